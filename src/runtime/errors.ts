@@ -1,0 +1,31 @@
+/** A refusal that names its cause (`message`) and what to change (`fix`). */
+export class JitError extends Error {
+  override name = 'JitError'
+  readonly fix: string
+  readonly statusCode: number
+
+  constructor(message: string, fix: string, statusCode = 400, options?: ErrorOptions) {
+    super(message, options)
+    this.fix = fix
+    this.statusCode = statusCode
+  }
+}
+
+/** An error as one line, with its fix or its underlying cause. */
+export function describeError(error: unknown): string {
+  if (error instanceof JitError) return `${error.message} ${error.fix}`
+  if (!(error instanceof Error)) return String(error)
+  const cause = error.cause instanceof Error ? error.cause.message : ''
+  return error.message.includes(cause) ? error.message : `${error.message} (${cause})`
+}
+
+export function errorCode(error: unknown): string {
+  return (error as NodeJS.ErrnoException | undefined)?.code ?? ''
+}
+
+/** Someone else's text, cut short and escaped so that it cannot forge a log line. */
+export function quote(value: unknown): string {
+  const text = JSON.stringify(value) ?? String(value)
+  const short = text.length > 200 ? `${text.slice(0, 200)}…` : text
+  return short.replace(/[\x7F-\x9F\u2028\u2029]/g, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}

@@ -1,0 +1,103 @@
+import { mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { errorCode } from '../errors'
+
+const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
+
+function isRunning(pid: number): boolean {
+  try {
+    return pid !== process.pid && process.kill(pid, 0)
+  }
+  catch (error) {
+    return errorCode(error) === 'EPERM'
+  }
+}
+
+/**
+ * Atomic writes and tidy removals under `<outputDir>/public`. Synchronous on purpose: the files
+ * are small, and a change must not interleave with the registry's record of it.
+ */
+export class PublicFolder {
+  readonly root: string
+  private staging?: string
+  private staged = 0
+
+  constructor(private readonly outputDir: string, private readonly shipped: ReadonlySet<string>) {
+    this.root = join(outputDir, 'public')
+  }
+
+  /** Whether the build put this file there. Such a file is never written or removed. */
+  isShipped(file: string): boolean {
+    return this.shipped.has(file)
+  }
+
+  /** An unreadable file counts as missing: the page is rendered again either way. */
+  read(file: string): Buffer | undefined {
+    try {
+      return readFileSync(join(this.root, file))
+    }
+    catch {
+      return undefined
+    }
+  }
+
+  /** All files are written before any is renamed, so a full disk leaves the old ones whole. */
+  write(files: Map<string, Uint8Array>): void {
+    const moves: [from: string, to: string][] = []
+    try {
+      for (const [file, bytes] of files) {
+        const temporary = join(this.stagingFolder(), `${process.pid}-${this.staged++}.tmp`)
+        moves.push([temporary, join(this.root, file)])
+        writeFileSync(temporary, bytes)
+      }
+      for (const folder of new Set(moves.map(([, to]) => dirname(to)))) mkdirSync(folder, { recursive: true })
+      for (const [from, to] of moves) renameSync(from, to)
+    }
+    catch (error) {
+      for (const [from] of moves) rmSync(from, { force: true })
+      // In case the folder was removed by hand.
+      this.staging = undefined
+      throw error
+    }
+  }
+
+  remove(files: string[]): void {
+    const emptied = new Set<string>()
+    for (const path of files.filter(file => !this.isShipped(file)).map(file => join(this.root, file))) {
+      try {
+        unlinkSync(path)
+        emptied.add(dirname(path))
+      }
+      catch (error) {
+        if (!ABSENT.has(errorCode(error))) throw error
+      }
+    }
+    for (const folder of emptied) this.removeEmptyFolders(folder)
+  }
+
+  private removeEmptyFolders(start: string): void {
+    try {
+      for (let folder = start; folder !== this.root; folder = dirname(folder)) rmdirSync(folder)
+    }
+    catch {
+      // The first folder that holds something ends the climb.
+    }
+  }
+
+  /** Beside `public`, out of a web server's sight, unless a rename could not cross from there. */
+  private stagingFolder(): string {
+    if (this.staging) return this.staging
+    mkdirSync(this.root, { recursive: true })
+    const folder = join(statSync(this.root).dev === statSync(this.outputDir).dev ? this.outputDir : this.root, '.jit-staging')
+    mkdirSync(folder, { recursive: true })
+    return this.staging = folder
+  }
+
+  /** Removes what a killed process left half written. Throws if the folder cannot be written. */
+  clearStaging(): void {
+    const folder = this.stagingFolder()
+    for (const name of readdirSync(folder)) {
+      if (!isRunning(Number.parseInt(name))) rmSync(join(folder, name), { force: true })
+    }
+  }
+}

@@ -1,0 +1,139 @@
+export type Encoding = 'identity' | 'br' | 'gzip'
+
+/** The hash of each file that holds one response. Small and binary ones are not compressed. */
+export type Digests = { identity: string } & Partial<Record<Encoding, string>>
+
+/** One stored version of a page. */
+export interface Copy {
+  /** The body's file, relative to the public folder. */
+  file: string
+  headers: Record<string, string>
+  body: Digests
+  payload?: Digests
+  bytes: number
+  renderedAt: number
+  /** Seconds after which a visit refreshes it. */
+  maxAge?: number
+}
+
+export interface Page {
+  route: string
+  /** Absent before the first render, and once the page is gone or private. */
+  copy?: Copy
+  /** The counter's value when the last settled render started. */
+  renderedClock: number
+  /** The counter's value at the newest invalidation that no render has answered, else 0. */
+  dirtyClock: number
+  /** Visitors wait for a new render rather than get the copy. */
+  expired: boolean
+  /** Why the last render failed, or why the page is not stored. */
+  error?: string
+  /** Failed renders in a row. */
+  failures: number
+}
+
+export interface Selection {
+  all?: boolean
+  tags?: string[]
+  /** Each stands for its query variants too. */
+  routes?: string[]
+  /** Each stands for a route and all below it. */
+  prefixes?: string[]
+}
+
+export interface Invalidation extends Selection {
+  expire?: boolean
+  /** Routes of the selection to leave as they are. */
+  skip?: string[]
+  /** Routes to render too, known or not. */
+  add?: string[]
+}
+
+/** The counter's values that a render is judged by. */
+export interface Attempt {
+  route: string
+  /** When the render was asked for: a later delete cancels it. */
+  askedAt: number
+  startedAt: number
+  /** Asked for through the API, so never evicted. */
+  pinned: boolean
+}
+
+/** `superseded`: the render may have read data from before an acknowledged invalidation. */
+export type Verdict = 'stored' | 'superseded' | 'deleted'
+
+export type JobKind = 'generate' | 'invalidate' | 'rebuild'
+
+export interface Job {
+  id: string
+  kind: JobKind
+  /** Only a render that started at this value of the counter, or later, counts for the job. */
+  clock: number
+  crawl: boolean
+  state: 'queued' | 'running' | 'done'
+  total: number
+  /** Routes dealt with, the failed ones among them. */
+  done: number
+  failed: number
+}
+
+export interface JobItem {
+  position: number
+  route: string
+}
+
+export interface PageQuery {
+  tag?: string
+  prefix?: string
+  after?: string
+  limit: number
+}
+
+/** Called inside a change, so that no invalidation comes between the files and their record. */
+export type FileChange = (route: string, copy: Copy | undefined) => void
+
+/** Pages, their tags, the freshness counter and the jobs. Each method is atomic. */
+export interface Registry {
+  clock(): Promise<number>
+  page(route: string): Promise<Page | undefined>
+  tagsOf(route: string): Promise<string[]>
+  list(query: PageQuery): Promise<Page[]>
+  select(selection: Selection): Promise<string[]>
+
+  /** Records a render unless it is outdated. `publish` puts its files in place. */
+  commit(attempt: Attempt, tags: string[], publish: (previous: Copy | undefined) => Copy): Promise<Verdict>
+  /** Drops the copy of a page that is gone or private, and keeps its tags. Says whether there was a copy. */
+  withdraw(attempt: Attempt, tags: string[], reason: string, unlink: FileChange): Promise<boolean>
+  /** Notes a failed render of a known page, and when to try again. */
+  fail(attempt: Attempt, error: string): Promise<void>
+  dueForRetry(limit: number): Promise<string[]>
+
+  /** Outdates the selection, renders in flight included, and durably records the job that renders it again. */
+  invalidate(invalidation: Invalidation): Promise<{ job: Job, routes: string[] }>
+  /** Forgets the routes and cancels renders asked for until now. Answers with those that were known. */
+  remove(routes: string[], unlink: FileChange): Promise<string[]>
+
+  recordUse(hits: Map<string, number>): Promise<void>
+  /** Forgets the least recently used pages that visits stored beyond `max`. */
+  evict(max: number, unlink: FileChange): Promise<string[]>
+
+  /** Registers routes as due for a render, once per `source`. Says whether this call did. */
+  importOnce(source: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
+  hasImported(source: string): Promise<boolean>
+  /** If the build is another than last time: drops every copy and records a job that renders them again. Says whether it was. */
+  switchBuild(build: string, unlink: FileChange): Promise<boolean>
+  /** The time of the last invalidation, else 0. */
+  lastInvalidation(): Promise<number>
+
+  createJob(routes: string[], crawl: boolean): Promise<Job>
+  job(id: string): Promise<Job | undefined>
+  unfinishedJobs(): Promise<Job[]>
+  pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
+  /** Ticks an item off, and adds the found routes that the job does not have yet. */
+  finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void>
+  finishJob(id: string): Promise<void>
+  /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
+  prune(before: number): Promise<void>
+
+  close(): Promise<void>
+}

@@ -1,0 +1,117 @@
+import { mkdirSync } from 'node:fs'
+import { dirname } from 'node:path'
+import { JitError } from '../../errors'
+
+type Value = string | number | null
+
+interface Statement {
+  run(values: Value[]): { changes: number | bigint }
+  all(values: Value[]): unknown[]
+}
+
+interface Connection {
+  exec(sql: string): void
+  prepare(sql: string): Statement
+  close(): void
+}
+
+async function connect(file: string): Promise<Connection> {
+  const builtIn = process.getBuiltinModule?.('node:sqlite')
+  if (!builtIn) {
+    const { default: LibSql } = await import('libsql')
+    return new LibSql(file) as Connection
+  }
+  const database = new builtIn.DatabaseSync(file)
+  return {
+    exec: sql => database.exec(sql),
+    close: () => database.close(),
+    prepare(sql) {
+      const statement = database.prepare(sql)
+      return { run: values => statement.run(...values), all: values => statement.all(...values) }
+    },
+  }
+}
+
+/** SQLite in WAL mode, through `node:sqlite` or, on Node 20, libsql. */
+export class Database {
+  private readonly statements = new Map<string, Statement>()
+
+  private constructor(private readonly connection: Connection) {}
+
+  /** `migrations[n]` takes the file from format version n to n + 1. */
+  static async open(file: string, migrations: string[]): Promise<Database> {
+    mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
+    const database = new Database(await connect(file))
+    try {
+      database.connection.exec('PRAGMA busy_timeout = 2000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL')
+      database.transaction(() => database.migrate(file, migrations))
+    }
+    catch (error) {
+      database.close()
+      throw error
+    }
+    return database
+  }
+
+  private migrate(file: string, migrations: string[]): void {
+    const version = this.get<{ user_version: number }>('PRAGMA user_version')!.user_version
+    if (version > migrations.length) {
+      throw new JitError(`${file} has format version ${version}, from a newer nuxt-jit.`, 'Upgrade nuxt-jit, or choose another dataDir.', 500)
+    }
+    if (version < migrations.length) this.connection.exec(`${migrations.slice(version).join(';')}; PRAGMA user_version = ${migrations.length}`)
+  }
+
+  private statement(sql: string): Statement {
+    let statement = this.statements.get(sql)
+    if (!statement) this.statements.set(sql, statement = this.connection.prepare(sql))
+    return statement
+  }
+
+  /** Answers with the number of rows changed. */
+  run(sql: string, ...values: Value[]): number {
+    return Number(this.statement(sql).run(values).changes)
+  }
+
+  all<Row>(sql: string, ...values: Value[]): Row[] {
+    return this.statement(sql).all(values) as Row[]
+  }
+
+  get<Row>(sql: string, ...values: Value[]): Row | undefined {
+    return this.all<Row>(sql, ...values)[0]
+  }
+
+  /** Survives a crash of the process. */
+  transaction<T>(change: () => T): T {
+    this.connection.exec('BEGIN IMMEDIATE')
+    try {
+      const result = change()
+      this.connection.exec('COMMIT')
+      return result
+    }
+    catch (error) {
+      try {
+        this.connection.exec('ROLLBACK')
+      }
+      catch {
+        // After some errors, a full disk among them, SQLite has rolled back by itself.
+      }
+      throw error
+    }
+  }
+
+  /** Survives a power cut too, for the price of a flush to disk. */
+  durableTransaction<T>(change: () => T): T {
+    this.connection.exec('PRAGMA synchronous = FULL')
+    try {
+      return this.transaction(change)
+    }
+    finally {
+      this.connection.exec('PRAGMA synchronous = NORMAL')
+    }
+  }
+
+  close(): void {
+    this.statements.clear()
+    this.connection.close()
+  }
+}

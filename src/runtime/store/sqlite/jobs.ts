@@ -1,0 +1,57 @@
+import { randomUUID } from 'node:crypto'
+import type { Job, JobItem, JobKind } from '../registry'
+import type { Database } from './database'
+
+interface JobRow extends Omit<Job, 'crawl' | 'state'> {
+  crawl: number
+  finished_at: number | null
+}
+
+function toJob({ finished_at, crawl, ...row }: JobRow): Job {
+  return { ...row, crawl: !!crawl, state: finished_at ? 'done' : row.done ? 'running' : 'queued' }
+}
+
+/** The rows of jobs and of their routes. The caller owns the transaction. */
+export class JobRows {
+  constructor(private readonly db: Database) {}
+
+  create(kind: JobKind, clock: number, routes: string[], crawl = false): Job {
+    const id = randomUUID()
+    this.db.run('INSERT INTO jobs (id, kind, clock, crawl) VALUES (?, ?, ?, ?)', id, kind, clock, Number(crawl))
+    this.add(id, routes)
+    return this.get(id)!
+  }
+
+  private add(id: string, routes: string[]): void {
+    let added = 0
+    for (const route of routes) added += this.db.run('INSERT OR IGNORE INTO job_items (job, route) VALUES (?, ?)', id, route)
+    if (added) this.db.run('UPDATE jobs SET total = total + ? WHERE id = ?', added, id)
+  }
+
+  get(id: string): Job | undefined {
+    return this.db.all<JobRow>('SELECT * FROM jobs WHERE id = ?', id).map(toJob)[0]
+  }
+
+  unfinished(): Job[] {
+    return this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NULL ORDER BY clock').map(toJob)
+  }
+
+  pending(id: string, after: number, limit: number): JobItem[] {
+    return this.db.all('SELECT position, route FROM job_items WHERE job = ? AND done = 0 AND position > ? ORDER BY position LIMIT ?', id, after, limit)
+  }
+
+  finishItem(id: string, position: number, failed: boolean, found: string[]): void {
+    if (!this.db.run('UPDATE job_items SET done = 1 WHERE position = ? AND job = ? AND done = 0', position, id)) return
+    this.db.run('UPDATE jobs SET done = done + 1, failed = failed + ? WHERE id = ?', Number(failed), id)
+    this.add(id, found)
+  }
+
+  finish(id: string): void {
+    this.db.run('UPDATE jobs SET finished_at = ? WHERE id = ?', Date.now(), id)
+    this.db.run('DELETE FROM job_items WHERE job = ?', id)
+  }
+
+  prune(before: number): void {
+    this.db.run('DELETE FROM jobs WHERE finished_at < ?', before)
+  }
+}

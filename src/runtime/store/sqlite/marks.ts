@@ -1,0 +1,61 @@
+import { ancestorsOf, splitQuery } from '../../prerender/route'
+import type { Attempt, Selection } from '../registry'
+import type { Database } from './database'
+
+type MarkKind = 'tag' | 'route' | 'prefix' | 'delete'
+
+/** The freshness counter, and the value it had when each tag or route was last invalidated. */
+export class Marks {
+  constructor(private readonly db: Database) {}
+
+  now(): number {
+    return this.db.get<{ clock: number }>('SELECT clock FROM state')!.clock
+  }
+
+  tick(): number {
+    this.db.run('UPDATE state SET clock = clock + 1')
+    return this.now()
+  }
+
+  put(kind: MarkKind, names: string[], clock: number): void {
+    const now = Date.now()
+    for (const name of names) this.db.run('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?)', kind, name, clock, now)
+  }
+
+  putSelection({ all, tags = [], routes = [], prefixes = [] }: Selection, clock: number): void {
+    this.put('tag', tags, clock)
+    this.put('route', routes, clock)
+    this.put('prefix', all ? ['/'] : prefixes, clock)
+    this.db.run('UPDATE state SET invalidated_at = ?', Date.now())
+  }
+
+  private hasSince(clock: number, kind: MarkKind, names: string[]): boolean {
+    return names.some(name => this.db.get('SELECT 1 FROM marks WHERE kind = ? AND name = ? AND clock > ?', kind, name, clock))
+  }
+
+  isDeleted({ route, askedAt }: Attempt): boolean {
+    return askedAt < this.now() && this.hasSince(askedAt, 'delete', [route, splitQuery(route)[0]])
+  }
+
+  /**
+   * Whether an invalidation since the render's start concerns the page but cannot have found it.
+   * One that found it is still waiting for a later render, so this one may be stored meanwhile,
+   * which is what keeps a storm of invalidations from starving a page.
+   */
+  wasMissed({ route, startedAt }: Attempt, unregisteredTags: string[], isRegistered: boolean): boolean {
+    if (startedAt === this.now()) return false
+    if (this.db.get('SELECT 1 FROM state WHERE pruned_clock > ?', startedAt)) return true
+    if (this.hasSince(startedAt, 'tag', unregisteredTags)) return true
+    return !isRegistered && (this.hasSince(startedAt, 'route', [route, splitQuery(route)[0]]) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
+  }
+
+  /** An unfinished job may still need to learn of a delete, so its marks stay. */
+  prune(before: number): void {
+    const { clock } = this.db.get<{ clock: number | null }>(`
+      SELECT max(clock) AS clock FROM marks
+      WHERE made_at < ? AND clock <= coalesce((SELECT min(clock) FROM jobs WHERE finished_at IS NULL), clock)`, before)!
+    if (clock === null) return
+    this.db.run('DELETE FROM marks WHERE clock <= ?', clock)
+    this.db.run('UPDATE state SET pruned_clock = ?', clock)
+  }
+}

@@ -1,0 +1,88 @@
+import type { Copy, Page, PageQuery, Selection } from '../registry'
+import type { Database } from './database'
+
+export interface PageRow {
+  id: number
+  route: string
+  copy: string | null
+  rendered_clock: number
+  dirty_clock: number
+  expired: number
+  error: string | null
+  failures: number
+}
+
+export interface PageKey {
+  id: number
+  route: string
+}
+
+export const copyOf = (row: Pick<PageRow, 'copy'>): Copy | undefined => row.copy ? JSON.parse(row.copy) : undefined
+
+export const toPage = (row: PageRow): Page => ({
+  route: row.route,
+  copy: copyOf(row),
+  renderedClock: row.rendered_clock,
+  dirtyClock: row.dirty_clock,
+  expired: !!row.expired,
+  error: row.error ?? undefined,
+  failures: row.failures,
+})
+
+/** Sorts after every character, so `[text, text + LAST)` holds all that starts with `text`. */
+const LAST = '\u{10FFFF}'
+
+/** Lookups of pages, and the rows of their tags. The caller owns the transaction. */
+export class PageRows {
+  constructor(private readonly db: Database) {}
+
+  get(route: string): PageRow | undefined {
+    return this.db.get('SELECT * FROM pages WHERE route = ?', route)
+  }
+
+  ensure(route: string, pinned: boolean): PageRow {
+    this.db.run(`
+      INSERT INTO pages (route, pinned, used_at) VALUES (?, ?, ?)
+      ON CONFLICT (route) DO UPDATE SET pinned = 1 WHERE excluded.pinned AND NOT pinned`, route, Number(pinned), Date.now())
+    return this.get(route)!
+  }
+
+  // As JSON, because a binding may cut text short at a NUL character, which a tag may hold.
+  tags(id: number): string[] {
+    return this.db.all<{ tag: string }>('SELECT json_quote(tag) AS tag FROM page_tags WHERE page = ? ORDER BY position', id).map(row => JSON.parse(row.tag))
+  }
+
+  addTags(id: number, tags: string[]): void {
+    tags.forEach((tag, position) => this.db.run('INSERT OR IGNORE INTO page_tags VALUES (?, ?, ?)', id, tag, position))
+  }
+
+  replaceTags(id: number, tags: string[]): void {
+    this.db.run('DELETE FROM page_tags WHERE page = ?', id)
+    this.addTags(id, tags)
+  }
+
+  list({ tag, prefix = '', after = '', limit }: PageQuery): PageRow[] {
+    const range = 'route > ? AND route >= ? AND route < ? ORDER BY route LIMIT ?'
+    const bounds = [after, prefix, prefix + LAST, limit]
+    return tag === undefined
+      ? this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
+      : this.db.all(`SELECT pages.* FROM page_tags CROSS JOIN pages ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
+  }
+
+  /** The most visited first. */
+  select({ all, tags = [], routes = [], prefixes = [] }: Selection): PageKey[] {
+    const found = new Map<number, PageKey & { hits: number }>()
+    const collect = (source: string, ...values: string[]): void => {
+      for (const row of this.db.all<PageKey & { hits: number }>(`SELECT id, route, hits FROM ${source}`, ...values)) found.set(row.id, row)
+    }
+    const startingWith = (start: string): void => collect('pages WHERE route >= ? AND route < ?', start, start + LAST)
+
+    for (const tag of tags) collect('page_tags CROSS JOIN pages ON id = page WHERE tag = ?', tag)
+    for (const route of [...routes, ...prefixes]) {
+      collect('pages WHERE route = ?', route)
+      startingWith(`${route}?`)
+    }
+    for (const prefix of all ? ['/'] : prefixes) startingWith(prefix === '/' ? prefix : `${prefix}/`)
+    return [...found.values()].sort((a, b) => b.hits - a.hits || a.id - b.id)
+  }
+}

@@ -1,0 +1,222 @@
+import type { Attempt, Copy, FileChange, Invalidation, Job, JobItem, Page, PageQuery, Registry, Selection, Verdict } from '../registry'
+import { Database } from './database'
+import { JobRows } from './jobs'
+import { Marks } from './marks'
+import { copyOf, type PageRow, PageRows, toPage } from './pages'
+import { REGISTRY_MIGRATIONS } from './schema'
+
+const FIRST_RETRY_MS = 1000
+const LONGEST_RETRY_MS = 300_000
+
+export class SqliteRegistry implements Registry {
+  private readonly marks: Marks
+  private readonly pages: PageRows
+  private readonly jobs: JobRows
+
+  private constructor(private readonly db: Database) {
+    this.marks = new Marks(db)
+    this.pages = new PageRows(db)
+    this.jobs = new JobRows(db)
+  }
+
+  static async open(file: string): Promise<SqliteRegistry> {
+    return new SqliteRegistry(await Database.open(file, REGISTRY_MIGRATIONS))
+  }
+
+  async clock(): Promise<number> {
+    return this.marks.now()
+  }
+
+  async page(route: string): Promise<Page | undefined> {
+    const row = this.pages.get(route)
+    return row && toPage(row)
+  }
+
+  async tagsOf(route: string): Promise<string[]> {
+    const row = this.pages.get(route)
+    return row ? this.pages.tags(row.id) : []
+  }
+
+  async list(query: PageQuery): Promise<Page[]> {
+    return this.pages.list(query).map(toPage)
+  }
+
+  async select(selection: Selection): Promise<string[]> {
+    return this.pages.select(selection).map(page => page.route)
+  }
+
+  /*
+   * Two steps, so that a crash among the renames leaves a page that is due for a retry, and never
+   * a file that the registry does not know. The first also registers a superseded render's tags,
+   * which lets later invalidations find the page.
+   */
+  async commit(attempt: Attempt, tags: string[], publish: (previous: Copy | undefined) => Copy): Promise<Verdict> {
+    let previousTags = new Set<string>()
+    const verdict = this.db.transaction((): Verdict => {
+      if (this.marks.isDeleted(attempt)) return 'deleted'
+      const known = this.pages.get(attempt.route)
+      if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
+      if (known) previousTags = new Set(this.pages.tags(known.id))
+      const newTags = tags.filter(tag => !previousTags.has(tag))
+      const { id } = this.pages.ensure(attempt.route, attempt.pinned)
+      this.pages.addTags(id, newTags)
+      this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), id)
+      return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
+    })
+    if (verdict !== 'stored') return verdict
+
+    this.db.transaction(() => {
+      const row = this.pages.get(attempt.route)!
+      this.settle(row, attempt, publish(copyOf(row)), null)
+      const current = new Set(tags)
+      if ([...previousTags].some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
+    })
+    return verdict
+  }
+
+  async withdraw(attempt: Attempt, tags: string[], reason: string, unlink: FileChange): Promise<boolean> {
+    if (!this.pages.get(attempt.route)) return false
+    return this.db.transaction(() => {
+      const row = this.pages.get(attempt.route)
+      if (!row || row.rendered_clock > attempt.startedAt) return false
+      const known = new Set(this.pages.tags(row.id))
+      const newTags = tags.filter(tag => !known.has(tag))
+      unlink(row.route, copyOf(row))
+      this.settle(row, attempt, undefined, reason)
+      this.pages.addTags(row.id, newTags)
+      if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
+      return !!row.copy
+    })
+  }
+
+  /** An invalidation that came during the render stays unanswered. */
+  private settle(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
+    const isOutdated = row.dirty_clock > startedAt
+    this.db.run(
+      'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = NULL WHERE id = ?',
+      copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0, row.id,
+    )
+  }
+
+  async fail({ route }: Attempt, error: string): Promise<void> {
+    this.db.run(
+      'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
+      error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
+    )
+  }
+
+  async dueForRetry(limit: number): Promise<string[]> {
+    return this.db.all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit).map(row => row.route)
+  }
+
+  async invalidate({ expire = false, skip = [], add = [], ...selection }: Invalidation): Promise<{ job: Job, routes: string[] }> {
+    return this.db.durableTransaction(() => {
+      const clock = this.marks.tick()
+      this.marks.putSelection(selection, clock)
+      this.marks.put('route', add, clock)
+      const skipped = new Set(skip)
+      const pages = this.pages.select(selection).filter(page => !skipped.has(page.route))
+      for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
+      for (const { id } of pages) this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
+      const routes = pages.map(page => page.route)
+      return { job: this.jobs.create('invalidate', clock, routes), routes }
+    })
+  }
+
+  async remove(routes: string[], unlink: FileChange): Promise<string[]> {
+    return this.db.durableTransaction(() => {
+      this.marks.put('delete', routes, this.marks.tick())
+      return this.pages.select({ routes }).map(({ route }) => this.forget(this.pages.get(route)!, unlink))
+    })
+  }
+
+  private forget(row: PageRow, unlink: FileChange): string {
+    unlink(row.route, copyOf(row))
+    this.db.run('DELETE FROM pages WHERE id = ?', row.id)
+    return row.route
+  }
+
+  async recordUse(hits: Map<string, number>): Promise<void> {
+    this.db.transaction(() => {
+      for (const [route, count] of hits) this.db.run('UPDATE pages SET hits = hits + ?, used_at = ? WHERE route = ?', count, Date.now(), route)
+    })
+  }
+
+  async evict(max: number, unlink: FileChange): Promise<string[]> {
+    const excess = this.db.get<{ evictable: number }>('SELECT evictable FROM state')!.evictable - max
+    if (excess <= 0) return []
+    return this.db.transaction(() => this.db
+      .all<PageRow>('SELECT * FROM pages WHERE pinned = 0 ORDER BY used_at LIMIT ?', excess)
+      .map(row => this.forget(row, unlink)))
+  }
+
+  async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
+    return this.db.durableTransaction(() => {
+      if (!this.db.run('INSERT OR IGNORE INTO imports VALUES (?)', source)) return false
+      const routes = Array.from(pages, ([route, tags]) => {
+        this.pages.addTags(this.pages.ensure(route, true).id, tags)
+        return route
+      })
+      if (routes.length) this.jobs.create('rebuild', this.marks.now(), routes)
+      return true
+    })
+  }
+
+  async hasImported(source: string): Promise<boolean> {
+    return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', source)
+  }
+
+  async switchBuild(build: string, unlink: FileChange): Promise<boolean> {
+    return this.db.transaction(() => {
+      if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return false
+      const clock = this.marks.tick()
+      const routes = this.pages.select({ all: true }).map(page => page.route)
+      for (const route of routes) unlink(route, copyOf(this.pages.get(route)!))
+      this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
+      if (routes.length) this.jobs.create('rebuild', clock, routes)
+      return true
+    })
+  }
+
+  async lastInvalidation(): Promise<number> {
+    return this.db.get<{ invalidated_at: number }>('SELECT invalidated_at FROM state')!.invalidated_at
+  }
+
+  async createJob(routes: string[], crawl: boolean): Promise<Job> {
+    return this.db.durableTransaction(() => {
+      for (const route of routes) this.db.run('UPDATE pages SET pinned = 1 WHERE route = ? AND NOT pinned', route)
+      return this.jobs.create('generate', this.marks.tick(), routes, crawl)
+    })
+  }
+
+  async job(id: string): Promise<Job | undefined> {
+    return this.jobs.get(id)
+  }
+
+  async unfinishedJobs(): Promise<Job[]> {
+    return this.jobs.unfinished()
+  }
+
+  async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
+    return this.jobs.pending(id, after, limit)
+  }
+
+  async finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void> {
+    this.db.transaction(() => this.jobs.finishItem(id, position, failed, found))
+  }
+
+  async finishJob(id: string): Promise<void> {
+    this.db.transaction(() => this.jobs.finish(id))
+  }
+
+  async prune(before: number): Promise<void> {
+    this.db.transaction(() => {
+      this.jobs.prune(before)
+      this.marks.prune(before)
+    })
+  }
+
+  async close(): Promise<void> {
+    this.db.close()
+  }
+}

@@ -1,0 +1,77 @@
+/** One entry a format version. A released entry never changes. */
+export const REGISTRY_MIGRATIONS: string[] = [`
+  CREATE TABLE state (
+    clock INTEGER NOT NULL,
+    pruned_clock INTEGER NOT NULL,
+    invalidated_at INTEGER NOT NULL,
+    evictable INTEGER NOT NULL,
+    build TEXT
+  );
+  INSERT INTO state VALUES (0, 0, 0, 0, NULL);
+
+  CREATE TABLE imports (source TEXT PRIMARY KEY) WITHOUT ROWID;
+
+  CREATE TABLE pages (
+    id INTEGER PRIMARY KEY,
+    route TEXT NOT NULL UNIQUE,
+    copy TEXT,
+    rendered_clock INTEGER NOT NULL DEFAULT 0,
+    dirty_clock INTEGER NOT NULL DEFAULT 0,
+    expired INTEGER NOT NULL DEFAULT 0,
+    error TEXT,
+    failures INTEGER NOT NULL DEFAULT 0,
+    retry_at INTEGER,
+    pinned INTEGER NOT NULL,
+    hits INTEGER NOT NULL DEFAULT 0,
+    used_at INTEGER NOT NULL
+  );
+  CREATE INDEX pages_to_retry ON pages (retry_at) WHERE retry_at IS NOT NULL;
+  CREATE INDEX pages_to_evict ON pages (used_at) WHERE pinned = 0;
+
+  CREATE TABLE page_tags (
+    page INTEGER NOT NULL,
+    tag TEXT NOT NULL,
+    position INTEGER NOT NULL,
+    PRIMARY KEY (page, tag)
+  ) WITHOUT ROWID;
+  CREATE INDEX pages_by_tag ON page_tags (tag, page);
+
+  CREATE TRIGGER page_added AFTER INSERT ON pages WHEN NOT new.pinned BEGIN
+    UPDATE state SET evictable = evictable + 1;
+  END;
+  CREATE TRIGGER page_pinned AFTER UPDATE OF pinned ON pages WHEN new.pinned AND NOT old.pinned BEGIN
+    UPDATE state SET evictable = evictable - 1;
+  END;
+  CREATE TRIGGER page_deleted AFTER DELETE ON pages BEGIN
+    UPDATE state SET evictable = evictable - 1 WHERE NOT old.pinned;
+    DELETE FROM page_tags WHERE page = old.id;
+  END;
+
+  CREATE TABLE marks (
+    kind TEXT NOT NULL,
+    name TEXT NOT NULL,
+    clock INTEGER NOT NULL,
+    made_at INTEGER NOT NULL,
+    PRIMARY KEY (kind, name)
+  ) WITHOUT ROWID;
+
+  CREATE TABLE jobs (
+    id TEXT PRIMARY KEY,
+    kind TEXT NOT NULL,
+    clock INTEGER NOT NULL,
+    crawl INTEGER NOT NULL,
+    total INTEGER NOT NULL DEFAULT 0,
+    done INTEGER NOT NULL DEFAULT 0,
+    failed INTEGER NOT NULL DEFAULT 0,
+    finished_at INTEGER
+  ) WITHOUT ROWID;
+
+  CREATE TABLE job_items (
+    position INTEGER PRIMARY KEY,
+    job TEXT NOT NULL,
+    route TEXT NOT NULL,
+    done INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (job, route)
+  );
+  CREATE INDEX pending_items ON job_items (job, position) WHERE done = 0
+`]
