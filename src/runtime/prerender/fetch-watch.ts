@@ -1,0 +1,32 @@
+import { describeError } from '../errors'
+import { splitQuery } from './route'
+import { currentScope, type RenderScope } from './scope'
+
+/** Statuses that say "try again", not "there is no such thing". */
+export const isOutage = (status: number): boolean => status >= 500 || status === 408 || status === 429
+
+/** Notes how a data request ended. The reason omits the query and any login, where keys travel. */
+export function noteFetch(scope: RenderScope, method: string, url: string, problem: string | undefined, body = ''): void {
+  const key = `${method} ${url} ${body}`
+  if (problem) scope.failures.set(key, `Its request ${method} ${splitQuery(url)[0].replace(/\/\/[^/]*@/, '//')} ${problem}.`)
+  else scope.failures.delete(key)
+}
+
+/** Lets a render's scope see failed requests, even those that the page catches. */
+export function watchFetch(): void {
+  const original = globalThis.fetch
+  globalThis.fetch = function fetch(input, init) {
+    const scope = currentScope()
+    if (!scope) return original(input, init)
+    const request = input instanceof Request ? input : { url: String(input), method: 'GET' }
+    const body = typeof init?.body === 'string' ? init.body : ''
+    const note = (problem?: string): void => noteFetch(scope, init?.method ?? request.method, request.url, problem, body)
+    return original(input, init).then((response) => {
+      note(isOutage(response.status) ? `got status ${response.status}` : undefined)
+      return response
+    }, (error) => {
+      note(`failed: ${error?.cause?.code ?? describeError(error).replaceAll(request.url, '')}`)
+      throw error
+    })
+  }
+}

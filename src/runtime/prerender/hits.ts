@@ -1,0 +1,84 @@
+import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Entry, PageMemory, Reply } from '../store/memory'
+import type { PageStore } from '../store/page-store'
+import type { Encoding } from '../store/registry'
+import { identifyRequest, type Site, type Target, withoutBase } from './route'
+
+const encodings = new Map<string, Encoding>()
+
+function negotiate(header: string): Encoding {
+  const weights = new Map(header.toLowerCase().split(',').map((item) => {
+    const [name = '', weight] = item.split(/;\s*q\s*=/)
+    return [name.trim(), weight === undefined ? 1 : Number(weight)]
+  }))
+  const [br, gzip] = ['br', 'gzip'].map(name => weights.get(name) ?? weights.get('*') ?? 0) as [number, number]
+  return br > 0 && !(gzip > br) ? 'br' : gzip > 0 ? 'gzip' : 'identity'
+}
+
+/** Browsers send a handful of distinct values, so each is parsed once. */
+export function acceptedEncoding(req: IncomingMessage): Encoding {
+  const header = req.headers['accept-encoding']
+  if (!header) return 'identity'
+  let encoding = encodings.get(header)
+  if (!encoding) {
+    if (encodings.size >= 100) encodings.clear()
+    encodings.set(header, encoding = negotiate(header))
+  }
+  return encoding
+}
+
+export function sendReply(req: IncomingMessage, res: ServerResponse, reply: Reply, status: 'HIT' | 'STALE' | 'MISS'): void {
+  const headers = status === 'HIT' ? reply.headers : [...reply.headers.slice(0, -1), status]
+  const known = req.headers['if-none-match']
+  if (known && (known === '*' || known.includes(`"${reply.digest}`))) {
+    const describesBody = (name: string): boolean => /^content-(?:type|length|encoding)$/.test(name)
+    res.writeHead(304, headers.filter((_, index) => !describesBody(headers[index - index % 2]!))).end()
+  }
+  else {
+    // Node leaves the body out of an answer to HEAD.
+    res.writeHead(200, headers).end(reply.body)
+  }
+}
+
+export interface HitParts {
+  site: Site
+  memory: PageMemory
+  store: PageStore
+  refresh: (entry: Entry) => void
+}
+
+/** Answers requests for stored pages before h3 is entered. */
+export class Hits {
+  constructor(private readonly parts: HitParts) {}
+
+  serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
+    const { site, memory } = this.parts
+    const url = req.method === 'GET' || req.method === 'HEAD' ? withoutBase(req.url!, site) : undefined
+    if (url === undefined) return next(req, res)
+
+    // Most URLs are already spelled as their route, which spares the parsing.
+    const direct = memory.get(url)
+    if (direct) return this.send(req, res, direct, 'body') ? undefined : next(req, res)
+
+    const target = identifyRequest(url, site)
+    if (!target) return next(req, res)
+    const answer = (entry?: Entry): void => entry && this.send(req, res, entry, target.part) ? undefined : next(req, res)
+    const entry = memory.get(target.route)
+    if (entry) answer(entry)
+    else memory.load(target.route).then(answer, () => answer())
+  }
+
+  private send(req: IncomingMessage, res: ServerResponse, entry: Entry, part: Target['part']): boolean {
+    const { memory, store, refresh } = this.parts
+    const { page, staleAt } = entry
+    // Once the new render has failed, the last good copy beats an error page.
+    if (page.expired && !page.failures) return false
+    const reply = memory.reply(entry, part, acceptedEncoding(req))
+    if (!reply) return false
+    const isStale = staleAt !== Infinity && staleAt <= Date.now()
+    sendReply(req, res, reply, isStale ? 'STALE' : 'HIT')
+    store.noteUse(page.route)
+    if (isStale) refresh(entry)
+    return true
+  }
+}

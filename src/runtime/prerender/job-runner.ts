@@ -1,0 +1,127 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Job, JobItem, Registry } from '../store/registry'
+import type { RouteResult } from '../types'
+import { findLinks } from './links'
+import { payloadOf, type Site } from './route'
+import type { Outcome, Scheduler } from './scheduler'
+
+export interface ItemReport {
+  result: RouteResult
+  kind: Outcome['kind']
+  /** A stored copy was taken away. */
+  removed: boolean
+}
+
+type ItemListener = (report: ItemReport) => void
+
+export interface JobRunnerParts {
+  registry: Registry
+  scheduler: Scheduler
+  site: Site
+  concurrency: number
+  /** Whether a route found in a page is worth a render. */
+  isStorable: (route: string) => boolean
+}
+
+const READ_AHEAD = 200
+
+/** Works through the recorded items of jobs. */
+export class JobRunner {
+  private readonly running = new Map<string, { done: Promise<void>, listeners: ItemListener[] }>()
+
+  constructor(private readonly parts: JobRunnerParts) {}
+
+  /** Joins the job's run if it already has one. */
+  run(job: Job, onItem?: ItemListener): Promise<void> {
+    let run = this.running.get(job.id)
+    if (!run) {
+      const listeners: ItemListener[] = []
+      const done = this.workThrough(job, report => listeners.forEach(listener => listener(report)))
+      run = { listeners, done: done.finally(() => this.running.delete(job.id)) }
+      this.running.set(job.id, run)
+    }
+    if (onItem) run.listeners.push(onItem)
+    return run.done
+  }
+
+  has(job: Job): boolean {
+    return this.running.has(job.id)
+  }
+
+  /**
+   * A job offers the scheduler only a few routes at a time, so its memory is flat and a job
+   * that comes later waits for one round of renders, not for the whole of this one.
+   */
+  private async workThrough(job: Job, onItem: ItemListener): Promise<void> {
+    const { registry, concurrency } = this.parts
+    const active = new Set<Promise<void>>()
+    let wake = (): void => {}
+    let failure: { error: unknown } | undefined
+    let ahead: JobItem[] = []
+    let position = 0
+    let finished = 0
+
+    while (!failure) {
+      const seen = finished
+      if (!ahead.length) ahead = await registry.pendingItems(job.id, position, READ_AHEAD)
+      if (ahead.length && active.size < concurrency) {
+        const item = ahead.shift()!
+        position = item.position
+        const work: Promise<void> = this.work(job, item).then(onItem, (error) => {
+          failure = { error }
+        }).then(() => {
+          active.delete(work)
+          finished++
+          wake()
+        })
+        active.add(work)
+      }
+      // An item that finished meanwhile may have added more.
+      else if (seen !== finished) continue
+      else if (active.size) await new Promise<void>(resolve => wake = resolve)
+      else break
+    }
+    await Promise.all(active)
+    if (failure) throw failure.error
+    await registry.finishJob(job.id)
+  }
+
+  private async work(job: Job, { route, position }: JobItem): Promise<ItemReport> {
+    const { registry, scheduler } = this.parts
+    const isGenerate = job.kind === 'generate'
+    const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
+    const outcome = answered ? undefined : await scheduler.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate })
+    const found = isGenerate && outcome?.kind === 'stored' ? this.foundBy(job, route, outcome) : []
+    const report = answered ?? toReport(route, outcome!, found)
+    // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
+    if (!isGenerate && report.kind !== 'failed') report.result.success = true
+    await registry.finishItem(job.id, position, !report.result.success, found)
+    return report
+  }
+
+  /** A visitor or another job may have had the page rendered, or evicted, since this job was recorded. */
+  private async alreadyAnswered(job: Job, route: string): Promise<ItemReport | undefined> {
+    const { registry } = this.parts
+    const page = await registry.page(route)
+    if (page && (!page.copy || page.renderedClock < job.clock)) return
+    // Nothing here waits for I/O, so a long run of such items would hold up visitors.
+    await nextTurn()
+    const result = { route, success: true, cacheTags: await registry.tagsOf(route), discoveredRoutes: page?.copy?.payload ? [payloadOf(route)] : [] }
+    return { result, kind: page ? 'stored' : 'deleted', removed: false }
+  }
+
+  private foundBy(job: Job, route: string, { content, discovered }: Outcome & { kind: 'stored' }): string[] {
+    const isHtml = content.headers['content-type']?.startsWith('text/html')
+    const links = job.crawl && isHtml ? findLinks(content.body.toString(), route, this.parts.site) : []
+    return [...new Set([...discovered, ...links.filter(this.parts.isStorable)])].filter(other => other !== route)
+  }
+}
+
+export function toReport(route: string, outcome: Outcome, found: string[]): ItemReport {
+  const { kind, tags: cacheTags } = outcome
+  if (kind === 'stored') {
+    const discoveredRoutes = outcome.content.payload ? [payloadOf(route), ...found] : found
+    return { kind, removed: false, result: { route, success: true, cacheTags, discoveredRoutes } }
+  }
+  return { kind, removed: !!outcome.removed, result: { route, success: false, cacheTags, discoveredRoutes: [], error: outcome.error } }
+}

@@ -1,0 +1,150 @@
+import { describeError } from '../errors'
+import type { Content } from '../store/page-files'
+import type { PageStore } from '../store/page-store'
+import type { Attempt, Registry } from '../store/registry'
+
+/** What a render made of a route. */
+export type Rendered = { tags: string[] } & (
+  | { kind: 'content', content: Content, discovered: string[] }
+  | { kind: 'gone' | 'private' | 'failed', error: string }
+)
+
+/** What became of a render in the store. */
+export type Outcome = { tags: string[] } & (
+  | { kind: 'stored', content: Content, discovered: string[] }
+  | { kind: 'gone' | 'private' | 'failed' | 'deleted', error: string, removed?: boolean }
+)
+
+export interface Demand {
+  /** Only a render that starts at this value of the counter, or later, will do. */
+  since: number
+  askedAt: number
+  pinned?: boolean
+  /** A visitor is waiting. */
+  urgent?: boolean
+}
+
+interface Waiter extends Demand {
+  resolve: (outcome: Outcome) => void
+}
+
+/** A page whose tags are new at every render could otherwise be superseded for ever. */
+const MAX_SUPERSEDED = 10
+
+export interface SchedulerParts {
+  registry: Registry
+  store: PageStore
+  render: (route: string) => Promise<Rendered>
+  report: (route: string, outcome: Outcome) => void
+  concurrency: number
+}
+
+/** A continuous pool of renders: one at a time for a route, shared by all who wait for it. */
+export class Scheduler {
+  private readonly waiters = new Map<string, Waiter[]>()
+  private readonly urgent = new Set<string>()
+  private readonly queued = new Set<string>()
+  private readonly running = new Map<string, Promise<void>>()
+  private paused = true
+
+  constructor(private readonly parts: SchedulerParts) {}
+
+  render(route: string, demand: Demand): Promise<Outcome> {
+    return new Promise((resolve) => {
+      const waiters = this.waiters.get(route) ?? []
+      this.waiters.set(route, waiters)
+      waiters.push({ ...demand, resolve })
+      this.enqueue(route, !!demand.urgent)
+    })
+  }
+
+  /** Whether a render of the route is queued or running. */
+  has(route: string): boolean {
+    return this.waiters.has(route)
+  }
+
+  promote(route: string): void {
+    if (this.queued.delete(route)) this.urgent.add(route)
+  }
+
+  resume(): void {
+    this.paused = false
+    this.pump()
+  }
+
+  /** Starts no more renders, and waits for those in flight. */
+  async drain(): Promise<void> {
+    this.paused = true
+    await Promise.all(this.running.values())
+  }
+
+  private enqueue(route: string, urgent: boolean): void {
+    if (!this.running.has(route) && !this.urgent.has(route)) this.queued.add(route)
+    if (urgent) this.promote(route)
+    this.pump()
+  }
+
+  private pump(): void {
+    while (!this.paused && this.running.size < this.parts.concurrency) {
+      const queue = this.urgent.size ? this.urgent : this.queued
+      const [route] = queue
+      if (route === undefined) return
+      queue.delete(route)
+      this.running.set(route, this.run(route))
+    }
+  }
+
+  private async run(route: string): Promise<void> {
+    const { outcome, attempt } = await this.attempt(route)
+    const remaining = this.waiters.get(route)!.filter((waiter) => {
+      const isAnswered = outcome.kind === 'deleted' ? waiter.askedAt <= attempt.askedAt : waiter.since <= attempt.startedAt
+      if (isAnswered) waiter.resolve(outcome)
+      return !isAnswered
+    })
+    this.running.delete(route)
+    this.parts.report(route, outcome)
+    if (remaining.length) {
+      this.waiters.set(route, remaining)
+      this.enqueue(route, remaining.some(waiter => waiter.urgent))
+    }
+    else {
+      this.waiters.delete(route)
+      this.pump()
+    }
+  }
+
+  private async attempt(route: string): Promise<{ outcome: Outcome, attempt: Attempt }> {
+    const { registry, store, render } = this.parts
+    // Until the counter is read, a failure answers every waiter.
+    const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
+    let outcome: Outcome | undefined
+    try {
+      for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
+        attempt.startedAt = await registry.clock()
+        for (const waiter of this.waiters.get(route)!) {
+          attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
+          attempt.pinned ||= !!waiter.pinned
+        }
+        outcome = await this.settle(attempt, await render(route))
+      }
+      outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
+    }
+    catch (error) {
+      outcome = { kind: 'failed', tags: [], error: `It could not be stored: ${describeError(error)}` }
+    }
+    // If even this cannot be written, the page stays outdated in the registry and the caller is told.
+    if (outcome.kind === 'failed') await store.fail(attempt, outcome.error).catch(() => {})
+    return { outcome, attempt }
+  }
+
+  /** Nothing if the render was superseded. */
+  private async settle(attempt: Attempt, rendered: Rendered): Promise<Outcome | undefined> {
+    const { store } = this.parts
+    const { tags } = rendered
+    if (rendered.kind === 'failed') return rendered as Outcome
+    if (rendered.kind !== 'content') return { ...rendered, removed: await store.withdraw(attempt, tags, rendered.error) }
+    const verdict = await store.commit(attempt, rendered.content, tags)
+    if (verdict === 'stored') return { ...rendered, kind: 'stored' }
+    if (verdict === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }
+  }
+}

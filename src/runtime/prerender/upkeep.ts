@@ -1,0 +1,60 @@
+import { describeError } from '../errors'
+import type { Log } from '../log'
+import type { PageStore } from '../store/page-store'
+import type { Registry } from '../store/registry'
+import type { JobRunner } from './job-runner'
+import type { Scheduler } from './scheduler'
+
+export interface UpkeepParts {
+  registry: Registry
+  store: PageStore
+  scheduler: Scheduler
+  runner: JobRunner
+  log: Log
+  concurrency: number
+}
+
+const JOBS_KEPT_MS = 24 * 3600_000
+
+/** Starts the background chores, and answers with the way to stop them. */
+export function startUpkeep({ registry, store, scheduler, runner, log, concurrency }: UpkeepParts): () => void {
+  let isStopped = false
+  let retrying = 0
+  const complain = (error: unknown): void => log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+
+  async function resumeJobs(): Promise<void> {
+    for (const job of await registry.unfinishedJobs()) {
+      if (!runner.has(job)) runner.run(job).catch(complain)
+    }
+  }
+
+  /** A success makes room for the next at once, so the end of an outage is caught up on at full speed. */
+  async function retry(): Promise<void> {
+    if (isStopped) return
+    const clock = await registry.clock()
+    for (const route of await registry.dueForRetry(concurrency * 2)) {
+      if (retrying >= concurrency || scheduler.has(route)) continue
+      retrying++
+      scheduler.render(route, { since: clock, askedAt: clock }).then(({ kind }) => {
+        retrying--
+        if (kind !== 'failed') return retry()
+      }).catch(complain)
+    }
+  }
+
+  const chores: [everyMs: number, chore: () => Promise<void>][] = [
+    [500, retry],
+    [5000, resumeJobs],
+    [10_000, () => store.flushUses()],
+    [600_000, () => registry.prune(Date.now() - JOBS_KEPT_MS)],
+  ]
+  const timers = chores.map(([everyMs, chore]) => {
+    const run = (): Promise<void> => chore().catch(complain)
+    run()
+    return setInterval(run, everyMs).unref()
+  })
+  return () => {
+    isStopped = true
+    timers.forEach(clearInterval)
+  }
+}

@@ -1,0 +1,55 @@
+import { LRUCache } from 'lru-cache'
+import type { Entry, PageMemory, Reply } from '../store/memory'
+import type { Encoding, Registry } from '../store/registry'
+import type { Target } from './route'
+import type { Scheduler } from './scheduler'
+
+export interface VisitParts {
+  registry: Registry
+  memory: PageMemory
+  scheduler: Scheduler
+  maxPages: number
+}
+
+/** What visitors' requests set in motion: first renders, and refreshes of old copies. */
+export class Visits {
+  /** Spares a private page the anonymous render before each live one. */
+  private readonly recentlyPrivate = new LRUCache<string, true>({ max: 1000, ttl: 60_000 })
+
+  constructor(private readonly parts: VisitParts) {}
+
+  /** Has the page rendered and stored. Nothing means that the visitor needs a live render. */
+  async store({ route, part }: Target, encoding: Encoding): Promise<{ reply: Reply, status: 'MISS' | 'STALE' } | undefined> {
+    const { registry, memory, scheduler, maxPages } = this.parts
+    const askedAt = await registry.clock()
+    const page = await registry.page(route)
+    const since = page?.dirtyClock ?? 0
+    if (!page && !maxPages) return
+    if (!page?.copy && !since && this.recentlyPrivate.has(route)) return
+
+    // Another visit may have stored it while this one was in the middleware.
+    const ready = page?.copy && !since ? await this.read(route, part, encoding) : undefined
+    if (ready) return { reply: ready, status: 'MISS' }
+    if (page?.copy && !since && !page.copy[part]) return
+
+    const { kind } = await scheduler.render(route, { since, askedAt, urgent: true })
+    if (kind === 'private') this.recentlyPrivate.set(route, true)
+    const reply = kind === 'stored' || kind === 'failed' ? await this.read(route, part, encoding) : undefined
+    return reply && { reply, status: kind === 'stored' ? 'MISS' : 'STALE' }
+  }
+
+  private async read(route: string, part: Target['part'], encoding: Encoding): Promise<Reply | undefined> {
+    const { memory } = this.parts
+    const entry = memory.get(route) ?? await memory.load(route)
+    return entry && memory.reply(entry, part, encoding)
+  }
+
+  /** Puts a stale page at the front of the queue. A failing one keeps to its back-off. */
+  async refresh({ page: { route, dirtyClock, failures } }: Entry): Promise<void> {
+    const { registry, scheduler } = this.parts
+    if (failures && !scheduler.has(route)) return
+    const askedAt = await registry.clock()
+    if (scheduler.has(route)) scheduler.promote(route)
+    else await scheduler.render(route, { since: dirtyClock, askedAt, urgent: true })
+  }
+}
