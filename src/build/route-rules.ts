@@ -1,0 +1,12 @@
+import type { Nuxt } from '@nuxt/schema'
+
+/** Makes every page storable unless the app has `isr` rules of its own, and inlines payloads. */
+export function setupRouteRules(nuxt: Nuxt): void {
+  // Inlined, a page's data can never be of another version than its HTML.
+  if (nuxt.options.experimental.payloadExtraction) nuxt.options.experimental.payloadExtraction = 'client'
+
+  nuxt.hook('nitro:config', (config) => {
+    const rules = config.routeRules ??= {}
+    if (!Object.values(rules).some(rule => rule?.isr)) rules['/**'] = { isr: true, ...rules['/**'] }
+  })
+}

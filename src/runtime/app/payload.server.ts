@@ -1,0 +1,40 @@
+import { stringify } from 'devalue'
+import { defineNuxtPlugin, type NuxtSSRContext } from 'nuxt/app'
+import { shallowReactive } from 'vue'
+import { quote } from '../errors'
+import { isOutage } from '../prerender/fetch-watch'
+import { currentScope } from '../prerender/scope'
+
+/** What Nuxt would send as `_payload.json`, or nothing if its internals have moved. */
+function serialisePayload(context: NuxtSSRContext): string | undefined {
+  const reducers = context['~payloadReducers']
+  if (!reducers) return
+  const { data, prerenderedAt, prefetchLinks } = context.payload
+  // Keys arrive as fetches finish. In a fixed order, the same data gives the same bytes.
+  const sorted = data && shallowReactive(Object.fromEntries(Object.entries(data).sort(([a], [b]) => a < b ? -1 : 1)))
+  const payload = { data: sorted, prerenderedAt, buildId: context.runtimeConfig.app.buildId, ...prefetchLinks?.length && { prefetchLinks } }
+  // As Nuxt does, so that crawlers do not take paths in the data for links.
+  return stringify(payload, reducers).replaceAll('/', '\\u002F')
+}
+
+export default defineNuxtPlugin({
+  name: 'nuxt-jit:payload',
+  setup(nuxtApp) {
+    const scope = currentScope()
+    const context = nuxtApp.ssrContext
+    if (!scope || !context || context.error) return
+
+    nuxtApp.hook('app:rendered', () => {
+      // Catches data sources that do not use `fetch`, such as a database.
+      for (const [key, error] of Object.entries(context.payload._errors ?? {})) {
+        if (error && isOutage(error.statusCode ?? 500)) scope.failures.set(`data ${key}`, `Its data ${quote(key)} failed to load, with status ${error.statusCode ?? 500}.`)
+      }
+    })
+    // Registered late, so that it follows the hooks with which other plugins add to the payload.
+    nuxtApp.hook('app:created', () => {
+      nuxtApp.hook('app:rendered', () => {
+        if (scope.events[0] === context.event && !context.payload.error) scope.payload = serialisePayload(context)
+      })
+    })
+  },
+})

@@ -1,0 +1,77 @@
+import { defineEventHandler, type EventHandler, type H3Event, readRawBody, setResponseHeader, setResponseStatus } from 'h3'
+import { describeError, JitError } from '../errors'
+import { decodeText } from '../prerender/input'
+import type { Fields } from '../prerender/operations'
+import { useSettings } from './settings'
+import { state } from './state'
+import { carriesToken } from './token'
+
+const MAX_BODY_BYTES = 16 * 2 ** 20
+
+export function answerError(event: H3Event, error: JitError): { success: false, error: string, fix: string } {
+  setResponseStatus(event, error.statusCode)
+  return { success: false, error: error.message, fix: error.fix }
+}
+
+/** A route of the management API: checks the token and the method, and gives errors their shape. */
+export function defineApiRoute(method: string, handler: (event: H3Event) => Promise<object>): EventHandler {
+  return defineEventHandler(async (event) => {
+    const { options, log } = useSettings()
+    setResponseHeader(event, 'cache-control', 'no-store')
+    try {
+      if (options.preview) throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
+      if (options.auth && !import.meta.dev && !(state.token && carriesToken(event.node.req.headers.authorization, state.token))) {
+        setResponseHeader(event, 'www-authenticate', 'Bearer')
+        throw new JitError('The token is missing or wrong.', 'Send "Authorization: Bearer <token>", with the jitPrerender.token option or the content of <dataDir>/token.', 401)
+      }
+      if (event.method !== method) {
+        setResponseHeader(event, 'allow', method)
+        throw new JitError(`This route does not take ${event.method}.`, `Use ${method}.`, 405)
+      }
+      const answer = await handler(event)
+      if ('job' in answer) setResponseStatus(event, 202)
+      return answer
+    }
+    catch (error) {
+      if (error instanceof JitError) return answerError(event, error)
+      log.error(`A call to the management API failed: ${describeError(error)}`)
+      return answerError(event, new JitError(`The call failed: ${describeError(error)}`, 'Check that dataDir and outputDir are writable and have space, then call again.', 503))
+    }
+  })
+}
+
+async function readBytes(event: H3Event): Promise<Buffer> {
+  const { req } = event.node
+  const tooLarge = (): JitError => new JitError('The body is larger than 16 MB.', 'Split the call.', 413)
+  // An internal call has no stream, and a middleware may have read it already.
+  const isStream = !('__unenv__' in req) && !req.readableDidRead
+  const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
+  const kept: Buffer[] = []
+  let length = 0
+  // Reads on past the limit, as a client that is cut off mid-upload never sees the answer.
+  for await (const chunk of chunks) {
+    length += chunk.length
+    if (length <= MAX_BODY_BYTES) kept.push(chunk)
+    else if (length > MAX_BODY_BYTES * 8) break
+  }
+  if (length > MAX_BODY_BYTES) throw tooLarge()
+  return Buffer.concat(kept)
+}
+
+/** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields. */
+export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
+  const bytes = await readBytes(event)
+  const fix = `Send UTF-8 JSON such as ${example}.`
+  let fields: Fields | null
+  try {
+    fields = JSON.parse(decodeText(bytes))
+  }
+  catch (error) {
+    throw new JitError(`The body is not JSON: ${describeError(error)}.`, fix)
+  }
+  const isGiven = (value: unknown): boolean => Array.isArray(value) ? value.length > 0 : !!value
+  if (!fields || !wanted.some(name => isGiven(fields[name]))) {
+    throw new JitError(`The body gives no ${wanted.map(name => `"${name}"`).join(' or ')}.`, fix)
+  }
+  return fields
+}

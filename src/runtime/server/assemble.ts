@@ -1,0 +1,113 @@
+import type { H3Event } from 'h3'
+import { getRouteRules, useNitroApp } from 'nitropack/runtime'
+import type { NitroRouteRules } from 'nitropack/types'
+import { build } from '#nuxt-jit/build'
+import { describeError } from '../errors'
+import { matchNames } from '../options'
+import { switchToBuild } from '../prerender/deploy'
+import { watchFetch } from '../prerender/fetch-watch'
+import { Hits } from '../prerender/hits'
+import { JobRunner } from '../prerender/job-runner'
+import { importLegacyManifest } from '../prerender/legacy-manifest'
+import { createOperations, type Operations } from '../prerender/operations'
+import { Renderer } from '../prerender/renderer'
+import { createReporter } from '../prerender/report'
+import { splitQuery } from '../prerender/route'
+import { maxAgeOf } from '../prerender/rules'
+import { Scheduler } from '../prerender/scheduler'
+import { startUpkeep } from '../prerender/upkeep'
+import { Visits } from '../prerender/visits'
+import { PageMemory } from '../store/memory'
+import { PageFiles } from '../store/page-files'
+import { PageStore } from '../store/page-store'
+import { PublicFolder } from '../store/public-folder'
+import type { Registry } from '../store/registry'
+import { openRegistry } from '../store/sqlite/open'
+import { createHooks } from './hooks'
+import { useSettings } from './settings'
+
+/** The parts that exist only where pages are stored. */
+export interface Storage {
+  operations: Operations
+  registry: Registry
+  hits: Hits
+  visits: Visits
+  startRendering(): void
+  close(): Promise<void>
+}
+
+function rulesOfRoute(route: string): NitroRouteRules {
+  return getRouteRules({ path: useSettings().site.base + route, context: {} } as H3Event)
+}
+
+function createRenderer(shipped: ReadonlySet<string>): Renderer {
+  const { options, site } = useSettings()
+  watchFetch()
+  return new Renderer({
+    site,
+    timeout: options.renderTimeout,
+    hasPayloads: build.hasPayloads,
+    localFetch: (url, init) => useNitroApp().localFetch(url, init),
+    rulesOfRoute,
+    rulesOfEvent: getRouteRules,
+    isIgnoredCookie: matchNames(options.ignoreCookies),
+    reservation(route) {
+      const [path] = splitQuery(route)
+      const file = path.slice(1)
+      if (shipped.has(file) || shipped.has(file ? `${file}/index.html` : 'index.html')) return 'It is a file of the build, which is never overwritten.'
+      if (build.apiRoutes.includes(path) || path.startsWith('/__nuxt_')) return 'It is an internal route, which is never stored.'
+    },
+  })
+}
+
+/** For development, preview servers and other presets. */
+export function assembleLive(): Operations {
+  const { site, log } = useSettings()
+  return createOperations({ site, log, hooks: createHooks(log), renderer: createRenderer(new Set()) })
+}
+
+export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Storage> {
+  const { options, site, log, builtPublicDir } = useSettings()
+  const { concurrency, maxPages } = options
+  const registry = await openRegistry(options.dataDir, log)
+  const folder = new PublicFolder(options.outputDir, shipped)
+  const files = new PageFiles(folder)
+  const memory = new PageMemory(options.memory, registry, files)
+  const store = new PageStore(registry, files, memory, maxPages)
+  const renderer = createRenderer(shipped)
+  const scheduler = new Scheduler({ registry, store, concurrency, render: route => renderer.render(route), report: createReporter(log) })
+  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true) })
+  const visits = new Visits({ registry, memory, scheduler, maxPages })
+  const hits = new Hits({ site, memory, store, refresh: entry => visits.refresh(entry).catch(error => log.error(describeError(error))) })
+
+  try {
+    folder.clearStaging()
+  }
+  catch (error) {
+    log.warn(`Pages cannot be written and will be rendered live: ${describeError(error)}. Make the folder writable, or set jitPrerender.outputDir.`)
+  }
+  await switchToBuild(build, {
+    registry,
+    store,
+    publicDir: builtPublicDir,
+    rulesOf: route => ({ headers: rulesOfRoute(route).headers, maxAge: maxAgeOf(rulesOfRoute(route)) }),
+  })
+  await importLegacyManifest(options.outputDir, registry, site, log)
+
+  let stopUpkeep = (): void => {}
+  return {
+    registry,
+    hits,
+    visits,
+    operations: createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, store, runner } }),
+    startRendering() {
+      scheduler.resume()
+      stopUpkeep = startUpkeep({ registry, store, scheduler, runner, log, concurrency })
+    },
+    async close() {
+      stopUpkeep()
+      await scheduler.drain()
+      await store.flushUses()
+    },
+  }
+}

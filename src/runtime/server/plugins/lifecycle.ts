@@ -1,0 +1,30 @@
+import { defineNitroPlugin } from 'nitropack/runtime'
+import { describeError } from '../../errors'
+import { assembleLive } from '../assemble'
+import { handlersOf } from '../hooks'
+import { useSettings } from '../settings'
+import { state } from '../state'
+import { loadToken } from '../token'
+
+async function start(): Promise<void> {
+  // The app's own plugins, and the preset's entry, run after this one.
+  await new Promise(resolve => setImmediate(resolve))
+  state.storage = await state.opening
+  for (const handler of handlersOf('jit-prerender:startup')) await handler()
+  state.storage?.startRendering()
+  state.isReady = true
+}
+
+export default defineNitroPlugin((nitroApp) => {
+  if (import.meta.prerender) return
+  const { options, log } = useSettings()
+  if (import.meta.dev || options.preview) state.live = assembleLive()
+  else if (!options.auth) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
+  else state.token = options.token || loadToken(options.dataDir, log)
+
+  start().catch((error) => {
+    log.error(`Could not start: ${describeError(error)}`)
+    if (!import.meta.dev) process.exit(1)
+  })
+  nitroApp.hooks.hook('close', () => state.storage?.close())
+})

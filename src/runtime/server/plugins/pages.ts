@@ -1,0 +1,60 @@
+import type { ServerResponse } from 'node:http'
+import type { H3Event } from 'h3'
+import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
+import { describeError } from '../../errors'
+import { acceptedEncoding, sendReply } from '../../prerender/hits'
+import { identifyRequest, withoutBase } from '../../prerender/route'
+import { objectionTo } from '../../prerender/rules'
+import { currentScope } from '../../prerender/scope'
+import { CACHE_HEADER, type Reply } from '../../store/memory'
+import { useSettings } from '../settings'
+import { state } from '../state'
+
+/** A middleware has given this visitor a cookie, so no shared cache may keep the response. */
+function asPrivate(reply: Reply): Reply {
+  return { ...reply, headers: reply.headers.map((value, index, all) => index % 2 && all[index - 1] === 'cache-control' ? 'private, no-cache' : value) }
+}
+
+/** The app's response hooks already shaped the stored copy. They still run, and must do no harm. */
+function ignoreLateHeaders(res: ServerResponse): void {
+  res.setHeader = res.appendHeader = res.removeHeader = () => res
+}
+
+/** Answers a visitor from a newly stored render. Says whether it did. */
+async function answerFromStore(event: H3Event): Promise<boolean> {
+  const { req, res } = event.node
+  const { site } = useSettings()
+  const url = withoutBase(req.originalUrl ?? '', site)
+  const target = url && (event.method === 'GET' || event.method === 'HEAD') ? identifyRequest(url, site) : undefined
+  if (!state.opening || !target || target.route.startsWith('/__nuxt_') || objectionTo(target.route, getRouteRules(event), true)) return false
+
+  const stored = await (await state.opening).visits.store(target, acceptedEncoding(req))
+  if (!stored) return false
+  sendReply(req, res, res.hasHeader('set-cookie') ? asPrivate(stored.reply) : stored.reply, stored.status)
+  ignoreLateHeaders(res)
+  return true
+}
+
+export default defineNitroPlugin((nitroApp) => {
+  // Only the page renderer calls this hook, so a visit never stores or repeats a server route.
+  nitroApp.hooks.hook('render:before', async (context) => {
+    const { event } = context
+    if ('__unenv__' in event.node.req) {
+      const scope = currentScope()
+      if (scope?.events[0] !== event) return
+      scope.isPage = true
+      // How Nitro marks a render that it caches. Modules that see it load the visitor's state in the browser.
+      event.context.cache ??= { options: {} }
+      return
+    }
+    if (context.response) return
+    const isAnswered = await answerFromStore(event).catch(error => useSettings().log.error(`A page is rendered live: ${describeError(error)}`))
+    if (isAnswered) context.response = { body: '', headers: {} }
+    else event.node.res.setHeader(CACHE_HEADER, 'BYPASS')
+  })
+
+  nitroApp.hooks.hook('error', (error, { event }) => {
+    const scope = currentScope()
+    if (scope && scope.events[0] === event) scope.error ??= error.message
+  })
+})

@@ -1,0 +1,24 @@
+import type { ServerResponse } from 'node:http'
+import { defineNitroPlugin } from 'nitropack/runtime'
+import { currentScope } from '../../prerender/scope'
+import { TAG_HEADER } from '../../prerender/tags'
+
+/** Every way of answering ends in `writeHead`, while Nitro's hooks miss redirects and streams. */
+function hideTagHeader(res: ServerResponse): void {
+  const writeHead = res.writeHead as (...args: unknown[]) => ServerResponse
+  res.writeHead = (...args: unknown[]) => {
+    res.removeHeader(TAG_HEADER)
+    const given = args.at(-1)
+    if (given && typeof given === 'object' && !Array.isArray(given)) {
+      args[args.length - 1] = Object.fromEntries(Object.entries(given).filter(([name]) => name.toLowerCase() !== TAG_HEADER))
+    }
+    return writeHead.apply(res, args)
+  }
+}
+
+export default defineNitroPlugin((nitroApp) => {
+  nitroApp.hooks.hook('request', (event) => {
+    if ('__unenv__' in event.node.req) currentScope()?.events.push(event)
+    else hideTagHeader(event.node.res)
+  })
+})

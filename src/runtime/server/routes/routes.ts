@@ -1,0 +1,44 @@
+import { getQuery } from 'h3'
+import { JitError, quote } from '../../errors'
+import { identifyPath } from '../../prerender/route'
+import type { Page } from '../../store/registry'
+import { defineApiRoute } from '../api'
+import { state } from '../state'
+
+const DEFAULT_LIMIT = 100
+const MAX_LIMIT = 10_000
+
+function stateOf({ copy, dirtyClock, expired, failures, error }: Page): string {
+  if (failures) return 'failed'
+  if (!copy) return error ? 'removed' : 'pending'
+  if (expired) return 'expired'
+  return dirtyClock || copy.renderedAt + (copy.maxAge ?? Infinity) * 1000 <= Date.now() ? 'stale' : 'fresh'
+}
+
+/** Spelled as routes are, but with its trailing slash: `/a/` does not match `/about`. */
+function parsePrefix(prefix: string): string {
+  const route = identifyPath(prefix)
+  if (typeof route !== 'string') throw new JitError(`The prefix ${quote(prefix)} ${route.problem}.`, 'Give the start of a path, such as "/products/".')
+  return prefix.endsWith('/') && route !== '/' ? `${route}/` : route
+}
+
+export default defineApiRoute('GET', async (event) => {
+  const query = getQuery(event)
+  const [tag, prefix, cursor, asked] = ['tag', 'prefix', 'cursor', 'limit'].map(name => query[name] ? String(query[name]) : undefined)
+  if (asked && !/^[1-9]\d*$/.test(asked)) throw new JitError(`"limit" cannot be ${quote(asked)}.`, `Give a whole number from 1 to ${MAX_LIMIT}.`)
+  const limit = Math.min(Number(asked ?? DEFAULT_LIMIT), MAX_LIMIT)
+  const after = cursor && Buffer.from(cursor, 'base64url').toString()
+  if (cursor && after?.[0] !== '/') throw new JitError(`${quote(cursor)} is not a cursor.`, 'Give the "cursor" of the previous answer.')
+
+  const registry = (await state.opening)?.registry
+  const pages = await registry?.list({ tag, prefix: prefix && parsePrefix(prefix), after, limit: limit + 1 }) ?? []
+  const routes = await Promise.all(pages.slice(0, limit).map(async page => ({
+    route: page.route,
+    tags: await registry!.tagsOf(page.route),
+    state: stateOf(page),
+    renderedAt: page.copy ? new Date(page.copy.renderedAt).toISOString() : null,
+    bytes: page.copy?.bytes ?? 0,
+    error: page.error,
+  })))
+  return { routes, cursor: pages.length > limit ? Buffer.from(routes.at(-1)!.route).toString('base64url') : null }
+})

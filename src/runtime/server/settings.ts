@@ -1,0 +1,45 @@
+import { dirname, resolve } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { useRuntimeConfig } from 'nitropack/runtime'
+import { build, configured } from '#nuxt-jit/build'
+import { describeError } from '../errors'
+import { createLog, type Log } from '../log'
+import { type JitOptions, matchNames, resolveOptions } from '../options'
+import type { Site } from '../prerender/route'
+
+export interface Settings {
+  /** With absolute folders. */
+  options: JitOptions
+  site: Site
+  log: Log
+  /** Where the build's own public files are. */
+  builtPublicDir: string
+}
+
+let settings: Settings | undefined
+
+function readSettings(): Settings {
+  const { env } = process
+  const options = resolveOptions(configured, env)
+  const { app } = useRuntimeConfig()
+  const siteUrl = env.NUXT_SITE_URL && (env.NUXT_SITE_URL.includes('://') ? env.NUXT_SITE_URL : `https://${env.NUXT_SITE_URL}`)
+  if (!options.origin && siteUrl && !URL.canParse(siteUrl)) throw new Error('NUXT_SITE_URL is not a URL. Set it, or jitPrerender.origin, to one such as "https://example.com".')
+  const origin = new URL(options.origin || siteUrl || `http://localhost:${env.NITRO_PORT || env.PORT || 3000}`).origin
+  // Nitro points `import.meta.url` at the server's entry.
+  const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)
+  return {
+    options: { ...options, dataDir: resolve(options.dataDir), outputDir: resolve(options.outputDir || dirname(builtPublicDir)) },
+    site: { origin, base: app.baseURL.replace(/\/$/, ''), buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery) },
+    log: createLog(options.ci),
+    builtPublicDir,
+  }
+}
+
+export function useSettings(): Settings {
+  try {
+    return settings ??= readSettings()
+  }
+  catch (error) {
+    throw new Error(`[nuxt-jit] ${describeError(error)}`)
+  }
+}

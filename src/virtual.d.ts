@@ -1,0 +1,16 @@
+declare module '#nuxt-jit/build' {
+  export const build: import('./runtime/prerender/deploy').BuildInfo
+  export const configured: Partial<import('./runtime/options').JitOptions>
+}
+
+declare module '#nitro-internal-virtual/public-assets-data' {
+  const assets: Record<string, unknown>
+  export default assets
+}
+
+// Nitro exports these for presets, without types.
+declare module 'nitropack/runtime/internal' {
+  export function setupGracefulShutdown(server: import('node:http').Server, app: import('nitropack/types').NitroApp): void
+  export function startScheduleRunner(): void
+  export function trapUnhandledNodeErrors(): void
+}
