@@ -24,7 +24,7 @@ import { PublicFolder } from '../store/public-folder'
 import type { Registry } from '../store/registry'
 import { openRegistry } from '../store/sqlite/open'
 import { createHooks } from './hooks'
-import { useSettings } from './settings'
+import { locateFolders, useSettings } from './settings'
 
 /** The parts that exist only where pages are stored. */
 export interface Storage {
@@ -67,10 +67,11 @@ export function assembleLive(): Operations {
 }
 
 export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Storage> {
-  const { options, site, log, builtPublicDir } = useSettings()
+  const { options, site, log } = useSettings()
+  const { builtPublicDir, outputDir } = await locateFolders()
   const { concurrency, maxPages } = options
   const registry = await openRegistry(options.dataDir, log)
-  const folder = new PublicFolder(options.outputDir, shipped)
+  const folder = new PublicFolder(outputDir, shipped)
   const files = new PageFiles(folder)
   const memory = new PageMemory(options.memory, registry, files)
   const store = new PageStore(registry, files, memory, maxPages)
@@ -92,7 +93,7 @@ export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Sto
     publicDir: builtPublicDir,
     rulesOf: route => ({ headers: rulesOfRoute(route).headers, maxAge: maxAgeOf(rulesOfRoute(route)) }),
   })
-  await importLegacyManifest(options.outputDir, registry, site, log)
+  await importLegacyManifest(outputDir, registry, site, log)
 
   let stopUpkeep = (): void => {}
   return {

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path'
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { build, configured } from '#nuxt-jit/build'
@@ -8,12 +9,9 @@ import { type JitOptions, matchNames, resolveOptions } from '../options'
 import type { Site } from '../prerender/route'
 
 export interface Settings {
-  /** With absolute folders. */
   options: JitOptions
   site: Site
   log: Log
-  /** Where the build's own public files are. */
-  builtPublicDir: string
 }
 
 let settings: Settings | undefined
@@ -25,13 +23,10 @@ function readSettings(): Settings {
   const siteUrl = env.NUXT_SITE_URL && (env.NUXT_SITE_URL.includes('://') ? env.NUXT_SITE_URL : `https://${env.NUXT_SITE_URL}`)
   if (!options.origin && siteUrl && !URL.canParse(siteUrl)) throw new Error('NUXT_SITE_URL is not a URL. Set it, or jitPrerender.origin, to one such as "https://example.com".')
   const origin = new URL(options.origin || siteUrl || `http://localhost:${env.NITRO_PORT || env.PORT || 3000}`).origin
-  // Nitro points `import.meta.url` at the server's entry.
-  const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)
   return {
-    options: { ...options, dataDir: resolve(options.dataDir), outputDir: resolve(options.outputDir || dirname(builtPublicDir)) },
+    options: { ...options, dataDir: resolve(options.dataDir) },
     site: { origin, base: app.baseURL.replace(/\/$/, ''), buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery) },
     log: createLog(options.ci),
-    builtPublicDir,
   }
 }
 
@@ -42,4 +37,11 @@ export function useSettings(): Settings {
   catch (error) {
     throw new Error(`[nuxt-jit] ${describeError(error)}`)
   }
+}
+
+export async function locateFolders(): Promise<{ builtPublicDir: string, outputDir: string }> {
+  // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
+  while (import.meta.url === 'file:///_entry.js') await nextTurn()
+  const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)
+  return { builtPublicDir, outputDir: resolve(useSettings().options.outputDir || dirname(builtPublicDir)) }
 }
