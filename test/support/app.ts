@@ -1,0 +1,61 @@
+import { cpSync, readdirSync } from 'node:fs'
+import { join, relative } from 'node:path'
+import { send } from './http'
+import { freePort, launch, tempDir } from './processes'
+
+export const TOKEN = 'test-token'
+
+export function clientOf(url, base = '') {
+  const get = (path, options) => send(url, path, options)
+  async function api(method, path, body) {
+    const response = await get(`${base}/api${path}`, { method, body: body && JSON.stringify(body), headers: { authorization: `Bearer ${TOKEN}` } })
+    return { status: response.status, ...JSON.parse(response.text) }
+  }
+  return {
+    url,
+    get,
+    api,
+    generate: (routes, fields) => api('POST', '/generate', { routes, ...fields }),
+    invalidate: fields => api('POST', '/invalidate', fields),
+    remove: routes => api('DELETE', '/route', { routes }),
+    routes: async (query = '') => (await api('GET', `/routes?${query}`)).routes,
+  }
+}
+
+/** Runs a private copy of a build. `options` are NUXT_JIT_PRERENDER_* variables, less that prefix. */
+export async function startApp(output, { env, options = {}, dataDir = tempDir(), node = process.execPath, base = '', before, healthy = true } = {}) {
+  const outputDir = join(tempDir(), '.output')
+  const publicDir = join(outputDir, 'public')
+  cpSync(output, outputDir, { recursive: true, verbatimSymlinks: true })
+  before?.(outputDir)
+  const port = await freePort()
+  const client = clientOf(`http://127.0.0.1:${port}`, base)
+  const variables = Object.entries({ TOKEN, DATA_DIR: dataDir, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, String(value)])
+  let server
+
+  async function start() {
+    server = launch(node, [join(outputDir, 'server/index.mjs')], { cwd: outputDir, env: { HOST: '127.0.0.1', PORT: port, ...Object.fromEntries(variables), ...env } })
+    await server.until(async () => (await client.get(`${base}/api/health`)).status === 200 || !healthy)
+  }
+  await start()
+
+  return {
+    ...client,
+    dataDir,
+    outputDir,
+    publicDir,
+    logs: () => server.logs(),
+    stop: signal => server.stop(signal),
+    start,
+    async restart(signal) {
+      await server.stop(signal)
+      await start()
+    },
+    /** The files of the public folder, without the build's scripts and the compressed twins. */
+    files: () => readdirSync(publicDir, { recursive: true, withFileTypes: true })
+      .filter(entry => entry.isFile())
+      .map(entry => relative(publicDir, join(entry.parentPath, entry.name)))
+      .filter(file => !/^_nuxt\/|\.(?:br|gz)$/.test(file))
+      .sort(),
+  }
+}

@@ -1,0 +1,24 @@
+import { chromium } from 'playwright-core'
+import { onFileEnd } from './processes'
+import { findProgram } from './programs'
+
+let browser
+
+/** A hydrated page in a fresh profile, with what it complained of and what it requested. */
+export async function openPage(url) {
+  if (!browser) {
+    browser = await chromium.launch({ executablePath: findProgram('chromium') })
+    onFileEnd(() => browser.close())
+  }
+  const page = await (await browser.newContext()).newPage()
+  const complaints = []
+  const requests = []
+  page.on('console', (message) => {
+    if (['warning', 'error'].includes(message.type()) && !message.location().url.endsWith('/favicon.ico')) complaints.push(message.text())
+  })
+  page.on('pageerror', error => complaints.push(error.message))
+  page.on('request', request => requests.push(request.url()))
+  await page.goto(url)
+  await page.waitForFunction(() => window.useNuxtApp?.().isHydrating === false)
+  return { page, complaints, requests }
+}
