@@ -113,7 +113,7 @@ export function parseJson(value: string): unknown {
 const origin = text('', 'an origin such as "https://example.com", without a path', /^https?:\/\/[^\s/?#@]+\/?$/)
 
 const RULES: OptionRules<JitOptions> = {
-  token: { ...text('', 'printable ASCII text without spaces', /^[!-~]+$/), secret: true },
+  token: { ...text('', 'printable ASCII text without spaces', /^[\x21-\x7E]+$/), secret: true },
   auth: flag(true),
   apiBase: { ...text('/api', 'a path such as "/api/jit"', /^(?:\/[\w~-][\w.~-]*)+\/?$/), fromEnv: undefined },
   outputDir: text('', 'the path of a folder'),

@@ -14,6 +14,8 @@ const LONE_SURROGATE = /\p{Cs}/u
 const PARENT_SEGMENT = /(?:^|[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\]|%2f|%5c)/i
 const MAX_LENGTH = 16_384
 
+export const BROKEN_ESCAPE = { problem: 'has a broken percent escape' }
+
 /** The route of a URL path, or why the path cannot be one. */
 export function identifyPath(path: string): string | { problem: string } {
   if (path[0] !== '/' || path[1] === '/') return { problem: 'is not a path' }
@@ -25,7 +27,7 @@ export function identifyPath(path: string): string | { problem: string } {
       if (raw.includes('%')) segment = decodeURIComponent(raw)
     }
     catch {
-      return { problem: 'has a broken percent escape' }
+      return BROKEN_ESCAPE
     }
     if (CONTROL.test(segment)) return { problem: 'has a control character' }
     if (LONE_SURROGATE.test(segment)) return { problem: 'is not valid Unicode' }

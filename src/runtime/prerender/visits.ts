@@ -20,7 +20,7 @@ export class Visits {
 
   /** Has the page rendered and stored. Nothing means that the visitor needs a live render. */
   async store({ route, part }: Target, encoding: Encoding): Promise<{ reply: Reply, status: 'MISS' | 'STALE' } | undefined> {
-    const { registry, memory, scheduler, maxPages } = this.parts
+    const { registry, scheduler, maxPages } = this.parts
     const askedAt = await registry.clock()
     const page = await registry.page(route)
     const since = page?.dirtyClock ?? 0

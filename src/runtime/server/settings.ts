@@ -35,7 +35,7 @@ export function useSettings(): Settings {
     return settings ??= readSettings()
   }
   catch (error) {
-    throw new Error(`[nuxt-jit] ${describeError(error)}`)
+    throw new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
   }
 }
 

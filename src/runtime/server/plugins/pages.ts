@@ -1,9 +1,9 @@
 import type { ServerResponse } from 'node:http'
-import type { H3Event } from 'h3'
+import { createError, type H3Event } from 'h3'
 import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
 import { describeError } from '../../errors'
 import { acceptedEncoding, sendReply } from '../../prerender/hits'
-import { identifyRequest, withoutBase } from '../../prerender/route'
+import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, withoutBase } from '../../prerender/route'
 import { objectionTo } from '../../prerender/rules'
 import { currentScope } from '../../prerender/scope'
 import { CACHE_HEADER, type Reply } from '../../store/memory'
@@ -48,6 +48,9 @@ export default defineNitroPlugin((nitroApp) => {
       return
     }
     if (context.response) return
+    if (identifyPath(splitQuery(event.node.req.originalUrl ?? '')[0]) === BROKEN_ESCAPE) {
+      throw createError({ statusCode: 400, statusMessage: 'Bad Request', message: `The path ${BROKEN_ESCAPE.problem}. Write a percent sign as %25.` })
+    }
     const isAnswered = await answerFromStore(event).catch(error => useSettings().log.error(`A page is rendered live: ${describeError(error)}`))
     if (isAnswered) context.response = { body: '', headers: {} }
     else event.node.res.setHeader(CACHE_HEADER, 'BYPASS')

@@ -1,0 +1,45 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { expect, it } from 'vitest'
+import { clientOf, startApp } from '../support/app'
+import { buildFixture, NUXT, prepareFixture } from '../support/build'
+import { freePort, launch, run } from '../support/processes'
+import { startCms } from '../support/site'
+
+it.each([[{ concurrency: 0 }, /jitPrerender\.concurrency.*Set it to/], [{ concurency: 1 }, /no option "jitPrerender\.concurency"/]])('stops the build for %j', async (jitPrerender, message) => {
+  await expect(buildFixture('shop', { jitPrerender })).rejects.toThrow(message)
+})
+
+it('moves its routes with apiBase, and lets the app\'s own route win with a warning', async () => {
+  const serverHandlers = [{ route: '/jit/api/routes', handler: '~~/server/api/echo.ts' }]
+  const { output, log } = await buildFixture('site', { jitPrerender: { apiBase: '/jit/api' }, serverHandlers })
+  const app = await startApp(output, { base: '/jit' })
+  expect(log).toContain('The app defines /jit/api/routes')
+  expect(JSON.parse((await app.get('/jit/api/routes')).text)).toEqual({ calls: 1 })
+  expect((await app.remove(['/a'])).success).toBe(true)
+})
+
+it('keeps another preset, and says what is switched off', async () => {
+  const { output, log } = await buildFixture('site', { nitro: { preset: 'node-cluster' } })
+  expect(log).toMatch(/"node-cluster".*switched off/)
+  expect(JSON.parse(readFileSync(join(output, 'nitro.json'), 'utf8')).preset).toBe('node-cluster')
+})
+
+it('keeps nuxt generate, and says what is switched off', async () => {
+  const cwd = prepareFixture('site', { nitro: { prerender: { failOnError: false } } })
+  expect(await run(process.execPath, [NUXT, 'generate'], { cwd })).toMatch(/nuxt generate.*switched off/)
+  expect(readFileSync(join(cwd, '.output/public/built/index.html'), 'utf8')).toContain('From the build')
+})
+
+it('keeps pages live in nuxt dev, where generate shows their tags without a token', async () => {
+  const [cms, port] = [await startCms(), await freePort()]
+  const app = clientOf(`http://127.0.0.1:${port}`)
+  const cwd = prepareFixture('site', { appId: 'dev' })
+  const server = launch(process.execPath, [NUXT, 'dev', '--no-fork', '--host', '127.0.0.1', '--port', port], { cwd, env: { NUXT_CMS: cms.url } })
+  await server.until(async () => JSON.parse((await app.get('/api/health')).text).status === 'ok')
+  cms.set('/a', { title: 'v1', tags: ['t'], api: '/api/tagged' })
+  const { results } = JSON.parse((await app.get('/api/generate', { method: 'POST', body: '{"routes":["/a"]}' })).text)
+  expect(results).toMatchObject([{ success: true, cacheTags: ['t', 'from-api', 'from-header', 'second'] }])
+  cms.set('/a', { title: 'v2' })
+  expect(await app.get('/a')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('<h1>v2') })
+})

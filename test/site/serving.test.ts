@@ -1,0 +1,96 @@
+import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { brotliDecompressSync, gunzipSync } from 'node:zlib'
+import { parse } from 'devalue'
+import { expect, it } from 'vitest'
+import { startSite, titleOf } from '../support/site'
+
+const { app, cms } = await startSite()
+
+it('stores a page at its first visit, from one render, and then serves it without any', async () => {
+  const first = await app.get('/first')
+  const second = await app.get('/first')
+  expect([first.cache, second.cache, (await app.get('/first/_payload.json?_b=x')).cache]).toEqual(['MISS', 'HIT', 'HIT'])
+  expect(second.text).toBe(first.text)
+  expect(second.headers['cache-control']).toBe('public, max-age=0, must-revalidate')
+  expect(readFileSync(join(app.publicDir, 'first/index.html'), 'utf8')).toBe(first.text)
+  expect(cms.calls('/first')).toBe(1)
+})
+
+it('shares one render among concurrent first visits', async () => {
+  const hold = cms.hold('/crowd')
+  const visits = Array.from({ length: 20 }, (_, n) => app.get(n % 2 ? '/crowd' : '/crowd/_payload.json'))
+  await hold.reached
+  hold.release()
+  expect(new Set((await Promise.all(visits)).map(visit => visit.status))).toEqual(new Set([200]))
+  expect(cms.calls('/crowd')).toBe(1)
+})
+
+it('stores the payload that Nuxt would send', async () => {
+  const { app: preview } = await startSite({ cms, options: { PREVIEW: true } })
+  const revivers = { ShallowReactive: value => ({ shallow: value }) }
+  const [ours, nuxts] = await Promise.all([app, preview].map(server => server.get('/same/_payload.json')))
+  expect([ours.cache, nuxts.cache]).toEqual(['MISS', 'BYPASS'])
+  expect(parse(ours.text, revivers)).toEqual(parse(nuxts.text, revivers))
+  expect(ours.headers['content-type']).toBe(nuxts.headers['content-type'])
+})
+
+it.each([
+  ['gzip, deflate, br, zstd', 'br', brotliDecompressSync],
+  ['gzip', 'gzip', gunzipSync],
+  ['br;q=0, gzip', 'gzip', gunzipSync],
+  ['br;q=0.5, gzip;q=0.9', 'gzip', gunzipSync],
+  ['deflate', undefined, bytes => bytes],
+])('answers Accept-Encoding "%s" with %s', async (accepted, encoding, decode) => {
+  const plain = await app.get('/packed')
+  const { headers, body } = await app.get('/packed', { headers: { 'accept-encoding': accepted } })
+  expect([headers['content-encoding'], headers.vary]).toEqual([encoding, 'accept-encoding'])
+  expect(decode(body).toString()).toBe(plain.text)
+})
+
+it('answers a matching ETag with 304, and HEAD without a body', async () => {
+  const { headers: { etag }, body } = await app.get('/tagged')
+  expect(etag).toMatch(/^"[\w-]+"$/)
+  expect(await app.get('/tagged', { headers: { 'if-none-match': `"x", W/${etag}` } })).toMatchObject({ status: 304, text: '', headers: { etag } })
+  expect((await app.get('/tagged', { headers: { 'if-none-match': '"x"' } })).status).toBe(200)
+  expect(await app.get('/tagged', { method: 'HEAD' })).toMatchObject({ cache: 'HIT', text: '', headers: { 'content-length': String(body.length) } })
+})
+
+it('leaves unchanged bytes, and their ETag, alone', async () => {
+  const { etag } = (await app.get('/steady')).headers
+  const inode = () => statSync(join(app.publicDir, 'steady/index.html')).ino
+  const before = inode()
+  expect((await app.invalidate({ routes: ['/steady'] })).regenerated).toEqual(['/steady'])
+  expect([inode(), (await app.get('/steady')).headers.etag]).toEqual([before, etag])
+})
+
+it('replays the headers of the render', async () => {
+  cms.set('/framed', { headers: { 'x-own': 'yes', 'cache-control': 'public, max-age=5' } })
+  await app.generate(['/framed'])
+  expect(await app.get('/framed')).toMatchObject({ cache: 'HIT', headers: { 'x-own': 'yes', 'x-frame-options': 'DENY', 'cache-control': 'public, max-age=5' } })
+})
+
+it('serves from disk what does not fit in memory, and mends files removed or altered by hand', async () => {
+  const { app } = await startSite({ options: { MEMORY: 0.001 } })
+  await app.generate(['/a', '/b'])
+  expect((await app.get('/a')).cache).toBe('HIT')
+  rmSync(join(app.publicDir, 'a'), { recursive: true })
+  writeFileSync(join(app.publicDir, 'b/index.html'), 'torn')
+  for (const route of ['/a', '/b']) {
+    const response = await app.get(route)
+    expect([response.cache, titleOf(response), (await app.get(route)).cache]).toEqual(['MISS', `Page ${route}`, 'HIT'])
+  }
+})
+
+it('leaves other methods and the build\'s files to Nitro', async () => {
+  await app.generate(['/posted'])
+  expect((await app.get('/posted', { method: 'POST' })).cache).toBe('BYPASS')
+  expect(await app.get('/robots.txt')).toMatchObject({ status: 200, cache: undefined })
+})
+
+it('keeps a visitor\'s new cookie out of shared caches and of the stored page', async () => {
+  const first = await app.get('/greeted', { headers: { 'x-visitor': 'new' } })
+  expect(first.headers).toMatchObject({ 'set-cookie': ['visitor=new; Path=/'], 'cache-control': 'private, no-cache' })
+  const second = await app.get('/greeted')
+  expect([second.cache, second.headers['set-cookie']]).toEqual(['HIT', undefined])
+})
