@@ -1,0 +1,1 @@
+export const ROOMS: Record<string, string> = { living: 'Living room', kitchen: 'Kitchen', study: 'Study' }

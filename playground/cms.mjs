@@ -1,0 +1,29 @@
+// A stand-in for a headless CMS. Edits last until it stops.
+import { createServer } from 'node:http'
+import { json } from 'node:stream/consumers'
+
+const products = [
+  ['Dome lamp', 'living', 'lamp', 89, 28, 'Spun brass, with a warm and even light.'],
+  ['Tall vase', 'living', 'vase', 42, 165, 'Stoneware in a sea-green glaze.'],
+  ['Low stool', 'living', 'stool', 120, 12, 'Three oak legs that never wobble.'],
+  ['Morning mug', 'kitchen', 'mug', 18, 210, 'Holds a third of a litre, and its heat.'],
+  ['Salad bowl', 'kitchen', 'bowl', 36, 95, 'Wide enough to toss for six.'],
+  ['Water carafe', 'kitchen', 'vase', 29, 250, 'Recycled glass with a narrow neck.'],
+  ['Desk lamp', 'study', 'lamp', 74, 340, 'A small shade for a small desk.'],
+  ['Pen cup', 'study', 'mug', 14, 48, 'Heavy at the base, so it stays put.'],
+].map(([title, room, shape, price, hue, teaser], index) => ({ id: index + 1, title, room, shape, price, hue, teaser }))
+
+async function answer(req) {
+  const { pathname, searchParams } = new URL(req.url, 'http://cms')
+  const room = searchParams.get('room')
+  if (pathname === '/products') return products.filter(product => !room || product.room === room)
+  const product = products.find(({ id }) => pathname === `/products/${id}`)
+  return product && req.method === 'PATCH' ? Object.assign(product, await json(req)) : product
+}
+
+createServer((req, res) => {
+  answer(req).then(
+    body => res.writeHead(body ? 200 : 404, { 'content-type': 'application/json' }).end(JSON.stringify(body ?? {})),
+    () => res.writeHead(400).end(),
+  )
+}).listen(Number(process.env.CMS_PORT ?? 4010), '127.0.0.1')

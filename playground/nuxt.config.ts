@@ -1,0 +1,10 @@
+export default defineNuxtConfig({
+  modules: ['../dist/module.mjs'],
+  devtools: { enabled: false },
+  app: { head: { htmlAttrs: { lang: 'en' }, titleTemplate: '%s · Just in Time', link: [{ rel: 'icon', href: 'data:,' }] } },
+  css: ['~/assets/shop.css'],
+  runtimeConfig: { cms: 'http://127.0.0.1:4010' },
+  routeRules: { '/edit': { isr: false } },
+  compatibilityDate: '2026-12-01',
+  telemetry: false,
+})

@@ -1,0 +1,1 @@
+export default defineEventHandler(event => askCms<Product>(`/products/${Number(getRouterParam(event, 'id'))}`))
