@@ -1,0 +1,54 @@
+import { readFileSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { gunzipSync } from 'node:zlib'
+import { beforeAll, expect, it } from 'vitest'
+import { clientOf } from '../support/app'
+import { buildFixture } from '../support/build'
+import { freePort, launch, ROOT, tempDir } from '../support/processes'
+import { describeWith, findProgram } from '../support/programs'
+import { startShop } from '../support/shop'
+
+async function startNginx(app) {
+  const [dir, port] = [tempDir(), await freePort()]
+  const recipe = readFileSync(join(ROOT, 'deploy/nginx.conf'), 'utf8')
+    .replace('listen 80', `listen 127.0.0.1:${port}`)
+    .replace('/srv/site/.output/public', app.publicDir)
+    .replace('http://127.0.0.1:3000', app.url)
+  const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(name => `${name}_temp_path ${dir}/${name};`).join(' ')
+  writeFileSync(join(dir, 'nginx.conf'), `daemon off; master_process off; pid ${dir}/pid; events {}
+    http { types { text/html html; application/json json; } access_log off; ${temporary} ${recipe} }`)
+  const front = clientOf(`http://127.0.0.1:${port}`)
+  await launch(findProgram('nginx'), ['-e', 'stderr', '-c', join(dir, 'nginx.conf')]).until(() => front.get('/api/health'))
+  return front
+}
+
+describeWith('nginx', 'the nginx recipe', () => {
+  let app, cms, front
+
+  beforeAll(async () => {
+    ({ app, cms } = await startShop((await buildFixture('shop')).output))
+    front = await startNginx(app)
+  })
+
+  it('falls back to the server once, and then sends the same bytes from disk', async () => {
+    expect((await front.get('/products/1')).cache).toBe('MISS')
+    for (const path of ['/products/1', '/products/1/', '/products/1/_payload.json']) {
+      expect(await front.get(path)).toMatchObject({ status: 200, cache: undefined, text: (await app.get(path)).text })
+    }
+    const { body } = await front.get('/products/1', { headers: { 'accept-encoding': 'gzip' } })
+    expect(gunzipSync(body).toString()).toBe((await app.get('/products/1')).text)
+  })
+
+  it('shows an edit as soon as the invalidation has answered', async () => {
+    await front.generate(['/products/2'])
+    const { headers } = await front.get('/products/2')
+    await cms.rename(2, 'Renamed 2')
+    await front.invalidate({ tags: ['product:2'] })
+    expect(await front.get('/products/2', { headers: { 'if-modified-since': headers['last-modified'] } })).toMatchObject({ status: 200, text: expect.stringContaining('Renamed 2') })
+  })
+
+  it('leaves queries and other methods to the server', async () => {
+    await front.generate(['/products/3'])
+    expect([(await front.get('/products/3?page=2')).cache, (await front.get('/products/3', { method: 'POST' })).cache]).toEqual(['BYPASS', 'BYPASS'])
+  })
+})
