@@ -1,0 +1,23 @@
+import { execFile, spawnSync } from 'node:child_process'
+import { availableParallelism } from 'node:os'
+import { promisify } from 'node:util'
+
+export const BROWSER_ENCODINGS = { 'accept-encoding': 'gzip, deflate, br, zstd' }
+
+if (spawnSync('wrk', ['--version']).error) {
+  console.error('The benchmark needs wrk. Install it with: apt-get install wrk')
+  process.exit(1)
+}
+
+const canPin = availableParallelism() > 1 && !spawnSync('taskset', ['--version']).error
+
+/** Keeps the load off the server's core, where the system allows. */
+export const onCore = (core, command) => canPin ? ['taskset', '-c', String(core), ...command] : command
+
+export async function requestsPerSecond(url, headers, seconds) {
+  const flags = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
+  const [program, ...args] = onCore(1, ['wrk', '-t1', '-c32', `-d${seconds}s`, ...flags, url])
+  const { stdout } = await promisify(execFile)(program, args)
+  if (stdout.includes('Non-2xx')) throw new Error(`${url} answered with errors:\n${stdout}`)
+  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1])
+}
