@@ -26,7 +26,7 @@ describeWith('chromium', 'the edit form', () => {
     await page.click('button')
     await page.waitForSelector('.panel li')
     expect((await page.locator('.panel li').allTextContents()).sort()).toEqual(['/', '/products/7', '/rooms/study'])
-    await page.click('.panel >> text=/products/7')
+    await page.click('.panel a[href="/products/7"]')
     await expect.poll(() => page.textContent('h1')).toBe('<b>Reading</b> lamp')
     expect(complaints).toEqual([])
   })
