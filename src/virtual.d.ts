@@ -14,3 +14,11 @@ declare module 'nitropack/runtime/internal' {
   export function startScheduleRunner(): void
   export function trapUnhandledNodeErrors(): void
 }
+
+declare module '#nuxt-jit/session-drivers' {
+  export const unstorageDrivers: Record<string, (options: Record<string, unknown>) => import('unstorage').Driver>
+}
+
+declare module '#build/nuxt-jit.mjs' {
+  export const sessionRoute: string
+}

@@ -2,7 +2,11 @@ import type { Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import type { Log } from '../runtime/log'
 
-const ROUTES: Record<string, { file: string, method: string }> = {
+type Routes = Record<string, { file: string, method: string }>
+
+export const SESSION_ROUTES: Routes = { '/_session': { file: 'session', method: 'get' } }
+
+export const MANAGEMENT_ROUTES: Routes = {
   '/health': { file: 'health', method: 'get' },
   '/generate': { file: 'generate', method: 'post' },
   '/invalidate': { file: 'invalidate', method: 'post' },
@@ -14,11 +18,11 @@ const ROUTES: Record<string, { file: string, method: string }> = {
 const shapeOf = (route = ''): string => route.replace(/:[^/]+/g, ':').replace(/\/$/, '')
 
 /** Adds our routes, but for those that the app defines. The list it answers with fills once Nitro has scanned the app. */
-export function addApiRoutes(nuxt: Nuxt, apiBase: string, { resolve }: Resolver, logger: Pick<Log, 'warn'>): string[] {
+export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { resolve }: Resolver, logger: Pick<Log, 'warn'>): string[] {
   const added: string[] = []
   nuxt.hook('nitro:init', (nitro) => {
     const theirs = [...nitro.scannedHandlers, ...nitro.options.handlers].filter(handler => !handler.middleware)
-    for (const [path, { file, method }] of Object.entries(ROUTES)) {
+    for (const [path, { file, method }] of Object.entries(routes)) {
       const route = apiBase + path
       const rivals = theirs.filter(handler => shapeOf(handler.route) === shapeOf(route))
       if (rivals.some(handler => !handler.method || handler.method.toLowerCase() === method)) {

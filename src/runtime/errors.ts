@@ -1,5 +1,7 @@
 /** A refusal that names its cause (`message`) and what to change (`fix`). */
 export class JitError extends Error {
+  /** Makes h3 send its status and message, where it would hide any other error behind a 500. */
+  static readonly __h3_error__ = true
   override name = 'JitError'
   readonly fix: string
   readonly statusCode: number

@@ -1,5 +1,6 @@
 import { snakeCase } from 'scule'
 import { JitError, quote } from './errors'
+import type { SessionConfig } from './session/options'
 
 export interface JitOptions {
   /** Bearer token of the management API. By default one is made and kept in `<dataDir>/token`. */
@@ -57,6 +58,10 @@ export interface JitOptions {
    * @default false
    */
   ci: boolean
+  /** Keeps sessions in this Redis, unless `session.driver` names another place. */
+  redisUrl: string
+  /** `false` leaves sessions out of the bundles. */
+  session: SessionConfig | false
 }
 
 /** How one option is read from the environment and checked. */
@@ -130,6 +135,8 @@ const RULES: OptionRules<JitOptions> = {
   ignoreCookies: names(['i18n_redirected', 'nuxt-color-mode']),
   preview: flag(false),
   ci: flag(false),
+  redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
+  session: { default: {}, expected: 'an object, or false', accepts: value => value === false || typeof value === 'object', secret: true },
 }
 
 export type Environment = Record<string, string | undefined>

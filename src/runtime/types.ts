@@ -1,3 +1,5 @@
+import type { SessionHooks } from './session/types'
+
 export interface RouteResult {
   route: string
   success: boolean
@@ -58,7 +60,7 @@ export interface JobAnswer {
 type Hook<Context> = (context: Context) => void | Promise<void>
 
 /** The `before` hooks may change or replace `routes`. */
-export interface JitHooks {
+export interface JitHooks extends SessionHooks {
   'jit-prerender:beforeGenerate': Hook<{ routes: string[] }>
   'jit-prerender:afterGenerate': Hook<{ routes: string[], results: RouteResult[], totalGenerated: number, totalDiscovered: number }>
   'jit-prerender:beforeInvalidate': Hook<{ tags: string[], all: boolean, routes: string[] }>

@@ -22,6 +22,8 @@ export interface Operations {
 export interface Hooks {
   /** Never rejects: a handler that throws is logged. */
   call<Name extends keyof JitHooks>(name: Name, ...context: Parameters<JitHooks[Name]>): Promise<void>
+  /** For hooks whose handlers may object. */
+  callOrThrow: Hooks['call']
   has(name: keyof JitHooks): boolean
 }
 

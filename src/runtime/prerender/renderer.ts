@@ -86,7 +86,9 @@ export class Renderer {
     const tags = [...scope.tags]
     const refuse = (kind: 'gone' | 'private' | 'failed', error: string): Rendered => ({ kind, tags, error })
 
-    // First, because a page often turns an outage into a 404 or a redirect.
+    // Whatever went wrong after it, that was for want of a session.
+    if (scope.objection && status !== 404 && status !== 410) return refuse('private', scope.objection)
+    // Ahead of the status, because a page often turns an outage into a 404 or a redirect.
     const [failure] = scope.failures.values()
     if (failure) return refuse('failed', failure)
     if (tags.length > MAX_TAGS_PER_PAGE) {
@@ -100,7 +102,7 @@ export class Renderer {
     // Nuxt's reading of the rules, unlike Nitro's, follows the router in ignoring case.
     const rules = rulesOfEvent(scope.events[0]!)
     const html = headers.get('content-type')?.startsWith('text/html') ? body.toString('latin1') : ''
-    const objection = objectionTo(route, rules, scope.isPage) ?? scope.objection ?? findPrivateTrait(headers, html, isIgnoredCookie)
+    const objection = objectionTo(route, rules, scope.isPage) ?? findPrivateTrait(headers, html, isIgnoredCookie)
     if (objection) return refuse('private', objection)
 
     const replayed = replayedHeaders(headers)

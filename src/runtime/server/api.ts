@@ -40,9 +40,8 @@ export function defineApiRoute(method: string, handler: (event: H3Event) => Prom
   })
 }
 
-async function readBytes(event: H3Event): Promise<Buffer> {
+export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
   const { req } = event.node
-  const tooLarge = (): JitError => new JitError('The body is larger than 16 MB.', 'Split the call.', 413)
   // An internal call has no stream, and a middleware may have read it already.
   const isStream = !('__unenv__' in req) && !req.readableDidRead
   const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
@@ -51,16 +50,16 @@ async function readBytes(event: H3Event): Promise<Buffer> {
   // Reads on past the limit, as a client that is cut off mid-upload never sees the answer.
   for await (const chunk of chunks) {
     length += chunk.length
-    if (length <= MAX_BODY_BYTES) kept.push(chunk)
-    else if (length > MAX_BODY_BYTES * 8) break
+    if (length <= limit) kept.push(chunk)
+    else if (length > limit * 8) break
   }
-  if (length > MAX_BODY_BYTES) throw tooLarge()
+  if (length > limit) throw new JitError(`The body is larger than ${limit} bytes.`, fix, 413)
   return Buffer.concat(kept)
 }
 
 /** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields. */
 export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
-  const bytes = await readBytes(event)
+  const bytes = await readBytes(event, MAX_BODY_BYTES, 'Split the call.')
   const fix = `Send UTF-8 JSON such as ${example}.`
   let fields: Fields | null
   try {

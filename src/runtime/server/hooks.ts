@@ -6,7 +6,7 @@ import type { JitHooks } from '../types'
 
 type Handler = (...context: unknown[]) => unknown
 
-export function handlersOf(name: keyof JitHooks): Handler[] {
+function handlersOf(name: keyof JitHooks): Handler[] {
   let handlers: Handler[] = []
   useNitroApp().hooks.callHookWith((found) => {
     handlers = found as Handler[]
@@ -18,6 +18,9 @@ export function handlersOf(name: keyof JitHooks): Handler[] {
 export function createHooks(log: Log): Hooks {
   return {
     has: name => handlersOf(name).length > 0,
+    async callOrThrow(name, ...context) {
+      for (const handler of handlersOf(name)) await handler(...context)
+    },
     async call(name, ...context) {
       for (const handler of handlersOf(name)) {
         try {

@@ -1,7 +1,6 @@
-import { defineNitroPlugin } from 'nitropack/runtime'
+import { defineNitroPlugin, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
 import { assembleLive } from '../assemble'
-import { handlersOf } from '../hooks'
 import { useSettings } from '../settings'
 import { state } from '../state'
 import { loadToken } from '../token'
@@ -10,7 +9,7 @@ async function start(): Promise<void> {
   // The app's own plugins, and the preset's entry, run after this one.
   await new Promise(resolve => setImmediate(resolve))
   state.storage = await state.opening
-  for (const handler of handlersOf('jit-prerender:startup')) await handler()
+  await useNitroApp().hooks.callHook('jit-prerender:startup')
   state.storage?.startRendering()
   state.isReady = true
 }

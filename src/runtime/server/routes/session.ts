@@ -1,0 +1,54 @@
+import { parse, stringify } from 'devalue'
+import { defineEventHandler, getRequestHeader, getRequestHost, type H3Event, setResponseHeaders } from 'h3'
+import { JitError, quote } from '../../errors'
+import { answerError, readBytes } from '../api'
+import { useSessions } from '../session/store'
+import { useSettings } from '../settings'
+import { useServerSession } from '../utils/session'
+
+function isCrossSite(event: H3Event): boolean {
+  // A render's own call carries the headers of the link that led to the page.
+  if ('__unenv__' in event.node.req) return false
+  const site = getRequestHeader(event, 'sec-fetch-site')
+  const origin = getRequestHeader(event, 'origin')
+  if (site && site !== 'none') return site !== 'same-origin'
+  if (!origin || origin === useSettings().site.origin) return false
+  return !URL.canParse(origin) || new URL(origin).host !== getRequestHost(event, { xForwardedHost: true })
+}
+
+/** An object of keys, as devalue text or plain JSON. An `undefined` value removes its key. */
+async function readChanges(event: H3Event, maxBytes: number): Promise<[string, unknown][]> {
+  const text = (await readBytes(event, maxBytes, 'Send less, or raise jitPrerender.session.maxBytes.')).toString().trim()
+  try {
+    const changes = text.startsWith('{') ? JSON.parse(text) : parse(text)
+    if (Object.getPrototypeOf(changes) === Object.prototype) return Object.entries(changes)
+  }
+  catch {
+    // Refused below, like any other body.
+  }
+  throw new JitError('The body is not an object of session keys.', 'Send devalue text or JSON, such as {"theme":"dark"}.')
+}
+
+async function answer(event: H3Event): Promise<string> {
+  const { client, maxBytes } = useSessions().store.options
+  const session = useServerSession(event)
+  if (!['GET', 'PATCH', 'DELETE'].includes(event.method)) throw new JitError(`This route does not take ${event.method}.`, 'Use GET, PATCH or DELETE.', 405)
+  if (event.method !== 'GET' && isCrossSite(event)) throw new JitError('Another site may not change the session.', 'Call from a page of this site.', 403)
+
+  if (event.method === 'DELETE') await session.destroy()
+  if (event.method === 'PATCH') {
+    const changes = await readChanges(event, maxBytes)
+    const refused = changes.find(([key]) => !client.write.includes(key))
+    if (refused) throw new JitError(`The browser may not set ${quote(refused[0])}: it is not in session.client.write.`, 'List it in jitPrerender.session.client.write, or set it in a server route.', 403)
+    for (const [key, value] of changes) session.set(key, value)
+  }
+
+  const visible = (await session.entries()).filter(([key]) => client.read.includes(key))
+  setResponseHeaders(event, { 'content-type': 'text/plain;charset=utf-8', 'x-content-type-options': 'nosniff' })
+  return stringify(Object.fromEntries(visible))
+}
+
+export default defineEventHandler(event => answer(event).catch((error) => {
+  if (error instanceof JitError) return answerError(event, error)
+  throw error
+}))

@@ -1,0 +1,85 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import { deleteCookie, getCookie, type H3Event, setCookie } from 'h3'
+import { describeError, JitError } from '../../errors'
+import { identityOf } from '../../session/ids'
+import { RequestSession } from '../../session/request-session'
+import { useSettings } from '../settings'
+import { gateResponse } from './response-gate'
+import { useSessions } from './store'
+
+/** One request, and the one that made it if it is an internal call. */
+export interface Call {
+  event: H3Event
+  exchange: Exchange
+  caller?: Call
+}
+
+export const calls = new AsyncLocalStorage<Call>()
+
+export const sessionCookieOf = (event: H3Event): string | undefined => getCookie(event, useSessions().store.options.cookie.name)
+
+function answerFailure({ node: { res } }: H3Event, error: unknown): void {
+  // A hook that refuses a write with `createError` means its message for the client.
+  const { statusCode, message, fix } = error as Partial<JitError>
+  if (!statusCode) useSettings().log.error(`A session was not saved: ${describeError(error)}`)
+  res.statusCode = statusCode ?? 500
+  res.statusMessage = ''
+  res.setHeader('content-type', 'application/json')
+  res.end(JSON.stringify({ success: false, error: statusCode ? message : 'The session was not saved.', fix: fix ?? 'Nothing was changed. Check the values, and try again.' }))
+}
+
+/** A visitor's request with all its internal calls: one session, and one response to carry its cookie. */
+export class Exchange {
+  saving?: Promise<void>
+  private session?: RequestSession
+  private isSending = false
+  private readonly startedAt = Date.now()
+
+  constructor(readonly event: H3Event) {}
+
+  get isOver(): boolean {
+    return this.event.node.res.writableEnded
+  }
+
+  get openSession(): RequestSession | undefined {
+    return this.session
+  }
+
+  use(access: 'read' | 'write'): RequestSession {
+    if (access === 'write' && (this.isSending || this.event.node.res.headersSent)) {
+      throw new JitError('The session cannot change once the response has begun.', 'Write to it before you send anything.', 500)
+    }
+    return this.session ??= this.open()
+  }
+
+  private open(): RequestSession {
+    const { event } = this
+    const session = new RequestSession(useSessions().store, event, identityOf(sessionCookieOf(event)), this.startedAt)
+    if (event.node.res.headersSent) return session
+    gateResponse(event.node.res, {
+      prepare: () => {
+        this.isSending = true
+        if (session.isSaved) return
+        // h3 would take a held response for none, and go on to the next handler.
+        event._handled = true
+        return this.saving = session.save()
+      },
+      stamp: () => this.stamp(session),
+      fail: error => answerFailure(event, error),
+    })
+    return session
+  }
+
+  private stamp({ cookie }: RequestSession): void {
+    const { event } = this
+    const { res } = event.node
+    const { maxAge, cookie: { name, ...attributes } } = useSessions().store.options
+    if (cookie) setCookie(event, name, cookie, { ...attributes, maxAge: Math.ceil(maxAge) })
+    else if (cookie === null) deleteCookie(event, name, attributes)
+
+    if (!/\bprivate\b/.test(String(res.getHeader('cache-control')))) res.setHeader('cache-control', 'private, no-store')
+    for (const header of res.getHeaderNames()) {
+      if (/cdn-cache-control$|^surrogate-control$/.test(header)) res.removeHeader(header)
+    }
+  }
+}

@@ -1,0 +1,39 @@
+import type { H3Event } from 'h3'
+import { defineNitroPlugin } from 'nitropack/runtime'
+import { describeError } from '../../errors'
+import { useSettings } from '../settings'
+import { type Call, calls, Exchange, sessionCookieOf } from './exchange'
+import { useSessions } from './store'
+
+const LONGEST_SWEEP_PAUSE = 600
+
+/** An internal call joins its caller's exchange, unless that is over or the call names another session. */
+function joinOrStart(event: H3Event): Call {
+  const caller = '__unenv__' in event.node.req ? calls.getStore() : undefined
+  const cookie = caller && sessionCookieOf(event)
+  const joins = caller && !caller.exchange.isOver && (!cookie || cookie === sessionCookieOf(caller.exchange.event))
+  return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new Exchange(event) }
+}
+
+export default defineNitroPlugin(({ h3App, hooks }) => {
+  if (import.meta.prerender) return
+  const { store, driver } = useSessions()
+
+  // A plain `$fetch` carries neither cookie nor context, so only the async context links it to its caller.
+  const handle = h3App.handler
+  h3App.handler = Object.assign((event: H3Event) => {
+    const call = event.context.jitCall = joinOrStart(event)
+    const handling = calls.run(call, handle, event)
+    if (call.caller || !('__unenv__' in event.node.req)) return handling
+    // An internal response is read as soon as its handler ends, held back or not.
+    return handling.then(() => call.exchange.saving?.catch(() => {}))
+  }, handle)
+
+  const sweep = (): Promise<void> => driver.connect().then(connected => connected.sweep?.())
+    .catch(error => useSettings().log.warn(`Expired sessions were not swept: ${describeError(error)}`))
+  const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()
+  hooks.hook('close', () => {
+    clearInterval(timer)
+    return driver.close()
+  })
+})
