@@ -38,7 +38,7 @@ describe.each([
     const env = { PATH: [dirname(node), ...outside].join(delimiter) }
     cpSync(join(ROOT, 'test/fixtures/shop'), cwd, { recursive: true })
     writeFileSync(join(cwd, 'package.json'), '{"type":"module"}')
-    await run('npm', ['install', '--prefer-offline', `nuxt@${nuxt}`, await source()], { cwd, env })
+    await run('npm', ['install', `nuxt@${nuxt}`, await source()], { cwd, env })
     await run(node, ['node_modules/nuxt/bin/nuxt.mjs', 'build'], { cwd, env })
     output = join(cwd, '.output')
   })

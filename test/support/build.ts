@@ -17,7 +17,7 @@ function hashOf(folders, extra) {
 /** A copy of a fixture in which `nuxt-jit` is this checkout's build. `config` is laid over the fixture's. */
 export function prepareFixture(name, config = {}) {
   const source = join(ROOT, 'test/fixtures', name)
-  const dir = join(ROOT, '.cache', `${name}-${hashOf([source, join(ROOT, 'dist')], config)}`)
+  const dir = join(ROOT, '.cache', `${name}-${hashOf([source, join(ROOT, 'dist')], [config, readFileSync(join(ROOT, 'package-lock.json'), 'utf8')])}`)
   if (existsSync(join(dir, 'build.log'))) return dir
   rmSync(dir, { recursive: true, force: true })
   cpSync(source, dir, { recursive: true })

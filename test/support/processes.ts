@@ -49,13 +49,16 @@ export function launch(command, args, { cwd, env } = {}) {
   const exited = once(child, 'close').then(([code]) => code)
   const stop = (signal = 'SIGTERM') => {
     child.kill(signal)
-    return exited
+    const timer = setTimeout(() => child.kill('SIGKILL'), 10_000)
+    return exited.finally(() => clearTimeout(timer))
   }
   onFileEnd(() => stop())
 
   /** Polls until `isUp` holds, and fails with the output if the process ends first. */
   async function until(isUp) {
+    const deadline = Date.now() + 300_000
     while (!await isUp().catch(() => false)) {
+      if (Date.now() > deadline) await stop()
       if (child.exitCode !== null || child.signalCode) throw new Error(`${command} ended with ${await exited}:\n${output}`)
       await new Promise(resolve => setTimeout(resolve, 25))
     }
