@@ -4,7 +4,9 @@ export default defineNuxtConfig({
   app: { head: { htmlAttrs: { lang: 'en' }, titleTemplate: '%s · Just in Time', link: [{ rel: 'icon', href: 'data:,' }] } },
   css: ['~/assets/shop.css'],
   runtimeConfig: { cms: 'http://127.0.0.1:4010' },
-  routeRules: { '/edit': { isr: false } },
+  routeRules: { '/edit': { isr: false }, '/account': { isr: false } },
   compatibilityDate: '2026-12-01',
   telemetry: false,
+  // The demo runs on plain HTTP.
+  jitPrerender: { session: { client: { read: ['user', 'cart'] }, cookie: { secure: false } } },
 })

@@ -23,11 +23,44 @@ describeWith('chromium', 'the edit form', () => {
     const { page, complaints } = await openPage(`${shop.url}/products/7`)
     await page.click('text=Edit this product')
     await page.fill('[name=title]', '<b>Reading</b> lamp')
-    await page.click('button')
+    await page.click('button:text-is("Publish")')
     await page.waitForSelector('.panel li')
     expect((await page.locator('.panel li').allTextContents()).sort()).toEqual(['/', '/products/7', '/rooms/study'])
     await page.click('.panel a[href="/products/7"]')
     await expect.poll(() => page.textContent('h1')).toBe('<b>Reading</b> lamp')
     expect(complaints).toEqual([])
+  })
+})
+
+describeWith('chromium', 'sessions', () => {
+  async function signIn(page, name) {
+    await page.click('.account')
+    await page.fill('[name=name]', name)
+    await page.click('button:text-is("Sign in")')
+    await page.waitForSelector(`h1:text-is("Hello, ${name}")`)
+  }
+
+  it('keeps a cart through sign-in, shows it on stored pages, and signs out everywhere', async () => {
+    const name = `shopper-${Date.now()}`
+    const [laptop, phone] = [await openPage(`${shop.url}/products/1`), await openPage(`${shop.url}/`)]
+    const { page } = laptop
+    for (const count of ['1', '2']) {
+      await page.click('text=Add to cart')
+      await page.waitForSelector(`.badge:text-is("${count}")`)
+    }
+    await signIn(page, name)
+    await signIn(phone.page, name)
+
+    const stored = await page.goto(`${shop.url}/products/1`)
+    expect([stored.headers()['x-jit-prerender-cache'], await stored.text()]).toEqual(['HIT', expect.not.stringContaining(name)])
+    await expect.poll(() => page.textContent('.account')).toMatch(new RegExp(`${name}\\s+2`))
+    const live = await page.goto(`${shop.url}/account`)
+    expect(await live.text()).toMatch(/signed in as you: 2.*2 × Dome lamp/s)
+
+    await phone.page.click('text=Sign out everywhere')
+    await phone.page.waitForSelector('h1:text-is("Sign in")')
+    await page.goto(`${shop.url}/products/1`)
+    await expect.poll(() => page.textContent('.account')).toContain('Sign in')
+    expect([...laptop.complaints, ...phone.complaints]).toEqual([])
   })
 })

@@ -4,6 +4,13 @@ useCacheTags(`product:${id}`)
 const { data: product, error } = await useFetch(`/api/products/${id}`)
 if (error.value) throw createError({ statusCode: error.value.statusCode, fatal: true })
 useHead({ title: product.value?.title })
+
+const session = await useSession()
+
+async function addToCart(): Promise<void> {
+  await $fetch('/api/cart', { method: 'POST', body: { id } })
+  await session.refresh()
+}
 </script>
 
 <template>
@@ -18,7 +25,12 @@ useHead({ title: product.value?.title })
       <p class="price">
         €{{ product.price }}
       </p>
-      <NuxtLink :to="`/edit?id=${id}`" class="button">Edit this product</NuxtLink>
+      <p class="actions">
+        <button class="button" @click="addToCart">
+          Add to cart
+        </button>
+        <NuxtLink :to="`/edit?id=${id}`" class="button quiet">Edit this product</NuxtLink>
+      </p>
     </div>
   </main>
 </template>

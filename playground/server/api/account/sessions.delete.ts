@@ -1,0 +1,5 @@
+export default defineEventHandler(async (event) => {
+  const user = await useServerSession(event).get('user')
+  if (user) await destroySessions(user)
+  return null
+})
