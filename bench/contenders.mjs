@@ -25,11 +25,12 @@ async function serve(script, { cwd, env, core = 0 }) {
   throw new Error(`${script} did not serve ${PAGE}.`)
 }
 
-function buildShop(name, config) {
+function buildShop(name, config, extras) {
   console.error(`Building the shop: ${name}`)
   const cwd = join(ROOT, '.cache/bench', name)
   rmSync(cwd, { recursive: true, force: true })
   cpSync(SHOP, cwd, { recursive: true })
+  if (extras) cpSync(extras, cwd, { recursive: true })
   const full = { compatibilityDate: '2026-12-01', telemetry: false, runtimeConfig: { public: { cms: '' } }, ...config }
   writeFileSync(join(cwd, 'nuxt.config.ts'), `export default ${JSON.stringify(full)}`)
   if (!config.modules) writeFileSync(join(cwd, 'app/composables/tags.ts'), 'export function useCacheTags() {}')
@@ -39,15 +40,16 @@ function buildShop(name, config) {
 
 export async function startContenders() {
   const cms = await serve(join(SHOP, 'cms.mjs'), { core: 1 })
-  const shop = (name, config) => serve('.output/server/index.mjs', { cwd: buildShop(name, config), env: { NUXT_PUBLIC_CMS: cms } })
-  const jit = await shop('jit', { modules: [join(ROOT, 'dist/module.mjs')] })
+  const shop = (name, config, extras) => serve('.output/server/index.mjs', { cwd: buildShop(name, config, extras), env: { NUXT_PUBLIC_CMS: cms } })
+  const jit = await shop('jit', { modules: [join(ROOT, 'dist/module.mjs')] }, join(ROOT, 'bench/sessions'))
   const { headers } = await fetch(jit + PAGE)
   if (headers.get('x-jit-prerender-cache') !== 'HIT') throw new Error(`nuxt-jit did not store ${PAGE}.`)
 
-  return [
+  const servers = [
     { name: 'Bare `node:http`, same bytes', url: await serve(join(ROOT, 'bench/floor.mjs'), { env: { SOURCE: jit + PAGE } }) },
     { name: 'nuxt-jit', url: jit },
     { name: 'Nitro `swr` rule', url: await shop('swr', { routeRules: { '/**': { swr: 3600 } } }) },
     { name: 'Live render', url: await shop('live', {}) },
   ]
+  return { servers, jit }
 }

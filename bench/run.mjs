@@ -1,30 +1,39 @@
-// Measures hits on the reference shop. The method is in docs/benchmarks.md.
+// Measures hits and sessions on the reference shop. The method is in docs/benchmarks.md.
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
 import { PAGE, startContenders } from './contenders.mjs'
 import { BROWSER_ENCODINGS, requestsPerSecond } from './wrk.mjs'
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' } } })
-const VARIANTS = [{}, BROWSER_ENCODINGS]
 const median = list => list.toSorted((a, b) => a - b)[Math.floor(list.length / 2)]
 
-const contenders = (await startContenders()).map(contender => ({ ...contender, samples: VARIANTS.map(() => []) }))
-// Round 0 warms up and is not counted.
-for (let round = 0; round <= Number(values.rounds); round++) {
-  console.error(round ? `Round ${round} of ${values.rounds}` : 'Warming up')
-  for (const { url, samples } of contenders) {
-    for (const [index, headers] of VARIANTS.entries()) {
-      const rate = await requestsPerSecond(url + PAGE, headers, Number(values.seconds))
-      if (round) samples[index].push(rate)
+/** Loads the cases in turn, and prints each one's median beside its ratio to the case named `base`. */
+async function compare(title, base, cases) {
+  const samples = new Map(cases.map(({ name }) => [name, []]))
+  // Round 0 warms up and is not counted.
+  for (let round = 0; round <= Number(values.rounds); round++) {
+    for (const { name, url, headers = {} } of cases) {
+      const rate = await requestsPerSecond(url, headers, Number(values.seconds))
+      if (round) samples.get(name).push(rate)
     }
+  }
+  console.log(`\n| ${title} | requests/s | ratio |\n|---|--:|--:|`)
+  for (const [name, rates] of samples) {
+    console.log(`| ${name} | ${Math.round(median(rates)).toLocaleString('en')} | ${(median(rates) / median(samples.get(base))).toFixed(2)} |`)
   }
 }
 
-const swr = contenders.find(({ name }) => name.includes('swr')).samples.map(median)
-console.log(`\nNode ${process.version}, ${cpus().length} × ${cpus()[0].model}\n`)
-console.log('| Server | requests/s | × `swr` | with Accept-Encoding | × `swr` |\n|---|--:|--:|--:|--:|')
-for (const { name, samples } of contenders) {
-  const cells = samples.map(median).flatMap((rate, index) => [Math.round(rate).toLocaleString('en'), (rate / swr[index]).toFixed(2)])
-  console.log(`| ${[name, ...cells].join(' | ')} |`)
+const { servers, jit } = await startContenders()
+console.log(`Node ${process.version}, ${cpus().length} × ${cpus()[0].model}`)
+
+for (const [title, headers] of [['Hits', {}], ['Hits with Accept-Encoding', BROWSER_ENCODINGS]]) {
+  await compare(title, 'Nitro `swr` rule', servers.map(({ name, url }) => ({ name, url: url + PAGE, headers })))
 }
+
+const sessionCases = [{ name: 'No session', url: `${jit}/api/none` }]
+for (const [kind, label] of [['jit', 'nuxt-jit on SQLite'], ['h3', 'h3 sealed cookie']]) {
+  const cookie = (await fetch(`${jit}/api/${kind}-write`)).headers.getSetCookie().at(-1).split(';')[0]
+  for (const access of ['read', 'write']) sessionCases.push({ name: `${label}, ${access}`, url: `${jit}/api/${kind}-${access}`, headers: { cookie } })
+}
+await compare('Sessions', 'No session', sessionCases)
 process.exit()

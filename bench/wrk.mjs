@@ -18,6 +18,6 @@ export async function requestsPerSecond(url, headers, seconds) {
   const flags = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
   const [program, ...args] = onCore(1, ['wrk', '-t1', '-c32', `-d${seconds}s`, ...flags, url])
   const { stdout } = await promisify(execFile)(program, args)
-  if (stdout.includes('Non-2xx')) throw new Error(`${url} answered with errors:\n${stdout}`)
+  if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`${url} answered with errors:\n${stdout}`)
   return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1])
 }
