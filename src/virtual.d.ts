@@ -4,7 +4,7 @@ declare module '#nuxt-jit/build' {
 }
 
 declare module '#nitro-internal-virtual/public-assets-data' {
-  const assets: Record<string, unknown>
+  const assets: Record<string, { path: string }>
   export default assets
 }
 

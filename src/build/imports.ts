@@ -2,14 +2,13 @@ import { addImports, addServerImports, type Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 
 export function addAutoImports(nuxt: Nuxt, { resolve }: Resolver): void {
-  addImports([
-    { name: 'useCacheTags', from: resolve('runtime/app/cache-tags') },
-    { name: 'prerenderRoutes', from: resolve('runtime/app/prerender-routes') },
-  ])
+  addImports({ name: 'useCacheTags', from: resolve('runtime/app/cache-tags') })
+  // Swapped among the presets, as Nuxt warns of a name that `addImports` takes over.
   nuxt.hook('imports:sources', (presets) => {
     for (const preset of presets) {
       if ('imports' in preset) preset.imports = preset.imports.filter(name => name !== 'prerenderRoutes')
     }
+    presets.push({ from: resolve('runtime/app/prerender-routes'), imports: ['prerenderRoutes'] })
   })
 
   addServerImports([

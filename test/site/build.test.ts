@@ -10,6 +10,10 @@ it.each([[{ concurrency: 0 }, /jitPrerender\.concurrency.*Set it to/], [{ concur
   await expect(buildFixture('shop', { jitPrerender })).rejects.toThrow(message)
 })
 
+it('builds the reference shop without a warning', async () => {
+  expect((await buildFixture('shop')).log).not.toMatch(/warn|NUXT_B\d/i)
+})
+
 it('moves its routes with apiBase, and lets the app\'s own route win with a warning', async () => {
   const serverHandlers = [{ route: '/jit/api/routes', handler: '~~/server/api/echo.ts' }]
   const { output, log } = await buildFixture('site', { jitPrerender: { apiBase: '/jit/api' }, serverHandlers })

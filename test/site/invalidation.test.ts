@@ -133,6 +133,20 @@ it('keeps the pool full but bounded, and lets visitors go first', async () => {
   expect((await visiting).cache).toBe('MISS')
 })
 
+it('does not make a small job wait for a large one', async () => {
+  const { app, cms } = await startSite({ options: { CONCURRENCY: 1 } })
+  await app.generate(['/small'])
+  const routes = Array.from({ length: 50 }, (_, n) => `/large/${n}`)
+  const [first, later] = [cms.hold(routes[0]), cms.hold(routes[3])]
+  await app.generate(routes, { wait: false })
+  await first.reached
+  const { job } = await app.invalidate({ routes: ['/small'], wait: false })
+  first.release()
+  await later.reached
+  expect(await app.api('GET', `/jobs/${job}`)).toMatchObject({ state: 'done', done: 1 })
+  later.release()
+})
+
 it('serves a page prerendered at build time, and invalidates it by its tag', async () => {
   expect([await visit('/built'), cms.calls('/built')]).toEqual([['HIT', 'From the build'], 0])
   publish('/built', 'Grown '.repeat(500))

@@ -35,6 +35,12 @@ it('stores the payload that Nuxt would send', async () => {
   expect(ours.headers['content-type']).toBe(nuxts.headers['content-type'])
 })
 
+it('falls back to a second render for the payload', async () => {
+  expect((await app.generate(['/second-render'])).summary.discovered).toBe(1)
+  expect(await app.get('/second-render/_payload.json')).toMatchObject({ cache: 'HIT', text: expect.stringContaining('second-render') })
+  expect(cms.calls('/second-render')).toBe(2)
+})
+
 it.each([
   ['gzip, deflate, br, zstd', 'br', brotliDecompressSync],
   ['gzip', 'gzip', gunzipSync],

@@ -1,8 +1,7 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
+import { readFileSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
-import { tempDir } from '../support/processes'
-import { startCms, startSite, titleOf } from '../support/site'
+import { startCms, startSite } from '../support/site'
 
 const withManifest = text => ({ before: outputDir => writeFileSync(join(outputDir, '.cache-manifest.json'), text) })
 
@@ -45,15 +44,6 @@ it('warns of a damaged manifest and carries on', async () => {
   expect((await app.generate(['/a'])).success).toBe(true)
 })
 
-it('sets a damaged registry aside', async () => {
-  const dataDir = tempDir()
-  writeFileSync(join(dataDir, 'registry.sqlite'), 'no database'.repeat(500))
-  const { app } = await startSite({ dataDir })
-  expect((await app.generate(['/a'])).success).toBe(true)
-  expect(app.logs()).toContain('registry is damaged')
-  expect(readdirSync(dataDir).filter(name => name.includes('.damaged-'))).not.toEqual([])
-})
-
 it('holds back health and rendering until the startup hook has run', async () => {
   const cms = await startCms()
   const hold = cms.hold('/startup')
@@ -64,23 +54,4 @@ it('holds back health and rendering until the startup hook has run', async () =>
   hold.release()
   await expect.poll(() => app.files()).toContain('early/index.html')
   expect((await app.get('/api/health')).status).toBe(200)
-})
-
-it('serves no page of the previous build, and brings known routes back by itself', async () => {
-  const { app: old, cms } = await startSite()
-  await old.generate(['/known'])
-  await old.stop()
-  cms.set('/known', { title: 'New build' })
-  const { app } = await startSite({ cms, dataDir: old.dataDir, config: { appId: 'rebuilt' } })
-  await expect.poll(() => app.files()).toContain('known/index.html')
-  const response = await app.get('/known')
-  expect([response.cache, titleOf(response), response.text]).toEqual(['HIT', 'New build', expect.stringContaining('"rebuilt"')])
-})
-
-it('renders live and reports the cause where pages cannot be written', async () => {
-  const outputDir = join(tempDir(), 'a-file')
-  writeFileSync(outputDir, '')
-  const { app } = await startSite({ options: { OUTPUT_DIR: outputDir } })
-  expect(await app.get('/a')).toMatchObject({ status: 200, cache: 'BYPASS' })
-  expect((await app.generate(['/a'])).results[0].error).toContain('ENOTDIR')
 })

@@ -90,7 +90,7 @@ it('refreshes a page in the background once it is older than its isr rule', asyn
 
 it('keeps nothing of missing pages and stray queries', async () => {
   const before = [app.files(), await app.routes()]
-  for (let n = 0; n < 100; n++) {
+  for (let n = 0; n < 1000; n++) {
     expect([(await app.get(`/missing-${n}`)).status, (await app.get(`/blog?x=${n}`)).status]).toEqual([404, 200])
   }
   expect([app.files(), (await app.routes()).length]).toEqual([before[0], before[1].length])

@@ -44,4 +44,4 @@ export async function startSite({ config, env, cms, ...options } = {}) {
   return { cms, app: await startApp(output, { ...options, env: { NUXT_CMS: cms.url, ...env } }) }
 }
 
-export const titleOf = response => /<h1>(.*?)<\/h1>/.exec(response.text)?.[1]
+export const titleOf = response => /<h1(?: [^>]*)?>(.*?)<\/h1>/.exec(response.text)?.[1]

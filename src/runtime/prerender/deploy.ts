@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import { join } from 'node:path'
+import type { Content, PageFiles } from '../store/page-files'
 import type { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
-import { identifyPath } from './route'
 
 /** A page that `nuxt build` prerendered. Its files are relative to the public folder. */
 export interface BuiltPage {
@@ -16,7 +16,7 @@ export interface BuiltPage {
 /** What the build tells the server about itself. */
 export interface BuildInfo {
   id: string
-  /** When prerendering began. */
+  /** Before any prerendered page read its data. */
   startedAt: number
   hasPayloads: boolean
   /** Our routes, less those that the app defines itself. */
@@ -26,36 +26,57 @@ export interface BuildInfo {
   pages: BuiltPage[]
 }
 
-export interface AdoptionParts {
+export interface DeployParts {
   registry: Registry
   store: PageStore
-  publicDir: string
+  files: PageFiles
+  builtPublicDir: string
+  /** The registry was damaged, and with it the memory of invalidations. */
+  wasLost: boolean
   rulesOf: (route: string) => { headers?: Record<string, string>, maxAge?: number }
 }
 
-/**
- * Takes over the pages that the build prerendered. They are read before the previous build's
- * copies are dropped, as those may have the same names. If anything was invalidated since the
- * build read its data, or a file is missing, the pages are rendered anew instead.
- */
-export async function switchToBuild(build: BuildInfo, { registry, store, publicDir, rulesOf }: AdoptionParts): Promise<void> {
-  const source = `build:${build.id}`
-  const pages = build.pages.map(page => ({ ...page, route: identifyPath(page.route) })).filter((page): page is BuiltPage => typeof page.route === 'string')
-  const isCurrent = !await registry.hasImported(source) && await registry.lastInvalidation() < build.startedAt
-  const read = (file?: string): Promise<Buffer | undefined> | undefined => file ? readFile(join(publicDir, file)).catch(() => undefined) : undefined
-  const contents = new Map<string, [Buffer | undefined, Buffer | undefined]>()
-  for (const page of isCurrent ? pages : []) contents.set(page.route, [await read(page.file), await read(page.payloadFile)])
+async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf }: DeployParts): Promise<Content | undefined> {
+  const read = (file: string): Promise<Buffer | undefined> => readFile(join(builtPublicDir, file)).catch(() => undefined)
+  const { headers, maxAge } = rulesOf(page.route)
+  const body = await read(page.file)
+  const payload = page.payloadFile ? await read(page.payloadFile) : undefined
+  return body && { body, payload, maxAge, headers: { ...Object.fromEntries(new Headers(headers)), 'content-type': page.contentType } }
+}
 
-  await store.switchBuild(build.id)
-  if (!pages.length || !await registry.importOnce(source, pages.map(page => [page.route, page.tags]))) return
-
-  const clock = await registry.clock()
-  for (const { route, tags, contentType } of pages) {
-    const [body, payload] = contents.get(route) ?? []
-    if (!body) continue
-    const { headers, maxAge } = rulesOf(route)
-    const content = { body, payload, maxAge, headers: { ...Object.fromEntries(new Headers(headers)), 'content-type': contentType } }
-    // Where it cannot be written, the import's job renders it and reports the cause.
-    await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).catch(() => {})
+/** A new container of the same build brings back the build's files, whatever became of the pages since. */
+async function replaceRevertedPages(pages: BuiltPage[], { registry, store, files }: DeployParts): Promise<void> {
+  const routes: string[] = []
+  for (const { route } of pages) {
+    const copy = (await registry.page(route))?.copy
+    if (copy && files.read(copy, 'body', 'identity')) continue
+    files.discard(route, copy)
+    if (copy) routes.push(route)
   }
+  if (routes.length) await store.invalidate({ routes })
+}
+
+/**
+ * Drops another build's pages, and takes over those that this one prerendered. If anything was
+ * invalidated since the build read its data, they are rendered anew instead.
+ */
+export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: DeployParts): Promise<void> {
+  const { registry, store, wasLost } = parts
+  const source = `build:${id}`
+  const isFirstStart = !await registry.hasImported(source)
+  // Read first: the previous build's copies, which are about to go, may have the same names.
+  const contents = new Map<string, Content | undefined>()
+  if (isFirstStart && !wasLost && await registry.lastInvalidation() < startedAt) {
+    for (const page of pages) contents.set(page.route, await readBuiltPage(page, parts))
+  }
+
+  await store.switchBuild(id)
+  if (isFirstStart) await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
+  const clock = await registry.clock()
+  for (const { route, tags } of pages) {
+    const content = contents.get(route)
+    // Where it cannot be written, the import's job renders it and reports the cause.
+    if (content) await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).catch(() => {})
+  }
+  await replaceRevertedPages(pages, parts)
 }

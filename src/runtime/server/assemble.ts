@@ -10,6 +10,7 @@ import { Hits } from '../prerender/hits'
 import { JobRunner } from '../prerender/job-runner'
 import { importLegacyManifest } from '../prerender/legacy-manifest'
 import { createOperations, type Operations } from '../prerender/operations'
+import { reclaimOrphans } from '../prerender/orphans'
 import { Renderer } from '../prerender/renderer'
 import { createReporter } from '../prerender/report'
 import { splitQuery } from '../prerender/route'
@@ -17,6 +18,7 @@ import { maxAgeOf } from '../prerender/rules'
 import { Scheduler } from '../prerender/scheduler'
 import { startUpkeep } from '../prerender/upkeep'
 import { Visits } from '../prerender/visits'
+import type { Assets } from '../store/build-assets'
 import { PageMemory } from '../store/memory'
 import { PageFiles } from '../store/page-files'
 import { PageStore } from '../store/page-store'
@@ -24,6 +26,7 @@ import { PublicFolder } from '../store/public-folder'
 import type { Registry } from '../store/registry'
 import { openRegistry } from '../store/sqlite/open'
 import { createHooks } from './hooks'
+import { shareAssets } from './public-assets'
 import { locateFolders, useSettings } from './settings'
 
 /** The parts that exist only where pages are stored. */
@@ -66,11 +69,12 @@ export function assembleLive(): Operations {
   return createOperations({ site, log, hooks: createHooks(log), renderer: createRenderer(new Set()) })
 }
 
-export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Storage> {
+export async function assembleStorage(assets: Assets): Promise<Storage> {
   const { options, site, log } = useSettings()
   const { builtPublicDir, outputDir } = await locateFolders()
   const { concurrency, maxPages } = options
-  const registry = await openRegistry(options.dataDir, log)
+  const shipped = new Set(Object.keys(assets))
+  const { registry, wasLost } = await openRegistry(options.dataDir, log)
   const folder = new PublicFolder(outputDir, shipped)
   const files = new PageFiles(folder)
   const memory = new PageMemory(options.memory, registry, files)
@@ -83,6 +87,8 @@ export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Sto
 
   try {
     folder.clearStaging()
+    await reclaimOrphans(registry, folder, new Set(build.pages.map(page => page.file)))
+    if (folder.root !== builtPublicDir) shareAssets(folder, builtPublicDir, assets)
   }
   catch (error) {
     log.warn(`Pages cannot be written and will be rendered live: ${describeError(error)}. Make the folder writable, or set jitPrerender.outputDir.`)
@@ -90,7 +96,9 @@ export async function assembleStorage(shipped: ReadonlySet<string>): Promise<Sto
   await switchToBuild(build, {
     registry,
     store,
-    publicDir: builtPublicDir,
+    files,
+    builtPublicDir,
+    wasLost,
     rulesOf: route => ({ headers: rulesOfRoute(route).headers, maxAge: maxAgeOf(rulesOfRoute(route)) }),
   })
   await importLegacyManifest(outputDir, registry, site, log)

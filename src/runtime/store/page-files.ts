@@ -106,4 +106,14 @@ export class PageFiles {
     const files = copy ? [copy.file] : [naturalFile(route, true), naturalFile(route, false), hashedFile(route)]
     this.folder.remove(files.flatMap(file => file ? allFiles(file) : []))
   }
+
+  /** As `remove`, for start-up. On a read-only folder the files stay, but the server never sends them. */
+  discard(route: string, copy: Copy | undefined): void {
+    try {
+      this.remove(route, copy)
+    }
+    catch {
+      // The folder's state is reported once, by the start-up check.
+    }
+  }
 }

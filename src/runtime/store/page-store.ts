@@ -56,15 +56,8 @@ export class PageStore {
     return this.registry.remove(routes, this.unlink)
   }
 
-  switchBuild(build: string): Promise<boolean> {
-    return this.registry.switchBuild(build, (route, copy) => {
-      try {
-        this.unlink(route, copy)
-      }
-      catch {
-        // On a read-only folder the files stay, but without a record the server never sends them.
-      }
-    })
+  switchBuild(build: string): Promise<void> {
+    return this.registry.switchBuild(build, (route, copy) => this.files.discard(route, copy))
   }
 
   /** Counted in memory, since a hit must not write. */

@@ -1,5 +1,5 @@
-import { mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
+import { copyFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
+import { dirname, join, relative, sep } from 'node:path'
 import { errorCode } from '../errors'
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
@@ -31,6 +31,12 @@ export class PublicFolder {
     return this.shipped.has(file)
   }
 
+  list(): string[] {
+    return readdirSync(this.root, { recursive: true, withFileTypes: true })
+      .filter(entry => entry.isFile())
+      .map(entry => relative(this.root, join(entry.parentPath, entry.name)).replaceAll(sep, '/'))
+  }
+
   /** An unreadable file counts as missing: the page is rendered again either way. */
   read(file: string): Buffer | undefined {
     try {
@@ -42,13 +48,14 @@ export class PublicFolder {
   }
 
   /** All files are written before any is renamed, so a full disk leaves the old ones whole. */
-  write(files: Map<string, Uint8Array>): void {
+  write(files: Map<string, Uint8Array | { copyOf: string }>): void {
     const moves: [from: string, to: string][] = []
     try {
       for (const [file, bytes] of files) {
         const temporary = join(this.stagingFolder(), `${process.pid}-${this.staged++}.tmp`)
         moves.push([temporary, join(this.root, file)])
-        writeFileSync(temporary, bytes)
+        if ('copyOf' in bytes) copyFileSync(bytes.copyOf, temporary)
+        else writeFileSync(temporary, bytes)
       }
       for (const folder of new Set(moves.map(([, to]) => dirname(to)))) mkdirSync(folder, { recursive: true })
       for (const [from, to] of moves) renameSync(from, to)

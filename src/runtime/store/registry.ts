@@ -120,8 +120,8 @@ export interface Registry {
   /** Registers routes as due for a render, once per `source`. Says whether this call did. */
   importOnce(source: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
   hasImported(source: string): Promise<boolean>
-  /** If the build is another than last time: drops every copy and records a job that renders them again. Says whether it was. */
-  switchBuild(build: string, unlink: FileChange): Promise<boolean>
+  /** If the build is another than last time: drops every copy and records a job that renders them again. */
+  switchBuild(build: string, unlink: FileChange): Promise<void>
   /** The time of the last invalidation, else 0. */
   lastInvalidation(): Promise<number>
 

@@ -32,8 +32,11 @@ export default defineNitroPlugin(({ h3App, hooks }) => {
   const sweep = (): Promise<void> => driver.connect().then(connected => connected.sweep?.())
     .catch(error => useSettings().log.warn(`Expired sessions were not swept: ${describeError(error)}`))
   const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()
+  // For a server that is restarted more often than that.
+  const first = setTimeout(sweep, 30_000).unref()
   hooks.hook('close', () => {
     clearInterval(timer)
+    clearTimeout(first)
     return driver.close()
   })
 })

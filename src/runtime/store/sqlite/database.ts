@@ -1,6 +1,6 @@
-import { mkdirSync } from 'node:fs'
+import { mkdirSync, statSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
-import { JitError } from '../../errors'
+import { describeError, JitError } from '../../errors'
 
 type Value = string | number | null
 
@@ -14,6 +14,14 @@ interface Connection {
   prepare(sql: string): Statement
   close(): void
 }
+
+/** A check reads the whole file, so past this size it would slow the start. */
+const LARGEST_CHECKED_BYTES = 4 * 2 ** 20
+
+export const isDamage = (error: unknown): boolean => /not a database|malformed/i.test(describeError(error))
+
+/** Tells the next start of damage that was met while running. */
+export const damageNoteOf = (file: string): string => `${file}.is-damaged`
 
 async function connect(file: string): Promise<Connection> {
   const builtIn = process.getBuiltinModule?.('node:sqlite')
@@ -36,15 +44,17 @@ async function connect(file: string): Promise<Connection> {
 export class Database {
   private readonly statements = new Map<string, Statement>()
 
-  private constructor(private readonly connection: Connection) {}
+  private isWatched = false
+
+  private constructor(private readonly connection: Connection, private readonly file: string) {}
 
   /** `migrations[n]` takes the file from format version n to n + 1. */
   static async open(file: string, migrations: string[]): Promise<Database> {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
-    const database = new Database(await connect(file))
+    const database = new Database(await connect(file), file)
     try {
       database.connection.exec('PRAGMA busy_timeout = 2000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL')
-      database.transaction(() => database.migrate(file, migrations))
+      database.transaction(() => database.migrate(migrations))
     }
     catch (error) {
       database.close()
@@ -53,27 +63,47 @@ export class Database {
     return database
   }
 
-  private migrate(file: string, migrations: string[]): void {
+  private migrate(migrations: string[]): void {
     const version = this.get<{ user_version: number }>('PRAGMA user_version')!.user_version
     if (version > migrations.length) {
-      throw new JitError(`${file} has format version ${version}, from a newer nuxt-jit.`, 'Upgrade nuxt-jit, or choose another dataDir.', 500)
+      throw new JitError(`${this.file} has format version ${version}, from a newer nuxt-jit.`, 'Upgrade nuxt-jit, or choose another dataDir.', 500)
     }
     if (version < migrations.length) this.connection.exec(`${migrations.slice(version).join(';')}; PRAGMA user_version = ${migrations.length}`)
   }
 
-  private statement(sql: string): Statement {
-    let statement = this.statements.get(sql)
-    if (!statement) this.statements.set(sql, statement = this.connection.prepare(sql))
-    return statement
+  /** For a file that can be rebuilt: throws now if a small one is damaged, and leaves a note if damage shows later. */
+  watchForDamage(): void {
+    try {
+      const verdict = statSync(this.file).size > LARGEST_CHECKED_BYTES ? 'ok' : this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check
+      if (verdict !== 'ok') throw new Error('database disk image is malformed')
+    }
+    catch (error) {
+      this.close()
+      throw error
+    }
+    this.isWatched = true
+  }
+
+  private execute<T>(sql: string, use: (statement: Statement) => T): T {
+    try {
+      let statement = this.statements.get(sql)
+      if (!statement) this.statements.set(sql, statement = this.connection.prepare(sql))
+      return use(statement)
+    }
+    catch (error) {
+      if (!this.isWatched || !isDamage(error)) throw error
+      writeFileSync(damageNoteOf(this.file), '')
+      throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, { cause: error })
+    }
   }
 
   /** Answers with the number of rows changed. */
   run(sql: string, ...values: Value[]): number {
-    return Number(this.statement(sql).run(values).changes)
+    return Number(this.execute(sql, statement => statement.run(values)).changes)
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
-    return this.statement(sql).all(values) as Row[]
+    return this.execute(sql, statement => statement.all(values)) as Row[]
   }
 
   get<Row>(sql: string, ...values: Value[]): Row | undefined {

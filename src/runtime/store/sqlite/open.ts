@@ -1,25 +1,27 @@
-import { existsSync, renameSync } from 'node:fs'
+import { existsSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { describeError } from '../../errors'
 import type { Log } from '../../log'
 import type { Registry } from '../registry'
+import { damageNoteOf, isDamage } from './database'
 import { SqliteRegistry } from './registry'
 
-const DAMAGED = /not a database|malformed/i
-
 /** A damaged registry is set aside, not deleted, and an empty one takes its place. */
-export async function openRegistry(dataDir: string, log: Log): Promise<Registry> {
+export async function openRegistry(dataDir: string, log: Log): Promise<{ registry: Registry, wasLost: boolean }> {
   const file = join(dataDir, 'registry.sqlite')
+  let cause = 'as the last run found'
   try {
-    return await SqliteRegistry.open(file)
+    if (!existsSync(damageNoteOf(file))) return { registry: await SqliteRegistry.open(file), wasLost: false }
   }
   catch (error) {
-    if (!DAMAGED.test(describeError(error))) throw error
-    const aside = `${file}.damaged-${Date.now()}`
-    for (const suffix of ['-wal', '-shm', '']) {
-      if (existsSync(file + suffix)) renameSync(file + suffix, aside + suffix)
-    }
-    log.error(`The registry is damaged (${describeError(error)}) and was set aside as ${aside}. Pages are stored again as they are visited or generated.`)
-    return SqliteRegistry.open(file)
+    if (!isDamage(error)) throw error
+    cause = describeError(error)
   }
+  const aside = `${file}.damaged-${Date.now()}`
+  for (const suffix of ['-wal', '-shm', '']) {
+    if (existsSync(file + suffix)) renameSync(file + suffix, aside + suffix)
+  }
+  rmSync(damageNoteOf(file), { force: true })
+  log.error(`The registry is damaged (${cause}) and was set aside as ${aside}. Stored pages are rendered again; sessions are not affected.`)
+  return { registry: await SqliteRegistry.open(file), wasLost: true }
 }

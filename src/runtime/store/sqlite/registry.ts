@@ -20,7 +20,9 @@ export class SqliteRegistry implements Registry {
   }
 
   static async open(file: string): Promise<SqliteRegistry> {
-    return new SqliteRegistry(await Database.open(file, REGISTRY_MIGRATIONS))
+    const db = await Database.open(file, REGISTRY_MIGRATIONS)
+    db.watchForDamage()
+    return new SqliteRegistry(db)
   }
 
   async clock(): Promise<number> {
@@ -166,15 +168,14 @@ export class SqliteRegistry implements Registry {
     return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', source)
   }
 
-  async switchBuild(build: string, unlink: FileChange): Promise<boolean> {
-    return this.db.transaction(() => {
-      if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return false
+  async switchBuild(build: string, unlink: FileChange): Promise<void> {
+    this.db.transaction(() => {
+      if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return
       const clock = this.marks.tick()
       const routes = this.pages.select({ all: true }).map(page => page.route)
       for (const route of routes) unlink(route, copyOf(this.pages.get(route)!))
       this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
       if (routes.length) this.jobs.create('rebuild', clock, routes)
-      return true
     })
   }
 
