@@ -1,7 +1,8 @@
 // Measures hits and sessions on the reference shop. The method is in docs/benchmarks.md.
 import { cpus } from 'node:os'
 import { parseArgs } from 'node:util'
-import { PAGE, startContenders } from './contenders.mjs'
+import { startContenders } from './contenders.mjs'
+import { PAGE } from './shop.mjs'
 import { BROWSER_ENCODINGS, requestsPerSecond } from './wrk.mjs'
 
 const { values } = parseArgs({ options: { rounds: { type: 'string', default: '5' }, seconds: { type: 'string', default: '3' } } })

@@ -1,6 +1,6 @@
 import { execFile, spawnSync } from 'node:child_process'
-import { availableParallelism } from 'node:os'
 import { promisify } from 'node:util'
+import { onCore } from './shop.mjs'
 
 export const BROWSER_ENCODINGS = { 'accept-encoding': 'gzip, deflate, br, zstd' }
 
@@ -8,11 +8,6 @@ if (spawnSync('wrk', ['--version']).error) {
   console.error('The benchmark needs wrk. Install it with: apt-get install wrk')
   process.exit(1)
 }
-
-const canPin = availableParallelism() > 1 && !spawnSync('taskset', ['--version']).error
-
-/** Keeps the load off the server's core, where the system allows. */
-export const onCore = (core, command) => canPin ? ['taskset', '-c', String(core), ...command] : command
 
 export async function requestsPerSecond(url, headers, seconds) {
   const flags = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])

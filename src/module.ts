@@ -25,7 +25,8 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 
   nuxt.options.build.transpile.push(resolve('runtime'), resolve('nitro-preset'))
   addAutoImports(nuxt, resolver)
-  addTypeTemplate({ filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('runtime/types'))}\n` }, { nuxt: true, nitro: true })
+  // The package's own types, so that hooks are typed and `SessionData` can be augmented in server code too.
+  addTypeTemplate({ filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('types.mjs'))}\n` }, { nuxt: true, nitro: true })
   addServerPlugin(resolve('runtime/server/plugins/tag-header'))
   if (hasSessions) await setupSessions(session, apiBase, resolver)
 

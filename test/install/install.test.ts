@@ -1,8 +1,10 @@
 import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs'
 import { delimiter, dirname, join } from 'node:path'
+import { parse } from 'devalue'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { ROOT, run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
+import { visitorOf } from '../support/sessions'
 import { itWorksInTheBrowser, startShop } from '../support/shop'
 
 const PRODUCTS = Array.from({ length: 2000 }, (_, id) => `/products/${id}`)
@@ -63,6 +65,14 @@ describe.each([
       for (const route of showing) expect(await app.get(route)).toMatchObject({ cache: 'HIT', text: expect.stringContaining(title) })
     }
   }, 600_000)
+
+  it('keeps a session over a restart', async () => {
+    const { app } = await startShop(output, { node, options: { SESSION_CLIENT_READ: 'theme', SESSION_CLIENT_WRITE: 'theme' } })
+    const visitor = visitorOf(app)
+    for (const theme of ['light', 'dark']) await visitor.get('/api/_session', { method: 'PATCH', body: JSON.stringify({ theme }) })
+    await app.restart()
+    expect(parse((await visitor.get('/api/_session')).text)).toEqual({ theme: 'dark' })
+  })
 
   describeWith('chromium', 'in Chromium', () => itWorksInTheBrowser(() => startShop(output, { node })))
 })
