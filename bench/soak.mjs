@@ -58,8 +58,9 @@ function checkWhole(file) {
 
 for (let kill = 0; kill < KILLS; kill++) {
   const { url, child } = await start()
+  if (!kill) await api(url, 'generate', { routes: Array.from({ length: PRODUCTS }, (_, id) => `/products/${id}`) })
   const load = Promise.allSettled([edit, visit, visit].map(action => repeat(action, url)))
-  await sleep(50 + Math.random() * 500)
+  await sleep(100 + Math.random() * 1000)
   child.kill('SIGKILL')
   await Promise.all([once(child, 'exit'), load])
   pageFiles().forEach(checkWhole)
