@@ -7,6 +7,7 @@ export function setupRouteRules(nuxt: Nuxt): void {
 
   nuxt.hook('nitro:config', (config) => {
     const rules = config.routeRules ??= {}
-    if (!Object.values(rules).some(rule => rule?.isr)) rules['/**'] = { isr: true, ...rules['/**'] }
+    // Without server rendering, every URL would store the same empty shell.
+    if (nuxt.options.ssr && !Object.values(rules).some(rule => rule?.isr)) rules['/**'] = { isr: true, ...rules['/**'] }
   })
 }

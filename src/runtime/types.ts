@@ -67,7 +67,7 @@ export interface JitHooks extends SessionHooks {
   'jit-prerender:afterInvalidate': Hook<{ tags: string[], all: boolean, routes: string[], results: RouteResult[], failed: RouteFailure[] }>
   'jit-prerender:beforeDelete': Hook<{ routes: string[] }>
   'jit-prerender:afterDelete': Hook<{ routes: string[] }>
-  /** Called once at start-up. `health` and all stored renders wait for it. */
+  /** Called once at start-up. `health` and all page renders wait for it. */
   'jit-prerender:startup': () => void | Promise<void>
 }
 

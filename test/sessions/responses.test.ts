@@ -73,6 +73,12 @@ it('renders useSession() on a live page, and leaves it empty on a stored or cach
   }
 })
 
+it('sends the cookie of a session that a middleware starts on a page\'s first visit', async () => {
+  const visitor = visitorOf(app)
+  const { cache, headers } = await visitor.get('/landing/badge', { headers: { 'x-campaign': 'spring' } })
+  expect([cache, headers['cache-control'], await visitor.run(['get', 'campaign'])]).toEqual(['MISS', 'private, no-store', ['spring']])
+})
+
 it('names the key of a value that it cannot take', async () => {
   const visitor = visitorOf(app)
   await expect(visitor.run(['setFunction', 'callback'])).rejects.toThrow(/500.*callback/s)

@@ -49,9 +49,10 @@ it('holds back health and rendering until the startup hook has run', async () =>
   const hold = cms.hold('/startup')
   const { app } = await startSite({ cms, env: { WAIT_FOR_DATA: '1' }, healthy: false })
   await hold.reached
+  const live = app.get('/live/early')
   await app.generate(['/early'], { wait: false })
-  expect([(await app.get('/api/health')).status, cms.calls('/early')]).toEqual([503, 0])
+  expect([(await app.get('/api/health')).status, cms.calls('/early'), cms.calls('/live/early')]).toEqual([503, 0, 0])
   hold.release()
   await expect.poll(() => app.files()).toContain('early/index.html')
-  expect((await app.get('/api/health')).status).toBe(200)
+  expect([(await app.get('/api/health')).status, (await live).status]).toEqual([200, 200])
 })

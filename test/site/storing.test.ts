@@ -58,6 +58,13 @@ it('runs a server route once a visit, with the caller\'s headers', async () => {
   expect([await visit(), await visit()]).toEqual([{ calls: 1, cookie: 'a=1' }, { calls: 2, cookie: 'a=1' }])
 })
 
+it('neither runs nor stores a server route for a visit that only spells its path', async () => {
+  const calls = async () => JSON.parse((await app.get('/api/echo')).text).calls
+  const before = await calls()
+  for (const path of ['/api/echo/_payload.json', '/api/./echo', '/from-middleware/_payload.json']) await app.get(path)
+  expect([await calls(), await app.routes('prefix=/api'), await app.routes('prefix=/from-middleware')]).toEqual([before + 1, [], []])
+})
+
 it('stores a server route through generate, byte for byte', async () => {
   const bytes = Buffer.from([0x89, 0, 0xFF, 0xFE, 13, 10])
   cms.set('/files/og.png', { type: 'image/png', base64: bytes.toString('base64') })

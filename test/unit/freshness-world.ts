@@ -28,7 +28,7 @@ export async function createWorld(read) {
   function render(route) {
     const data = read(route)
     const content = { body: Buffer.from(JSON.stringify(data)), headers: { 'content-type': 'text/html' } }
-    const rendered = { kind: 'content', content, tags: Object.keys(data), discovered: [] }
+    const rendered = { kind: 'content', content, tags: Object.keys(data), discovered: [], isPage: true }
     return new Promise(resolve => inFlight.push(kind => resolve(kind ? { kind, tags: [], error: kind } : rendered)))
   }
 

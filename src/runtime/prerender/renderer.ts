@@ -109,7 +109,7 @@ export class Renderer {
     // Bytes that the app encoded of its own accord are stored as they came.
     if (headers.has('content-encoding')) replayed['content-encoding'] = headers.get('content-encoding')!
     const discovered = [...scope.discovered].flatMap(found => tryParseRoute(found, site) ?? [])
-    return { kind: 'content', tags, discovered, content: { body, payload, headers: replayed, maxAge: maxAgeOf(rules) } }
+    return { kind: 'content', tags, discovered, isPage: scope.isPage, content: { body, payload, headers: replayed, maxAge: maxAgeOf(rules) } }
   }
 
   /** From the page's own render; only where Nuxt's internals were out of reach, from a second. */

@@ -5,7 +5,7 @@ import type { Attempt, Registry } from '../store/registry'
 
 /** What a render made of a route. */
 export type Rendered = { tags: string[] } & (
-  | { kind: 'content', content: Content, discovered: string[] }
+  | { kind: 'content', content: Content, discovered: string[], isPage: boolean }
   | { kind: 'gone' | 'private' | 'failed', error: string }
 )
 
@@ -139,10 +139,13 @@ export class Scheduler {
 
   /** Nothing if the render was superseded. */
   private async settle(attempt: Attempt, rendered: Rendered): Promise<Outcome | undefined> {
-    const { store } = this.parts
+    const { registry, store } = this.parts
     const { tags } = rendered
     if (rendered.kind === 'failed') return rendered as Outcome
     if (rendered.kind !== 'content') return { ...rendered, removed: await store.withdraw(attempt, tags, rendered.error) }
+    if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
+      return { kind: 'private', tags, error: 'It is not a page, so a visit does not store it. Use generate.' }
+    }
     const verdict = await store.commit(attempt, rendered.content, tags)
     if (verdict === 'stored') return { ...rendered, kind: 'stored' }
     if (verdict === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }

@@ -10,6 +10,7 @@ export interface State {
   live?: Operations
   /** Absent where the API is open. */
   token?: string
+  starting?: Promise<void>
   /** The registry is open and the `startup` hook has run. */
   isReady: boolean
 }

@@ -21,7 +21,7 @@ export default defineNitroPlugin((nitroApp) => {
   else if (!options.auth) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
   else state.token = options.token || loadToken(options.dataDir, log)
 
-  start().catch((error) => {
+  state.starting = start().catch((error) => {
     log.error(`Could not start: ${describeError(error)}`)
     if (!import.meta.dev) process.exit(1)
   })

@@ -1,6 +1,7 @@
+import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { createError, type H3Event } from 'h3'
-import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
+import { defineNitroPlugin, getRouteRules, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
 import { acceptedEncoding, sendReply } from '../../prerender/hits'
 import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, withoutBase } from '../../prerender/route'
@@ -20,6 +21,12 @@ function ignoreLateHeaders(res: ServerResponse): void {
   res.setHeader = res.appendHeader = res.removeHeader = () => res
 }
 
+/** `/api/user/_payload.json` reaches the page renderer, though its route belongs to the server. */
+async function isServerRoute(route: string): Promise<boolean> {
+  const match = await useNitroApp().router.handler.__resolve__?.(splitQuery(route)[0])
+  return !!match?.route && match.route !== '/**'
+}
+
 /** Answers a visitor from a newly stored render. Says whether it did. */
 async function answerFromStore(event: H3Event): Promise<boolean> {
   const { req, res } = event.node
@@ -27,10 +34,13 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
   const url = withoutBase(req.originalUrl ?? '', site)
   const target = url && (event.method === 'GET' || event.method === 'HEAD') ? identifyRequest(url, site) : undefined
   if (!state.opening || !target || target.route.startsWith('/__nuxt_') || objectionTo(target.route, getRouteRules(event), true)) return false
+  if (await isServerRoute(target.route)) return false
 
   const stored = await (await state.opening).visits.store(target, acceptedEncoding(req))
   if (!stored) return false
   sendReply(req, res, res.hasHeader('set-cookie') ? asPrivate(stored.reply) : stored.reply, stored.status)
+  // A session that is being saved holds the response, and has yet to add its cookie.
+  if (!res.writableEnded) await once(res, 'close')
   ignoreLateHeaders(res)
   return true
 }
@@ -51,6 +61,7 @@ export default defineNitroPlugin((nitroApp) => {
     if (identifyPath(splitQuery(event.node.req.originalUrl ?? '')[0]) === BROKEN_ESCAPE) {
       throw createError({ statusCode: 400, statusMessage: 'Bad Request', message: `The path ${BROKEN_ESCAPE.problem}. Write a percent sign as %25.` })
     }
+    if (!state.isReady) await state.starting
     const isAnswered = await answerFromStore(event).catch(error => useSettings().log.error(`A page is rendered live: ${describeError(error)}`))
     if (isAnswered) context.response = { body: '', headers: {} }
     else event.node.res.setHeader(CACHE_HEADER, 'BYPASS')
