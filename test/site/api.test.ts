@@ -69,6 +69,8 @@ it('reads JSON with a BOM, in UTF-16 and under any content type', async () => {
 
 it('enforces the limits and the methods', async () => {
   expect(await app.invalidate({ tags: Array.from({ length: 100_001 }, (_, n) => `t${n}`) })).toEqual(refusal(413))
+  expect(await app.generate(Array.from({ length: 100_001 }, (_, n) => `/${n}`))).toEqual(refusal(413))
+  expect(await app.invalidate({ tags: ['x'.repeat(1025)] })).toEqual(refusal(400))
   expect((await app.invalidate({ tags: Array.from({ length: 100_000 }, (_, n) => `t${n}`) })).success).toBe(true)
   expect(await post('/api/invalidate', `{"all":true}${' '.repeat(2 ** 24)}`)).toEqual(refusal(413))
   expect(await app.api('GET', '/generate')).toEqual(refusal(405))

@@ -67,6 +67,7 @@ it('does not bring back a route deleted during its render', async () => {
 
 it.each([
   ['/unpublished', { status: 404 }, 404],
+  ['/retired', { status: 410 }, 410],
   ['/redirected', { redirect: '/a' }, 302],
   ['/personal', { headers: { 'set-cookie': 'a=b' } }, 200],
 ])('removes %s, and writes it again when it is back', async (route, entry, status) => {
@@ -84,11 +85,12 @@ it.each([
 it.each([
   ['/outage', { status: 500 }],
   ['/careless', { status: 500 }],
+  ['/careless/cut-off', { hangUp: true }],
   ['/nested', { api: '/api/broken' }],
 ])('keeps the last good copy of %s through a failure, and retries', async (route, entry) => {
   await stored(route)
   cms.set(route, entry)
-  expect(await app.invalidate({ tags: [route] })).toMatchObject({ status: 200, success: false, failed: [{ route, error: expect.stringMatching(/50\d/) }] })
+  expect(await app.invalidate({ tags: [route] })).toMatchObject({ status: 200, success: false, failed: [{ route, error: expect.stringMatching(/50\d|SOCKET|ECONNRESET/) }] })
   expect(await visit(route)).toEqual(['STALE', 'v1'])
   publish(route, 'v3')
   await expect.poll(() => app.routes(`tag=${route}`)).toMatchObject([{ state: 'fresh' }])

@@ -21,8 +21,9 @@ it('shares one render among concurrent first visits', async () => {
   const hold = cms.hold('/crowd')
   const visits = Array.from({ length: 20 }, (_, n) => app.get(n % 2 ? '/crowd' : '/crowd/_payload.json'))
   await hold.reached
+  await app.get('/live/round-trip')
   hold.release()
-  expect(new Set((await Promise.all(visits)).map(visit => visit.status))).toEqual(new Set([200]))
+  expect(new Set((await Promise.all(visits)).map(visit => visit.cache))).toEqual(new Set(['MISS']))
   expect(cms.calls('/crowd')).toBe(1)
 })
 

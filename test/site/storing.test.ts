@@ -101,6 +101,15 @@ it('keeps nothing of missing pages and stray queries', async () => {
     expect([(await app.get(`/missing-${n}`)).status, (await app.get(`/blog?x=${n}`)).status]).toEqual([404, 200])
   }
   expect([app.files(), (await app.routes()).length]).toEqual([before[0], before[1].length])
+  // The last few requests may still be within reach of a closing socket.
+  expect(Number((await app.get(`/api/retained?pattern=${encodeURIComponent('(missing-|x=)\\d{3}\\b')}`)).text)).toBeLessThan(100)
+})
+
+it('takes its own lists of ignored parameters and cookies', async () => {
+  const { app, cms } = await startSite({ options: { IGNORE_QUERY: 'ref, ad_*', IGNORE_COOKIES: '["theme"]' } })
+  cms.set('/a', { headers: { 'set-cookie': 'theme=dark' } })
+  await app.generate(['/a'])
+  expect([(await app.get('/a?ref=1&ad_id=2')).cache, (await app.get('/a?gclid=1')).cache]).toEqual(['HIT', 'BYPASS'])
 })
 
 it('evicts the least recently visited pages past maxPages, but none asked for through the API', async () => {

@@ -16,6 +16,7 @@ export async function startCms() {
     const hold = holds.get(path)
     holds.delete(path)
     await hold?.()
+    if (entry.hangUp) return res.destroy()
     res.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(entry))
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
