@@ -4,17 +4,30 @@ import { get } from 'node:https'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { buildFixture } from '../support/build'
+import { startNginx } from '../support/nginx'
 import { launch, run, tempDir } from '../support/processes'
+import { describeWith } from '../support/programs'
 import { startCms, startSite } from '../support/site'
+
+async function echo({ url }) {
+  const socket = new WebSocket(`${url.replace('http', 'ws')}/socket`)
+  await once(socket, 'open')
+  socket.send('hello')
+  const [{ data }] = await once(socket, 'message')
+  socket.close()
+  return data
+}
 
 it('serves websockets and runs scheduled tasks', async () => {
   const { app } = await startSite({ env: { REPORT_TASKS: '1' } })
-  const socket = new WebSocket(`${app.url.replace('http', 'ws')}/socket`)
-  await once(socket, 'open')
-  socket.send('hello')
-  expect((await once(socket, 'message'))[0].data).toBe('echo hello')
-  socket.close()
+  expect(await echo(app)).toBe('echo hello')
   await expect.poll(app.logs).toContain('task ran')
+})
+
+describeWith('nginx', 'behind nginx', () => {
+  it('serves websockets', async () => {
+    expect(await echo(await startNginx((await startSite()).app))).toBe('echo hello')
+  })
 })
 
 it('stores and serves pages over TLS on a unix socket', async () => {

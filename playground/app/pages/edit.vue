@@ -39,7 +39,7 @@ async function publish(): Promise<void> {
         Publishing invalidates the tag <code>product:{{ id }}</code>.
       </p>
       <p v-else-if="!outcome.regenerated.length && !outcome.failed.length">
-        None: no stored page shows this product. Browse the shop, then publish again.
+        None: no stored page shows this product. Under <code>npm run demo</code>, a visit stores one.
       </p>
       <ul v-else>
         <li v-for="route in outcome.regenerated" :key="route">
