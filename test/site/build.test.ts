@@ -10,8 +10,10 @@ it.each([[{ concurrency: 0 }, /jitPrerender\.concurrency.*Set it to/], [{ concur
   await expect(buildFixture('shop', { jitPrerender })).rejects.toThrow(message)
 })
 
-it('builds the reference shop without a warning', async () => {
-  expect((await buildFixture('shop')).log).not.toMatch(/warn|NUXT_B\d/i)
+it('builds the reference shop without causing a warning', async () => {
+  const lines = (await buildFixture('shop')).log.split('\n')
+  // Nuxt's own Vite settings cause the one about devSourcemap.
+  expect(lines.filter(line => /warn|NUXT_B\d/i.test(line) && !line.includes('css.devSourcemap'))).toEqual([])
 })
 
 it('moves its routes with apiBase, and lets the app\'s own route win with a warning', async () => {
