@@ -51,6 +51,7 @@ describe.each([
     const routes = [...PRODUCTS, '/category/7', '/category/8']
     const fileOf = route => join(app.publicDir, route, 'index.html')
     expect((await app.generate(routes)).summary).toEqual({ requested: 2002, generated: 2002, discovered: 2002, total: 4004 })
+    expect(await cms.calls()).toBeLessThanOrEqual(routes.length * 1.05)
     for (const route of routes) expect((await app.get(route)).cache).toBe('HIT')
     expect(existsSync(join(app.publicDir, 'products/1999/_payload.json'))).toBe(true)
 

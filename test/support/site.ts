@@ -17,7 +17,7 @@ export async function startCms() {
     holds.delete(path)
     await hold?.()
     if (entry.hangUp) return res.destroy()
-    res.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify(entry))
+    res.writeHead(status, { 'content-type': 'application/json', ...entry.cmsHeaders }).end(JSON.stringify(entry))
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
   onFileEnd(() => server.close().closeAllConnections())

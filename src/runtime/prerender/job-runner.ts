@@ -21,6 +21,7 @@ export interface JobRunnerParts {
   concurrency: number
   /** Whether a route found in a page is worth a render. */
   isStorable: (route: string) => boolean
+  onIdle?: () => void
 }
 
 const READ_AHEAD = 200
@@ -37,11 +38,16 @@ export class JobRunner {
     if (!run) {
       const listeners: ItemListener[] = []
       const done = this.workThrough(job, report => listeners.forEach(listener => listener(report)))
-      run = { listeners, done: done.finally(() => this.running.delete(job.id)) }
+      run = { listeners, done: done.finally(() => this.forget(job)) }
       this.running.set(job.id, run)
     }
     if (onItem) run.listeners.push(onItem)
     return run.done
+  }
+
+  private forget(job: Job): void {
+    this.running.delete(job.id)
+    if (!this.running.size) this.parts.onIdle?.()
   }
 
   has(job: Job): boolean {
@@ -90,7 +96,7 @@ export class JobRunner {
     const { registry, scheduler } = this.parts
     const isGenerate = job.kind === 'generate'
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
-    const outcome = answered ? undefined : await scheduler.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate })
+    const outcome = answered ? undefined : await scheduler.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true })
     const found = isGenerate && outcome?.kind === 'stored' ? this.foundBy(job, route, outcome) : []
     const report = answered ?? toReport(route, outcome!, found)
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.

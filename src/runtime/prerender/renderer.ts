@@ -1,6 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
 import { describeError, quote } from '../errors'
+import type { FetchShare } from './fetch-share'
 import { isOutage, noteFetch } from './fetch-watch'
 import { payloadOf, type Site, splitQuery, toUrl, tryParseRoute } from './route'
 import { maxAgeOf, objectionTo, type RouteRules } from './rules'
@@ -46,7 +47,7 @@ export class Renderer {
     return this.parts.reservation(route) ?? objectionTo(route, this.parts.rulesOfRoute(route), isPage)
   }
 
-  async render(route: string): Promise<Rendered> {
+  async render(route: string, share?: FetchShare): Promise<Rendered> {
     const objection = this.objection(route)
     if (objection) return { kind: 'private', tags: [], error: objection }
 
@@ -57,7 +58,7 @@ export class Renderer {
       timer = setTimeout(resolve, timeout * 1000, { kind: 'failed', tags: [], error })
     })
     try {
-      return await Promise.race([overdue, this.renderAndJudge(route)])
+      return await Promise.race([overdue, this.renderAndJudge(route, share)])
     }
     catch (error) {
       return { kind: 'failed', tags: [], error: `The render failed: ${describeError(error)}` }
@@ -77,9 +78,10 @@ export class Renderer {
     })
   }
 
-  private async renderAndJudge(route: string): Promise<Rendered> {
+  private async renderAndJudge(route: string, share: FetchShare | undefined): Promise<Rendered> {
     const { site, rulesOfEvent, isIgnoredCookie } = this.parts
     const scope = new RenderScope()
+    scope.share = share
     const { response: { status, headers }, body } = await this.request(toUrl(route, site), scope)
     const payload = status === 200 && scope.isPage && this.parts.hasPayloads ? await this.payload(route, scope) : undefined
     readEvents(scope)

@@ -20,6 +20,8 @@ export interface Demand {
   since: number
   askedAt: number
   pinned?: boolean
+  /** Part of a job, whose renders may share their requests. */
+  inJob?: boolean
   /** A visitor is waiting. */
   urgent?: boolean
 }
@@ -34,7 +36,8 @@ const MAX_SUPERSEDED = 10
 export interface SchedulerParts {
   registry: Registry
   store: PageStore
-  render: (route: string) => Promise<Rendered>
+  /** `jobClock` is the counter's value, for a render that is part of a job. */
+  render: (route: string, jobClock?: number) => Promise<Rendered>
   report: (route: string, outcome: Outcome) => void
   concurrency: number
 }
@@ -121,11 +124,12 @@ export class Scheduler {
     try {
       for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
         attempt.startedAt = await registry.clock()
-        for (const waiter of this.waiters.get(route)!) {
+        const waiters = this.waiters.get(route)!
+        for (const waiter of waiters) {
           attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
           attempt.pinned ||= !!waiter.pinned
         }
-        outcome = await this.settle(attempt, await render(route))
+        outcome = await this.settle(attempt, await render(route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined))
       }
       outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
     }

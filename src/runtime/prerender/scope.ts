@@ -1,6 +1,7 @@
 import type { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
 import { describeError } from '../errors'
+import type { FetchShare } from './fetch-share'
 import { parseTags } from './tags'
 
 /** What one store-bound render learns, also from the requests it makes to the app's own API. */
@@ -12,6 +13,7 @@ export class RenderScope {
   /** The page's own request first, then the nested ones. */
   readonly events: H3Event[] = []
   isPage = false
+  share?: FetchShare
   payload?: string
   /** Why the render belongs to one visitor, with the fix. */
   objection?: string

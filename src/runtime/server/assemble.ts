@@ -5,6 +5,7 @@ import { build } from '#nuxt-jit/build'
 import { describeError } from '../errors'
 import { matchNames } from '../options'
 import { switchToBuild } from '../prerender/deploy'
+import { FetchShares } from '../prerender/fetch-share'
 import { watchFetch } from '../prerender/fetch-watch'
 import { Hits } from '../prerender/hits'
 import { JobRunner } from '../prerender/job-runner'
@@ -80,8 +81,15 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const memory = new PageMemory(options.memory, registry, files)
   const store = new PageStore(registry, files, memory, maxPages)
   const renderer = createRenderer(shipped)
-  const scheduler = new Scheduler({ registry, store, concurrency, render: route => renderer.render(route), report: createReporter(log) })
-  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true) })
+  const shares = new FetchShares()
+  const scheduler = new Scheduler({
+    registry,
+    store,
+    concurrency,
+    render: (route, jobClock) => renderer.render(route, options.shareFetches && jobClock !== undefined ? shares.at(jobClock) : undefined),
+    report: createReporter(log),
+  })
+  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => shares.clear() })
   const visits = new Visits({ registry, memory, scheduler, maxPages })
   const hits = new Hits({ site, memory, store, refresh: entry => visits.refresh(entry).catch(error => log.error(describeError(error))) })
 

@@ -1,0 +1,96 @@
+import { LRUCache } from 'lru-cache'
+
+interface Snapshot {
+  body: ArrayBuffer
+  init: { status: number, statusText: string, headers: Headers }
+  url: string
+  redirected: boolean
+}
+
+type Send = () => Promise<Response>
+
+const MAX_BYTES = 16 * 2 ** 20
+const MAX_RESPONSE_BYTES = 4 * 2 ** 20
+/** What an entry weighs beside its body, roughly. */
+const OVERHEAD_BYTES = 2048
+/** How long others wait for a request under way. One that hangs must not hold up a whole job. */
+const PATIENCE_MS = 2000
+
+/** What makes two requests the same. Nothing for a request that must go out by itself. */
+export function shareKeyOf(input: string | URL | Request, init: RequestInit = {}): string | undefined {
+  const isPlainGet = !(input instanceof Request) && (init.method ?? 'GET').toUpperCase() === 'GET' && !(init as { dispatcher?: unknown }).dispatcher
+  if (!isPlainGet || /no-|reload/.test(init.cache ?? '')) return
+  return JSON.stringify([String(input), init.redirect, ...new Headers(init.headers)])
+}
+
+function isShareable({ status, headers }: Response): boolean {
+  return status === 200 && !headers.has('set-cookie') && !/stream/.test(headers.get('content-type') ?? '') && !(Number(headers.get('content-length')) > MAX_RESPONSE_BYTES)
+}
+
+function replay({ body, init, url, redirected }: Snapshot): Response {
+  return Object.defineProperties(new Response(body, init), { url: { value: url }, redirected: { value: redirected } })
+}
+
+function wait(request: Promise<unknown>, signal: AbortSignal | null | undefined): Promise<void> {
+  return new Promise((resolve) => {
+    const timer = setTimeout(stop, PATIENCE_MS)
+    function stop(): void {
+      clearTimeout(timer)
+      signal?.removeEventListener('abort', stop)
+      resolve()
+    }
+    signal?.addEventListener('abort', stop)
+    request.then(stop, stop)
+  })
+}
+
+/** The successful responses to GET requests made at one value of the freshness counter. */
+export class FetchShare {
+  private readonly answered = new LRUCache<string, Snapshot>({
+    maxSize: MAX_BYTES,
+    maxEntrySize: MAX_RESPONSE_BYTES,
+    sizeCalculation: ({ body }, key) => body.byteLength + key.length + OVERHEAD_BYTES,
+  })
+
+  private readonly underWay = new Map<string, Promise<Response>>()
+
+  constructor(readonly clock: number) {}
+
+  async fetch(key: string, send: Send, signal?: AbortSignal | null): Promise<Response> {
+    const earlier = this.underWay.get(key)
+    if (earlier && !this.answered.has(key)) await wait(earlier, signal)
+    signal?.throwIfAborted()
+    const snapshot = this.answered.get(key)
+    if (snapshot) return replay(snapshot)
+
+    // After an error, each who waited asks for themselves.
+    const request = this.sendAndKeep(key, send)
+    this.underWay.set(key, request)
+    return request.finally(() => this.underWay.get(key) === request && this.underWay.delete(key))
+  }
+
+  private async sendAndKeep(key: string, send: Send): Promise<Response> {
+    const response = await send()
+    if (!isShareable(response)) return response
+    const { status, statusText, headers, url, redirected } = response
+    const snapshot = { body: await response.arrayBuffer(), init: { status, statusText, headers }, url, redirected }
+    this.answered.set(key, snapshot)
+    return replay(snapshot)
+  }
+}
+
+/**
+ * Hands a render the share of the counter's value at its start. Every invalidation and every new
+ * job moves the counter, so no render gets a response from before one that it has to answer.
+ */
+export class FetchShares {
+  private current?: FetchShare
+
+  at(clock: number): FetchShare {
+    return this.current?.clock === clock ? this.current : this.current = new FetchShare(clock)
+  }
+
+  clear(): void {
+    this.current = undefined
+  }
+}
