@@ -37,7 +37,8 @@ it('stores the payload that Nuxt would send', async () => {
 })
 
 it('falls back to a second render for the payload', async () => {
-  expect((await app.generate(['/second-render'])).summary.discovered).toBe(1)
+  // By a visit, since in a job the two renders would share their request.
+  expect((await app.get('/second-render')).cache).toBe('MISS')
   expect(await app.get('/second-render/_payload.json')).toMatchObject({ cache: 'HIT', text: expect.stringContaining('second-render') })
   expect(cms.calls('/second-render')).toBe(2)
 })
