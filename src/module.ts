@@ -7,7 +7,7 @@ import { addAutoImports } from './build/imports'
 import { findOtherTarget } from './build/preset'
 import { setupRouteRules } from './build/route-rules'
 import { setupSessions } from './build/sessions'
-import { describeError } from './runtime/errors'
+import { asFatal } from './runtime/errors'
 import { type JitOptions, resolveOptions } from './runtime/options'
 
 export type * from './runtime/types'
@@ -47,6 +47,6 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 export default defineNuxtModule<ModuleOptions>({
   meta: { name: 'nuxt-jit', configKey: 'jitPrerender', compatibility: { nuxt: '>=4.4.5' } },
   setup: (configured, nuxt) => setup(configured, nuxt).catch((error) => {
-    throw new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
+    throw asFatal(error)
   }),
 })

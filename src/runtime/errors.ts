@@ -21,6 +21,11 @@ export function describeError(error: unknown): string {
   return error.message.includes(cause) ? error.message : `${error.message} (${cause})`
 }
 
+/** For errors that stop a build or a start, where nothing else names the module. */
+export function asFatal(error: unknown): Error {
+  return new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
+}
+
 export function errorCode(error: unknown): string {
   return (error as NodeJS.ErrnoException | undefined)?.code ?? ''
 }

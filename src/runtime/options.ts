@@ -30,6 +30,11 @@ export interface JitOptions {
    */
   concurrency: number
   /**
+   * Threads that render stored pages, each with its own copy of the app. With 0 the serving thread renders.
+   * @default 0
+   */
+  workers: number
+  /**
    * Identical GET requests of a job's pages go out once. Costs up to 16 MB while a job runs.
    * @default true
    */
@@ -130,6 +135,7 @@ const RULES: OptionRules<JitOptions> = {
   dataDir: text('.data/jit', 'the path of a folder'),
   origin: { ...origin, accepts: value => origin.accepts(value) && (!value || URL.canParse(value as string)) },
   concurrency: amount(10, 'a whole number from 1', value => Number.isInteger(value) && value >= 1),
+  workers: amount(0, 'a whole number from 0 to 64', value => Number.isInteger(value) && value >= 0 && value <= 64),
   shareFetches: flag(true),
   renderTimeout: amount(30, 'seconds, above 0 and up to 3600', value => value > 0 && value <= 3600),
   memory: amount(64, 'a number of MB from 0', value => value >= 0),

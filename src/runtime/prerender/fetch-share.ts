@@ -78,19 +78,3 @@ export class FetchShare {
     return replay(snapshot)
   }
 }
-
-/**
- * Hands a render the share of the counter's value at its start. Every invalidation and every new
- * job moves the counter, so no render gets a response from before one that it has to answer.
- */
-export class FetchShares {
-  private current?: FetchShare
-
-  at(clock: number): FetchShare {
-    return this.current?.clock === clock ? this.current : this.current = new FetchShare(clock)
-  }
-
-  clear(): void {
-    this.current = undefined
-  }
-}

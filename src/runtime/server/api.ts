@@ -2,6 +2,7 @@ import { defineEventHandler, type EventHandler, type H3Event, readRawBody, setRe
 import { describeError, JitError } from '../errors'
 import { decodeText } from '../prerender/input'
 import type { Fields } from '../prerender/operations'
+import { isInternalCall } from './internal-call'
 import { useSettings } from './settings'
 import { state } from './state'
 import { carriesToken } from './token'
@@ -43,7 +44,7 @@ export function defineApiRoute(method: string, handler: (event: H3Event) => Prom
 export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
   const { req } = event.node
   // An internal call has no stream, and a middleware may have read it already.
-  const isStream = !('__unenv__' in req) && !req.readableDidRead
+  const isStream = !isInternalCall(event) && !req.readableDidRead
   const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
   const kept: Buffer[] = []
   let length = 0

@@ -5,13 +5,13 @@ import { build } from '#nuxt-jit/build'
 import { describeError } from '../errors'
 import { matchNames } from '../options'
 import { switchToBuild } from '../prerender/deploy'
-import { FetchShares } from '../prerender/fetch-share'
 import { watchFetch } from '../prerender/fetch-watch'
 import { Hits } from '../prerender/hits'
 import { JobRunner } from '../prerender/job-runner'
 import { importLegacyManifest } from '../prerender/legacy-manifest'
 import { createOperations, type Operations } from '../prerender/operations'
 import { reclaimOrphans } from '../prerender/orphans'
+import { renderHere } from '../prerender/render-source'
 import { Renderer } from '../prerender/renderer'
 import { createReporter } from '../prerender/report'
 import { splitQuery } from '../prerender/route'
@@ -27,8 +27,10 @@ import { PublicFolder } from '../store/public-folder'
 import type { Registry } from '../store/registry'
 import { openRegistry } from '../store/sqlite/open'
 import { createHooks } from './hooks'
-import { shareAssets } from './public-assets'
+import { shareAssets, takeOverBuiltPages } from './public-assets'
 import { locateFolders, useSettings } from './settings'
+import { ThreadPool } from './threads/pool'
+import { joinServingThread } from './threads/render-thread'
 
 /** The parts that exist only where pages are stored. */
 export interface Storage {
@@ -36,7 +38,7 @@ export interface Storage {
   registry: Registry
   hits: Hits
   visits: Visits
-  startRendering(): void
+  startRendering(): Promise<void>
   close(): Promise<void>
 }
 
@@ -64,15 +66,20 @@ function createRenderer(shipped: ReadonlySet<string>): Renderer {
   })
 }
 
-/** For development, preview servers and other presets. */
+/** For development and preview servers. */
 export function assembleLive(): Operations {
   const { site, log } = useSettings()
   return createOperations({ site, log, hooks: createHooks(log), renderer: createRenderer(new Set()) })
 }
 
+export function assembleThread(started: () => Promise<void> | undefined): Operations {
+  const renderer = createRenderer(new Set(Object.keys(takeOverBuiltPages())))
+  return joinServingThread(renderHere(renderer, useSettings().options.shareFetches), started)
+}
+
 export async function assembleStorage(assets: Assets): Promise<Storage> {
   const { options, site, log } = useSettings()
-  const { builtPublicDir, outputDir } = await locateFolders()
+  const { entry, builtPublicDir, outputDir } = await locateFolders()
   const { concurrency, maxPages } = options
   const shipped = new Set(Object.keys(assets))
   const { registry, wasLost } = await openRegistry(options.dataDir, log)
@@ -81,15 +88,17 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const memory = new PageMemory(options.memory, registry, files)
   const store = new PageStore(registry, files, memory, maxPages)
   const renderer = createRenderer(shipped)
-  const shares = new FetchShares()
   const scheduler = new Scheduler({
     registry,
     store,
     concurrency,
-    render: (route, jobClock) => renderer.render(route, options.shareFetches && jobClock !== undefined ? shares.at(jobClock) : undefined),
+    render: (route, jobClock) => source.render(route, jobClock),
     report: createReporter(log),
   })
-  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => shares.clear() })
+  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => source.clearShare() })
+  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, store, runner } })
+  const threads = options.workers ? new ThreadPool({ entry, log, size: options.workers, renderTimeout: options.renderTimeout, servingSide: operations }) : undefined
+  const source = threads ?? renderHere(renderer, options.shareFetches)
   const visits = new Visits({ registry, memory, scheduler, maxPages })
   const hits = new Hits({ site, memory, store, refresh: entry => visits.refresh(entry).catch(error => log.error(describeError(error))) })
 
@@ -116,14 +125,16 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     registry,
     hits,
     visits,
-    operations: createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, store, runner } }),
-    startRendering() {
+    operations,
+    async startRendering() {
+      await threads?.start()
       scheduler.resume()
       stopUpkeep = startUpkeep({ registry, store, scheduler, runner, log, concurrency })
     },
     async close() {
       stopUpkeep()
       await scheduler.drain()
+      await threads?.close()
       await store.flushUses()
     },
   }

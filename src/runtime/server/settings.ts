@@ -3,7 +3,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { build, configured } from '#nuxt-jit/build'
-import { describeError } from '../errors'
+import { asFatal } from '../errors'
 import { createLog, type Log } from '../log'
 import { type JitOptions, matchNames, resolveOptions } from '../options'
 import type { Site } from '../prerender/route'
@@ -35,13 +35,13 @@ export function useSettings(): Settings {
     return settings ??= readSettings()
   }
   catch (error) {
-    throw new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
+    throw asFatal(error)
   }
 }
 
-export async function locateFolders(): Promise<{ builtPublicDir: string, outputDir: string }> {
+export async function locateFolders(): Promise<{ entry: string, builtPublicDir: string, outputDir: string }> {
   // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
   while (import.meta.url === 'file:///_entry.js') await nextTurn()
   const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)
-  return { builtPublicDir, outputDir: resolve(useSettings().options.outputDir || dirname(builtPublicDir)) }
+  return { entry: import.meta.url, builtPublicDir, outputDir: resolve(useSettings().options.outputDir || dirname(builtPublicDir)) }
 }

@@ -7,6 +7,7 @@ export interface State {
   /** Set by the preset's entry, unless this is a preview server. */
   opening?: Promise<Storage>
   storage?: Storage
+  /** Where this thread stores nothing: in development, on a preview server, in a render thread. */
   live?: Operations
   /** Absent where the API is open. */
   token?: string

@@ -1,8 +1,9 @@
 import { defineNitroPlugin, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
-import { assembleLive } from '../assemble'
+import { assembleLive, assembleThread } from '../assemble'
 import { useSettings } from '../settings'
 import { state } from '../state'
+import { isRenderThread } from '../threads/render-thread'
 import { loadToken } from '../token'
 
 async function start(): Promise<void> {
@@ -10,14 +11,15 @@ async function start(): Promise<void> {
   await new Promise(resolve => setImmediate(resolve))
   state.storage = await state.opening
   await useNitroApp().hooks.callHook('jit-prerender:startup')
-  state.storage?.startRendering()
+  await state.storage?.startRendering()
   state.isReady = true
 }
 
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { options, log } = useSettings()
-  if (import.meta.dev || options.preview) state.live = assembleLive()
+  if (isRenderThread) state.live = assembleThread(() => state.starting)
+  else if (import.meta.dev || options.preview) state.live = assembleLive()
   else if (!options.auth) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
   else state.token = options.token || loadToken(options.dataDir, log)
 

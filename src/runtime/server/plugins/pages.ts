@@ -8,6 +8,7 @@ import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, withoutBase }
 import { objectionTo } from '../../prerender/rules'
 import { currentScope } from '../../prerender/scope'
 import { CACHE_HEADER, type Reply } from '../../store/memory'
+import { isInternalCall } from '../internal-call'
 import { useSettings } from '../settings'
 import { state } from '../state'
 
@@ -49,7 +50,7 @@ export default defineNitroPlugin((nitroApp) => {
   // Only the page renderer calls this hook, so a visit never stores or repeats a server route.
   nitroApp.hooks.hook('render:before', async (context) => {
     const { event } = context
-    if ('__unenv__' in event.node.req) {
+    if (isInternalCall(event)) {
       const scope = currentScope()
       if (scope?.events[0] !== event) return
       scope.isPage = true

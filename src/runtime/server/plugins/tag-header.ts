@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { currentScope } from '../../prerender/scope'
 import { TAG_HEADER } from '../../prerender/tags'
+import { isInternalCall } from '../internal-call'
 
 /** Every way of answering ends in `writeHead`, while Nitro's hooks miss redirects and streams. */
 function hideTagHeader(res: ServerResponse): void {
@@ -18,7 +19,7 @@ function hideTagHeader(res: ServerResponse): void {
 
 export default defineNitroPlugin((nitroApp) => {
   nitroApp.hooks.hook('request', (event) => {
-    if ('__unenv__' in event.node.req) currentScope()?.events.push(event)
+    if (isInternalCall(event)) currentScope()?.events.push(event)
     else hideTagHeader(event.node.res)
   })
 })

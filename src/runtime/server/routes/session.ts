@@ -2,13 +2,14 @@ import { parse, stringify } from 'devalue'
 import { defineEventHandler, getRequestHeader, getRequestHost, type H3Event, setResponseHeaders } from 'h3'
 import { JitError, quote } from '../../errors'
 import { answerError, readBytes } from '../api'
+import { isInternalCall } from '../internal-call'
 import { useSessions } from '../session/store'
 import { useSettings } from '../settings'
 import { useServerSession } from '../utils/session'
 
 function isCrossSite(event: H3Event): boolean {
   // A render's own call carries the headers of the link that led to the page.
-  if ('__unenv__' in event.node.req) return false
+  if (isInternalCall(event)) return false
   const site = getRequestHeader(event, 'sec-fetch-site')
   const origin = getRequestHeader(event, 'origin')
   if (site && site !== 'none') return site !== 'same-origin'

@@ -1,7 +1,9 @@
 import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { describeError } from '../../errors'
+import { isInternalCall } from '../internal-call'
 import { useSettings } from '../settings'
+import { isRenderThread } from '../threads/render-thread'
 import { type Call, calls, Exchange, sessionCookieOf } from './exchange'
 import { useSessions } from './store'
 
@@ -9,7 +11,7 @@ const LONGEST_SWEEP_PAUSE = 600
 
 /** An internal call joins its caller's exchange, unless that is over or the call names another session. */
 function joinOrStart(event: H3Event): Call {
-  const caller = '__unenv__' in event.node.req ? calls.getStore() : undefined
+  const caller = isInternalCall(event) ? calls.getStore() : undefined
   const cookie = caller && sessionCookieOf(event)
   const joins = caller && !caller.exchange.isOver && (!cookie || cookie === sessionCookieOf(caller.exchange.event))
   return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new Exchange(event) }
@@ -24,11 +26,12 @@ export default defineNitroPlugin(({ h3App, hooks }) => {
   h3App.handler = Object.assign((event: H3Event) => {
     const call = event.context.jitCall = joinOrStart(event)
     const handling = calls.run(call, handle, event)
-    if (call.caller || !('__unenv__' in event.node.req)) return handling
+    if (call.caller || !isInternalCall(event)) return handling
     // An internal response is read as soon as its handler ends, held back or not.
     return handling.then(() => call.exchange.saving?.catch(() => {}))
   }, handle)
 
+  if (isRenderThread) return
   const sweep = (): Promise<void> => driver.connect().then(connected => connected.sweep?.())
     .catch(error => useSettings().log.warn(`Expired sessions were not swept: ${describeError(error)}`))
   const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()

@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path'
 import { configured } from '#nuxt-jit/build'
 import { unstorageDrivers } from '#nuxt-jit/session-drivers'
-import { describeError, JitError, quote } from '../../errors'
+import { asFatal, JitError, quote } from '../../errors'
 import type { SessionDriver } from '../../session/drivers/driver'
 import { openSqliteDriver } from '../../session/drivers/sqlite'
 import { adaptUnstorage } from '../../session/drivers/unstorage'
@@ -35,6 +35,6 @@ export function useSessions(): { store: SessionStore, driver: GuardedDriver } {
     return sessions = { driver, store: new SessionStore(driver, options, createHooks(log), log) }
   }
   catch (error) {
-    throw new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
+    throw asFatal(error)
   }
 }
