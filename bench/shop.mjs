@@ -1,4 +1,5 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
 import { cpSync, rmSync, writeFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
@@ -9,38 +10,49 @@ import { getRandomPort } from 'get-port-please'
 export const PAGE = '/products/7'
 
 export const ROOT = fileURLToPath(new URL('..', import.meta.url))
+export const MODULE = join(ROOT, 'dist/module.mjs')
 export const SHOP = join(ROOT, 'test/fixtures/shop')
 
 const canPin = availableParallelism() > 1 && !spawnSync('taskset', ['--version']).error
 
-/** Keeps the load off the server's core, where the system allows. */
-export const onCore = (core, command) => canPin ? ['taskset', '-c', String(core), ...command] : command
+/** Keeps the load off the server's core, where the system allows. `'any'` leaves the choice to the system. */
+export const onCore = (core, command) => canPin && core !== 'any' ? ['taskset', '-c', String(core), ...command] : command
 
-/** Starts a Node server on loopback, and answers once it serves the page. */
-export async function serve(script, { cwd, env, core = 0 }) {
-  const port = await getRandomPort('127.0.0.1')
-  const [program, ...args] = onCore(core, [process.execPath, script])
-  const child = spawn(program, args, { cwd, env: { ...process.env, NODE_ENV: 'production', HOST: '127.0.0.1', PORT: port, ...env }, stdio: ['ignore', 'ignore', 'inherit'] })
+export const freePort = () => getRandomPort('127.0.0.1')
+
+/** Starts a program that ends with the benchmark at the latest. */
+export function launch(command, { cwd, env, core = 0 } = {}) {
+  const [program, ...args] = onCore(core, command)
+  const child = spawn(program, args, { cwd, env: { ...process.env, NODE_ENV: 'production', ...env }, stdio: ['ignore', 'ignore', 'inherit'] })
   const kill = () => child.kill('SIGKILL')
   process.on('exit', kill)
-  child.on('exit', () => process.off('exit', kill))
-  const url = `http://127.0.0.1:${port}`
-  for (let tries = 0; tries < 300; tries++) {
-    if (await fetch(url + PAGE).then(response => response.ok, () => false)) return { url, child }
-    await sleep(100)
-  }
-  throw new Error(`${script} did not serve ${PAGE}.`)
+  const ended = once(child, 'exit').then(() => process.off('exit', kill))
+  return { child, stop: () => (child.kill(), ended) }
 }
 
-export function buildShop(name, config, extras) {
+/** Starts a Node server on loopback, and answers once it serves `probe`. */
+export async function serve(script, { env, probe = PAGE, ...options }) {
+  const port = await freePort()
+  const started = performance.now()
+  const server = launch([process.execPath, script], { ...options, env: { HOST: '127.0.0.1', PORT: port, ...env } })
+  const url = `http://127.0.0.1:${port}`
+  while (performance.now() - started < 60_000) {
+    if (await fetch(url + probe).then(response => response.ok, () => false)) return { ...server, url, startMs: performance.now() - started }
+    await sleep(5)
+  }
+  throw new Error(`${script} did not serve ${probe}.`)
+}
+
+/** Builds a copy of the shop, with `overlay` from `bench/overlays` laid over it. */
+export function buildShop(name, config, { overlay, command = 'build' } = {}) {
   console.error(`Building the shop: ${name}`)
-  const cwd = join(ROOT, '.cache/bench', name)
+  const cwd = join(ROOT, 'bench/.cache', name)
   rmSync(cwd, { recursive: true, force: true })
   cpSync(SHOP, cwd, { recursive: true })
-  if (extras) cpSync(extras, cwd, { recursive: true })
+  if (overlay) cpSync(join(ROOT, 'bench/overlays', overlay), cwd, { recursive: true })
   const full = { compatibilityDate: '2026-12-01', telemetry: false, runtimeConfig: { public: { cms: '' } }, ...config }
   writeFileSync(join(cwd, 'nuxt.config.ts'), `export default ${JSON.stringify(full)}`)
-  if (!config.modules) writeFileSync(join(cwd, 'app/composables/tags.ts'), 'export function useCacheTags() {}')
-  execFileSync(process.execPath, [join(ROOT, 'node_modules/nuxt/bin/nuxt.mjs'), 'build'], { cwd, stdio: 'pipe' })
-  return cwd
+  if (!config.modules?.includes(MODULE)) writeFileSync(join(cwd, 'app/composables/tags.ts'), 'export function useCacheTags() {}')
+  const log = execFileSync(process.execPath, [join(ROOT, 'node_modules/nuxt/bin/nuxt.mjs'), command], { cwd, stdio: 'pipe', maxBuffer: 2 ** 26 })
+  return { cwd, log: String(log) }
 }

@@ -5,14 +5,14 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { brotliDecompressSync, gunzipSync } from 'node:zlib'
-import { buildShop, ROOT, serve, SHOP } from './shop.mjs'
+import { buildShop, MODULE, serve, SHOP } from './shop.mjs'
 
 const KILLS = Number(parseArgs({ options: { kills: { type: 'string', default: '100' } } }).values.kills)
 const PRODUCTS = 60
 const randomId = () => Math.floor(Math.random() * PRODUCTS)
 
 const cms = await serve(join(SHOP, 'cms.mjs'), { core: 1 })
-const cwd = buildShop('soak', { modules: [join(ROOT, 'dist/module.mjs')] })
+const { cwd } = buildShop('soak', { modules: [MODULE] })
 const start = () => serve('.output/server/index.mjs', { cwd, env: { NUXT_PUBLIC_CMS: cms.url, NUXT_JIT_PRERENDER_TOKEN: 'soak' } })
 const filesUnder = folder => readdirSync(join(cwd, folder), { recursive: true, withFileTypes: true }).filter(entry => entry.isFile()).map(entry => join(entry.parentPath, entry.name))
 const decoded = file => ({ br: brotliDecompressSync, gz: gunzipSync }[file.slice(-2)] ?? Buffer.from)(readFileSync(file)).toString()

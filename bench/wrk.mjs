@@ -1,18 +1,25 @@
 import { execFile, spawnSync } from 'node:child_process'
+import { join } from 'node:path'
 import { promisify } from 'node:util'
-import { onCore } from './shop.mjs'
+import { onCore, ROOT } from './shop.mjs'
 
 export const BROWSER_ENCODINGS = { 'accept-encoding': 'gzip, deflate, br, zstd' }
+const MS_IN = { us: 0.001, ms: 1, s: 1000 }
 
 if (spawnSync('wrk', ['--version']).error) {
   console.error('The benchmark needs wrk. Install it with: apt-get install wrk')
   process.exit(1)
 }
 
-export async function requestsPerSecond(url, headers, seconds) {
+/** `script` names a file of `bench/wrk`, and its argument. */
+export async function load(url, { headers = {}, seconds = 3, connections = 32, core = 1, script } = {}) {
   const flags = Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`])
-  const [program, ...args] = onCore(1, ['wrk', '-t1', '-c32', `-d${seconds}s`, ...flags, url])
+  const target = script ? ['-s', join(ROOT, 'bench/wrk', script[0]), url, '--', String(script[1])] : [url]
+  const [program, ...args] = onCore(core, ['wrk', '-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '--latency', ...flags, ...target])
   const { stdout } = await promisify(execFile)(program, args)
   if (/Non-2xx|Socket errors/.test(stdout)) throw new Error(`${url} answered with errors:\n${stdout}`)
-  return Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1])
+  const [, p99, unit] = /^ +99% +([\d.]+)([a-z]+)/m.exec(stdout)
+  return { rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(stdout)[1]), p99: p99 * MS_IN[unit] }
 }
+
+export const rateOf = (url, options) => async () => (await load(url, options)).rate

@@ -1,0 +1,3 @@
+export default defineNuxtPlugin(() => {
+  useRouteCache(route => route.setCacheable().setMaxAge(3600))
+})
