@@ -1,14 +1,16 @@
 import { cms, cmsCalls, products, startJit } from '../contenders.mjs'
-import { medians, millisecondsOf, times, whole } from '../rounds.mjs'
+import { median, medians, millisecondsOf, times, whole } from '../rounds.mjs'
 import { buildShop } from '../shop.mjs'
 
 const routes = products(2000)
 const perSecond = ms => routes.length / ms * 1000
+const withoutSetup = []
 
 function nuxtGenerate() {
   const config = { runtimeConfig: { public: { cms: cms.url } }, nitro: { prerender: { routes, crawlLinks: false, concurrency: 10 } } }
   const { log } = buildShop('generate', config, { overlay: 'generate', command: 'generate' })
-  return perSecond(Number(/prerendered in ([\d.]+)/.exec(log)[1]))
+  withoutSetup.push(perSecond(Number(/first to last route: ([\d.]+)/.exec(log)[1])))
+  return perSecond(1000 * /Prerendered \d+ routes in ([\d.]+) seconds/.exec(log)[1])
 }
 
 export default async function* () {
@@ -24,6 +26,7 @@ export default async function* () {
   }
   const { peer, ...rates } = await medians({ peer: nuxtGenerate, 0: withWorkers(0), 1: withWorkers(1), 2: withWorkers(2) }, { rounds: 3, warmUp: false })
   yield ['2,000 pages: `nuxt generate`, prerender phase', `${whole(peer)} pages/s`]
+  yield ['2,000 pages: that phase, from its first page on', `${whole(median(withoutSetup))} pages/s`]
   yield ['2,000 pages: default options', `${whole(rates[0])} pages/s`, times(rates[0], peer), '1.5×', rates[0] >= 1.5 * peer]
   for (const count of [1, 2]) yield [`2,000 pages: \`workers: ${count}\``, `${whole(rates[count])} pages/s`, times(rates[count], peer), '2.2×', rates[count] >= 2.2 * peer]
   yield ['CMS calls a page, in the worst of those jobs', mostCalls.toFixed(3), '', '1.05 at most', mostCalls <= 1.05]

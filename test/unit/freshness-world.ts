@@ -18,11 +18,11 @@ const site = { origin: 'http://localhost', base: '', buildId: '', isIgnoredParam
 /** The real store and pool on real files, around renders that end only when the test says so. */
 export async function createWorld(read) {
   const dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-'))
-  const registry = await SqliteRegistry.open(join(dir, 'registry.sqlite'))
   const folder = new PublicFolder(dir, new Set())
   const files = new PageFiles(folder)
+  const registry = await SqliteRegistry.open(join(dir, 'registry.sqlite'), files)
   const memory = new PageMemory(1, registry, files)
-  const store = new PageStore(registry, files, memory, 100)
+  const store = new PageStore(registry, files, 100)
   const inFlight = []
 
   function render(route) {
@@ -39,7 +39,7 @@ export async function createWorld(read) {
   scheduler.resume()
 
   return {
-    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, store, runner } }),
+    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner } }),
     inFlight,
     /** The data that a visitor gets, or nothing for a live render. */
     visit: url => new Promise((resolve) => {
@@ -47,9 +47,9 @@ export async function createWorld(read) {
       const miss = () => visits.store({ route: url, part: 'body' }, 'identity').then(stored => answer(stored?.reply.body))
       hits.serve({ method: 'GET', url, headers: {} }, { writeHead: () => ({ end: answer }) }, miss)
     }),
-    onDisk: route => JSON.parse(folder.read(`${route}/index.html`) ?? 'null'),
+    onDisk: route => JSON.parse(folder.read(`${route}/index.html`)?.bytes ?? 'null'),
     async settle() {
-      for (let turn = 0; turn < 4; turn++) await nextTurn()
+      for (let turn = 0; turn < 8; turn++) await nextTurn()
     },
     async close() {
       await registry.close()

@@ -3,6 +3,7 @@ import { join } from 'node:path'
 import type { Content, PageFiles } from '../store/page-files'
 import type { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
+import { maxAgeOf, type RouteRules } from './rules'
 
 /** A page that `nuxt build` prerendered. Its files are relative to the public folder. */
 export interface BuiltPage {
@@ -33,27 +34,27 @@ export interface DeployParts {
   builtPublicDir: string
   /** The registry was damaged, and with it the memory of invalidations. */
   wasLost: boolean
-  rulesOf: (route: string) => { headers?: Record<string, string>, maxAge?: number }
+  rulesOf: (route: string) => RouteRules & { headers?: Record<string, string> }
 }
 
 async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf }: DeployParts): Promise<Content | undefined> {
   const read = (file: string): Promise<Buffer | undefined> => readFile(join(builtPublicDir, file)).catch(() => undefined)
-  const { headers, maxAge } = rulesOf(page.route)
+  const rules = rulesOf(page.route)
   const body = await read(page.file)
   const payload = page.payloadFile ? await read(page.payloadFile) : undefined
-  return body && { body, payload, maxAge, headers: { ...Object.fromEntries(new Headers(headers)), 'content-type': page.contentType } }
+  return body && { body, payload, maxAge: maxAgeOf(rules), headers: { ...Object.fromEntries(new Headers(rules.headers)), 'content-type': page.contentType } }
 }
 
 /** A new container of the same build brings back the build's files, whatever became of the pages since. */
-async function replaceRevertedPages(pages: BuiltPage[], { registry, store, files }: DeployParts): Promise<void> {
+async function replaceRevertedPages(pages: BuiltPage[], { registry, files }: DeployParts): Promise<void> {
   const routes: string[] = []
   for (const { route } of pages) {
-    const copy = (await registry.page(route))?.copy
+    const copy = registry.localPage(route)?.copy
     if (copy && files.read(copy, 'body', 'identity')) continue
     files.discard(route, copy)
     if (copy) routes.push(route)
   }
-  if (routes.length) await store.invalidate({ routes })
+  if (routes.length) await registry.invalidate({ routes })
 }
 
 /**
@@ -70,13 +71,14 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: 
     for (const page of pages) contents.set(page.route, await readBuiltPage(page, parts))
   }
 
-  await store.switchBuild(id)
+  await registry.switchBuild(id)
   if (isFirstStart) await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
   const clock = await registry.clock()
+  const taken = new Set<string>()
   for (const { route, tags } of pages) {
     const content = contents.get(route)
     // Where it cannot be written, the import's job renders it and reports the cause.
-    if (content) await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).catch(() => {})
+    if (content) await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).then(verdict => verdict === 'stored' && taken.add(route), () => {})
   }
-  await replaceRevertedPages(pages, parts)
+  await replaceRevertedPages(pages.filter(page => !taken.has(page.route)), parts)
 }

@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
-import type { Entry, PageMemory, Reply } from '../store/memory'
+import type { Entry, PageMemory } from '../store/memory'
 import type { PageStore } from '../store/page-store'
-import type { Encoding } from '../store/registry'
-import { identifyRequest, type Site, type Target, withoutBase } from './route'
+import type { Encoding, Part } from '../store/registry'
+import type { Reply } from '../store/replies'
+import { identifyRequest, type Site, withoutBase } from './route'
 
 const encodings = new Map<string, Encoding>()
 
@@ -59,16 +60,24 @@ export class Hits {
     // Most URLs are already spelled as their route, which spares the parsing.
     const direct = memory.get(url)
     if (direct) return this.send(req, res, direct, 'body') ? undefined : next(req, res)
+    if (memory.isAbsent(url)) return next(req, res)
 
     const target = identifyRequest(url, site)
-    if (!target) return next(req, res)
-    const answer = (entry?: Entry): void => entry && this.send(req, res, entry, target.part) ? undefined : next(req, res)
-    const entry = memory.get(target.route)
-    if (entry) answer(entry)
-    else memory.load(target.route).then(answer, () => answer())
+    const entry = target && (memory.get(target.route) ?? this.load(target.route))
+    if (!entry || !this.send(req, res, entry, target.part)) next(req, res)
   }
 
-  private send(req: IncomingMessage, res: ServerResponse, entry: Entry, part: Target['part']): boolean {
+  private load(route: string): Entry | undefined {
+    try {
+      return this.parts.memory.load(route)
+    }
+    catch {
+      // The miss path meets the same fault, and reports it.
+      return undefined
+    }
+  }
+
+  private send(req: IncomingMessage, res: ServerResponse, entry: Entry, part: Part): boolean {
     const { memory, store, refresh } = this.parts
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.

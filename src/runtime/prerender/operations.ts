@@ -1,6 +1,5 @@
 import { describeError } from '../errors'
 import type { Log } from '../log'
-import type { PageStore } from '../store/page-store'
 import type { Job, Registry } from '../store/registry'
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JitHooks, JobAnswer } from '../types'
 import { toGenerateAnswer, toInvalidateAnswer } from './answers'
@@ -33,7 +32,7 @@ export interface OperationParts {
   log: Log
   renderer: Renderer
   /** Absent where every page is live. Calls are then checked and reported, and change nothing. */
-  storage?: { registry: Registry, store: PageStore, runner: JobRunner }
+  storage?: { registry: Registry, runner: JobRunner }
 }
 
 export function createOperations({ site, hooks, log, renderer, storage }: OperationParts): Operations {
@@ -106,7 +105,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       }
 
       if (!storage) return conclude([])
-      const job = await storage.store.invalidate({ ...selection, expire, skip, add: [...wanted] })
+      const job = await storage.registry.invalidate({ ...selection, expire, skip, add: [...wanted] })
       return run(job, wait, hooks.has('jit-prerender:afterInvalidate'), conclude)
     },
 
@@ -115,7 +114,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       const context = { routes: [...requested] }
       await hooks.call('jit-prerender:beforeDelete', context)
       const routes = amended('beforeDelete', context.routes, requested)
-      const removed = await storage?.store.remove(routes) ?? []
+      const removed = await storage?.registry.remove(routes) ?? []
       await hooks.call('jit-prerender:afterDelete', { routes })
       return { success: true, removed }
     },

@@ -52,13 +52,14 @@ export class Renderer {
     if (objection) return { kind: 'private', tags: [], error: objection }
 
     const { timeout } = this.parts
+    const scope = new RenderScope(share)
     let timer: NodeJS.Timeout | undefined
     const overdue = new Promise<Rendered>((resolve) => {
       const error = `The render timed out after ${timeout} s. Check its data source, or raise jitPrerender.renderTimeout.`
       timer = setTimeout(resolve, timeout * 1000, { kind: 'failed', tags: [], error })
     })
     try {
-      return await Promise.race([overdue, this.renderAndJudge(route, share)])
+      return await Promise.race([overdue, this.renderAndJudge(route, scope).finally(() => scope.release())])
     }
     catch (error) {
       return { kind: 'failed', tags: [], error: `The render failed: ${describeError(error)}` }
@@ -78,10 +79,8 @@ export class Renderer {
     })
   }
 
-  private async renderAndJudge(route: string, share: FetchShare | undefined): Promise<Rendered> {
+  private async renderAndJudge(route: string, scope: RenderScope): Promise<Rendered> {
     const { site, rulesOfEvent, isIgnoredCookie } = this.parts
-    const scope = new RenderScope()
-    scope.share = share
     const { response: { status, headers }, body } = await this.request(toUrl(route, site), scope)
     const payload = status === 200 && scope.isPage && this.parts.hasPayloads ? await this.payload(route, scope) : undefined
     readEvents(scope)

@@ -1,4 +1,5 @@
 import { JitError, quote } from '../errors'
+import type { Part } from '../store/registry'
 
 /*
  * A route is the one spelling of a URL path that the API, the registry and the server share:
@@ -61,7 +62,7 @@ const pageOfPayload = (path: string): string => path.slice(0, -PAYLOAD_SUFFIX.le
 /** What a request asks for: a page, or that page's payload. */
 export interface Target {
   route: string
-  part: 'body' | 'payload'
+  part: Part
 }
 
 export interface Site {

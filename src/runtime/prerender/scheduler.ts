@@ -117,7 +117,7 @@ export class Scheduler {
   }
 
   private async attempt(route: string): Promise<{ outcome: Outcome, attempt: Attempt }> {
-    const { registry, store, render } = this.parts
+    const { registry, render } = this.parts
     // Until the counter is read, a failure answers every waiter.
     const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
     let outcome: Outcome | undefined
@@ -137,7 +137,7 @@ export class Scheduler {
       outcome = { kind: 'failed', tags: [], error: `It could not be stored: ${describeError(error)}` }
     }
     // If even this cannot be written, the page stays outdated in the registry and the caller is told.
-    if (outcome.kind === 'failed') await store.fail(attempt, outcome.error).catch(() => {})
+    if (outcome.kind === 'failed') await registry.fail(attempt, outcome.error).catch(() => {})
     return { outcome, attempt }
   }
 
@@ -146,7 +146,7 @@ export class Scheduler {
     const { registry, store } = this.parts
     const { tags } = rendered
     if (rendered.kind === 'failed') return rendered as Outcome
-    if (rendered.kind !== 'content') return { ...rendered, removed: await store.withdraw(attempt, tags, rendered.error) }
+    if (rendered.kind !== 'content') return { ...rendered, removed: await registry.withdraw(attempt, tags, rendered.error) }
     if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
       return { kind: 'private', tags, error: 'It is not a page, so a visit does not store it. Use generate.' }
     }

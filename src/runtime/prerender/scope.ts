@@ -13,11 +13,18 @@ export class RenderScope {
   /** The page's own request first, then the nested ones. */
   readonly events: H3Event[] = []
   isPage = false
-  share?: FetchShare
   payload?: string
   /** Why the render belongs to one visitor, with the fix. */
   objection?: string
   error?: string
+
+  constructor(public share?: FetchShare) {}
+
+  /** Sockets and timers keep their async context, and so this scope, long after the render. */
+  release(): void {
+    this.events.length = 0
+    this.share = this.payload = undefined
+  }
 }
 
 // The Vue app and Nitro are bundled apart, so they meet on a global.

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache'
-import type { Entry, PageMemory, Reply } from '../store/memory'
-import type { Encoding, Registry } from '../store/registry'
+import type { Entry, PageMemory } from '../store/memory'
+import type { Encoding, Part, Registry } from '../store/registry'
+import type { Reply } from '../store/replies'
 import type { Target } from './route'
 import type { Scheduler } from './scheduler'
 
@@ -28,19 +29,19 @@ export class Visits {
     if (!page?.copy && !since && this.recentlyPrivate.has(route)) return
 
     // Another visit may have stored it while this one was in the middleware.
-    const ready = page?.copy && !since ? await this.read(route, part, encoding) : undefined
+    const ready = page?.copy && !since ? this.read(route, part, encoding) : undefined
     if (ready) return { reply: ready, status: 'MISS' }
     if (page?.copy && !since && !page.copy[part]) return
 
     const { kind } = await scheduler.render(route, { since, askedAt, urgent: true })
     if (kind === 'private') this.recentlyPrivate.set(route, true)
-    const reply = kind === 'stored' || kind === 'failed' ? await this.read(route, part, encoding) : undefined
+    const reply = kind === 'stored' || kind === 'failed' ? this.read(route, part, encoding) : undefined
     return reply && { reply, status: kind === 'stored' ? 'MISS' : 'STALE' }
   }
 
-  private async read(route: string, part: Target['part'], encoding: Encoding): Promise<Reply | undefined> {
+  private read(route: string, part: Part, encoding: Encoding): Reply | undefined {
     const { memory } = this.parts
-    const entry = memory.get(route) ?? await memory.load(route)
+    const entry = memory.load(route)
     return entry && memory.reply(entry, part, encoding)
   }
 

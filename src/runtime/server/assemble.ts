@@ -15,7 +15,6 @@ import { renderHere } from '../prerender/render-source'
 import { Renderer } from '../prerender/renderer'
 import { createReporter } from '../prerender/report'
 import { splitQuery } from '../prerender/route'
-import { maxAgeOf } from '../prerender/rules'
 import { Scheduler } from '../prerender/scheduler'
 import { startUpkeep } from '../prerender/upkeep'
 import { Visits } from '../prerender/visits'
@@ -82,11 +81,11 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const { entry, builtPublicDir, outputDir } = await locateFolders()
   const { concurrency, maxPages } = options
   const shipped = new Set(Object.keys(assets))
-  const { registry, wasLost } = await openRegistry(options.dataDir, log)
   const folder = new PublicFolder(outputDir, shipped)
   const files = new PageFiles(folder)
+  const { registry, wasLost } = await openRegistry(options.dataDir, files, log)
   const memory = new PageMemory(options.memory, registry, files)
-  const store = new PageStore(registry, files, memory, maxPages)
+  const store = new PageStore(registry, files, maxPages)
   const renderer = createRenderer(shipped)
   const scheduler = new Scheduler({
     registry,
@@ -96,7 +95,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     report: createReporter(log),
   })
   const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => source.clearShare() })
-  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, store, runner } })
+  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, runner } })
   const threads = options.workers ? new ThreadPool({ entry, log, size: options.workers, renderTimeout: options.renderTimeout, servingSide: operations }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
   const visits = new Visits({ registry, memory, scheduler, maxPages })
@@ -116,7 +115,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     files,
     builtPublicDir,
     wasLost,
-    rulesOf: route => ({ headers: rulesOfRoute(route).headers, maxAge: maxAgeOf(rulesOfRoute(route)) }),
+    rulesOf: rulesOfRoute,
   })
   await importLegacyManifest(outputDir, registry, site, log)
 

@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto'
 import { posix } from 'node:path'
-import type { Target } from '../prerender/route'
-import type { Encoding } from './registry'
+import type { Copy, Encoding, Part } from './registry'
 
 export const HTML_FILE = 'index.html'
 const PAYLOAD_FILE = '_payload.json'
 const SUFFIXES: Record<Encoding, string> = { identity: '', br: '.br', gzip: '.gz' }
-export const ENCODINGS = Object.keys(SUFFIXES) as Encoding[]
+const ENCODINGS = Object.keys(SUFFIXES) as Encoding[]
 
 const MAX_SEGMENT_BYTES = 240
 const MAX_PATH_BYTES = 800
@@ -35,12 +34,17 @@ export function hashedFile(route: string): string {
   return `.jit/${hash.slice(0, 2)}/${hash.slice(2)}/${HTML_FILE}`
 }
 
-export function variantFile(file: string, part: Target['part'], encoding: Encoding): string {
+export function variantFile(file: string, part: Part, encoding: Encoding): string {
   return (part === 'body' ? file : posix.join(posix.dirname(file), PAYLOAD_FILE)) + SUFFIXES[encoding]
 }
 
 /** Every file that a copy with this body file may have. */
 export function allFiles(file: string): string[] {
-  const parts: Target['part'][] = posix.basename(file) === HTML_FILE ? ['body', 'payload'] : ['body']
+  const parts: Part[] = posix.basename(file) === HTML_FILE ? ['body', 'payload'] : ['body']
   return parts.flatMap(part => ENCODINGS.map(encoding => variantFile(file, part, encoding)))
+}
+
+/** The responses that a copy holds. The payload comes first, so that it is never older on disk than its page. */
+export function variantsOf(copy: Pick<Copy, Part>): [Part, Encoding][] {
+  return (['payload', 'body'] as const).flatMap(part => ENCODINGS.filter(encoding => copy[part]?.[encoding]).map((encoding): [Part, Encoding] => [part, encoding]))
 }

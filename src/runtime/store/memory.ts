@@ -1,20 +1,20 @@
 import { LRUCache } from 'lru-cache'
-import type { Target } from '../prerender/route'
-import type { PageFiles } from './page-files'
-import type { Copy, Encoding, Page, Registry } from './registry'
+import { AbsentRoutes } from './absent-routes'
+import type { CheckedFile, PageFiles } from './page-files'
+import type { Copy, Encoding, Page, Part, Registry } from './registry'
+import { buildHeaders, type Reply } from './replies'
 
-export const CACHE_HEADER = 'x-jit-prerender-cache'
-const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate'
-/** What an entry's objects and headers weigh beside its buffers, roughly. */
-const OVERHEAD_BYTES = 1024
+/** What a page's record and headers weigh, roughly. */
+const RECORD_BYTES = 1024
 
-/** A response that is ready to write. */
-export interface Reply {
-  body: Buffer
-  /** Part of the ETag of every encoding. */
-  digest: string
-  /** Names and values in turn. The last value is the cache status. */
-  headers: string[]
+/** One response of a page. Its headers outlast its body in memory. */
+interface Slot {
+  file: CheckedFile
+  headers?: string[]
+  /** While the body is in memory. */
+  reply?: Reply
+  /** The count of disk reads at its own last one. */
+  readAt: number
 }
 
 export interface Entry {
@@ -22,66 +22,83 @@ export interface Entry {
   copy: Copy
   /** The time from which a visit asks for a new render. */
   staleAt: number
-  body: Partial<Record<Encoding, Reply>>
-  payload: Partial<Record<Encoding, Reply>>
-  size: number
+  body: Partial<Record<Encoding, Slot>>
+  payload: Partial<Record<Encoding, Slot>>
 }
 
-function buildHeaders(copy: Copy, part: Target['part'], encoding: Encoding, length: number): string[] {
-  const digests = copy[part]!
-  const headers: Record<string, string> = { 'cache-control': DEFAULT_CACHE_CONTROL, ...copy.headers }
-  if (part === 'payload') headers['content-type'] = 'application/json;charset=utf-8'
-  if (digests.br) headers.vary = headers.vary ? `${headers.vary}, accept-encoding` : 'accept-encoding'
-  if (encoding !== 'identity') headers['content-encoding'] = encoding
-  headers.etag = `"${digests.identity}${encoding === 'identity' ? '' : `-${encoding}`}"`
-  return [...Object.entries(headers).flat(), 'content-length', String(length), CACHE_HEADER, 'HIT']
+export function staleAtOf({ dirtyClock }: Page, { renderedAt, maxAge = Infinity }: Copy): number {
+  return dirtyClock ? 0 : renderedAt + maxAge * 1000
 }
 
-/** Replies in memory, bounded by bytes, over the files on disk. */
+/** Records and bodies in memory, bounded by bytes, over the files on disk. Records may take up to half. */
 export class PageMemory {
+  private readonly budget: number
   private readonly entries: LRUCache<string, Entry>
-  private changes = 0
+  private readonly bodies: LRUCache<Slot, Reply>
+  private readonly absent = new AbsentRoutes()
+  private diskReads = 0
 
   constructor(megabytes: number, private readonly registry: Registry, private readonly files: PageFiles) {
-    this.entries = new LRUCache({ maxSize: Math.max(1, Math.floor(megabytes * 2 ** 20)), sizeCalculation: entry => entry.size })
+    this.budget = Math.max(1, Math.floor(megabytes * 2 ** 20))
+    this.bodies = new LRUCache({ maxSize: this.budget, sizeCalculation: ({ body }) => body.length || 1, dispose: (_, slot) => slot.reply = undefined })
+    this.entries = new LRUCache({
+      maxSize: Math.ceil(this.budget / 2),
+      sizeCalculation: () => RECORD_BYTES,
+      dispose: ({ body, payload }) => [...Object.values(body), ...Object.values(payload)].forEach(slot => this.bodies.delete(slot)),
+    })
+    registry.watch((route) => {
+      if (route === undefined) this.entries.clear()
+      else this.entries.delete(route)
+      this.absent.forget(route)
+    })
+  }
+
+  get bytes(): number {
+    return this.entries.calculatedSize + this.bodies.calculatedSize
   }
 
   get(route: string): Entry | undefined {
     return this.entries.get(route)
   }
 
-  async load(route: string): Promise<Entry | undefined> {
-    const seen = this.changes
-    const page = await this.registry.page(route)
-    if (!page?.copy) return
-    const { copy } = page
-    const staleAt = page.dirtyClock ? 0 : copy.renderedAt + (copy.maxAge ?? Infinity) * 1000
-    const entry: Entry = { page, copy, staleAt, body: {}, payload: {}, size: OVERHEAD_BYTES }
-    // A record read just before a change is good for this request, and for no later one.
-    if (seen === this.changes) this.entries.set(route, entry)
+  /** Whether the last look at the registry found no copy. */
+  isAbsent(route: string): boolean {
+    return this.absent.has(route)
+  }
+
+  /** Reads the page's record anew. */
+  load(route: string): Entry | undefined {
+    const page = this.registry.localPage(route)
+    if (!page?.copy) return void this.absent.add(route)
+    const entry: Entry = { page, copy: page.copy, staleAt: staleAtOf(page, page.copy), body: {}, payload: {} }
+    this.entries.set(route, entry)
+    this.trim()
     return entry
   }
 
   /** Nothing if the page has no such part, or its file was removed or altered. */
-  reply(entry: Entry, part: Target['part'], accepted: Encoding): Reply | undefined {
-    const digests = entry.copy[part]
+  reply(entry: Entry, part: Part, accepted: Encoding): Reply | undefined {
+    const { copy, page: { route } } = entry
+    const digests = copy[part]
     if (!digests) return
     const encoding = digests[accepted] ? accepted : 'identity'
-    const ready = entry[part][encoding]
-    if (ready) return ready
+    const slot = entry[part][encoding] ??= { file: this.files.locate(copy, part, encoding), readAt: -Infinity }
+    if (slot.reply) return this.bodies.get(slot)
 
-    const body = this.files.read(entry.copy, part, encoding)
-    if (!body) return
-    const reply = entry[part][encoding] = { body, digest: digests.identity, headers: buildHeaders(entry.copy, part, encoding, body.length) }
-    entry.size += body.length + OVERHEAD_BYTES
-    const { route } = entry.page
-    // The cache weighs an entry only when it is added.
-    if (this.entries.peek(route) === entry && this.entries.delete(route)) this.entries.set(route, entry)
+    const body = this.files.readChecked(slot.file)
+    if (!body) return void this.entries.delete(route)
+    const reply = { body, digest: digests.identity, headers: slot.headers ??= buildHeaders(copy, part, encoding, body.length) }
+    // Once memory is full, a body must come back soon to earn a place, so a crawler does not push out the popular pages.
+    const isWorthKeeping = this.bytes + body.length <= this.budget || this.diskReads - slot.readAt <= this.bodies.size
+    slot.readAt = ++this.diskReads
+    if (isWorthKeeping && body.length <= this.budget && this.entries.peek(route) === entry) {
+      this.bodies.set(slot, slot.reply = reply)
+      this.trim()
+    }
     return reply
   }
 
-  forget(route: string): void {
-    this.changes++
-    this.entries.delete(route)
+  private trim(): void {
+    while (this.bytes > this.budget && this.bodies.size) this.bodies.pop()
   }
 }

@@ -1,11 +1,9 @@
-import { createHash } from 'node:crypto'
-import { promisify } from 'node:util'
-import { brotliCompress, constants, gzip } from 'node:zlib'
+import { hash } from 'node:crypto'
 import { errorCode } from '../errors'
-import type { Target } from '../prerender/route'
-import { allFiles, ENCODINGS, hashedFile, naturalFile, variantFile } from './file-names'
+import { compress } from './compressor'
+import { allFiles, hashedFile, naturalFile, variantFile, variantsOf } from './file-names'
 import type { PublicFolder } from './public-folder'
-import type { Copy, Digests, Encoding } from './registry'
+import type { Bundle, Copy, Digests, Disk, Encoding, Part, Variants } from './registry'
 
 export interface Content {
   body: Buffer
@@ -14,87 +12,91 @@ export interface Content {
   maxAge?: number
 }
 
-interface Packed {
-  digests: Digests
-  variants: Partial<Record<Encoding, Buffer>>
-  /** The file that already holds these bytes. */
-  intactAt?: string
+/** A file with the hash it must have. It is hashed again only if it has changed since `checkedAt`. */
+export interface CheckedFile {
+  name: string
+  digest?: string
+  checkedAt?: number
 }
 
+const SETTLED_MS = 2000
 const COMPRESSIBLE = /^text\/|json|xml|javascript/i
 const SMALLEST_COMPRESSED = 256
-// Past 5, brotli takes several times as long for a few percent.
-const BROTLI = { params: { [constants.BROTLI_PARAM_QUALITY]: 5, [constants.BROTLI_PARAM_LGWIN]: 18 } }
 const NAME_TAKEN = new Set(['EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ENAMETOOLONG', 'EILSEQ'])
 
-const toBrotli = promisify(brotliCompress)
-const toGzip = promisify(gzip)
-const digest = (bytes: Buffer): string => createHash('sha256').update(bytes).digest('base64url').slice(0, 22)
+const digest = (bytes: Buffer): string => hash('sha256', bytes, 'base64url').slice(0, 22)
+const digestsOf = (variants: Variants): Digests => Object.fromEntries(Object.entries(variants).map(([encoding, bytes]) => [encoding, digest(bytes)])) as Digests
 
 /** The files of a page: its body and payload, each plain and compressed. */
-export class PageFiles {
+export class PageFiles implements Disk {
   constructor(private readonly folder: PublicFolder) {}
 
+  locate(copy: Copy, part: Part, encoding: Encoding): CheckedFile {
+    return { name: variantFile(copy.file, part, encoding), digest: copy[part]?.[encoding] }
+  }
+
   /** Nothing if the file is missing or is not the one that the registry recorded. */
-  read(copy: Copy, part: Target['part'], encoding: Encoding): Buffer | undefined {
-    const bytes = this.folder.read(variantFile(copy.file, part, encoding))
-    return bytes && digest(bytes) === copy[part]?.[encoding] ? bytes : undefined
+  readChecked(file: CheckedFile): Buffer | undefined {
+    const found = this.folder.read(file.name)
+    if (!found || (found.changedAt !== file.checkedAt && digest(found.bytes) !== file.digest)) return
+    // File times are coarse, so only one from a while ago tells this file from its successor.
+    if (Date.now() - found.changedAt > SETTLED_MS) file.checkedAt = found.changedAt
+    return found.bytes
   }
 
-  /** Compresses, off the serving thread, and answers with the step that puts the files in place. */
-  async prepare(route: string, content: Content, known: Copy | undefined): Promise<(previous: Copy | undefined) => Copy> {
-    const type = content.headers['content-type'] ?? ''
+  read(copy: Copy, part: Part, encoding: Encoding): Buffer | undefined {
+    return this.readChecked(this.locate(copy, part, encoding))
+  }
+
+  /** Compresses and hashes a render. `known` spares the compression of bytes that did not change. */
+  async bundle(content: Content, known: Copy | undefined): Promise<Bundle> {
+    const { headers, maxAge } = content
+    const isText = COMPRESSIBLE.test(headers['content-type'] ?? '') && !headers['content-encoding']
     const [body, payload] = await Promise.all([
-      this.pack(content.body, COMPRESSIBLE.test(type) && !content.headers['content-encoding'], known, 'body'),
-      content.payload && this.pack(content.payload, true, known, 'payload'),
+      this.encode(content.body, isText, known, 'body'),
+      content.payload && this.encode(content.payload, true, known, 'payload'),
     ])
-    return (previous) => {
-      const file = this.place(route, type.startsWith('text/html'), { body, payload }, previous)
-      if (previous && previous.file !== file) this.folder.remove(allFiles(previous.file))
-      const { headers, maxAge } = content
-      return { file, headers, maxAge, body: body.digests, payload: payload?.digests, bytes: content.body.length, renderedAt: Date.now() }
-    }
+    const copy = { headers, maxAge, body: digestsOf(body), payload: payload && digestsOf(payload), bytes: content.body.length, renderedAt: Date.now() }
+    return { copy, body, payload }
   }
 
-  private async pack(bytes: Buffer, compress: boolean, known: Copy | undefined, part: Target['part']): Promise<Packed> {
-    const identity = digest(bytes)
-    if (known?.[part]?.identity === identity) {
-      const digests = known[part]
-      const variants = Object.keys(digests).map(encoding => [encoding, this.read(known, part, encoding as Encoding)])
-      if (variants.every(([, variant]) => variant)) return { digests, variants: Object.fromEntries(variants), intactAt: known.file }
+  private async encode(identity: Buffer, isText: boolean, known: Copy | undefined, part: Part): Promise<Variants> {
+    if (!isText || identity.length < SMALLEST_COMPRESSED) return { identity }
+    if (known?.[part]?.identity === digest(identity)) {
+      const [br, gzip] = [this.read(known, part, 'br'), this.read(known, part, 'gzip')]
+      if (br && gzip) return { identity, br, gzip }
     }
-    if (!compress || bytes.length < SMALLEST_COMPRESSED) return { digests: { identity }, variants: { identity: bytes } }
-    const [br, gzip] = await Promise.all([toBrotli(bytes, BROTLI), toGzip(bytes)])
-    return { digests: { identity, br: digest(br), gzip: digest(gzip) }, variants: { identity: bytes, br, gzip } }
+    return { identity, ...await compress(identity) }
   }
 
-  private place(route: string, isHtml: boolean, parts: Record<Target['part'], Packed | undefined>, previous: Copy | undefined): string {
-    const natural = naturalFile(route, isHtml)
+  place(route: string, bundle: Bundle, previous: Copy | undefined): Copy {
+    const file = this.writeUnderBestName(route, bundle, previous)
+    if (previous && previous.file !== file) this.folder.remove(allFiles(previous.file))
+    return { ...bundle.copy, file }
+  }
+
+  private writeUnderBestName(route: string, bundle: Bundle, previous: Copy | undefined): string {
+    const natural = naturalFile(route, !!bundle.copy.headers['content-type']?.startsWith('text/html'))
     if (natural && !allFiles(natural).some(file => this.folder.isShipped(file))) {
       try {
-        return this.write(natural, parts, previous)
+        return this.write(natural, bundle, previous)
       }
       catch (error) {
         // `/v1.2` may be a file where `/v1.2/notes` needs a folder, or the other way round.
         if (!NAME_TAKEN.has(errorCode(error))) throw error
       }
     }
-    return this.write(hashedFile(route), parts, previous)
+    return this.write(hashedFile(route), bundle, previous)
   }
 
-  private write(file: string, parts: Record<Target['part'], Packed | undefined>, previous: Copy | undefined): string {
+  private write(file: string, bundle: Bundle, previous: Copy | undefined): string {
     const changed = new Map<string, Buffer>()
     const obsolete = new Set(allFiles(file))
-    for (const part of ['payload', 'body'] as const) {
-      const packed = parts[part]
-      const isInPlace = packed?.intactAt === file && previous?.[part]?.identity === packed.digests.identity
-      for (const encoding of ENCODINGS) {
-        const bytes = packed?.variants[encoding]
-        if (!bytes) continue
-        const name = variantFile(file, part, encoding)
-        obsolete.delete(name)
-        if (!isInPlace) changed.set(name, bytes)
-      }
+    for (const [part, encoding] of variantsOf(bundle.copy)) {
+      const name = variantFile(file, part, encoding)
+      obsolete.delete(name)
+      const isInPlace = previous?.file === file && previous[part]?.[encoding] === bundle.copy[part]![encoding] && this.read(previous, part, encoding)
+      if (!isInPlace) changed.set(name, bundle[part]![encoding]!)
     }
     this.folder.write(changed)
     this.folder.remove([...obsolete])
@@ -107,7 +109,6 @@ export class PageFiles {
     this.folder.remove(files.flatMap(file => file ? allFiles(file) : []))
   }
 
-  /** As `remove`, for start-up. On a read-only folder the files stay, but the server never sends them. */
   discard(route: string, copy: Copy | undefined): void {
     try {
       this.remove(route, copy)

@@ -1,63 +1,26 @@
-import type { PageMemory } from './memory'
 import type { Content, PageFiles } from './page-files'
-import type { Attempt, FileChange, Invalidation, Job, Registry, Verdict } from './registry'
+import type { Attempt, Registry, Verdict } from './registry'
 
-/** Every change to a page, made so that the registry, the files and the memory agree. */
+/** Takes renders in, and keeps the pages that visits stored within their cap. */
 export class PageStore {
   private uses = new Map<string, number>()
 
-  constructor(
-    private readonly registry: Registry,
-    private readonly files: PageFiles,
-    private readonly memory: PageMemory,
-    private readonly maxPages: number,
-  ) {}
-
-  private readonly unlink: FileChange = (route, copy) => {
-    this.memory.forget(route)
-    this.files.remove(route, copy)
-  }
-
-  private async changing<T>(route: string, change: Promise<T>): Promise<T> {
-    try {
-      return await change
-    }
-    finally {
-      this.memory.forget(route)
-    }
-  }
+  constructor(private readonly registry: Registry, private readonly files: PageFiles, private readonly maxPages: number) {}
 
   async commit(attempt: Attempt, content: Content, tags: string[]): Promise<Verdict> {
-    const known = await this.registry.page(attempt.route)
-    const publish = await this.files.prepare(attempt.route, content, known?.copy)
-    const verdict = await this.changing(attempt.route, this.registry.commit(attempt, tags, publish))
+    const known = this.registry.localPage(attempt.route)
+    const verdict = await this.registry.commit(attempt, tags, await this.files.bundle(content, known?.copy))
     if (!known && !attempt.pinned) {
       await this.flushUses()
-      await this.registry.evict(this.maxPages, this.unlink)
+      await this.registry.evict(this.maxPages)
     }
     return verdict
   }
 
-  withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
-    return this.changing(attempt.route, this.registry.withdraw(attempt, tags, reason, this.unlink))
-  }
-
-  fail(attempt: Attempt, error: string): Promise<void> {
-    return this.changing(attempt.route, this.registry.fail(attempt, error))
-  }
-
-  async invalidate(invalidation: Invalidation): Promise<Job> {
-    const { job, routes } = await this.registry.invalidate(invalidation)
-    for (const route of routes) this.memory.forget(route)
-    return job
-  }
-
-  remove(routes: string[]): Promise<string[]> {
-    return this.registry.remove(routes, this.unlink)
-  }
-
-  switchBuild(build: string): Promise<void> {
-    return this.registry.switchBuild(build, (route, copy) => this.files.discard(route, copy))
+  /** The stored body of a page. */
+  read(route: string): Buffer | undefined {
+    const copy = this.registry.localPage(route)?.copy
+    return copy && this.files.read(copy, 'body', 'identity')
   }
 
   /** Counted in memory, since a hit must not write. */

@@ -1,4 +1,4 @@
-import { copyFileSync, mkdirSync, readdirSync, readFileSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
+import { closeSync, copyFileSync, fstatSync, mkdirSync, openSync, readdirSync, readSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
 import { errorCode } from '../errors'
 
@@ -38,12 +38,19 @@ export class PublicFolder {
   }
 
   /** An unreadable file counts as missing: the page is rendered again either way. */
-  read(file: string): Buffer | undefined {
+  read(file: string): { bytes: Buffer, changedAt: number } | undefined {
+    let descriptor: number | undefined
     try {
-      return readFileSync(join(this.root, file))
+      descriptor = openSync(`${this.root}${sep}${file}`, 'r')
+      const { size, ctimeMs } = fstatSync(descriptor)
+      const bytes = Buffer.allocUnsafeSlow(size)
+      return readSync(descriptor, bytes, 0, size, 0) === size ? { bytes, changedAt: ctimeMs } : undefined
     }
     catch {
       return undefined
+    }
+    finally {
+      if (descriptor !== undefined) closeSync(descriptor)
     }
   }
 

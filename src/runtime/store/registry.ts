@@ -1,4 +1,5 @@
 export type Encoding = 'identity' | 'br' | 'gzip'
+export type Part = 'body' | 'payload'
 
 /** The hash of each file that holds one response. Small and binary ones are not compressed. */
 export type Digests = { identity: string } & Partial<Record<Encoding, string>>
@@ -14,6 +15,15 @@ export interface Copy {
   renderedAt: number
   /** Seconds after which a visit refreshes it. */
   maxAge?: number
+}
+
+export type Variants = { identity: Buffer } & Partial<Record<Encoding, Buffer>>
+
+/** A render that is ready to be stored: its record, less the file's name, and its bytes. */
+export interface Bundle {
+  copy: Omit<Copy, 'file'>
+  body: Variants
+  payload?: Variants
 }
 
 export interface Page {
@@ -89,39 +99,48 @@ export interface PageQuery {
   limit: number
 }
 
-/** Called inside a change, so that no invalidation comes between the files and their record. */
-export type FileChange = (route: string, copy: Copy | undefined) => void
+/** This machine's page files. Synchronous, so that no invalidation comes between a file and its record. */
+export interface Disk {
+  place(route: string, bundle: Bundle, previous: Copy | undefined): Copy
+  remove(route: string, copy: Copy | undefined): void
+  /** As `remove`, but on a read-only folder the files stay. The server never sends them. */
+  discard(route: string, copy: Copy | undefined): void
+}
 
 /** Pages, their tags, the freshness counter and the jobs. Each method is atomic. */
 export interface Registry {
   clock(): Promise<number>
   page(route: string): Promise<Page | undefined>
+  /** The page as this machine's files hold it. Needs no network. */
+  localPage(route: string): Page | undefined
+  /** Tells of each change to a `localPage`. Without a route, any may have changed. */
+  watch(listener: (route?: string) => void): void
   tagsOf(route: string): Promise<string[]>
   list(query: PageQuery): Promise<Page[]>
   select(selection: Selection): Promise<string[]>
 
-  /** Records a render unless it is outdated. `publish` puts its files in place. */
-  commit(attempt: Attempt, tags: string[], publish: (previous: Copy | undefined) => Copy): Promise<Verdict>
+  /** Records a render and puts its files in place, unless it is outdated. */
+  commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict>
   /** Drops the copy of a page that is gone or private, and keeps its tags. Says whether there was a copy. */
-  withdraw(attempt: Attempt, tags: string[], reason: string, unlink: FileChange): Promise<boolean>
+  withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean>
   /** Notes a failed render of a known page, and when to try again. */
   fail(attempt: Attempt, error: string): Promise<void>
   dueForRetry(limit: number): Promise<string[]>
 
   /** Outdates the selection, renders in flight included, and durably records the job that renders it again. */
-  invalidate(invalidation: Invalidation): Promise<{ job: Job, routes: string[] }>
+  invalidate(invalidation: Invalidation): Promise<Job>
   /** Forgets the routes and cancels renders asked for until now. Answers with those that were known. */
-  remove(routes: string[], unlink: FileChange): Promise<string[]>
+  remove(routes: string[]): Promise<string[]>
 
   recordUse(hits: Map<string, number>): Promise<void>
   /** Forgets the least recently used pages that visits stored beyond `max`. */
-  evict(max: number, unlink: FileChange): Promise<string[]>
+  evict(max: number): Promise<void>
 
   /** Registers routes as due for a render, once per `source`. Says whether this call did. */
   importOnce(source: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
   hasImported(source: string): Promise<boolean>
   /** If the build is another than last time: drops every copy and records a job that renders them again. */
-  switchBuild(build: string, unlink: FileChange): Promise<void>
+  switchBuild(build: string): Promise<void>
   /** The time of the last invalidation, else 0. */
   lastInvalidation(): Promise<number>
 

@@ -1,4 +1,5 @@
 import type { ServerResponse } from 'node:http'
+import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { currentScope } from '../../prerender/scope'
 import { TAG_HEADER } from '../../prerender/tags'
@@ -17,9 +18,12 @@ function hideTagHeader(res: ServerResponse): void {
   }
 }
 
-export default defineNitroPlugin((nitroApp) => {
-  nitroApp.hooks.hook('request', (event) => {
+// Around the handler, as one `request` hook would cost every request several promises.
+export default defineNitroPlugin(({ h3App }) => {
+  const handle = h3App.handler
+  h3App.handler = Object.assign((event: H3Event) => {
     if (isInternalCall(event)) currentScope()?.events.push(event)
     else hideTagHeader(event.node.res)
-  })
+    return handle(event)
+  }, handle)
 })

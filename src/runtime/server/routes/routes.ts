@@ -1,6 +1,7 @@
 import { getQuery } from 'h3'
 import { JitError, quote } from '../../errors'
 import { identifyPath } from '../../prerender/route'
+import { staleAtOf } from '../../store/memory'
 import type { Page } from '../../store/registry'
 import { defineApiRoute } from '../api'
 import { state } from '../state'
@@ -8,11 +9,12 @@ import { state } from '../state'
 const DEFAULT_LIMIT = 100
 const MAX_LIMIT = 10_000
 
-function stateOf({ copy, dirtyClock, expired, failures, error }: Page): string {
+function stateOf(page: Page): string {
+  const { copy, expired, failures, error } = page
   if (failures) return 'failed'
   if (!copy) return error ? 'removed' : 'pending'
   if (expired) return 'expired'
-  return dirtyClock || copy.renderedAt + (copy.maxAge ?? Infinity) * 1000 <= Date.now() ? 'stale' : 'fresh'
+  return staleAtOf(page, copy) <= Date.now() ? 'stale' : 'fresh'
 }
 
 /** Spelled as routes are, but with its trailing slash: `/a/` does not match `/about`. */

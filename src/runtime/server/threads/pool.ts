@@ -5,6 +5,7 @@ import { describeError } from '../../errors'
 import type { Log } from '../../log'
 import type { RenderSource } from '../../prerender/render-source'
 import type { Rendered } from '../../prerender/scheduler'
+import { toBuffer } from '../../store/compressor'
 import { connect, type ServingSide, THREAD_MARK, type ThreadSide } from './protocol'
 
 export interface PoolParts {
@@ -29,8 +30,6 @@ const GRACE_MS = 2000
 /** Keeps a thread that dies as it starts from being replaced in a tight loop. */
 const SHORTEST_LIFE_MS = 1000
 const RETRIES = 2
-
-const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
 /** Renders on other threads. The serving thread keeps the queue and judges freshness, as it does without them. */
 export class ThreadPool implements RenderSource {

@@ -44,6 +44,7 @@ async function connect(file: string): Promise<Connection> {
 export class Database {
   private readonly statements = new Map<string, Statement>()
 
+  private group: { change: () => unknown, resolve: (result: never) => void, reject: (error: unknown) => void }[] = []
   private isWatched = false
 
   private constructor(private readonly connection: Connection, private readonly file: string) {}
@@ -53,7 +54,7 @@ export class Database {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
     const database = new Database(await connect(file), file)
     try {
-      database.connection.exec('PRAGMA busy_timeout = 2000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL')
+      database.connection.exec('PRAGMA busy_timeout = 2000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY')
       database.transaction(() => database.migrate(migrations))
     }
     catch (error) {
@@ -126,6 +127,36 @@ export class Database {
         // After some errors, a full disk among them, SQLite has rolled back by itself.
       }
       throw error
+    }
+  }
+
+  /** As `transaction`, but shares its write with the others of this turn of the event loop. */
+  groupedTransaction<T>(change: () => T): Promise<T> {
+    return new Promise((resolve, reject) => {
+      if (this.group.push({ change, resolve, reject }) === 1) setImmediate(() => this.writeGroup())
+    })
+  }
+
+  private writeGroup(): void {
+    const group = this.group.splice(0)
+    try {
+      const results = this.transaction(() => group.map(({ change, reject }) => {
+        this.run('SAVEPOINT member')
+        try {
+          return change()
+        }
+        catch (error) {
+          reject(error)
+          this.run('ROLLBACK TO member')
+        }
+        finally {
+          this.run('RELEASE member')
+        }
+      }))
+      group.forEach(({ resolve }, index) => resolve(results[index] as never))
+    }
+    catch (error) {
+      for (const { reject } of group) reject(error)
     }
   }
 

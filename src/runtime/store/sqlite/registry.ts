@@ -1,4 +1,4 @@
-import type { Attempt, Copy, FileChange, Invalidation, Job, JobItem, Page, PageQuery, Registry, Selection, Verdict } from '../registry'
+import type { Attempt, Bundle, Copy, Disk, Invalidation, Job, JobItem, Page, PageQuery, Registry, Selection, Verdict } from '../registry'
 import { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
@@ -12,17 +12,18 @@ export class SqliteRegistry implements Registry {
   private readonly marks: Marks
   private readonly pages: PageRows
   private readonly jobs: JobRows
+  private changed: (route?: string) => void = () => {}
 
-  private constructor(private readonly db: Database) {
+  private constructor(private readonly db: Database, private readonly disk: Disk) {
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
     this.jobs = new JobRows(db)
   }
 
-  static async open(file: string): Promise<SqliteRegistry> {
+  static async open(file: string, disk: Disk): Promise<SqliteRegistry> {
     const db = await Database.open(file, REGISTRY_MIGRATIONS)
     db.watchForDamage()
-    return new SqliteRegistry(db)
+    return new SqliteRegistry(db, disk)
   }
 
   async clock(): Promise<number> {
@@ -30,8 +31,16 @@ export class SqliteRegistry implements Registry {
   }
 
   async page(route: string): Promise<Page | undefined> {
+    return this.localPage(route)
+  }
+
+  localPage(route: string): Page | undefined {
     const row = this.pages.get(route)
     return row && toPage(row)
+  }
+
+  watch(listener: (route?: string) => void): void {
+    this.changed = listener
   }
 
   async tagsOf(route: string): Promise<string[]> {
@@ -52,38 +61,43 @@ export class SqliteRegistry implements Registry {
    * a file that the registry does not know. The first also registers a superseded render's tags,
    * which lets later invalidations find the page.
    */
-  async commit(attempt: Attempt, tags: string[], publish: (previous: Copy | undefined) => Copy): Promise<Verdict> {
-    let previousTags = new Set<string>()
-    const verdict = this.db.transaction((): Verdict => {
-      if (this.marks.isDeleted(attempt)) return 'deleted'
-      const known = this.pages.get(attempt.route)
-      if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
-      if (known) previousTags = new Set(this.pages.tags(known.id))
-      const newTags = tags.filter(tag => !previousTags.has(tag))
-      const { id } = this.pages.ensure(attempt.route, attempt.pinned)
-      this.pages.addTags(id, newTags)
-      this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), id)
-      return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
-    })
-    if (verdict !== 'stored') return verdict
-
-    this.db.transaction(() => {
-      const row = this.pages.get(attempt.route)!
-      this.settle(row, attempt, publish(copyOf(row)), null)
-      const current = new Set(tags)
-      if ([...previousTags].some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
-    })
-    return verdict
+  async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
+    const verdict = await this.db.groupedTransaction(() => this.admit(attempt, tags))
+    return verdict === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle)) : verdict
   }
 
-  async withdraw(attempt: Attempt, tags: string[], reason: string, unlink: FileChange): Promise<boolean> {
+  private admit(attempt: Attempt, tags: string[]): Verdict {
+    if (this.marks.isDeleted(attempt)) return 'deleted'
+    const known = this.pages.get(attempt.route)
+    if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
+    const knownTags = new Set(known && this.pages.tags(known.id))
+    const newTags = tags.filter(tag => !knownTags.has(tag))
+    const { id } = this.pages.ensure(attempt.route, attempt.pinned)
+    this.pages.addTags(id, newTags)
+    this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now() + FIRST_RETRY_MS, id)
+    return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
+  }
+
+  /** An invalidation since the first step has found the page, and a delete has taken its row. */
+  private publish(attempt: Attempt, tags: string[], bundle: Bundle): Verdict {
+    const row = this.pages.get(attempt.route)
+    if (this.marks.isDeleted(attempt)) return 'deleted'
+    if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
+    this.settle(row, attempt, this.disk.place(row.route, bundle, copyOf(row)), null)
+    const current = new Set(tags)
+    const registered = this.pages.tags(row.id)
+    if (registered.length !== current.size || registered.some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
+    return 'stored'
+  }
+
+  async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
     if (!this.pages.get(attempt.route)) return false
     return this.db.transaction(() => {
       const row = this.pages.get(attempt.route)
       if (!row || row.rendered_clock > attempt.startedAt) return false
       const known = new Set(this.pages.tags(row.id))
       const newTags = tags.filter(tag => !known.has(tag))
-      unlink(row.route, copyOf(row))
+      this.disk.remove(row.route, copyOf(row))
       this.settle(row, attempt, undefined, reason)
       this.pages.addTags(row.id, newTags)
       if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
@@ -93,6 +107,7 @@ export class SqliteRegistry implements Registry {
 
   /** An invalidation that came during the render stays unanswered. */
   private settle(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
+    this.changed(row.route)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
       'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = NULL WHERE id = ?',
@@ -101,6 +116,7 @@ export class SqliteRegistry implements Registry {
   }
 
   async fail({ route }: Attempt, error: string): Promise<void> {
+    this.changed(route)
     this.db.run(
       'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
       error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
@@ -111,7 +127,7 @@ export class SqliteRegistry implements Registry {
     return this.db.all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit).map(row => row.route)
   }
 
-  async invalidate({ expire = false, skip = [], add = [], ...selection }: Invalidation): Promise<{ job: Job, routes: string[] }> {
+  async invalidate({ expire = false, skip = [], add = [], ...selection }: Invalidation): Promise<Job> {
     return this.db.durableTransaction(() => {
       const clock = this.marks.tick()
       this.marks.putSelection(selection, clock)
@@ -121,19 +137,21 @@ export class SqliteRegistry implements Registry {
       for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
       for (const { id } of pages) this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
       const routes = pages.map(page => page.route)
-      return { job: this.jobs.create('invalidate', clock, routes), routes }
+      for (const route of routes) this.changed(route)
+      return this.jobs.create('invalidate', clock, routes)
     })
   }
 
-  async remove(routes: string[], unlink: FileChange): Promise<string[]> {
+  async remove(routes: string[]): Promise<string[]> {
     return this.db.durableTransaction(() => {
       this.marks.put('delete', routes, this.marks.tick())
-      return this.pages.select({ routes }).map(({ route }) => this.forget(this.pages.get(route)!, unlink))
+      return this.pages.select({ routes }).map(({ route }) => this.forget(this.pages.get(route)!))
     })
   }
 
-  private forget(row: PageRow, unlink: FileChange): string {
-    unlink(row.route, copyOf(row))
+  private forget(row: PageRow): string {
+    this.changed(row.route)
+    this.disk.remove(row.route, copyOf(row))
     this.db.run('DELETE FROM pages WHERE id = ?', row.id)
     return row.route
   }
@@ -144,12 +162,12 @@ export class SqliteRegistry implements Registry {
     })
   }
 
-  async evict(max: number, unlink: FileChange): Promise<string[]> {
+  async evict(max: number): Promise<void> {
     const excess = this.db.get<{ evictable: number }>('SELECT evictable FROM state')!.evictable - max
-    if (excess <= 0) return []
-    return this.db.transaction(() => this.db
+    if (excess <= 0) return
+    this.db.transaction(() => this.db
       .all<PageRow>('SELECT * FROM pages WHERE pinned = 0 ORDER BY used_at LIMIT ?', excess)
-      .map(row => this.forget(row, unlink)))
+      .forEach(row => this.forget(row)))
   }
 
   async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
@@ -168,12 +186,12 @@ export class SqliteRegistry implements Registry {
     return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', source)
   }
 
-  async switchBuild(build: string, unlink: FileChange): Promise<void> {
+  async switchBuild(build: string): Promise<void> {
     this.db.transaction(() => {
       if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return
       const clock = this.marks.tick()
       const routes = this.pages.select({ all: true }).map(page => page.route)
-      for (const route of routes) unlink(route, copyOf(this.pages.get(route)!))
+      for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
       this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
       if (routes.length) this.jobs.create('rebuild', clock, routes)
     })
@@ -203,7 +221,7 @@ export class SqliteRegistry implements Registry {
   }
 
   async finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void> {
-    this.db.transaction(() => this.jobs.finishItem(id, position, failed, found))
+    return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failed, found))
   }
 
   async finishJob(id: string): Promise<void> {
