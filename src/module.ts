@@ -1,21 +1,25 @@
 import { addPlugin, addServerPlugin, addTypeTemplate, createResolver, defineNuxtModule, useLogger } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
-import { addApiRoutes, MANAGEMENT_ROUTES, SESSION_ROUTES } from './build/api-routes'
+import { addApiRoutes, MANAGEMENT_ROUTES, SESSION_ROUTES, webhookRoutes } from './build/api-routes'
 import { provideBuildInfo } from './build/build-info'
 import { watchBuiltPages } from './build/built-pages'
 import { addAutoImports } from './build/imports'
 import { findOtherTarget } from './build/preset'
+import { setupProviders } from './build/providers'
 import { setupRouteRules } from './build/route-rules'
 import { setupSessions } from './build/sessions'
 import { asFatal } from './runtime/errors'
 import { type JitOptions, resolveOptions } from './runtime/options'
 
 export type * from './runtime/types'
+export type * from './runtime/cdn/types'
 export type * from './runtime/session/types'
+export type * from './runtime/webhooks/types'
 export type ModuleOptions = Partial<JitOptions>
 
 async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
-  const { apiBase, session } = resolveOptions(configured)
+  const options = resolveOptions(configured)
+  const { apiBase, session, webhooks } = options
   const resolver = createResolver(import.meta.url)
   const { resolve } = resolver
   const logger = useLogger('nuxt-jit')
@@ -28,9 +32,10 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   // The package's own types, so that hooks are typed and `SessionData` can be augmented in server code too.
   addTypeTemplate({ filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('types.mjs'))}\n` }, { nuxt: true, nitro: true })
   addServerPlugin(resolve('runtime/server/plugins/tag-header'))
+  await setupProviders(options)
   if (hasSessions) await setupSessions(session, apiBase, resolver)
 
-  const routes = { ...!otherTarget && MANAGEMENT_ROUTES, ...hasSessions && SESSION_ROUTES }
+  const routes = { ...!otherTarget && { ...MANAGEMENT_ROUTES, ...webhookRoutes(Object.keys(webhooks)) }, ...hasSessions && SESSION_ROUTES }
   provideBuildInfo(nuxt, configured, addApiRoutes(nuxt, routes, apiBase, resolver, logger), otherTarget ? () => [] : watchBuiltPages(nuxt))
   if (otherTarget) {
     const sessions = hasSessions ? '' : ' So are sessions, unless you set jitPrerender.session.'
@@ -39,9 +44,8 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 
   if (!nuxt.options.dev) nuxt.options.nitro.preset = resolve('nitro-preset')
   setupRouteRules(nuxt)
-  for (const name of ['lifecycle', 'pages', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
-  addPlugin(resolve('runtime/app/payload.server'))
-  addPlugin(resolve('runtime/app/revalidate-payloads.client'))
+  for (const name of ['lifecycle', 'pages', 'unshared', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
+  for (const name of ['payload.server', 'draft.server', 'revalidate-payloads.client']) addPlugin(resolve('runtime/app', name))
 }
 
 export default defineNuxtModule<ModuleOptions>({

@@ -22,3 +22,7 @@ declare module '#nuxt-jit/session-drivers' {
 declare module '#build/nuxt-jit.mjs' {
   export const sessionRoute: string
 }
+
+declare module '#nuxt-jit/providers' {
+  export const ownProviders: Record<string, unknown>
+}

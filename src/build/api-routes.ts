@@ -13,7 +13,12 @@ export const MANAGEMENT_ROUTES: Routes = {
   '/route': { file: 'route', method: 'delete' },
   '/routes': { file: 'routes', method: 'get' },
   '/jobs/:id': { file: 'job', method: 'get' },
+  '/preview-link': { file: 'preview-link', method: 'post' },
+  '/_draft': { file: 'draft', method: 'get' },
+  '/_draft/exit': { file: 'draft', method: 'get' },
 }
+
+export const webhookRoutes = (names: string[]): Routes => Object.fromEntries(names.map(name => [`/webhooks/${name}`, { file: 'webhook', method: 'post' }]))
 
 const shapeOf = (route = ''): string => route.replace(/:[^/]+/g, ':').replace(/\/$/, '')
 

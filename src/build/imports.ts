@@ -13,6 +13,8 @@ export function addAutoImports(nuxt: Nuxt, { resolve }: Resolver): void {
 
   addServerImports([
     { name: 'useCacheTags', from: resolve('runtime/server/utils/cache-tags') },
+    { name: 'isDraftMode', from: resolve('runtime/server/utils/draft') },
+    ...['defineTaggedFunction', 'defineTaggedHandler'].map(name => ({ name, from: resolve('runtime/server/utils/tagged') })),
     ...['generateRoutes', 'invalidateTags', 'invalidateRoutes', 'deleteRoutes'].map(name => ({ name, from: resolve('runtime/server/utils/operations') })),
   ])
 }

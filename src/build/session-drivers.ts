@@ -4,6 +4,7 @@ import { resolvePath } from '@nuxt/kit'
 import { resolveModulePath } from 'exsolve'
 import { builtinDrivers } from 'unstorage'
 import { JitError, quote } from '../runtime/errors'
+import { exportByName, isPath } from './providers'
 
 const NATIVE = ['sqlite', 'redis']
 /** Need no package, so any build can switch to them at start-up. `fs` differs from `fs-lite` only by a watcher. */
@@ -12,7 +13,7 @@ const ALWAYS_BUNDLED = { 'memory': builtinDrivers.memory, 'fs': builtinDrivers.f
 const fromHere = (id: string): string => resolveModulePath(id, { from: import.meta.url })
 
 async function locate(driver: string): Promise<string> {
-  if (/^[./~@]|^[a-z]:[/\\]/i.test(driver)) {
+  if (isPath(driver)) {
     const file = await resolvePath(driver)
     if (existsSync(file)) return file
     throw new JitError(`The session driver ${quote(driver)} was not found.`, 'Give the path of a file whose default export is an unstorage driver.')
@@ -34,8 +35,5 @@ async function locate(driver: string): Promise<string> {
 export async function bundleDrivers(driver: string): Promise<string> {
   const files = new Map(Object.entries(ALWAYS_BUNDLED).map(([name, id]) => [name, fromHere(id)]))
   if (!NATIVE.includes(driver) && !files.has(driver)) files.set(driver, await locate(driver))
-  return [
-    ...[...files.values()].map((file, index) => `import driver${index} from ${JSON.stringify(file)}`),
-    `export const unstorageDrivers = { ${[...files.keys()].map((name, index) => `${JSON.stringify(name)}: driver${index}`).join(', ')} }`,
-  ].join('\n')
+  return exportByName('unstorageDrivers', files)
 }

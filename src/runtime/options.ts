@@ -1,6 +1,8 @@
 import { snakeCase } from 'scule'
+import type { CdnOptions } from './cdn/types'
 import { JitError, quote } from './errors'
 import type { SessionConfig } from './session/options'
+import type { WebhookConfig } from './webhooks/types'
 
 export interface JitOptions {
   /** Bearer token of the management API. By default one is made and kept in `<dataDir>/token`. */
@@ -72,6 +74,10 @@ export interface JitOptions {
   redisUrl: string
   /** `false` leaves sessions out of the bundles. */
   session: SessionConfig | false
+  /** Each opens `POST <apiBase>/webhooks/<name>`. The names are fixed at build time. */
+  webhooks: Record<string, WebhookConfig>
+  /** Lets a CDN keep stored pages, and purges them when they change. */
+  cdn: Partial<CdnOptions>
 }
 
 /** How one option is read from the environment and checked. */
@@ -127,6 +133,8 @@ export function parseJson(value: string): unknown {
 
 const origin = text('', 'an origin such as "https://example.com", without a path', /^https?:\/\/[^\s/?#@]+\/?$/)
 
+const nested = { default: {}, expected: 'an object', accepts: (value: unknown) => typeof value === 'object' && !Array.isArray(value), secret: true }
+
 const RULES: OptionRules<JitOptions> = {
   token: { ...text('', 'printable ASCII text without spaces', /^[\x21-\x7E]+$/), secret: true },
   auth: flag(true),
@@ -149,9 +157,13 @@ const RULES: OptionRules<JitOptions> = {
   ci: flag(false),
   redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
   session: { default: {}, expected: 'an object, or false', accepts: value => value === false || typeof value === 'object', secret: true },
+  webhooks: nested,
+  cdn: nested,
 }
 
 export type Environment = Record<string, string | undefined>
+
+export const variableOf = (option: string): string => `NUXT_JIT_PRERENDER_${snakeCase(option).toUpperCase()}`
 
 /** Lays the environment over the configured values over the defaults, and checks the outcome. */
 export function applyRules<T>(rules: OptionRules<T>, configured: object, env: Environment, group = ''): T {
@@ -160,7 +172,7 @@ export function applyRules<T>(rules: OptionRules<T>, configured: object, env: En
     throw new JitError(`There is no option ${quote(`jitPrerender.${group}${unknown}`)}.`, `Use one of: ${Object.keys(rules).join(', ')}.`)
   }
   return Object.fromEntries(Object.entries<OptionRule>(rules).map(([name, rule]) => {
-    const variable = `NUXT_JIT_PRERENDER_${snakeCase(group + name).toUpperCase()}`
+    const variable = variableOf(group + name)
     const override = rule.fromEnv && env[variable]?.trim()
     const value = override ? rule.fromEnv!(override) : (configured as Record<string, unknown>)[name] ?? rule.default
     if (!rule.accepts(value)) {

@@ -1,4 +1,5 @@
 import type { SessionHooks } from './session/types'
+import type { WebhookContext } from './webhooks/types'
 
 export interface RouteResult {
   route: string
@@ -26,17 +27,24 @@ export interface GenerateOptions {
 export interface InvalidateOptions {
   /** With `expire`, visitors wait for the new page rather than get the old one. */
   mode?: 'stale' | 'expire'
+  /** Seconds after which the invalidation is repeated, for a CMS whose own CDN lags. */
+  delay?: number
   /** `false` answers as soon as the job is safely recorded. */
   wait?: boolean
 }
 
-export interface GenerateAnswer {
+interface Purged {
+  /** Why the CDN still has old copies. The purge is retried. */
+  purgeError?: string
+}
+
+export interface GenerateAnswer extends Purged {
   success: boolean
   summary: { requested: number, generated: number, discovered: number, total: number }
   results: RouteResult[]
 }
 
-export interface InvalidateAnswer {
+export interface InvalidateAnswer extends Purged {
   success: boolean
   all: boolean
   tags: string[]
@@ -47,7 +55,7 @@ export interface InvalidateAnswer {
   results: RouteResult[]
 }
 
-export interface DeleteAnswer {
+export interface DeleteAnswer extends Purged {
   success: true
   removed: string[]
 }
@@ -67,6 +75,8 @@ export interface JitHooks extends SessionHooks {
   'jit-prerender:afterInvalidate': Hook<{ tags: string[], all: boolean, routes: string[], results: RouteResult[], failed: RouteFailure[] }>
   'jit-prerender:beforeDelete': Hook<{ routes: string[] }>
   'jit-prerender:afterDelete': Hook<{ routes: string[] }>
+  /** For each verified event. It may change or replace `tags` and `routes`. */
+  'jit-prerender:webhook': Hook<WebhookContext>
   /** Called once at start-up. `health` and all page renders wait for it. */
   'jit-prerender:startup': () => void | Promise<void>
 }

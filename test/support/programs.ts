@@ -2,7 +2,7 @@ import { existsSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
 import { describe } from 'vitest'
 
-const PACKAGES = { 'chromium': 'chromium', 'nginx': 'nginx-light', 'redis-server': 'redis-server' }
+const PACKAGES = { 'chromium': 'chromium', 'nginx': 'nginx-light', 'redis-server': 'redis-server', 'varnishd': 'varnish varnish-modules' }
 
 export function findProgram(name) {
   return [...process.env.PATH.split(delimiter), '/usr/sbin'].map(folder => join(folder, name)).find(existsSync)

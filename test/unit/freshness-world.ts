@@ -20,7 +20,7 @@ export async function createWorld(read) {
   const dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-'))
   const folder = new PublicFolder(dir, new Set())
   const files = new PageFiles(folder)
-  const registry = await SqliteRegistry.open(join(dir, 'registry.sqlite'), files)
+  const registry = await SqliteRegistry.open(join(dir, 'registry.sqlite'), { disk: files })
   const memory = new PageMemory(1, registry, files)
   const store = new PageStore(registry, files, 100)
   const inFlight = []
@@ -33,13 +33,14 @@ export async function createWorld(read) {
   }
 
   const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency: 2 })
-  const runner = new JobRunner({ registry, scheduler, site, concurrency: 2, isStorable: () => true })
+  const spread = () => registry.settle()
+  const runner = new JobRunner({ registry, scheduler, site, concurrency: 2, isStorable: () => true, spread })
   const visits = new Visits({ registry, memory, scheduler, maxPages: 100 })
-  const hits = new Hits({ site, memory, store, refresh: entry => visits.refresh(entry) })
+  const hits = new Hits({ site, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry) })
   scheduler.resume()
 
   return {
-    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner } }),
+    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner, spread } }),
     inFlight,
     /** The data that a visitor gets, or nothing for a live render. */
     visit: url => new Promise((resolve) => {

@@ -5,7 +5,7 @@ import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
 import { tempDir } from '../support/processes'
 
 const disk = { place: () => ({ file: 'index.html' }), remove() {} }
-const open = (file = join(tempDir(), 'registry.sqlite')) => SqliteRegistry.open(file, disk)
+const open = (file = join(tempDir(), 'registry.sqlite')) => SqliteRegistry.open(file, { disk })
 const attempt = (route, clock) => ({ route, askedAt: clock, startedAt: clock, pinned: true })
 const bundle = {}
 

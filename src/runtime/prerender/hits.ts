@@ -1,8 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
+import type { Cdn } from '../cdn/cdn'
 import type { Entry, PageMemory } from '../store/memory'
 import type { PageStore } from '../store/page-store'
 import type { Encoding, Part } from '../store/registry'
-import type { Reply } from '../store/replies'
+import { type Reply, withheld } from '../store/replies'
 import { identifyRequest, type Site, withoutBase } from './route'
 
 const encodings = new Map<string, Encoding>()
@@ -45,7 +46,9 @@ export interface HitParts {
   site: Site
   memory: PageMemory
   store: PageStore
+  cdn?: Cdn
   refresh: (entry: Entry) => void
+  isDraft: (req: IncomingMessage) => boolean
 }
 
 /** Answers requests for stored pages before h3 is entered. */
@@ -53,9 +56,9 @@ export class Hits {
   constructor(private readonly parts: HitParts) {}
 
   serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
-    const { site, memory } = this.parts
+    const { site, memory, isDraft } = this.parts
     const url = req.method === 'GET' || req.method === 'HEAD' ? withoutBase(req.url!, site) : undefined
-    if (url === undefined) return next(req, res)
+    if (url === undefined || isDraft(req)) return next(req, res)
 
     // Most URLs are already spelled as their route, which spares the parsing.
     const direct = memory.get(url)
@@ -78,14 +81,14 @@ export class Hits {
   }
 
   private send(req: IncomingMessage, res: ServerResponse, entry: Entry, part: Part): boolean {
-    const { memory, store, refresh } = this.parts
+    const { memory, store, cdn, refresh } = this.parts
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.
     if (page.expired && !page.failures) return false
     const reply = memory.reply(entry, part, acceptedEncoding(req))
     if (!reply) return false
     const isStale = staleAt !== Infinity && staleAt <= Date.now()
-    sendReply(req, res, reply, isStale ? 'STALE' : 'HIT')
+    sendReply(req, res, cdn && isStale ? withheld(reply, cdn) : reply, isStale ? 'STALE' : 'HIT')
     store.noteUse(page.route)
     if (isStale) refresh(entry)
     return true

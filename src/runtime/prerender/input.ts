@@ -4,6 +4,7 @@ import { parseRoute, type Site } from './route'
 import { parseTags } from './tags'
 
 export const MAX_ITEMS = 100_000
+export const MAX_DELAY = 86_400
 
 /** UTF-8, or UTF-16 as Windows tools write it. Anything else throws, rather than name the wrong page. */
 export function decodeText(bytes: Uint8Array): string {
@@ -29,6 +30,12 @@ export function parseChoice<T>(name: string, input: unknown, choices: [fallback:
   if (input === undefined || input === null) return choices[0]
   if (choices.includes(input as T)) return input as T
   throw new JitError(`"${name}" cannot be ${quote(input)}.`, `Give ${choices.map(quote).join(' or ')}.`)
+}
+
+export function parseSeconds(name: string, input: unknown, max: number): number {
+  const seconds = input ?? 0
+  if (typeof seconds === 'number' && seconds >= 0 && seconds <= max) return seconds
+  throw new JitError(`"${name}" cannot be ${quote(input)}.`, `Give a number of seconds, up to ${max}.`)
 }
 
 export function parseSelection(input: { tags?: unknown, routes?: unknown, all?: unknown }, site: Site): Required<Selection> {

@@ -21,6 +21,8 @@ export interface JobRunnerParts {
   concurrency: number
   /** Whether a route found in a page is worth a render. */
   isStorable: (route: string) => boolean
+  /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
+  spread: () => Promise<string | undefined>
   onIdle?: () => void
 }
 
@@ -28,12 +30,12 @@ const READ_AHEAD = 200
 
 /** Works through the recorded items of jobs. */
 export class JobRunner {
-  private readonly running = new Map<string, { done: Promise<void>, listeners: ItemListener[] }>()
+  private readonly running = new Map<string, { done: Promise<string | undefined>, listeners: ItemListener[] }>()
 
   constructor(private readonly parts: JobRunnerParts) {}
 
-  /** Joins the job's run if it already has one. */
-  run(job: Job, onItem?: ItemListener): Promise<void> {
+  /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
+  run(job: Job, onItem?: ItemListener): Promise<string | undefined> {
     let run = this.running.get(job.id)
     if (!run) {
       const listeners: ItemListener[] = []
@@ -58,7 +60,7 @@ export class JobRunner {
    * A job offers the scheduler only a few routes at a time, so its memory is flat and a job
    * that comes later waits for one round of renders, not for the whole of this one.
    */
-  private async workThrough(job: Job, onItem: ItemListener): Promise<void> {
+  private async workThrough(job: Job, onItem: ItemListener): Promise<string | undefined> {
     const { registry, concurrency } = this.parts
     const active = new Set<Promise<void>>()
     let wake = (): void => {}
@@ -89,7 +91,9 @@ export class JobRunner {
     }
     await Promise.all(active)
     if (failure) throw failure.error
-    await registry.finishJob(job.id)
+    const purgeError = await this.parts.spread()
+    await registry.finishJob(job.id, purgeError)
+    return purgeError
   }
 
   private async work(job: Job, { route, position }: JobItem): Promise<ItemReport> {

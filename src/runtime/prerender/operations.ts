@@ -3,8 +3,8 @@ import type { Log } from '../log'
 import type { Job, Registry } from '../store/registry'
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JitHooks, JobAnswer } from '../types'
 import { toGenerateAnswer, toInvalidateAnswer } from './answers'
-import { parseChoice, parseRoutes, parseSelection } from './input'
-import { type ItemReport, type JobRunner, toReport } from './job-runner'
+import { MAX_DELAY, parseChoice, parseRoutes, parseSeconds, parseSelection } from './input'
+import { type ItemReport, type JobRunner, type JobRunnerParts, toReport } from './job-runner'
 import type { Renderer } from './renderer'
 import { parseRoute, type Site } from './route'
 import { readSitemap } from './sitemap'
@@ -32,7 +32,7 @@ export interface OperationParts {
   log: Log
   renderer: Renderer
   /** Absent where every page is live. Calls are then checked and reported, and change nothing. */
-  storage?: { registry: Registry, runner: JobRunner }
+  storage?: { registry: Registry, runner: JobRunner, spread: JobRunnerParts['spread'] }
 }
 
 export function createOperations({ site, hooks, log, renderer, storage }: OperationParts): Operations {
@@ -48,9 +48,10 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
   }
 
   /** Without a reader for the results none are kept, so a background job's memory stays flat. */
-  async function run<Answer>(job: Job, wait: boolean, isRead: boolean, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
+  async function run<Answer extends object>(job: Job, wait: boolean, isRead: boolean, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
     const reports: ItemReport[] = []
-    const answer = storage!.runner.run(job, wait || isRead ? report => reports.push(report) : undefined).then(() => conclude(reports))
+    const answer = storage!.runner.run(job, wait || isRead ? report => reports.push(report) : undefined)
+      .then(async purgeError => ({ ...await conclude(reports), ...purgeError && { success: false, purgeError } }))
     if (wait) return answer
     answer.catch(error => log.error(`Job ${job.id} was interrupted and will be resumed. ${describeError(error)}`))
     return { success: true, job: job.id }
@@ -90,6 +91,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       const expire = parseChoice('mode', fields.mode, ['stale', 'expire']) === 'expire'
       const selection = parseSelection(fields, site)
       const { tags, all } = selection
+      const delay = parseSeconds('delay', fields.delay, MAX_DELAY)
       const selected = hooks.has('jit-prerender:beforeInvalidate') ? await storage?.registry.select(selection) ?? [] : []
       const context = { tags: [...tags], all, routes: [...selected] }
       await hooks.call('jit-prerender:beforeInvalidate', context)
@@ -105,7 +107,9 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       }
 
       if (!storage) return conclude([])
-      const job = await storage.registry.invalidate({ ...selection, expire, skip, add: [...wanted] })
+      const due = Date.now() + Math.ceil(delay * 1000)
+      const secondPass = delay ? { due, name: JSON.stringify({ tags, all, routes: fields.routes, mode: fields.mode, due }) } : undefined
+      const job = await storage.registry.invalidate({ ...selection, expire, skip, secondPass, add: [...wanted] })
       return run(job, wait, hooks.has('jit-prerender:afterInvalidate'), conclude)
     },
 
@@ -115,8 +119,9 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       await hooks.call('jit-prerender:beforeDelete', context)
       const routes = amended('beforeDelete', context.routes, requested)
       const removed = await storage?.registry.remove(routes) ?? []
+      const purgeError = await storage?.spread()
       await hooks.call('jit-prerender:afterDelete', { routes })
-      return { success: true, removed }
+      return { success: true, removed, purgeError }
     },
   }
 }

@@ -25,8 +25,8 @@ export interface RendererParts {
 
 export const scopes: AsyncLocalStorage<RenderScope> = scopeHolder[SCOPE_KEY] ??= new AsyncLocalStorage()
 
-/** Takes in the headers and statuses of all requests that the render made to the app. */
-export function readEvents(scope: RenderScope): void {
+/** Takes in the headers and statuses of all requests that the render made to the app. The first `own` are not for data. */
+export function readEvents(scope: RenderScope, own = 1): void {
   scope.events.forEach(({ method, node: { req, res } }, index) => {
     declareTags(splitHeaderList(res.getHeader(TAG_HEADER)), scope)
     for (const route of splitHeaderList(res.getHeader('x-nitro-prerender'))) {
@@ -34,7 +34,7 @@ export function readEvents(scope: RenderScope): void {
       scope.discovered.add(/^%2f/i.test(route) ? decodeURIComponent(route) : route)
     }
     const url = req.originalUrl ?? ''
-    if (index > 0 && !url.includes('/__nuxt_error')) noteFetch(scope, method, url, isOutage(res.statusCode) ? `got status ${res.statusCode}` : undefined)
+    if (index >= own && !url.includes('/__nuxt_error')) noteFetch(scope, method, url, isOutage(res.statusCode) ? `got status ${res.statusCode}` : undefined)
   })
 }
 

@@ -1,8 +1,10 @@
+import type { Purger } from '../cdn/purger'
 import { describeError } from '../errors'
 import type { Log } from '../log'
 import type { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
 import type { JobRunner } from './job-runner'
+import type { Operations } from './operations'
 import type { Scheduler } from './scheduler'
 
 export interface UpkeepParts {
@@ -10,14 +12,17 @@ export interface UpkeepParts {
   store: PageStore
   scheduler: Scheduler
   runner: JobRunner
+  operations: Operations
+  purger?: Purger
   log: Log
   concurrency: number
 }
 
 const JOBS_KEPT_MS = 24 * 3600_000
+const PURGES_HELD_MS = 10_000
 
 /** Starts the background chores, and answers with the way to stop them. */
-export function startUpkeep({ registry, store, scheduler, runner, log, concurrency }: UpkeepParts): () => void {
+export function startUpkeep({ registry, store, scheduler, runner, operations, purger, log, concurrency }: UpkeepParts): () => void {
   let isStopped = false
   let retrying = 0
   const complain = (error: unknown): void => log.error(`Background work failed and will be tried again. ${describeError(error)}`)
@@ -42,14 +47,30 @@ export function startUpkeep({ registry, store, scheduler, runner, log, concurren
     }
   }
 
+  async function runSecondPasses(): Promise<void> {
+    for (const pass of await registry.chores('pass', 100)) {
+      if (pass.due > Date.now()) return
+      await operations.invalidate({ ...JSON.parse(pass.name), wait: false })
+      await registry.finishChores('pass', [pass])
+    }
+  }
+
+  /** A job purges at its end. Meanwhile its purges gather, into full batches or one of the whole site. */
+  async function purge(): Promise<void> {
+    if (purger && (Date.now() - purger.lastRunAt > PURGES_HELD_MS || !(await registry.unfinishedJobs()).length)) await purger.flush()
+  }
+
   const chores: [everyMs: number, chore: () => Promise<void>][] = [
     [500, retry],
+    [250, runSecondPasses],
+    [500, purge],
     [5000, resumeJobs],
     [10_000, () => store.flushUses()],
     [600_000, () => registry.prune(Date.now() - JOBS_KEPT_MS)],
   ]
   const timers = chores.map(([everyMs, chore]) => {
-    const run = (): Promise<void> => chore().catch(complain)
+    let running: Promise<void> | undefined
+    const run = (): Promise<void> => running ??= chore().catch(complain).finally(() => running = undefined)
     run()
     return setInterval(run, everyMs).unref()
   })

@@ -2,6 +2,8 @@ import type { H3Event } from 'h3'
 import { getRouteRules, useNitroApp } from 'nitropack/runtime'
 import type { NitroRouteRules } from 'nitropack/types'
 import { build } from '#nuxt-jit/build'
+import { Purger } from '../cdn/purger'
+import { carriesPass } from '../draft/passes'
 import { describeError } from '../errors'
 import { matchNames } from '../options'
 import { switchToBuild } from '../prerender/deploy'
@@ -28,7 +30,9 @@ import { openRegistry } from '../store/sqlite/open'
 import { createHooks } from './hooks'
 import { shareAssets, takeOverBuiltPages } from './public-assets'
 import { locateFolders, useSettings } from './settings'
+import { state } from './state'
 import { ThreadPool } from './threads/pool'
+import type { ServingSide } from './threads/protocol'
 import { joinServingThread } from './threads/render-thread'
 
 /** The parts that exist only where pages are stored. */
@@ -71,20 +75,20 @@ export function assembleLive(): Operations {
   return createOperations({ site, log, hooks: createHooks(log), renderer: createRenderer(new Set()) })
 }
 
-export function assembleThread(started: () => Promise<void> | undefined): Operations {
+export function assembleThread(started: () => Promise<void> | undefined): ServingSide {
   const renderer = createRenderer(new Set(Object.keys(takeOverBuiltPages())))
   return joinServingThread(renderHere(renderer, useSettings().options.shareFetches), started)
 }
 
 export async function assembleStorage(assets: Assets): Promise<Storage> {
-  const { options, site, log } = useSettings()
+  const { options, site, log, cdn } = useSettings()
   const { entry, builtPublicDir, outputDir } = await locateFolders()
   const { concurrency, maxPages } = options
   const shipped = new Set(Object.keys(assets))
   const folder = new PublicFolder(outputDir, shipped)
   const files = new PageFiles(folder)
-  const { registry, wasLost } = await openRegistry(options.dataDir, files, log)
-  const memory = new PageMemory(options.memory, registry, files)
+  const { registry, wasLost } = await openRegistry(options.dataDir, { disk: files, hasCdn: !!cdn }, log)
+  const memory = new PageMemory(options.memory, registry, files, cdn)
   const store = new PageStore(registry, files, maxPages)
   const renderer = createRenderer(shipped)
   const scheduler = new Scheduler({
@@ -94,12 +98,14 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     render: (route, jobClock) => source.render(route, jobClock),
     report: createReporter(log),
   })
-  const runner = new JobRunner({ registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => source.clearShare() })
-  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, runner } })
-  const threads = options.workers ? new ThreadPool({ entry, log, size: options.workers, renderTimeout: options.renderTimeout, servingSide: operations }) : undefined
+  const purger = cdn && new Purger(cdn, registry, log)
+  const spread = (): Promise<string | undefined> => registry.settle().then(() => purger?.flush())
+  const runner = new JobRunner({ spread, registry, scheduler, site, concurrency, isStorable: route => !renderer.objection(route, true), onIdle: () => source.clearShare() })
+  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, runner, spread } })
+  const threads = options.workers ? new ThreadPool({ entry, log, size: options.workers, renderTimeout: options.renderTimeout, servingSide: { ...operations, clock: () => registry.clock(), isCurrent: (tags, since) => registry.isCurrent(tags, since) } }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
   const visits = new Visits({ registry, memory, scheduler, maxPages })
-  const hits = new Hits({ site, memory, store, refresh: entry => visits.refresh(entry).catch(error => log.error(describeError(error))) })
+  const hits = new Hits({ site, memory, store, cdn, isDraft: req => carriesPass(req.headers.cookie, state.token), refresh: entry => visits.refresh(entry).catch(error => log.error(describeError(error))) })
 
   try {
     folder.clearStaging()
@@ -128,7 +134,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     async startRendering() {
       await threads?.start()
       scheduler.resume()
-      stopUpkeep = startUpkeep({ registry, store, scheduler, runner, log, concurrency })
+      stopUpkeep = startUpkeep({ registry, store, scheduler, runner, operations, purger, log, concurrency })
     },
     async close() {
       stopUpkeep()

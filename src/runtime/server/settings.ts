@@ -3,18 +3,41 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { build, configured } from '#nuxt-jit/build'
+import { ownProviders } from '#nuxt-jit/providers'
+import { Cdn } from '../cdn/cdn'
+import { resolveCdnOptions } from '../cdn/options'
+import { CDN_PROVIDERS } from '../cdn/providers/index'
 import { asFatal } from '../errors'
 import { createLog, type Log } from '../log'
 import { type JitOptions, matchNames, resolveOptions } from '../options'
 import type { Site } from '../prerender/route'
+import { findProvider } from '../providers'
+import { resolveWebhooks } from '../webhooks/options'
+import { WEBHOOK_PROVIDERS } from '../webhooks/providers/index'
+import type { Webhook } from '../webhooks/receive'
 
 export interface Settings {
   options: JitOptions
   site: Site
   log: Log
+  webhooks: Webhook[]
+  cdn?: Cdn
 }
 
 let settings: Settings | undefined
+
+function readWebhooks({ webhooks }: JitOptions): Webhook[] {
+  return [...resolveWebhooks(webhooks, process.env)].map(([name, options]) => (
+    { ...options, name, sender: findProvider(`webhooks.${name}.provider`, options.provider, WEBHOOK_PROVIDERS, ownProviders) }
+  ))
+}
+
+function readCdn({ cdn, preview }: JitOptions): Cdn | undefined {
+  const options = resolveCdnOptions(cdn, process.env)
+  // Where nothing is stored, there is no need for the CDN's token.
+  if (!options.provider || preview || import.meta.dev || import.meta.prerender) return
+  return new Cdn(findProvider('cdn.provider', options.provider, CDN_PROVIDERS, ownProviders)(options), options)
+}
 
 function readSettings(): Settings {
   const { env } = process
@@ -27,6 +50,8 @@ function readSettings(): Settings {
     options: { ...options, dataDir: resolve(options.dataDir) },
     site: { origin, base: app.baseURL.replace(/\/$/, ''), buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery) },
     log: createLog(options.ci),
+    webhooks: readWebhooks(options),
+    cdn: readCdn(options),
   }
 }
 

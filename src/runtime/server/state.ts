@@ -1,5 +1,6 @@
 import { JitError } from '../errors'
 import type { Operations } from '../prerender/operations'
+import type { Freshness } from '../tagged/driver'
 import type { Storage } from './assemble'
 
 /** What start-up has got ready so far. */
@@ -9,7 +10,9 @@ export interface State {
   storage?: Storage
   /** Where this thread stores nothing: in development, on a preview server, in a render thread. */
   live?: Operations
-  /** Absent where the API is open. */
+  /** The serving thread's, in a render thread. */
+  freshness?: Freshness
+  /** Also signs preview links. */
   token?: string
   starting?: Promise<void>
   /** The registry is open and the `startup` hook has run. */
@@ -18,10 +21,23 @@ export interface State {
 
 export const state: State = { isReady: false }
 
+/** A Nitro plugin may call before the entry, which comes last, has run. */
+async function opened(): Promise<Storage | undefined> {
+  await Promise.resolve()
+  return state.opening
+}
+
+export async function useFreshness(): Promise<Freshness | undefined> {
+  return (await opened())?.registry ?? state.freshness
+}
+
+export async function useToken(): Promise<string> {
+  await opened()
+  return state.token!
+}
+
 export async function useOperations(): Promise<Operations> {
-  // A Nitro plugin may call before the entry, which comes last, has run.
-  await new Promise(resolve => queueMicrotask(() => resolve(undefined)))
-  const operations = (await state.opening)?.operations ?? state.live
+  const operations = (await opened())?.operations ?? state.live
   if (!operations) throw new JitError('This server stores no pages.', 'Build with the default preset, and leave jitPrerender.preview off.', 501)
   return operations
 }

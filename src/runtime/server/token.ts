@@ -1,8 +1,9 @@
-import { createHash, randomBytes, timingSafeEqual } from 'node:crypto'
+import { randomBytes } from 'node:crypto'
 import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { errorCode, JitError } from '../errors'
 import type { Log } from '../log'
+import { isSameSecret } from '../secrets'
 
 /** The token kept in `dataDir`, made at the first start. */
 export function loadToken(dataDir: string, log: Log): string {
@@ -32,9 +33,6 @@ export function loadToken(dataDir: string, log: Log): string {
   return token
 }
 
-const fingerprint = (text: string): Buffer => createHash('sha256').update(text).digest()
-
 export function carriesToken(authorization: string | undefined, token: string): boolean {
-  const given = /^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1]
-  return !!given && timingSafeEqual(fingerprint(given), fingerprint(token))
+  return isSameSecret(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1], token)
 }

@@ -1,4 +1,5 @@
 import { LRUCache } from 'lru-cache'
+import type { Cdn } from '../cdn/cdn'
 import { AbsentRoutes } from './absent-routes'
 import type { CheckedFile, PageFiles } from './page-files'
 import type { Copy, Encoding, Page, Part, Registry } from './registry'
@@ -38,7 +39,7 @@ export class PageMemory {
   private readonly absent = new AbsentRoutes()
   private diskReads = 0
 
-  constructor(megabytes: number, private readonly registry: Registry, private readonly files: PageFiles) {
+  constructor(megabytes: number, private readonly registry: Registry, private readonly files: PageFiles, private readonly cdn?: Cdn) {
     this.budget = Math.max(1, Math.floor(megabytes * 2 ** 20))
     this.bodies = new LRUCache({ maxSize: this.budget, sizeCalculation: ({ body }) => body.length || 1, dispose: (_, slot) => slot.reply = undefined })
     this.entries = new LRUCache({
@@ -87,7 +88,7 @@ export class PageMemory {
 
     const body = this.files.readChecked(slot.file)
     if (!body) return void this.entries.delete(route)
-    const reply = { body, digest: digests.identity, headers: slot.headers ??= buildHeaders(copy, part, encoding, body.length) }
+    const reply = { body, digest: digests.identity, headers: slot.headers ??= buildHeaders(copy, part, encoding, body.length, this.cdn?.headersFor(route, copy.maxAge)) }
     // Once memory is full, a body must come back soon to earn a place, so a crawler does not push out the popular pages.
     const isWorthKeeping = this.bytes + body.length <= this.budget || this.diskReads - slot.readAt <= this.bodies.size
     slot.readAt = ++this.diskReads

@@ -1,3 +1,5 @@
+import type { Freshness } from '../tagged/driver'
+
 export type Encoding = 'identity' | 'br' | 'gzip'
 export type Part = 'body' | 'payload'
 
@@ -57,6 +59,8 @@ export interface Invalidation extends Selection {
   skip?: string[]
   /** Routes to render too, known or not. */
   add?: string[]
+  /** A chore that repeats it, recorded in the same step. */
+  secondPass?: Chore
 }
 
 /** The counter's values that a render is judged by. */
@@ -85,6 +89,8 @@ export interface Job {
   /** Routes dealt with, the failed ones among them. */
   done: number
   failed: number
+  /** Why the CDN was not purged at the job's end. It goes once a retry has succeeded. */
+  purgeError?: string
 }
 
 export interface JobItem {
@@ -99,6 +105,18 @@ export interface PageQuery {
   limit: number
 }
 
+/** A purge is named by its route, and a second pass by its fields as JSON. */
+export type ChoreKind = 'purge' | 'pass'
+
+/** Work that is owed, and outlives a crash. */
+export interface Chore {
+  name: string
+  due: number
+}
+
+/** In place of a route, for a purge. */
+export const WHOLE_SITE = '*'
+
 /** This machine's page files. Synchronous, so that no invalidation comes between a file and its record. */
 export interface Disk {
   place(route: string, bundle: Bundle, previous: Copy | undefined): Copy
@@ -107,9 +125,17 @@ export interface Disk {
   discard(route: string, copy: Copy | undefined): void
 }
 
+export interface RegistryParts {
+  disk: Disk
+  /** Whether a change to a page's bytes or headers owes the CDN a purge. */
+  hasCdn?: boolean
+}
+
+/** What a CDN would notice of a copy. */
+export const fingerprintOf = ({ body, payload, headers }: Omit<Copy, 'file'>): string => JSON.stringify([body.identity, payload?.identity, headers])
+
 /** Pages, their tags, the freshness counter and the jobs. Each method is atomic. */
-export interface Registry {
-  clock(): Promise<number>
+export interface Registry extends Freshness {
   page(route: string): Promise<Page | undefined>
   /** The page as this machine's files hold it. Needs no network. */
   localPage(route: string): Page | undefined
@@ -150,9 +176,18 @@ export interface Registry {
   pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
   /** Ticks an item off, and adds the found routes that the job does not have yet. */
   finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void>
-  finishJob(id: string): Promise<void>
+  finishJob(id: string, purgeError?: string): Promise<void>
   /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
   prune(before: number): Promise<void>
 
+  /** The earliest first, due or not. */
+  chores(kind: ChoreKind, limit: number): Promise<Chore[]>
+  /** Ticks chores off, but for those that were added again since they were listed. */
+  finishChores(kind: ChoreKind, chores: Chore[]): Promise<void>
+  /** Replaces the purges that are owed with one of the whole site. */
+  purgeWholeSite(): Promise<void>
+
+  /** Answers once every live process serves the pages as they are now. */
+  settle(): Promise<void>
   close(): Promise<void>
 }

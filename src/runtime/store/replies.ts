@@ -1,6 +1,8 @@
+import type { Cdn } from '../cdn/cdn'
 import type { Copy, Encoding, Part } from './registry'
 
 export const CACHE_HEADER = 'x-jit-prerender-cache'
+export const UNSHARED = 'private, no-cache'
 const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate'
 
 /** A response that is ready to write. */
@@ -12,12 +14,22 @@ export interface Reply {
   headers: string[]
 }
 
-export function buildHeaders(copy: Copy, part: Part, encoding: Encoding, length: number): string[] {
+export function buildHeaders(copy: Copy, part: Part, encoding: Encoding, length: number, cdnHeaders?: Record<string, string>): string[] {
   const digests = copy[part]!
-  const headers: Record<string, string> = { 'cache-control': DEFAULT_CACHE_CONTROL, ...copy.headers }
+  const headers: Record<string, string> = { 'cache-control': DEFAULT_CACHE_CONTROL, ...copy.headers, ...cdnHeaders }
   if (part === 'payload') headers['content-type'] = 'application/json;charset=utf-8'
   if (digests.br) headers.vary = headers.vary ? `${headers.vary}, accept-encoding` : 'accept-encoding'
   if (encoding !== 'identity') headers['content-encoding'] = encoding
   headers.etag = `"${digests.identity}${encoding === 'identity' ? '' : `-${encoding}`}"`
   return [...Object.entries(headers).flat(), 'content-length', String(length), CACHE_HEADER, 'HIT']
 }
+
+/** The same reply, which no shared cache may keep. */
+export function withheld(reply: Reply, cdn: Cdn | undefined): Reply {
+  const replaced = { 'cache-control': UNSHARED, ...cdn?.uncachedHeaders }
+  const isKept = (name: string): boolean => !Object.hasOwn(replaced, name) && !isCdnDirective(name, cdn)
+  return { ...reply, headers: [...Object.entries(replaced).flat(), ...reply.headers.filter((_, index, all) => isKept(all[index - index % 2]!))] }
+}
+
+/** Whether a header tells a CDN to keep a response, whatever `cache-control` says. */
+export const isCdnDirective = (name: string, cdn?: Cdn): boolean => /cdn-cache-control$|^surrogate-control$/.test(name) || !!cdn?.headerNames.includes(name)

@@ -1,10 +1,21 @@
+import { randomUUID } from 'node:crypto'
 import { defineNitroPlugin, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
+import { missingSecret } from '../../webhooks/receive'
 import { assembleLive, assembleThread } from '../assemble'
 import { useSettings } from '../settings'
 import { state } from '../state'
 import { isRenderThread } from '../threads/render-thread'
 import { loadToken } from '../token'
+
+function prepareAccess(): void {
+  const { options, webhooks, log } = useSettings()
+  if (!options.auth && !import.meta.dev) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
+  state.token = options.token || (import.meta.dev ? randomUUID() : loadToken(options.dataDir, log))
+  for (const { name, secret } of webhooks) {
+    if (!secret) log.warn(describeError(missingSecret(name)))
+  }
+}
 
 async function start(): Promise<void> {
   // The app's own plugins, and the preset's entry, run after this one.
@@ -18,10 +29,9 @@ async function start(): Promise<void> {
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { options, log } = useSettings()
-  if (isRenderThread) state.live = assembleThread(() => state.starting)
+  if (isRenderThread) state.live = state.freshness = assembleThread(() => state.starting)
   else if (import.meta.dev || options.preview) state.live = assembleLive()
-  else if (!options.auth) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
-  else state.token = options.token || loadToken(options.dataDir, log)
+  if (!isRenderThread && !options.preview) prepareAccess()
 
   state.starting = start().catch((error) => {
     log.error(`Could not start: ${describeError(error)}`)

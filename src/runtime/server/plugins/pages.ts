@@ -7,15 +7,10 @@ import { acceptedEncoding, sendReply } from '../../prerender/hits'
 import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, withoutBase } from '../../prerender/route'
 import { objectionTo } from '../../prerender/rules'
 import { currentScope } from '../../prerender/scope'
-import { CACHE_HEADER, type Reply } from '../../store/replies'
+import { CACHE_HEADER, withheld } from '../../store/replies'
 import { isInternalCall } from '../internal-call'
 import { useSettings } from '../settings'
 import { state } from '../state'
-
-/** A middleware has given this visitor a cookie, so no shared cache may keep the response. */
-function asPrivate(reply: Reply): Reply {
-  return { ...reply, headers: reply.headers.map((value, index, all) => index % 2 && all[index - 1] === 'cache-control' ? 'private, no-cache' : value) }
-}
 
 /** The app's response hooks already shaped the stored copy. They still run, and must do no harm. */
 function ignoreLateHeaders(res: ServerResponse): void {
@@ -31,15 +26,17 @@ async function isServerRoute(route: string): Promise<boolean> {
 /** Answers a visitor from a newly stored render. Says whether it did. */
 async function answerFromStore(event: H3Event): Promise<boolean> {
   const { req, res } = event.node
-  const { site } = useSettings()
+  const { site, cdn } = useSettings()
   const url = withoutBase(req.originalUrl ?? '', site)
   const target = url && (event.method === 'GET' || event.method === 'HEAD') ? identifyRequest(url, site) : undefined
-  if (!state.opening || !target || target.route.startsWith('/__nuxt_') || objectionTo(target.route, getRouteRules(event), true)) return false
+  if (!state.opening || event.context.jitDraft || !target || target.route.startsWith('/__nuxt_') || objectionTo(target.route, getRouteRules(event), true)) return false
   if (await isServerRoute(target.route)) return false
 
   const stored = await (await state.opening).visits.store(target, acceptedEncoding(req))
   if (!stored) return false
-  sendReply(req, res, res.hasHeader('set-cookie') ? asPrivate(stored.reply) : stored.reply, stored.status)
+  // A middleware may have given this visitor a cookie.
+  const isWithheld = res.hasHeader('set-cookie') || (cdn && stored.status === 'STALE')
+  sendReply(req, res, isWithheld ? withheld(stored.reply, cdn) : stored.reply, stored.status)
   // A session that is being saved holds the response, and has yet to add its cookie.
   if (!res.writableEnded) await once(res, 'close')
   ignoreLateHeaders(res)

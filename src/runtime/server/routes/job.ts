@@ -7,5 +7,5 @@ export default defineApiRoute('GET', async (event) => {
   const id = getRouterParam(event, 'id') ?? ''
   const job = await (await state.opening)?.registry.job(id)
   if (!job) throw new JitError(`There is no job ${quote(id)}.`, 'Give the "job" of an answer to "wait": false. A finished job is kept for a day.', 404)
-  return { id, state: job.state, total: job.total, done: job.done, failed: job.failed }
+  return { id, state: job.state, total: job.total, done: job.done, failed: job.failed, purgeError: job.purgeError }
 })

@@ -3,6 +3,7 @@ import { deleteCookie, getCookie, type H3Event, setCookie } from 'h3'
 import { describeError, JitError } from '../../errors'
 import { identityOf } from '../../session/ids'
 import { RequestSession } from '../../session/request-session'
+import { isCdnDirective } from '../../store/replies'
 import { useSettings } from '../settings'
 import { gateResponse } from './response-gate'
 import { useSessions } from './store'
@@ -79,7 +80,7 @@ export class Exchange {
 
     if (!/\bprivate\b/.test(String(res.getHeader('cache-control')))) res.setHeader('cache-control', 'private, no-store')
     for (const header of res.getHeaderNames()) {
-      if (/cdn-cache-control$|^surrogate-control$/.test(header)) res.removeHeader(header)
+      if (isCdnDirective(header)) res.removeHeader(header)
     }
   }
 }

@@ -1,6 +1,7 @@
 import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { describeError } from '../../errors'
+import { aroundRequests } from '../around-requests'
 import { isInternalCall } from '../internal-call'
 import { useSettings } from '../settings'
 import { isRenderThread } from '../threads/render-thread'
@@ -17,19 +18,18 @@ function joinOrStart(event: H3Event): Call {
   return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new Exchange(event) }
 }
 
-export default defineNitroPlugin(({ h3App, hooks }) => {
+export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { store, driver } = useSessions()
 
   // A plain `$fetch` carries neither cookie nor context, so only the async context links it to its caller.
-  const handle = h3App.handler
-  h3App.handler = Object.assign((event: H3Event) => {
+  aroundRequests(nitroApp, (event, handle) => {
     const call = event.context.jitCall = joinOrStart(event)
     const handling = calls.run(call, handle, event)
     if (call.caller || !isInternalCall(event)) return handling
     // An internal response is read as soon as its handler ends, held back or not.
     return handling.then(() => call.exchange.saving?.catch(() => {}))
-  }, handle)
+  })
 
   if (isRenderThread) return
   const sweep = (): Promise<void> => driver.connect().then(connected => connected.sweep?.())
@@ -37,7 +37,7 @@ export default defineNitroPlugin(({ h3App, hooks }) => {
   const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()
   // For a server that is restarted more often than that.
   const first = setTimeout(sweep, 30_000).unref()
-  hooks.hook('close', () => {
+  nitroApp.hooks.hook('close', () => {
     clearInterval(timer)
     clearTimeout(first)
     return driver.close()

@@ -1,4 +1,5 @@
-import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
+import type { ServerResponse } from 'node:http'
+import { absorbHead } from '../before-head'
 
 const SENDERS = ['writeHead', 'flushHeaders', 'write', 'end'] as const
 type Sender = typeof SENDERS[number]
@@ -11,16 +12,6 @@ export interface Gate {
   stamp: () => void
   /** Sends another response in place of the held one. */
   fail: (error: unknown) => void
-}
-
-/** Moves the arguments of `writeHead` onto the response, where they can still be changed. */
-function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): void {
-  res.statusCode = status as number
-  if (typeof rest[0] === 'string') res.statusMessage = rest[0]
-  const headers = rest.find(argument => argument && typeof argument === 'object') ?? {}
-  const flat: unknown[] = Array.isArray(headers) ? headers.flat(Array.isArray(headers[0]) ? 1 : 0) : Object.entries(headers).flat()
-  for (let index = 0; index < flat.length; index += 2) res.removeHeader(flat[index] as string)
-  for (let index = 0; index < flat.length; index += 2) res.appendHeader(flat[index] as string, flat[index + 1] as Exclude<OutgoingHttpHeader, number>)
 }
 
 /**

@@ -5,10 +5,11 @@ import type { Database } from './database'
 interface JobRow extends Omit<Job, 'crawl' | 'state'> {
   crawl: number
   finished_at: number | null
+  purge_error: string | null
 }
 
-function toJob({ finished_at, crawl, ...row }: JobRow): Job {
-  return { ...row, crawl: !!crawl, state: finished_at ? 'done' : row.done ? 'running' : 'queued' }
+function toJob({ finished_at, purge_error, crawl, ...row }: JobRow): Job {
+  return { ...row, crawl: !!crawl, purgeError: purge_error ?? undefined, state: finished_at ? 'done' : row.done ? 'running' : 'queued' }
 }
 
 /** The rows of jobs and of their routes. The caller owns the transaction. */
@@ -46,8 +47,8 @@ export class JobRows {
     this.add(id, found)
   }
 
-  finish(id: string): void {
-    this.db.run('UPDATE jobs SET finished_at = ? WHERE id = ?', Date.now(), id)
+  finish(id: string, purgeError?: string): void {
+    this.db.run('UPDATE jobs SET finished_at = ?, purge_error = ? WHERE id = ?', Date.now(), purgeError ?? null, id)
     this.db.run('DELETE FROM job_items WHERE job = ?', id)
   }
 

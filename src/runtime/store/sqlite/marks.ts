@@ -33,6 +33,17 @@ export class Marks {
     return names.some(name => this.db.get('SELECT 1 FROM marks WHERE kind = ? AND name = ? AND clock > ?', kind, name, clock))
   }
 
+  isCurrent(tags: string[], since: number): boolean {
+    const { clock, pruned_clock } = this.db.get<{ clock: number, pruned_clock: number }>('SELECT clock, pruned_clock FROM state')!
+    return since === clock || (since < clock && since >= pruned_clock && !this.hasSince(since, 'prefix', ['/']) && !this.hasSince(since, 'tag', tags))
+  }
+
+  /** For a new registry: starts past any value that a lost one may have stamped on cached data. */
+  startAfresh(): void {
+    this.db.run('UPDATE state SET clock = max(clock + 1, ?)', Date.now())
+    this.db.run('UPDATE state SET pruned_clock = clock')
+  }
+
   isDeleted({ route, askedAt }: Attempt): boolean {
     return askedAt < this.now() && this.hasSince(askedAt, 'delete', [route, splitQuery(route)[0]])
   }

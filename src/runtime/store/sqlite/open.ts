@@ -2,16 +2,16 @@ import { existsSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { describeError } from '../../errors'
 import type { Log } from '../../log'
-import type { Disk, Registry } from '../registry'
+import type { Registry, RegistryParts } from '../registry'
 import { damageNoteOf, isDamage } from './database'
 import { SqliteRegistry } from './registry'
 
 /** A damaged registry is set aside, not deleted, and an empty one takes its place. */
-export async function openRegistry(dataDir: string, disk: Disk, log: Log): Promise<{ registry: Registry, wasLost: boolean }> {
+export async function openRegistry(dataDir: string, parts: RegistryParts, log: Log): Promise<{ registry: Registry, wasLost: boolean }> {
   const file = join(dataDir, 'registry.sqlite')
   let cause = 'as the last run found'
   try {
-    if (!existsSync(damageNoteOf(file))) return { registry: await SqliteRegistry.open(file, disk), wasLost: false }
+    if (!existsSync(damageNoteOf(file))) return { registry: await SqliteRegistry.open(file, parts), wasLost: false }
   }
   catch (error) {
     if (!isDamage(error)) throw error
@@ -23,5 +23,5 @@ export async function openRegistry(dataDir: string, disk: Disk, log: Log): Promi
   }
   rmSync(damageNoteOf(file), { force: true })
   log.error(`The registry is damaged (${cause}) and was set aside as ${aside}. Stored pages are rendered again; sessions are not affected.`)
-  return { registry: await SqliteRegistry.open(file, disk), wasLost: true }
+  return { registry: await SqliteRegistry.open(file, parts), wasLost: true }
 }

@@ -1,4 +1,5 @@
-import type { Attempt, Bundle, Copy, Disk, Invalidation, Job, JobItem, Page, PageQuery, Registry, Selection, Verdict } from '../registry'
+import { type Attempt, type Bundle, type Chore, type ChoreKind, type Copy, type Disk, fingerprintOf, type Invalidation, type Job, type JobItem, type Page, type PageQuery, type Registry, type RegistryParts, type Selection, type Verdict } from '../registry'
+import { ChoreRows } from './chores'
 import { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
@@ -12,22 +13,30 @@ export class SqliteRegistry implements Registry {
   private readonly marks: Marks
   private readonly pages: PageRows
   private readonly jobs: JobRows
+  private readonly owed: ChoreRows
+  private readonly disk: Disk
   private changed: (route?: string) => void = () => {}
 
-  private constructor(private readonly db: Database, private readonly disk: Disk) {
+  private constructor(private readonly db: Database, private readonly parts: RegistryParts) {
+    this.disk = parts.disk
+    this.owed = new ChoreRows(db)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
     this.jobs = new JobRows(db)
   }
 
-  static async open(file: string, disk: Disk): Promise<SqliteRegistry> {
+  static async open(file: string, parts: RegistryParts): Promise<SqliteRegistry> {
     const db = await Database.open(file, REGISTRY_MIGRATIONS)
     db.watchForDamage()
-    return new SqliteRegistry(db, disk)
+    return new SqliteRegistry(db, parts)
   }
 
   async clock(): Promise<number> {
     return this.marks.now()
+  }
+
+  async isCurrent(tags: string[], since: number): Promise<boolean> {
+    return this.marks.isCurrent(tags, since)
   }
 
   async page(route: string): Promise<Page | undefined> {
@@ -83,7 +92,7 @@ export class SqliteRegistry implements Registry {
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
-    this.settle(row, attempt, this.disk.place(row.route, bundle, copyOf(row)), null)
+    this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row)), null)
     const current = new Set(tags)
     const registered = this.pages.tags(row.id)
     if (registered.length !== current.size || registered.some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
@@ -98,7 +107,7 @@ export class SqliteRegistry implements Registry {
       const known = new Set(this.pages.tags(row.id))
       const newTags = tags.filter(tag => !known.has(tag))
       this.disk.remove(row.route, copyOf(row))
-      this.settle(row, attempt, undefined, reason)
+      this.record(row, attempt, undefined, reason)
       this.pages.addTags(row.id, newTags)
       if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
       return !!row.copy
@@ -106,13 +115,19 @@ export class SqliteRegistry implements Registry {
   }
 
   /** An invalidation that came during the render stays unanswered. */
-  private settle(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
+  private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
     this.changed(row.route)
+    this.owePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
       'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = NULL WHERE id = ?',
       copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0, row.id,
     )
+  }
+
+  private owePurge(row: PageRow, next?: Copy): void {
+    const previous = this.parts.hasCdn && copyOf(row)
+    if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.owed.add('purge', row.route)
   }
 
   async fail({ route }: Attempt, error: string): Promise<void> {
@@ -127,11 +142,12 @@ export class SqliteRegistry implements Registry {
     return this.db.all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit).map(row => row.route)
   }
 
-  async invalidate({ expire = false, skip = [], add = [], ...selection }: Invalidation): Promise<Job> {
+  async invalidate({ expire = false, skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
     return this.db.durableTransaction(() => {
       const clock = this.marks.tick()
       this.marks.putSelection(selection, clock)
       this.marks.put('route', add, clock)
+      if (secondPass) this.owed.add('pass', secondPass.name, secondPass.due)
       const skipped = new Set(skip)
       const pages = this.pages.select(selection).filter(page => !skipped.has(page.route))
       for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
@@ -152,6 +168,7 @@ export class SqliteRegistry implements Registry {
   private forget(row: PageRow): string {
     this.changed(row.route)
     this.disk.remove(row.route, copyOf(row))
+    this.owePurge(row)
     this.db.run('DELETE FROM pages WHERE id = ?', row.id)
     return row.route
   }
@@ -188,7 +205,9 @@ export class SqliteRegistry implements Registry {
 
   async switchBuild(build: string): Promise<void> {
     this.db.transaction(() => {
+      if (this.db.get('SELECT 1 FROM state WHERE build IS NULL')) this.marks.startAfresh()
       if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return
+      if (this.parts.hasCdn) this.owed.purgeWholeSite()
       const clock = this.marks.tick()
       const routes = this.pages.select({ all: true }).map(page => page.route)
       for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
@@ -224,8 +243,8 @@ export class SqliteRegistry implements Registry {
     return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failed, found))
   }
 
-  async finishJob(id: string): Promise<void> {
-    this.db.transaction(() => this.jobs.finish(id))
+  async finishJob(id: string, purgeError?: string): Promise<void> {
+    this.db.transaction(() => this.jobs.finish(id, purgeError))
   }
 
   async prune(before: number): Promise<void> {
@@ -234,6 +253,20 @@ export class SqliteRegistry implements Registry {
       this.marks.prune(before)
     })
   }
+
+  async chores(kind: ChoreKind, limit: number): Promise<Chore[]> {
+    return this.owed.list(kind, limit)
+  }
+
+  async finishChores(kind: ChoreKind, chores: Chore[]): Promise<void> {
+    this.db.transaction(() => this.owed.finish(kind, chores))
+  }
+
+  async purgeWholeSite(): Promise<void> {
+    this.db.transaction(() => this.owed.purgeWholeSite())
+  }
+
+  async settle(): Promise<void> {}
 
   async close(): Promise<void> {
     this.db.close()

@@ -74,4 +74,16 @@ export const REGISTRY_MIGRATIONS: string[] = [`
     UNIQUE (job, route)
   );
   CREATE INDEX pending_items ON job_items (job, position) WHERE done = 0
+`, `
+  CREATE TABLE chores (
+    kind TEXT NOT NULL,
+    name TEXT NOT NULL,
+    due INTEGER NOT NULL,
+    PRIMARY KEY (kind, name)
+  );
+  CREATE INDEX chores_by_time ON chores (kind, due);
+
+  ALTER TABLE jobs ADD COLUMN purge_error TEXT;
+  CREATE INDEX unpurged_jobs ON jobs (purge_error) WHERE purge_error IS NOT NULL;
+  CREATE INDEX unfinished_jobs ON jobs (clock) WHERE finished_at IS NULL
 `]

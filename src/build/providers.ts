@@ -1,0 +1,39 @@
+import { existsSync } from 'node:fs'
+import { addServerTemplate, resolvePath } from '@nuxt/kit'
+import { resolveCdnOptions } from '../runtime/cdn/options'
+import { CDN_PROVIDERS } from '../runtime/cdn/providers/index'
+import { JitError, quote } from '../runtime/errors'
+import type { JitOptions } from '../runtime/options'
+import { findProvider } from '../runtime/providers'
+import { resolveWebhooks } from '../runtime/webhooks/options'
+import { WEBHOOK_PROVIDERS } from '../runtime/webhooks/providers/index'
+
+export const isPath = (name: string): boolean => /^[./~@]|^[a-z]:[/\\]/i.test(name)
+
+/** Checks the providers' names, and bundles the app's own as `#nuxt-jit/providers`. */
+export async function setupProviders({ webhooks, cdn }: JitOptions): Promise<void> {
+  const named: [option: string, name: string, builtIn: Record<string, unknown>][] = [...resolveWebhooks(webhooks, {})]
+    .map(([name, { provider }]) => [`webhooks.${name}.provider`, provider, WEBHOOK_PROVIDERS])
+  const { provider } = resolveCdnOptions(cdn, {})
+  if (provider) named.push(['cdn.provider', provider, CDN_PROVIDERS])
+
+  const files = new Map<string, string>()
+  for (const [option, name, builtIn] of named) {
+    if (!isPath(name)) {
+      findProvider(option, name, builtIn, {})
+      continue
+    }
+    const file = await resolvePath(name)
+    if (!existsSync(file)) throw new JitError(`The file ${quote(name)} of jitPrerender.${option} was not found.`, 'Give the path of a file whose default export is a provider.')
+    files.set(name, file)
+  }
+  addServerTemplate({ filename: '#nuxt-jit/providers', getContents: () => exportByName('ownProviders', files) })
+}
+
+/** The source of a module that holds each file's default export under its name. */
+export function exportByName(exported: string, files: Map<string, string>): string {
+  return [
+    ...[...files.values()].map((file, index) => `import file${index} from ${JSON.stringify(file)}`),
+    `export const ${exported} = { ${[...files.keys()].map((name, index) => `${JSON.stringify(name)}: file${index}`).join(', ')} }`,
+  ].join('\n')
+}

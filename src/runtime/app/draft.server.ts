@@ -1,0 +1,9 @@
+import { defineNuxtPlugin, usePreviewMode } from 'nuxt/app'
+import { isDraftMode } from '../server/utils/draft'
+
+export default defineNuxtPlugin({
+  name: 'nuxt-jit:draft',
+  setup({ ssrContext }) {
+    if (ssrContext && isDraftMode(ssrContext.event)) usePreviewMode({ shouldEnable: () => true })
+  },
+})

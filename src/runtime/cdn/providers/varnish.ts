@@ -1,0 +1,23 @@
+import { requireOptions } from '../options'
+import type { CdnProviderFactory } from '../types'
+
+/** The other half is `deploy/varnish.vcl`. */
+export const varnish: CdnProviderFactory = (options) => {
+  requireOptions(options, 'url')
+
+  async function purgeAt(url: string, keys: string[], signal: AbortSignal): Promise<void> {
+    const response = await fetch(url, { method: 'PURGE', headers: { xkey: keys.join(' ') }, redirect: 'manual', signal })
+    await response.body?.cancel()
+    // A stock VCL hands PURGE to the site, whose 200 proves nothing.
+    if (!response.ok || !response.headers.has('x-jit-purged')) {
+      throw new Error(`${new URL(url).host} answered ${response.status} without purging. Load nuxt-jit's VCL, and list this server in its ACL`)
+    }
+  }
+
+  return {
+    // Within a header line of 8 KB.
+    keysPerCall: 150,
+    headers: (keys, ttl) => ({ 'xkey': keys.join(' '), 'x-jit-cdn-ttl': String(ttl) }),
+    purge: async (keys, signal) => void await Promise.all([options.url].flat().map(url => purgeAt(url, keys, signal))),
+  }
+}

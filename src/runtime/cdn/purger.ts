@@ -1,0 +1,77 @@
+import { describeError, quote } from '../errors'
+import type { Log } from '../log'
+import { type Chore, type Registry, WHOLE_SITE } from '../store/registry'
+import type { Cdn } from './cdn'
+
+const CALL_TIMEOUT_MS = 10_000
+const FIRST_RETRY_MS = 1000
+const LONGEST_RETRY_MS = 300_000
+const LONGEST_RETRY_AFTER_MS = 3600_000
+
+function retryAfterOf({ headers }: Response): number {
+  const value = headers.get('retry-after') ?? ''
+  return Math.min(/^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now() || 0, LONGEST_RETRY_AFTER_MS)
+}
+
+/** Sends the purges that the registry recorded with each change, and keeps them there until the CDN took them. */
+export class Purger {
+  private current: Promise<unknown> = Promise.resolve()
+  private next?: Promise<string | undefined>
+  private failure?: { error: string, count: number, retryAt: number }
+  lastRunAt = 0
+
+  constructor(private readonly cdn: Cdn, private readonly registry: Registry, private readonly log: Log) {}
+
+  /** Sends all that is recorded by now. Answers with the reason if some has to wait for a retry. */
+  flush(): Promise<string | undefined> {
+    if (this.next) return this.next
+    const run = this.next = this.current.then(() => {
+      this.next = undefined
+      return this.sendPending()
+    })
+    this.current = run.catch(() => {})
+    return run
+  }
+
+  private async sendPending(): Promise<string | undefined> {
+    const { registry, cdn: { provider, options: { purgeAllAbove } } } = this
+    this.lastRunAt = Date.now()
+    let pending = await registry.chores('purge', purgeAllAbove + 1)
+    if (!pending.length) return
+    if (this.failure && Date.now() < this.failure.retryAt) return this.failure.error
+    if (pending.length > purgeAllAbove || (pending.length > 1 && pending.some(({ name }) => name === WHOLE_SITE))) {
+      await registry.purgeWholeSite()
+      pending = await registry.chores('purge', purgeAllAbove)
+    }
+    // Or the CDN could fill itself again from a process that still has the old page.
+    await registry.settle()
+    for (let start = 0; start < pending.length; start += provider.keysPerCall) {
+      const batch = pending.slice(start, start + provider.keysPerCall)
+      if (!await this.send(batch)) return this.failure!.error
+      await registry.finishChores('purge', batch)
+    }
+  }
+
+  private async send(batch: Chore[]): Promise<boolean> {
+    let pause = 0
+    try {
+      const response = await this.cdn.provider.purge(batch.map(({ name }) => this.cdn.keyOf(name)), AbortSignal.timeout(CALL_TIMEOUT_MS))
+      const body = await response?.text()
+      if (response && !response.ok) {
+        pause = retryAfterOf(response)
+        throw new Error(`it answered ${response.status}: ${quote(body)}`)
+      }
+      this.failure = undefined
+      return true
+    }
+    catch (cause) {
+      const { token } = this.cdn.options
+      const count = (this.failure?.count ?? 0) + 1
+      const reason = token ? describeError(cause).replaceAll(token, '<token>') : describeError(cause)
+      const error = `The CDN was not purged: ${reason}. The purge is retried; check jitPrerender.cdn if this lasts.`
+      this.failure = { error, count, retryAt: Date.now() + Math.max(pause, Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS)) }
+      this.log.error(error)
+      return false
+    }
+  }
+}

@@ -1,0 +1,23 @@
+import { createHmac } from 'node:crypto'
+import { isSameSecret } from '../secrets'
+
+export const DRAFT_COOKIE = 'nuxt-jit-draft'
+const COOKIE_VALUE = /(?:^|;)\s*nuxt-jit-draft=([\w.-]+)/
+
+const sign = (until: number, key: string): string => `${until}.${createHmac('sha256', key).update(`draft:${until}`).digest('base64url')}`
+
+/** A pass lets its bearer see drafts until the time that it starts with. */
+export const issuePass = (seconds: number, key: string): { pass: string, until: number } => {
+  const until = Date.now() + Math.ceil(seconds * 1000)
+  return { pass: sign(until, key), until }
+}
+
+/** The seconds that a pass has left: 0 if it is forged or has run out. */
+export function secondsLeft(pass: string, key: string | undefined): number {
+  const until = Number.parseInt(pass)
+  return key && until > Date.now() && isSameSecret(pass, sign(until, key)) ? (until - Date.now()) / 1000 : 0
+}
+
+export function carriesPass(cookies: string | undefined, key: string | undefined): boolean {
+  return !!cookies?.includes(DRAFT_COOKIE) && secondsLeft(COOKIE_VALUE.exec(cookies)?.[1] ?? '', key) > 0
+}

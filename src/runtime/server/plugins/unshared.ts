@@ -1,0 +1,64 @@
+import type { ServerResponse } from 'node:http'
+import type { H3Event } from 'h3'
+import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
+import { drafts, isInDraft } from '../../draft/context'
+import { carriesPass } from '../../draft/passes'
+import { CACHE_HEADER, isCdnDirective, UNSHARED } from '../../store/replies'
+import { aroundRequests } from '../around-requests'
+import { beforeHead } from '../before-head'
+import { isInternalCall } from '../internal-call'
+import { useSettings } from '../settings'
+import { state } from '../state'
+
+const cacheControlOf = (res: ServerResponse): string => String(res.getHeader('cache-control') ?? '')
+
+function withhold(res: ServerResponse, cacheControl: string): void {
+  const { cdn } = useSettings()
+  res.setHeader('cache-control', cacheControl)
+  for (const name of res.getHeaderNames()) {
+    if (isCdnDirective(name, cdn)) res.removeHeader(name)
+  }
+  for (const [name, value] of Object.entries(cdn?.uncachedHeaders ?? {})) res.setHeader(name, value)
+}
+
+/** Left alone are stored pages, public files, and server routes that chose their own caching. */
+function withholdLive(res: ServerResponse): void {
+  const cacheControl = cacheControlOf(res)
+  if (/\bprivate\b/.test(cacheControl)) withhold(res, cacheControl)
+  else if (/\bno-store\b/.test(cacheControl)) withhold(res, `private, ${cacheControl}`)
+  else if (res.getHeader(CACHE_HEADER) === 'BYPASS' || !(cacheControl || res.hasHeader('last-modified'))) withhold(res, UNSHARED)
+}
+
+function withholdDraft(res: ServerResponse): void {
+  if (cacheControlOf(res).includes('immutable') && res.hasHeader('last-modified')) return
+  withhold(res, 'private, no-store')
+  res.setHeader('x-robots-tag', 'noindex')
+}
+
+function asDraft(event: H3Event, handle: (event: H3Event) => Promise<unknown>): Promise<unknown> {
+  event.context.jitDraft = true
+  // Nitro reads the rules from here, and Nuxt replaces them. An `swr` rule must neither answer the editor nor keep their page.
+  let rules = getRouteRules(event)
+  Object.defineProperty(event.context._nitro, 'routeRules', { get: () => ({ ...rules, cache: false }), set: value => rules = value })
+  return drafts.run(event, handle, event)
+}
+
+/** Marks editors' requests as drafts, and keeps those and all live responses out of shared caches. */
+export default defineNitroPlugin((nitroApp) => {
+  if (import.meta.prerender) return
+  const { cdn } = useSettings()
+  aroundRequests(nitroApp, (event, handle) => {
+    const { req, res } = event.node
+    if (isInternalCall(event)) {
+      if (isInDraft()) return asDraft(event, handle)
+    }
+    else if (carriesPass(req.headers.cookie, state.token)) {
+      beforeHead(res, withholdDraft)
+      return asDraft(event, handle)
+    }
+    else if (cdn) {
+      beforeHead(res, withholdLive)
+    }
+    return handle(event)
+  })
+})

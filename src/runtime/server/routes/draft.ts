@@ -1,0 +1,23 @@
+import { getQuery, sendRedirect, setCookie, setResponseHeader } from 'h3'
+import { DRAFT_COOKIE, secondsLeft } from '../../draft/passes'
+import { JitError } from '../../errors'
+import { parseRoute, splitQuery, toUrl } from '../../prerender/route'
+import { definePublicRoute } from '../api'
+import { useSettings } from '../settings'
+import { useToken } from '../state'
+
+/** Enters draft mode with a link's pass, and leaves it under `/exit`. */
+export default definePublicRoute(['GET', 'POST'], async (event) => {
+  const { site } = useSettings()
+  const { pass = '', route = '/' } = getQuery(event)
+  const isExit = /\/exit\/?$/.test(splitQuery(event.path)[0])
+  const maxAge = isExit ? 0 : Math.ceil(secondsLeft(String(pass), await useToken()))
+  if (!isExit && !maxAge) throw new JitError('This preview link has expired or is not valid.', 'Ask for a new one.', 401)
+
+  const target = toUrl(parseRoute(route, site), site)
+  // A CMS shows its preview in a frame on its own site, which only such a cookie reaches.
+  const reach = site.origin.startsWith('https:') ? { secure: true, sameSite: 'none', partitioned: true } as const : { sameSite: 'lax' } as const
+  setCookie(event, DRAFT_COOKIE, isExit ? '' : String(pass), { httpOnly: true, path: site.base || '/', maxAge, ...reach })
+  setResponseHeader(event, 'referrer-policy', 'no-referrer')
+  return sendRedirect(event, target, 303)
+})

@@ -1,0 +1,102 @@
+import { defineEventHandler, type EventHandler, type EventHandlerRequest, type H3Event, sendNoContent } from 'h3'
+import { defineCachedEventHandler, defineCachedFunction, useStorage } from 'nitropack/runtime'
+import type { CachedEventHandlerOptions, CacheEntry, CacheOptions } from 'nitropack/types'
+import { hash } from 'ohash'
+import { isInDraft } from '../../draft/context'
+import { declareTags } from '../../prerender/scope'
+import { parseTags, splitHeaderList, TAG_HEADER } from '../../prerender/tags'
+import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, STAMP_HEADER } from '../../tagged/driver'
+import { adopt, adoptAndRethrow, fill } from '../../tagged/fill'
+import { useFreshness } from '../state'
+
+type Tags = string | string[]
+
+interface Tagged<Args extends unknown[]> {
+  /** Invalidating one of them voids the cached value. Tags declared while it is computed count too. */
+  tags?: Tags | ((...args: Args) => Tags | Promise<Tags>)
+}
+
+const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args>, args: Args): Promise<string[]> => parseTags(typeof tags === 'function' ? await tags(...args) : tags)
+
+/** Nothing where no invalidation could void a value: in development, during a build, while Redis is down. */
+async function readClock(): Promise<number | undefined> {
+  const freshness = await useFreshness()
+  if (!freshness) return
+  const storage = useStorage()
+  if (!storage.getMount(`${MOUNT}:`).base) storage.mount(MOUNT, createGuardingDriver(storage, freshness))
+  return freshness.clock().catch(() => undefined)
+}
+
+/** Nitro lets a call join a fill in flight. With a new instance for each value of the counter, none joins one from before an invalidation. */
+function perClock<Cached>(create: (clock: number) => Cached): (clock: number) => Cached {
+  let newest: { clock: number, cached: Cached } | undefined
+  return clock => (newest?.clock === clock ? newest : newest = { clock, cached: create(clock) }).cached
+}
+
+const guardedBase = (base = 'cache'): string => `${MOUNT}:${base}`
+
+/** Nitro's `defineCachedFunction`, with `tags`. */
+export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...args: Args) => T | Promise<T>, options: CacheOptions<T, Args> & Tagged<Args> = {}): (...args: Args) => Promise<T> {
+  interface Wrapped { body: T, headers: Record<string, string> }
+  const { validate = entry => entry.value !== undefined, transform, base, ...rest } = options
+  const unwrap = (entry: CacheEntry<Wrapped>): CacheEntry<T> => ({ ...entry, value: entry.value?.body })
+  const shared = {
+    ...rest,
+    base: guardedBase(base),
+    // Nitro's own default would put all unnamed functions under one key.
+    name: options.name || compute.name || hash(compute).replace(/\W/g, ''),
+    integrity: options.integrity || hash([compute, options]),
+    validate: (entry: CacheEntry<Wrapped>, ...args: Args) => validate(unwrap(entry), ...args),
+    transform: transform && (async (entry: CacheEntry<Wrapped>, ...args: Args) => ({ ...entry.value, body: await transform(unwrap(entry), ...args) || entry.value?.body })),
+  }
+  const filler = (clock: number) => async (...args: Args): Promise<Wrapped> => {
+    const { value, stamp } = await fill(clock, await tagsFor(options, args), () => compute(...args))
+    return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
+  }
+  const cachedAt = perClock(clock => defineCachedFunction<Wrapped, Args>(filler(clock), shared))
+
+  return async (...args) => {
+    if (isInDraft()) return compute(...args)
+    const clock = await readClock()
+    const { body, headers } = await (clock === undefined ? filler(0) : cachedAt(clock))(...args).catch(adoptAndRethrow)
+    adopt(decodeStamp(headers[STAMP_HEADER]))
+    return body
+  }
+}
+
+/** Nitro's `defineCachedEventHandler`, with `tags`. */
+export function defineTaggedHandler<Request extends EventHandlerRequest, Response>(handler: EventHandler<Request, Response>, options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {}): EventHandler<Request, Response> {
+  const shared = { ...options, base: guardedBase(options.base), integrity: options.integrity || hash([handler, options]) }
+  const filler = (clock: number) => async (event: H3Event<Request>): Promise<Response> => {
+    const { res } = event.node
+    const { value, stamp } = await fill(clock, await tagsFor(options, [event]), async () => {
+      const body = await handler(event)
+      declareTags(splitHeaderList(res.getHeader(TAG_HEADER)))
+      return body
+    })
+    if (!res.headersSent) res.setHeader(STAMP_HEADER, encodeStamp(stamp))
+    return value
+  }
+  const cachedAt = perClock(clock => defineCachedEventHandler(filler(clock) as EventHandler, shared))
+
+  return defineEventHandler(async (event) => {
+    const { req: { headers }, res } = event.node
+    if (isInDraft() || !['GET', 'HEAD'].includes(event.method) || headers.range || options.headersOnly) {
+      declareTags(await tagsFor(options, [event]))
+      return handler(event)
+    }
+    // Nitro would answer 304 by whole seconds, and before the tags are known.
+    const known = headers['if-none-match']
+    delete headers['if-none-match']
+    delete headers['if-modified-since']
+
+    const clock = await readClock()
+    const body = await Promise.resolve((clock === undefined ? filler(0) : cachedAt(clock))(event)).catch(adoptAndRethrow)
+    if (res.headersSent) return body
+    adopt(decodeStamp(res.getHeader(STAMP_HEADER)))
+    res.removeHeader(STAMP_HEADER)
+    // No invalidation reaches a browser or a CDN, so they must ask each time.
+    if (!/private|no-store/.test(String(res.getHeader('cache-control')))) res.setHeader('cache-control', 'private, no-cache')
+    return known && known === res.getHeader('etag') ? sendNoContent(event, 304) : body
+  }) as EventHandler<Request, Response>
+}

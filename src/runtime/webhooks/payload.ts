@@ -1,0 +1,19 @@
+import { describeError, JitError } from '../errors'
+import { decodeText } from '../prerender/input'
+import type { WebhookPayload } from './types'
+
+const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi
+
+/** Keeps as text the integers that a number would round, as Shopify's ids may be. */
+function quoteLongIntegers(json: string): string {
+  return /\d{16}/.test(json) ? json.replace(STRING_OR_NUMBER, token => /^\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token) : json
+}
+
+export function parsePayload(body: Buffer): WebhookPayload {
+  try {
+    return JSON.parse(quoteLongIntegers(decodeText(body)).trim() || '{}') ?? {}
+  }
+  catch (error) {
+    throw new JitError(`The body is not JSON: ${describeError(error)}.`, 'Have the sender post UTF-8 JSON.')
+  }
+}
