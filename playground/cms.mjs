@@ -1,4 +1,5 @@
-// A stand-in for a headless CMS. Edits last until it stops.
+// A stand-in for a headless CMS, which announces each edit by a Standard Webhook. Edits last until it stops.
+import { createHmac, randomUUID } from 'node:crypto'
 import { createServer } from 'node:http'
 import { json } from 'node:stream/consumers'
 
@@ -13,12 +14,19 @@ const products = [
   ['Pen cup', 'study', 'mug', 14, 48, 'Heavy at the base, so it stays put.'],
 ].map(([title, room, shape, price, hue, teaser], index) => ({ id: index + 1, title, room, shape, price, hue, teaser }))
 
+async function announce(product) {
+  const [id, time, body] = [randomUUID(), Math.floor(Date.now() / 1000), JSON.stringify({ tags: [`product:${product.id}`] })]
+  const signature = createHmac('sha256', Buffer.from(process.env.WEBHOOK_SECRET, 'base64')).update(`${id}.${time}.${body}`).digest('base64')
+  const headers = { 'webhook-id': id, 'webhook-timestamp': time, 'webhook-signature': `v1,${signature}` }
+  return (await fetch(process.env.WEBHOOK_URL, { method: 'POST', headers, body })).json()
+}
+
 async function answer(req) {
   const { pathname, searchParams } = new URL(req.url, 'http://cms')
   const room = searchParams.get('room')
   if (pathname === '/products') return products.filter(product => !room || product.room === room)
   const product = products.find(({ id }) => pathname === `/products/${id}`)
-  return product && req.method === 'PATCH' ? Object.assign(product, await json(req)) : product
+  return product && req.method === 'PATCH' ? announce(Object.assign(product, await json(req))) : product
 }
 
 createServer((req, res) => {

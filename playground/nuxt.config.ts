@@ -7,6 +7,9 @@ export default defineNuxtConfig({
   routeRules: { '/edit': { isr: false }, '/account': { isr: false } },
   compatibilityDate: '2026-12-01',
   telemetry: false,
-  // The demo runs on plain HTTP.
-  jitPrerender: { session: { client: { read: ['user', 'cart'] }, cookie: { secure: false } } },
+  jitPrerender: {
+    webhooks: { cms: { provider: 'standard' } },
+    // The demo runs on plain HTTP.
+    session: { client: { read: ['user', 'cart'] }, cookie: { secure: false } },
+  },
 })

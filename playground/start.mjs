@@ -1,5 +1,6 @@
 // Builds the playground and runs it beside its CMS. With --dev, runs `nuxt dev` instead.
 import { spawn } from 'node:child_process'
+import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { relative } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -10,7 +11,9 @@ const nuxt = '../node_modules/nuxt/bin/nuxt.mjs'
 const { PORT = '3000', CMS_PORT = '4010' } = process.env
 const site = `http://127.0.0.1:${PORT}`
 const cms = `http://127.0.0.1:${CMS_PORT}`
-const env = { ...process.env, HOST: '127.0.0.1', PORT, CMS_PORT, NUXT_CMS: cms }
+const secret = randomBytes(24).toString('base64')
+const webhook = { WEBHOOK_URL: `${site}/api/webhooks/cms`, WEBHOOK_SECRET: secret, NUXT_JIT_PRERENDER_WEBHOOKS_CMS_SECRET: secret }
+const env = { ...process.env, ...webhook, HOST: '127.0.0.1', PORT, CMS_PORT, NUXT_CMS: cms }
 
 function node(...args) {
   const child = spawn(process.execPath, args, { cwd, env, stdio: 'inherit' })
@@ -41,8 +44,10 @@ curl ${auth} ${site}/api/generate -d '{"routes":["/"],"crawl":true}'
 # See a hit
 curl -I ${site}/products/4
 
-# Edit a product in the CMS, then render again the pages that show it
+# Edit a product in the CMS, whose signed webhook has its pages rendered again
 curl -X PATCH ${cms}/products/4 -d '{"title":"Evening mug"}'
+
+# Or ask for that yourself
 curl ${auth} ${site}/api/invalidate -d '{"tags":["product:4"]}'
 `)
 }

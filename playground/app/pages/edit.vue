@@ -36,7 +36,7 @@ async function publish(): Promise<void> {
         {{ problem }}
       </p>
       <p v-else-if="!outcome">
-        Publishing invalidates the tag <code>product:{{ id }}</code>.
+        Publishing makes the CMS send a signed webhook, which invalidates the tag <code>product:{{ id }}</code>.
       </p>
       <p v-else-if="!outcome.regenerated.length && !outcome.failed.length">
         None: no stored page shows this product. Under <code>npm run demo</code>, a visit stores one.
