@@ -70,8 +70,18 @@ export interface JitOptions {
    * @default false
    */
   ci: boolean
-  /** Keeps sessions in this Redis, unless `session.driver` names another place. */
+  /** Shares pages, jobs, tagged data and sessions among machines through this Redis. */
   redisUrl: string
+  /**
+   * Starts every key in Redis. Sites that share one need different prefixes.
+   * @default 'nuxt-jit'
+   */
+  redisPrefix: string
+  /**
+   * Seconds for which Redis keeps the pages of a build that no machine runs.
+   * @default 3600
+   */
+  redisRetention: number
   /** `false` leaves sessions out of the bundles. */
   session: SessionConfig | false
   /** Each opens `POST <apiBase>/webhooks/<name>`. The names are fixed at build time. */
@@ -156,6 +166,8 @@ const RULES: OptionRules<JitOptions> = {
   preview: flag(false),
   ci: flag(false),
   redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
+  redisPrefix: text('nuxt-jit', 'letters, digits and any of "-_.:"', /^[\w.:-]+$/),
+  redisRetention: amount(3600, 'seconds, from 10', value => value >= 10),
   session: { default: {}, expected: 'an object, or false', accepts: value => value === false || typeof value === 'object', secret: true },
   webhooks: nested,
   cdn: nested,

@@ -1,9 +1,8 @@
 import { describe, expect, it } from 'vitest'
 import { startPurgeApi } from '../support/cdn'
+import { routesOf } from '../support/cluster'
 import { startSite, titleOf } from '../support/site'
 import { startHookedSite } from '../support/webhooks'
-
-const routesOf = (name, count) => Array.from({ length: count }, (_, n) => `/${name}/${n}`)
 
 describe.each([
   ['cloudflare', { keys: 'cache-tag', ttl: 'cloudflare-cdn-cache-control', batch: 100 }],

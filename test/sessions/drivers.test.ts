@@ -1,7 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { describeWith } from '../support/programs'
-import { pause, startRedis, startSessions, visitorOf } from '../support/sessions'
+import { startRedis } from '../support/redis'
+import { pause, startSessions, visitorOf } from '../support/sessions'
 
 function itKeepsSessions(optionsOf, { isShared, isDurable }) {
   let app, options

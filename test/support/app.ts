@@ -33,9 +33,9 @@ export async function startApp(output, { env, options = {}, dataDir = tempDir(),
   const variables = Object.entries({ TOKEN, DATA_DIR: dataDir, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, String(value)])
   let server
 
-  async function start() {
+  async function start({ healthy: mustBeHealthy = healthy } = {}) {
     server = launch(node, [join(outputDir, 'server/index.mjs')], { cwd: outputDir, env: { HOST: '127.0.0.1', PORT: port, ...Object.fromEntries(variables), ...env } })
-    await server.until(async () => (await client.get(`${base}/api/health`)).status === 200 || !healthy)
+    await server.until(async () => (await client.get(`${base}/api/health`)).status === 200 || !mustBeHealthy)
   }
   await start()
 
@@ -46,10 +46,11 @@ export async function startApp(output, { env, options = {}, dataDir = tempDir(),
     publicDir,
     logs: () => server.logs(),
     stop: signal => server.stop(signal),
+    signal: name => server.signal(name),
     start,
-    async restart(signal) {
+    async restart(signal, options) {
       await server.stop(signal)
-      await start()
+      await start(options)
     },
     /** The files of the public folder, without the build's scripts and the compressed twins. */
     files: () => readdirSync(publicDir, { recursive: true, withFileTypes: true })

@@ -63,5 +63,5 @@ export function launch(command, args, { cwd, env } = {}) {
       await new Promise(resolve => setTimeout(resolve, 25))
     }
   }
-  return { logs: () => output, stop, until }
+  return { logs: () => output, signal: name => child.kill(name), stop, until }
 }

@@ -1,23 +1,10 @@
 import { parse, stringify } from 'devalue'
 import { startApp } from './app'
 import { buildFixture } from './build'
-import { freePort, launch, tempDir } from './processes'
-import { findProgram } from './programs'
 import { startCms } from './site'
 
 export async function startSessions(options, rest) {
   return startApp((await buildFixture('sessions')).output, { options, ...rest })
-}
-
-export async function startRedis() {
-  const [port, dir] = [await freePort(), tempDir()]
-  let server
-  async function start() {
-    server = launch(findProgram('redis-server'), ['--bind', '127.0.0.1', '--port', port, '--dir', dir, '--appendonly', 'yes'])
-    await server.until(async () => server.logs().includes('Ready to accept'))
-  }
-  await start()
-  return { url: `redis://127.0.0.1:${port}`, start, stop: () => server.stop() }
 }
 
 /** A browser's cookie jar, for the fixture's `/api/run`. */

@@ -1,6 +1,3 @@
-import { mkdtempSync, rmSync } from 'node:fs'
-import { tmpdir } from 'node:os'
-import { join } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Hits } from '../../src/runtime/prerender/hits'
 import { JobRunner } from '../../src/runtime/prerender/job-runner'
@@ -8,19 +5,14 @@ import { createOperations } from '../../src/runtime/prerender/operations'
 import { Scheduler } from '../../src/runtime/prerender/scheduler'
 import { Visits } from '../../src/runtime/prerender/visits'
 import { PageMemory } from '../../src/runtime/store/memory'
-import { PageFiles } from '../../src/runtime/store/page-files'
 import { PageStore } from '../../src/runtime/store/page-store'
-import { PublicFolder } from '../../src/runtime/store/public-folder'
-import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
+import { openBackend } from '../support/backends'
 
 const site = { origin: 'http://localhost', base: '', buildId: '', isIgnoredParameter: () => false }
 
 /** The real store and pool on real files, around renders that end only when the test says so. */
-export async function createWorld(read) {
-  const dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-'))
-  const folder = new PublicFolder(dir, new Set())
-  const files = new PageFiles(folder)
-  const registry = await SqliteRegistry.open(join(dir, 'registry.sqlite'), { disk: files })
+export async function createWorld(read, redis) {
+  const { backend, registry, folder, files, close } = await openBackend({ redis })
   const memory = new PageMemory(1, registry, files)
   const store = new PageStore(registry, files, 100)
   const inFlight = []
@@ -32,12 +24,12 @@ export async function createWorld(read) {
     return new Promise(resolve => inFlight.push(kind => resolve(kind ? { kind, tags: [], error: kind } : rendered)))
   }
 
-  const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency: 2 })
+  const queue = backend.queueFor(new Scheduler({ registry, store, render, report() {}, concurrency: 2 }))
   const spread = () => registry.settle()
-  const runner = new JobRunner({ registry, scheduler, site, concurrency: 2, isStorable: () => true, spread })
-  const visits = new Visits({ registry, memory, scheduler, maxPages: 100 })
-  const hits = new Hits({ site, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry) })
-  scheduler.resume()
+  const runner = new JobRunner({ registry, queue, site, spread, isStorable: () => true })
+  const visits = new Visits({ registry, memory, queue, maxPages: 100 })
+  const hits = new Hits({ site, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
+  queue.resume()
 
   return {
     operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner, spread } }),
@@ -50,11 +42,8 @@ export async function createWorld(read) {
     }),
     onDisk: route => JSON.parse(folder.read(`${route}/index.html`)?.bytes ?? 'null'),
     async settle() {
-      for (let turn = 0; turn < 8; turn++) await nextTurn()
+      for (let turn = 0; turn < 8; turn++) await (redis ? registry.clock() : nextTurn())
     },
-    async close() {
-      await registry.close()
-      rmSync(dir, { recursive: true })
-    },
+    close,
   }
 }

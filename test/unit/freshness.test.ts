@@ -1,6 +1,8 @@
 import fc from 'fast-check'
 import { afterEach, expect, it, vi } from 'vitest'
-import { Marks } from '../../src/runtime/store/sqlite/marks'
+import { RedisRegistry } from '../../src/runtime/store/redis/registry'
+import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
+import { describeBackends } from '../support/backends'
 import { createWorld } from './freshness-world'
 
 const ROUTES = ['/a', '/b', '/c']
@@ -13,13 +15,13 @@ const step = fc.oneof(
   { weight: 5, arbitrary: fc.record({ finish: fc.nat(1), as: fc.constantFrom(undefined, undefined, undefined, undefined, 'failed', 'gone') }) },
 )
 
-const neverStale = fc.asyncProperty(fc.array(step, { maxLength: 30, size: 'max' }), async (steps) => {
+const neverStale = redis => fc.asyncProperty(fc.array(step, { maxLength: 30, size: 'max' }), async (steps) => {
   const versions = { '/a': 0, '/b': 0, '/c': 0, 'x': 0, 'y': 0 }
   // An edit of a page also changes which shared entry it shows, so tags come and go.
   const world = await createWorld((route) => {
     const shared = versions[route] % 2 ? 'x' : 'y'
     return { [route]: versions[route], [shared]: versions[shared] }
-  })
+  }, redis)
   const promised = {}
   const violations = []
   const calls = []
@@ -47,48 +49,55 @@ const neverStale = fc.asyncProperty(fc.array(step, { maxLength: 30, size: 'max' 
   }
 
   for (const step of [...steps, ...ROUTES.map(visit => ({ visit }))]) await take(step)
-  while (world.inFlight.length) await take({ finish: 0 })
-  await Promise.all(calls)
+  let isOver = false
+  const over = Promise.all(calls).finally(() => isOver = true)
+  while (!isOver || world.inFlight.length) await take({ finish: 0 })
+  await over
   await world.close()
   expect(violations).toEqual([])
 })
 
 afterEach(() => vi.restoreAllMocks())
 
-it('never shows content from before an acknowledged invalidation', async () => {
-  await fc.assert(neverStale, { seed: 1, numRuns: 1000 })
-}, 600_000)
+describeBackends((backend) => {
+  const numRuns = backend.isRedis ? 200 : 1000
 
-it('does once the commit check is broken', async () => {
-  vi.spyOn(Marks.prototype, 'wasMissed').mockReturnValue(false)
-  const { errorInstance } = await fc.check(neverStale, { seed: 1, numRuns: 1000, endOnFailure: true })
-  expect(errorInstance?.actual).toContainEqual(expect.stringContaining('was acknowledged'))
-})
+  it('never shows content from before an acknowledged invalidation', async () => {
+    await fc.assert(neverStale(backend.redis), { seed: 1, numRuns })
+  }, 600_000)
 
-it('answers each caller of a storm within two renders, and keeps the page moving', async () => {
-  let version = 0
-  const world = await createWorld(() => ({ tag: version }))
-  const finish = async () => {
-    await world.settle()
-    world.inFlight.shift()()
-    await world.settle()
-  }
-  await Promise.all([world.visit('/a'), finish()])
+  it('does once the commit check is broken', async () => {
+    const { prototype } = backend.isRedis ? RedisRegistry : SqliteRegistry
+    const { commit } = prototype
+    vi.spyOn(prototype, 'commit').mockImplementation(async function (attempt, ...rest) {
+      return commit.call(this, { ...attempt, startedAt: await this.clock() }, ...rest)
+    })
+    const { errorInstance } = await fc.check(neverStale(backend.redis), { seed: 1, numRuns, endOnFailure: true })
+    expect(errorInstance?.actual).toContainEqual(expect.stringContaining('was acknowledged'))
+  })
 
-  // From here on a render is always in flight when invalidations arrive.
-  world.operations.invalidate({ tags: ['tag'] })
-  await world.settle()
-  let answered = 0
-  for (let round = 0; round < 20; round++) {
-    for (let call = 0; call < 5; call++) {
-      version++
-      world.operations.invalidate({ tags: ['tag'] }).then(() => answered++)
+  it('answers each caller of a storm within two renders, and keeps the page moving', async () => {
+    let version = 0
+    const world = await createWorld(() => ({ tag: version }), backend.redis)
+    const rendering = async () => {
+      await vi.waitUntil(() => world.inFlight.length, { interval: 2, timeout: 30_000 })
+      await world.settle()
     }
-    await finish()
-    expect(answered).toBeGreaterThanOrEqual(round * 5)
-    expect(world.onDisk('/a').tag).toBeGreaterThanOrEqual(round * 5)
-  }
-  await finish()
-  expect([answered, world.inFlight.length, world.onDisk('/a')]).toEqual([100, 0, { tag: 100 }])
-  await world.close()
+    const finish = () => rendering().then(() => world.inFlight.shift()())
+    await Promise.all([world.visit('/a'), finish()])
+
+    // From here on a render is always in flight when invalidations arrive.
+    const rounds = [[world.operations.invalidate({ tags: ['tag'] })]]
+    for (let round = 0; round < 20; round++) {
+      await rendering()
+      version++
+      rounds.push(Array.from({ length: 5 }, () => world.operations.invalidate({ tags: ['tag'] })))
+      await finish()
+      await Promise.all(rounds[round])
+      expect(world.onDisk('/a').tag).toBe(round)
+    }
+    await Promise.all([finish(), ...rounds.at(-1)])
+    expect([world.inFlight.length, world.onDisk('/a')]).toEqual([0, { tag: 20 }])
+    await world.close()
+  })
 })

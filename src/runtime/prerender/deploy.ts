@@ -32,6 +32,7 @@ export interface DeployParts {
   store: PageStore
   files: PageFiles
   builtPublicDir: string
+  dropOtherBuild: () => void
   /** The registry was damaged, and with it the memory of invalidations. */
   wasLost: boolean
   rulesOf: (route: string) => RouteRules & { headers?: Record<string, string> }
@@ -67,13 +68,15 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: 
   const isFirstStart = !await registry.hasImported(source)
   // Read first: the previous build's copies, which are about to go, may have the same names.
   const contents = new Map<string, Content | undefined>()
-  if (isFirstStart && !wasLost && await registry.lastInvalidation() < startedAt) {
+  if (isFirstStart && !wasLost) {
     for (const page of pages) contents.set(page.route, await readBuiltPage(page, parts))
   }
 
-  await registry.switchBuild(id)
-  if (isFirstStart) await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
+  parts.dropOtherBuild()
   const clock = await registry.clock()
+  // Of several processes that start at once, one takes them over.
+  const isMine = isFirstStart && await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
+  if (!isMine || await registry.lastInvalidation() >= startedAt) contents.clear()
   const taken = new Set<string>()
   for (const { route, tags } of pages) {
     const content = contents.get(route)

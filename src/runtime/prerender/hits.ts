@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Cdn } from '../cdn/cdn'
 import type { Entry, PageMemory } from '../store/memory'
 import type { PageStore } from '../store/page-store'
-import type { Encoding, Part } from '../store/registry'
+import type { Encoding, Part, Registry } from '../store/registry'
 import { type Reply, withheld } from '../store/replies'
 import { identifyRequest, type Site, withoutBase } from './route'
 
@@ -47,6 +47,7 @@ export interface HitParts {
   memory: PageMemory
   store: PageStore
   cdn?: Cdn
+  registry: Pick<Registry, 'trouble'>
   refresh: (entry: Entry) => void
   isDraft: (req: IncomingMessage) => boolean
 }
@@ -81,14 +82,15 @@ export class Hits {
   }
 
   private send(req: IncomingMessage, res: ServerResponse, entry: Entry, part: Part): boolean {
-    const { memory, store, cdn, refresh } = this.parts
+    const { memory, store, cdn, registry, refresh } = this.parts
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.
     if (page.expired && !page.failures) return false
     const reply = memory.reply(entry, part, acceptedEncoding(req))
     if (!reply) return false
     const isStale = staleAt !== Infinity && staleAt <= Date.now()
-    sendReply(req, res, cdn && isStale ? withheld(reply, cdn) : reply, isStale ? 'STALE' : 'HIT')
+    // A server that is cut off may have missed an invalidation, and its purge.
+    sendReply(req, res, cdn && (isStale || registry.trouble) ? withheld(reply, cdn) : reply, isStale ? 'STALE' : 'HIT')
     store.noteUse(page.route)
     if (isStale) refresh(entry)
     return true

@@ -3,7 +3,7 @@ import type { Job, JobItem, Registry } from '../store/registry'
 import type { RouteResult } from '../types'
 import { findLinks } from './links'
 import { payloadOf, type Site } from './route'
-import type { Outcome, Scheduler } from './scheduler'
+import type { Outcome, RenderQueue } from './scheduler'
 
 export interface ItemReport {
   result: RouteResult
@@ -16,9 +16,10 @@ type ItemListener = (report: ItemReport) => void
 
 export interface JobRunnerParts {
   registry: Registry
-  scheduler: Scheduler
+  queue: RenderQueue
+  /** The HTML of a stored page. */
+  readPage: (route: string) => string | undefined
   site: Site
-  concurrency: number
   /** Whether a route found in a page is worth a render. */
   isStorable: (route: string) => boolean
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
@@ -57,11 +58,11 @@ export class JobRunner {
   }
 
   /**
-   * A job offers the scheduler only a few routes at a time, so its memory is flat and a job
+   * A job offers the queue only a few routes at a time, so its memory is flat and a job
    * that comes later waits for one round of renders, not for the whole of this one.
    */
   private async workThrough(job: Job, onItem: ItemListener): Promise<string | undefined> {
-    const { registry, concurrency } = this.parts
+    const { registry, queue } = this.parts
     const active = new Set<Promise<void>>()
     let wake = (): void => {}
     let failure: { error: unknown } | undefined
@@ -72,7 +73,7 @@ export class JobRunner {
     while (!failure) {
       const seen = finished
       if (!ahead.length) ahead = await registry.pendingItems(job.id, position, READ_AHEAD)
-      if (ahead.length && active.size < concurrency) {
+      if (ahead.length && active.size < queue.width) {
         const item = ahead.shift()!
         position = item.position
         const work: Promise<void> = this.work(job, item).then(onItem, (error) => {
@@ -97,10 +98,10 @@ export class JobRunner {
   }
 
   private async work(job: Job, { route, position }: JobItem): Promise<ItemReport> {
-    const { registry, scheduler } = this.parts
+    const { registry, queue } = this.parts
     const isGenerate = job.kind === 'generate'
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
-    const outcome = answered ? undefined : await scheduler.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true })
+    const outcome = answered ? undefined : await queue.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true })
     const found = isGenerate && outcome?.kind === 'stored' ? this.foundBy(job, route, outcome) : []
     const report = answered ?? toReport(route, outcome!, found)
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
@@ -120,9 +121,9 @@ export class JobRunner {
     return { result, kind: page ? 'stored' : 'deleted', removed: false }
   }
 
-  private foundBy(job: Job, route: string, { content, discovered }: Outcome & { kind: 'stored' }): string[] {
-    const isHtml = content.headers['content-type']?.startsWith('text/html')
-    const links = job.crawl && isHtml ? findLinks(content.body.toString(), route, this.parts.site) : []
+  private foundBy(job: Job, route: string, { discovered }: Outcome & { kind: 'stored' }): string[] {
+    const html = job.crawl && this.parts.readPage(route)
+    const links = html ? findLinks(html, route, this.parts.site) : []
     return [...new Set([...discovered, ...links.filter(this.parts.isStorable)])].filter(other => other !== route)
   }
 }
@@ -130,7 +131,7 @@ export class JobRunner {
 export function toReport(route: string, outcome: Outcome, found: string[]): ItemReport {
   const { kind, tags: cacheTags } = outcome
   if (kind === 'stored') {
-    const discoveredRoutes = outcome.content.payload ? [payloadOf(route), ...found] : found
+    const discoveredRoutes = outcome.hasPayload ? [payloadOf(route), ...found] : found
     return { kind, removed: false, result: { route, success: true, cacheTags, discoveredRoutes } }
   }
   return { kind, removed: !!outcome.removed, result: { route, success: false, cacheTags, discoveredRoutes: [], error: outcome.error } }

@@ -7,6 +7,7 @@ import { MAX_DELAY, parseChoice, parseRoutes, parseSeconds, parseSelection } fro
 import { type ItemReport, type JobRunner, type JobRunnerParts, toReport } from './job-runner'
 import type { Renderer } from './renderer'
 import { parseRoute, type Site } from './route'
+import { toStored } from './scheduler'
 import { readSitemap } from './sitemap'
 
 /** A call's fields as the caller sent them, unchecked. */
@@ -59,7 +60,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
 
   async function dryRun(route: string): Promise<ItemReport> {
     const rendered = await renderer.render(route)
-    return rendered.kind === 'content' ? toReport(route, { ...rendered, kind: 'stored' }, rendered.discovered) : toReport(route, rendered, [])
+    return rendered.kind === 'content' ? toReport(route, toStored(rendered), rendered.discovered) : toReport(route, rendered, [])
   }
 
   return {

@@ -11,7 +11,7 @@ export type Rendered = { tags: string[] } & (
 
 /** What became of a render in the store. */
 export type Outcome = { tags: string[] } & (
-  | { kind: 'stored', content: Content, discovered: string[] }
+  | { kind: 'stored', hasPayload: boolean, discovered: string[] }
   | { kind: 'gone' | 'private' | 'failed' | 'deleted', error: string, removed?: boolean }
 )
 
@@ -24,10 +24,40 @@ export interface Demand {
   inJob?: boolean
   /** A visitor is waiting. */
   urgent?: boolean
+  /** For a visitor: when the copy that they found was rendered, or 0. Any other copy will do for them. */
+  seenRenderAt?: number
+}
+
+export interface Settled {
+  outcome: Outcome
+  attempt: Attempt
+  /** A copy that was there already stood in for the render. */
+  wasSkipped?: boolean
+}
+
+export function isAnswered(demand: Demand, { outcome, attempt }: Settled): boolean {
+  return outcome.kind === 'deleted' ? demand.askedAt <= attempt.askedAt : demand.since <= attempt.startedAt
+}
+
+/** Where renders are asked for: this process's pool, or the cluster's queue in front of every machine's. */
+export interface RenderQueue {
+  /** How many renders a job should keep asked for. */
+  readonly width: number
+  render(route: string, demand: Demand): Promise<Outcome>
+  /** Whether this process is waiting for a render of the route. */
+  has(route: string): boolean
+  promote(route: string): void
+  resume(): void
+  /** Starts no more renders, and waits for those in flight. */
+  drain(): Promise<void>
 }
 
 interface Waiter extends Demand {
-  resolve: (outcome: Outcome) => void
+  resolve: (settled: Settled) => void
+}
+
+export function toStored({ tags, discovered, content }: Rendered & { kind: 'content' }): Outcome {
+  return { kind: 'stored', tags, discovered, hasPayload: !!content.payload }
 }
 
 /** A page whose tags are new at every render could otherwise be superseded for ever. */
@@ -43,7 +73,7 @@ export interface SchedulerParts {
 }
 
 /** A continuous pool of renders: one at a time for a route, shared by all who wait for it. */
-export class Scheduler {
+export class Scheduler implements RenderQueue {
   private readonly waiters = new Map<string, Waiter[]>()
   private readonly urgent = new Set<string>()
   private readonly queued = new Set<string>()
@@ -52,7 +82,15 @@ export class Scheduler {
 
   constructor(private readonly parts: SchedulerParts) {}
 
-  render(route: string, demand: Demand): Promise<Outcome> {
+  get width(): number {
+    return this.parts.concurrency
+  }
+
+  async render(route: string, demand: Demand): Promise<Outcome> {
+    return (await this.settle(route, demand)).outcome
+  }
+
+  settle(route: string, demand: Demand): Promise<Settled> {
     return new Promise((resolve) => {
       const waiters = this.waiters.get(route) ?? []
       this.waiters.set(route, waiters)
@@ -61,7 +99,6 @@ export class Scheduler {
     })
   }
 
-  /** Whether a render of the route is queued or running. */
   has(route: string): boolean {
     return this.waiters.has(route)
   }
@@ -75,7 +112,6 @@ export class Scheduler {
     this.pump()
   }
 
-  /** Starts no more renders, and waits for those in flight. */
   async drain(): Promise<void> {
     this.paused = true
     await Promise.all(this.running.values())
@@ -98,14 +134,14 @@ export class Scheduler {
   }
 
   private async run(route: string): Promise<void> {
-    const { outcome, attempt } = await this.attempt(route)
-    const remaining = this.waiters.get(route)!.filter((waiter) => {
-      const isAnswered = outcome.kind === 'deleted' ? waiter.askedAt <= attempt.askedAt : waiter.since <= attempt.startedAt
-      if (isAnswered) waiter.resolve(outcome)
-      return !isAnswered
-    })
+    const settled = await this.attempt(route)
+    const waiters = this.waiters.get(route)!
+    const remaining = waiters.filter(waiter => !isAnswered(waiter, settled))
+    for (const waiter of waiters) {
+      if (isAnswered(waiter, settled)) waiter.resolve(settled)
+    }
     this.running.delete(route)
-    this.parts.report(route, outcome)
+    this.parts.report(route, settled.outcome)
     if (remaining.length) {
       this.waiters.set(route, remaining)
       this.enqueue(route, remaining.some(waiter => waiter.urgent))
@@ -116,7 +152,7 @@ export class Scheduler {
     }
   }
 
-  private async attempt(route: string): Promise<{ outcome: Outcome, attempt: Attempt }> {
+  private async attempt(route: string): Promise<Settled> {
     const { registry, render } = this.parts
     // Until the counter is read, a failure answers every waiter.
     const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
@@ -129,7 +165,7 @@ export class Scheduler {
           attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
           attempt.pinned ||= !!waiter.pinned
         }
-        outcome = await this.settle(attempt, await render(route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined))
+        outcome = await this.record(attempt, await render(route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined))
       }
       outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
     }
@@ -142,7 +178,7 @@ export class Scheduler {
   }
 
   /** Nothing if the render was superseded. */
-  private async settle(attempt: Attempt, rendered: Rendered): Promise<Outcome | undefined> {
+  private async record(attempt: Attempt, rendered: Rendered): Promise<Outcome | undefined> {
     const { registry, store } = this.parts
     const { tags } = rendered
     if (rendered.kind === 'failed') return rendered as Outcome
@@ -151,7 +187,7 @@ export class Scheduler {
       return { kind: 'private', tags, error: 'It is not a page, so a visit does not store it. Use generate.' }
     }
     const verdict = await store.commit(attempt, rendered.content, tags)
-    if (verdict === 'stored') return { ...rendered, kind: 'stored' }
+    if (verdict === 'stored') return toStored(rendered)
     if (verdict === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }
   }
 }

@@ -5,12 +5,12 @@ import type { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
 import type { JobRunner } from './job-runner'
 import type { Operations } from './operations'
-import type { Scheduler } from './scheduler'
+import type { RenderQueue } from './scheduler'
 
 export interface UpkeepParts {
   registry: Registry
   store: PageStore
-  scheduler: Scheduler
+  queue: RenderQueue
   runner: JobRunner
   operations: Operations
   purger?: Purger
@@ -22,13 +22,14 @@ const JOBS_KEPT_MS = 24 * 3600_000
 const PURGES_HELD_MS = 10_000
 
 /** Starts the background chores, and answers with the way to stop them. */
-export function startUpkeep({ registry, store, scheduler, runner, operations, purger, log, concurrency }: UpkeepParts): () => void {
+export function startUpkeep({ registry, store, queue, runner, operations, purger, log, concurrency }: UpkeepParts): () => void {
   let isStopped = false
   let retrying = 0
-  const complain = (error: unknown): void => log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+  const complain = (error: unknown): void => isStopped || registry.trouble ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+  const asLeader = (chore: () => Promise<void>) => async (): Promise<void> => registry.isLeader ? chore() : undefined
 
   async function resumeJobs(): Promise<void> {
-    for (const job of await registry.unfinishedJobs()) {
+    for (const job of await registry.claimJobs()) {
       if (!runner.has(job)) runner.run(job).catch(complain)
     }
   }
@@ -38,12 +39,12 @@ export function startUpkeep({ registry, store, scheduler, runner, operations, pu
     if (isStopped) return
     const clock = await registry.clock()
     for (const route of await registry.dueForRetry(concurrency * 2)) {
-      if (retrying >= concurrency || scheduler.has(route)) continue
+      if (retrying >= concurrency || queue.has(route)) continue
       retrying++
-      scheduler.render(route, { since: clock, askedAt: clock }).then(({ kind }) => {
-        retrying--
-        if (kind !== 'failed') return retry()
-      }).catch(complain)
+      queue.render(route, { since: clock, askedAt: clock })
+        .finally(() => retrying--)
+        .then(({ kind }) => kind === 'failed' ? undefined : retry())
+        .catch(complain)
     }
   }
 
@@ -55,18 +56,23 @@ export function startUpkeep({ registry, store, scheduler, runner, operations, pu
     }
   }
 
+  async function isIdle(): Promise<boolean> {
+    const [job] = await registry.recentJobs(1)
+    return !job || job.state === 'done'
+  }
+
   /** A job purges at its end. Meanwhile its purges gather, into full batches or one of the whole site. */
   async function purge(): Promise<void> {
-    if (purger && (Date.now() - purger.lastRunAt > PURGES_HELD_MS || !(await registry.unfinishedJobs()).length)) await purger.flush()
+    if (purger && (Date.now() - purger.lastRunAt > PURGES_HELD_MS || (await isIdle()))) await purger.flush()
   }
 
   const chores: [everyMs: number, chore: () => Promise<void>][] = [
-    [500, retry],
-    [250, runSecondPasses],
-    [500, purge],
-    [5000, resumeJobs],
+    [500, asLeader(retry)],
+    [250, asLeader(runSecondPasses)],
+    [500, asLeader(purge)],
+    [1000, resumeJobs],
     [10_000, () => store.flushUses()],
-    [600_000, () => registry.prune(Date.now() - JOBS_KEPT_MS)],
+    [600_000, asLeader(() => registry.prune(Date.now() - JOBS_KEPT_MS))],
   ]
   const timers = chores.map(([everyMs, chore]) => {
     let running: Promise<void> | undefined

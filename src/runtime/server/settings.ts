@@ -64,7 +64,14 @@ export function useSettings(): Settings {
   }
 }
 
-export async function locateFolders(): Promise<{ entry: string, builtPublicDir: string, outputDir: string }> {
+export interface Folders {
+  /** The URL of the server's entry. */
+  entry: string
+  builtPublicDir: string
+  outputDir: string
+}
+
+export async function locateFolders(): Promise<Folders> {
   // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
   while (import.meta.url === 'file:///_entry.js') await nextTurn()
   const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)

@@ -1,7 +1,12 @@
 import { JitError } from '../errors'
 import type { Operations } from '../prerender/operations'
-import type { Freshness } from '../tagged/driver'
+import type { Freshness, SharedData } from '../tagged/driver'
 import type { Storage } from './assemble'
+
+export interface TaggedCache {
+  freshness: Freshness
+  sharedData?: SharedData
+}
 
 /** What start-up has got ready so far. */
 export interface State {
@@ -11,7 +16,7 @@ export interface State {
   /** Where this thread stores nothing: in development, on a preview server, in a render thread. */
   live?: Operations
   /** The serving thread's, in a render thread. */
-  freshness?: Freshness
+  taggedCache?: TaggedCache
   /** Also signs preview links. */
   token?: string
   starting?: Promise<void>
@@ -27,8 +32,8 @@ async function opened(): Promise<Storage | undefined> {
   return state.opening
 }
 
-export async function useFreshness(): Promise<Freshness | undefined> {
-  return (await opened())?.registry ?? state.freshness
+export async function useTaggedCache(): Promise<TaggedCache | undefined> {
+  return (await opened())?.taggedCache ?? state.taggedCache
 }
 
 export async function useToken(): Promise<string> {

@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto'
-import { linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { linkSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { errorCode, JitError } from '../errors'
 import type { Log } from '../log'
@@ -35,4 +35,11 @@ export function loadToken(dataDir: string, log: Log): string {
 
 export function carriesToken(authorization: string | undefined, token: string): boolean {
   return isSameSecret(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1], token)
+}
+
+/** Keeps the cluster's token where the command line, and a start without Redis, find it. */
+export function saveToken(dataDir: string, token: string): void {
+  const draft = join(dataDir, `token.${process.pid}.tmp`)
+  writeFileSync(draft, token, { mode: 0o600, flush: true })
+  renameSync(draft, join(dataDir, 'token'))
 }

@@ -81,7 +81,7 @@ function resolveCookie(configured: string | object, env: Environment, isProducti
   return cookie
 }
 
-export function resolveSessionOptions(configured: SessionConfig, env: Environment, { redisUrl = '', isProduction = true } = {}): SessionOptions {
+export function resolveSessionOptions(configured: SessionConfig, env: Environment, { redisUrl = '', redisPrefix = '', isProduction = true } = {}): SessionOptions {
   const secrets = names([])
   const session = applyRules<Record<keyof SessionOptions, unknown>>({
     driver: text(redisUrl ? 'redis' : 'sqlite', 'the name or path of a driver'),
@@ -110,7 +110,7 @@ export function resolveSessionOptions(configured: SessionConfig, env: Environmen
   const fromEnv = session.options === configured.options ? {} : session.options
   return {
     ...session,
-    options: { ...session.driver === 'redis' && redisUrl && { url: redisUrl }, ...!hasOtherDriver && configured.options, ...fromEnv, ...Object.fromEntries(single) },
+    options: { ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } }, ...!hasOtherDriver && configured.options, ...fromEnv, ...Object.fromEntries(single) },
     cookie: resolveCookie(session.cookie, env, isProduction),
     client: applyRules({ read: names([]), write: names([]) }, session.client, env, 'session.client.'),
   }

@@ -48,7 +48,8 @@ export function publishAssets(folder: PublicFolder, { build, dir, assets, keptPr
   const previous = Object.fromEntries(Object.entries(last?.current ?? {}).filter(([file]) => file.startsWith(keptPrefix) && !assets[file]))
   folder.remove(Object.keys({ ...last?.previous, ...last?.current }).filter(file => !previous[file] && !file.split('/').includes('..')))
   const manifest: Manifest = { version: 1, build, current: assets, previous }
-  writeFileSync(`${manifestFile}.tmp`, JSON.stringify(manifest))
-  renameSync(`${manifestFile}.tmp`, manifestFile)
+  const draft = `${manifestFile}.${process.pid}.tmp`
+  writeFileSync(draft, JSON.stringify(manifest))
+  renameSync(draft, manifestFile)
   return previous
 }

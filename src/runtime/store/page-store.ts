@@ -17,10 +17,9 @@ export class PageStore {
     return verdict
   }
 
-  /** The stored body of a page. */
-  read(route: string): Buffer | undefined {
+  readHtml(route: string): string | undefined {
     const copy = this.registry.localPage(route)?.copy
-    return copy && this.files.read(copy, 'body', 'identity')
+    return copy?.headers['content-type']?.startsWith('text/html') ? this.files.read(copy, 'body', 'identity')?.toString() : undefined
   }
 
   /** Counted in memory, since a hit must not write. */

@@ -1,17 +1,9 @@
 import { closeSync, copyFileSync, fstatSync, mkdirSync, openSync, readdirSync, readSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
 import { errorCode } from '../errors'
+import { isRunning } from './liveness'
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
-
-function isRunning(pid: number): boolean {
-  try {
-    return pid !== process.pid && process.kill(pid, 0)
-  }
-  catch (error) {
-    return errorCode(error) === 'EPERM'
-  }
-}
 
 /**
  * Atomic writes and tidy removals under `<outputDir>/public`. Synchronous on purpose: the files
@@ -111,7 +103,8 @@ export class PublicFolder {
   clearStaging(): void {
     const folder = this.stagingFolder()
     for (const name of readdirSync(folder)) {
-      if (!isRunning(Number.parseInt(name))) rmSync(join(folder, name), { force: true })
+      const pid = Number.parseInt(name)
+      if (pid === process.pid || !isRunning(pid)) rmSync(join(folder, name), { force: true })
     }
   }
 }

@@ -76,6 +76,9 @@ export interface Attempt {
 /** `superseded`: the render may have read data from before an acknowledged invalidation. */
 export type Verdict = 'stored' | 'superseded' | 'deleted'
 
+export const FIRST_RETRY_MS = 1000
+export const LONGEST_RETRY_MS = 300_000
+
 export type JobKind = 'generate' | 'invalidate' | 'rebuild'
 
 export interface Job {
@@ -84,6 +87,7 @@ export interface Job {
   /** Only a render that started at this value of the counter, or later, counts for the job. */
   clock: number
   crawl: boolean
+  createdAt: number
   state: 'queued' | 'running' | 'done'
   total: number
   /** Routes dealt with, the failed ones among them. */
@@ -96,6 +100,15 @@ export interface Job {
 export interface JobItem {
   position: number
   route: string
+}
+
+export interface Census {
+  pages: number
+  /** Unfinished ones. */
+  jobs: number
+  /** Routes that those jobs have yet to deal with. */
+  queued: number
+  purges: number
 }
 
 export interface PageQuery {
@@ -127,6 +140,7 @@ export interface Disk {
 
 export interface RegistryParts {
   disk: Disk
+  build: string
   /** Whether a change to a page's bytes or headers owes the CDN a purge. */
   hasCdn?: boolean
 }
@@ -136,6 +150,11 @@ export const fingerprintOf = ({ body, payload, headers }: Omit<Copy, 'file'>): s
 
 /** Pages, their tags, the freshness counter and the jobs. Each method is atomic. */
 export interface Registry extends Freshness {
+  /** Why it cannot be used at the moment. `localPage` still can. */
+  readonly trouble?: string
+  /** Whether this process is the one of its build that does the background chores. Two may be, briefly. */
+  readonly isLeader: boolean
+
   page(route: string): Promise<Page | undefined>
   /** The page as this machine's files hold it. Needs no network. */
   localPage(route: string): Page | undefined
@@ -144,6 +163,7 @@ export interface Registry extends Freshness {
   tagsOf(route: string): Promise<string[]>
   list(query: PageQuery): Promise<Page[]>
   select(selection: Selection): Promise<string[]>
+  census(): Promise<Census>
 
   /** Records a render and puts its files in place, unless it is outdated. */
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict>
@@ -165,14 +185,15 @@ export interface Registry extends Freshness {
   /** Registers routes as due for a render, once per `source`. Says whether this call did. */
   importOnce(source: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
   hasImported(source: string): Promise<boolean>
-  /** If the build is another than last time: drops every copy and records a job that renders them again. */
-  switchBuild(build: string): Promise<void>
   /** The time of the last invalidation, else 0. */
   lastInvalidation(): Promise<number>
 
   createJob(routes: string[], crawl: boolean): Promise<Job>
   job(id: string): Promise<Job | undefined>
-  unfinishedJobs(): Promise<Job[]>
+  /** The unfinished ones first. */
+  recentJobs(limit: number): Promise<Job[]>
+  /** This process's unfinished jobs, with those that it takes over from dead ones. */
+  claimJobs(): Promise<Job[]>
   pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
   /** Ticks an item off, and adds the found routes that the job does not have yet. */
   finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void>
@@ -187,6 +208,8 @@ export interface Registry extends Freshness {
   /** Replaces the purges that are owed with one of the whole site. */
   purgeWholeSite(): Promise<void>
 
+  /** Answers once `localPage` shows all changes until now. */
+  catchUp(): Promise<void>
   /** Answers once every live process serves the pages as they are now. */
   settle(): Promise<void>
   close(): Promise<void>

@@ -1,4 +1,4 @@
-import type { Driver, Storage } from 'unstorage'
+import type { Driver } from 'unstorage'
 import type { Stamp } from './fill'
 
 export const MOUNT = 'nuxt-jit-tagged'
@@ -14,8 +14,15 @@ export interface Freshness {
   isCurrent(tags: string[], since: number): Promise<boolean>
 }
 
-interface StoredEntry {
+export interface StoredEntry {
   value?: { headers?: Record<string, string> }
+}
+
+/** Where entries are kept: Nitro's storage, or a cluster's Redis. */
+export interface SharedData {
+  getItem(key: string): Promise<StoredEntry | null>
+  setItem(key: string, entry: StoredEntry, options?: { ttl?: number }): Promise<void>
+  removeItem(key: string): Promise<void>
 }
 
 function stampOf(entry: StoredEntry | null): Stamp | undefined {
@@ -27,9 +34,9 @@ function stampOf(entry: StoredEntry | null): Stamp | undefined {
  * Stands between Nitro's cache and its storage, and hides each entry that an invalidation has
  * voided. Nothing has to be deleted, so a fill that ends late cannot bring old data back.
  */
-export function createGuardingDriver(storage: Pick<Storage, 'getItem' | 'setItem' | 'removeItem'>, freshness: Freshness): Driver {
+export function createGuardingDriver(storage: SharedData, freshness: Freshness): Driver {
   async function getItem(key: string): Promise<StoredEntry | null> {
-    const entry = await storage.getItem<StoredEntry>(key)
+    const entry = await storage.getItem(key)
     const stamp = stampOf(entry)
     return stamp && await freshness.isCurrent(stamp.tags, stamp.clock) ? entry : null
   }

@@ -29,7 +29,7 @@ async function start(): Promise<void> {
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { options, log } = useSettings()
-  if (isRenderThread) state.live = state.freshness = assembleThread(() => state.starting)
+  if (isRenderThread) Object.assign(state, assembleThread(() => state.starting))
   else if (import.meta.dev || options.preview) state.live = assembleLive()
   if (!isRenderThread && !options.preview) prepareAccess()
 

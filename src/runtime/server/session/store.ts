@@ -28,9 +28,9 @@ let sessions: { store: SessionStore, driver: GuardedDriver } | undefined
 
 export function useSessions(): { store: SessionStore, driver: GuardedDriver } {
   if (sessions) return sessions
-  const { options: { dataDir, redisUrl }, log } = useSettings()
+  const { options: { dataDir, redisUrl, redisPrefix }, log } = useSettings()
   try {
-    const options = resolveSessionOptions(configured.session || {}, process.env, { redisUrl, isProduction: !import.meta.dev })
+    const options = resolveSessionOptions(configured.session || {}, process.env, { redisUrl, redisPrefix, isProduction: !import.meta.dev })
     const driver = new GuardedDriver(chooseDriver(options, dataDir), options.timeout, log)
     return sessions = { driver, store: new SessionStore(driver, options, createHooks(log), log) }
   }

@@ -3,7 +3,7 @@ import { type BirpcReturn, createBirpc } from 'birpc'
 import { JitError } from '../../errors'
 import type { Operations } from '../../prerender/operations'
 import type { RenderSource } from '../../prerender/render-source'
-import type { Freshness } from '../../tagged/driver'
+import type { Freshness, SharedData } from '../../tagged/driver'
 
 /** What a render thread does for the serving thread. */
 export interface ThreadSide extends RenderSource {
@@ -12,7 +12,7 @@ export interface ThreadSide extends RenderSource {
 }
 
 /** What the serving thread does for the app's code in a render thread. */
-export type ServingSide = Operations & Freshness
+export type ServingSide = Operations & Freshness & SharedData
 
 export const THREAD_MARK = 'nuxt-jit:render-thread'
 

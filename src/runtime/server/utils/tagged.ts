@@ -5,9 +5,9 @@ import { hash } from 'ohash'
 import { isInDraft } from '../../draft/context'
 import { declareTags } from '../../prerender/scope'
 import { parseTags, splitHeaderList, TAG_HEADER } from '../../prerender/tags'
-import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, STAMP_HEADER } from '../../tagged/driver'
+import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, type SharedData, STAMP_HEADER } from '../../tagged/driver'
 import { adopt, adoptAndRethrow, fill } from '../../tagged/fill'
-import { useFreshness } from '../state'
+import { useTaggedCache } from '../state'
 
 type Tags = string | string[]
 
@@ -20,10 +20,11 @@ const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args>, args
 
 /** Nothing where no invalidation could void a value: in development, during a build, while Redis is down. */
 async function readClock(): Promise<number | undefined> {
-  const freshness = await useFreshness()
-  if (!freshness) return
+  const cache = await useTaggedCache()
+  if (!cache) return
+  const { freshness, sharedData } = cache
   const storage = useStorage()
-  if (!storage.getMount(`${MOUNT}:`).base) storage.mount(MOUNT, createGuardingDriver(storage, freshness))
+  if (!storage.getMount(`${MOUNT}:`).base) storage.mount(MOUNT, createGuardingDriver(sharedData ?? storage as SharedData, freshness))
   return freshness.clock().catch(() => undefined)
 }
 

@@ -1,5 +1,6 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { describeError, JitError } from '../../errors'
 
 type Value = string | number | null
@@ -50,11 +51,11 @@ export class Database {
   private constructor(private readonly connection: Connection, private readonly file: string) {}
 
   /** `migrations[n]` takes the file from format version n to n + 1. */
-  static async open(file: string, migrations: string[]): Promise<Database> {
+  static async open(file: string, migrations: string[], lockPatienceMs = 2000): Promise<Database> {
     mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
     const database = new Database(await connect(file), file)
     try {
-      database.connection.exec('PRAGMA busy_timeout = 2000; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY')
+      await database.configure(lockPatienceMs)
       database.transaction(() => database.migrate(migrations))
     }
     catch (error) {
@@ -62,6 +63,18 @@ export class Database {
       throw error
     }
     return database
+  }
+
+  private async configure(lockPatienceMs: number, tries = 40): Promise<void> {
+    try {
+      this.connection.exec(`PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`)
+    }
+    catch (error) {
+      // SQLite does not wait for its lock when two processes switch a new file to WAL at once.
+      if (!tries || !/locked|busy/i.test(describeError(error))) throw error
+      await sleep(50)
+      await this.configure(lockPatienceMs, tries - 1)
+    }
   }
 
   private migrate(migrations: string[]): void {

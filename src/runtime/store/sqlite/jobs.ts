@@ -2,23 +2,25 @@ import { randomUUID } from 'node:crypto'
 import type { Job, JobItem, JobKind } from '../registry'
 import type { Database } from './database'
 
-interface JobRow extends Omit<Job, 'crawl' | 'state'> {
+interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
   crawl: number
+  created_at: number
   finished_at: number | null
   purge_error: string | null
 }
 
-function toJob({ finished_at, purge_error, crawl, ...row }: JobRow): Job {
-  return { ...row, crawl: !!crawl, purgeError: purge_error ?? undefined, state: finished_at ? 'done' : row.done ? 'running' : 'queued' }
+function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
+  const state = row.finished_at ? 'done' : done ? 'running' : 'queued'
+  return { id, kind, clock, total, done, failed, state, crawl: !!row.crawl, createdAt: row.created_at, purgeError: row.purge_error ?? undefined }
 }
 
 /** The rows of jobs and of their routes. The caller owns the transaction. */
 export class JobRows {
-  constructor(private readonly db: Database) {}
+  constructor(private readonly db: Database, private readonly owner: string) {}
 
   create(kind: JobKind, clock: number, routes: string[], crawl = false): Job {
     const id = randomUUID()
-    this.db.run('INSERT INTO jobs (id, kind, clock, crawl) VALUES (?, ?, ?, ?)', id, kind, clock, Number(crawl))
+    this.db.run('INSERT INTO jobs (id, kind, clock, crawl, owner, created_at) VALUES (?, ?, ?, ?, ?, ?)', id, kind, clock, Number(crawl), this.owner, Date.now())
     this.add(id, routes)
     return this.get(id)!
   }
@@ -33,8 +35,16 @@ export class JobRows {
     return this.db.all<JobRow>('SELECT * FROM jobs WHERE id = ?', id).map(toJob)[0]
   }
 
-  unfinished(): Job[] {
-    return this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NULL ORDER BY clock').map(toJob)
+  recent(limit: number): Job[] {
+    const unfinished = this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NULL ORDER BY clock LIMIT ?', limit)
+    return [...unfinished, ...this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NOT NULL ORDER BY created_at DESC LIMIT ?', limit - unfinished.length)].map(toJob)
+  }
+
+  /** Needs no transaction: of two who claim a job, the second finds it owned. */
+  claim(): Job[] {
+    const orphaned = 'finished_at IS NULL AND coalesce(owner, \'\') NOT IN (SELECT id FROM processes)'
+    if (this.db.get(`SELECT 1 FROM jobs WHERE ${orphaned}`)) this.db.run(`UPDATE jobs SET owner = ? WHERE ${orphaned}`, this.owner)
+    return this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NULL AND owner = ? ORDER BY clock', this.owner).map(toJob)
   }
 
   pending(id: string, after: number, limit: number): JobItem[] {

@@ -2,16 +2,24 @@ import { existsSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { describeError } from '../../errors'
 import type { Log } from '../../log'
-import type { Registry, RegistryParts } from '../registry'
-import { damageNoteOf, isDamage } from './database'
-import { SqliteRegistry } from './registry'
+import { damageNoteOf, Database, isDamage } from './database'
+import { REGISTRY_MIGRATIONS } from './schema'
+
+/** Another process holds the lock for as long as it takes to drop an old build's files. */
+const LOCK_PATIENCE_MS = 60_000
+
+async function open(file: string): Promise<Database> {
+  const db = await Database.open(file, REGISTRY_MIGRATIONS, LOCK_PATIENCE_MS)
+  db.watchForDamage()
+  return db
+}
 
 /** A damaged registry is set aside, not deleted, and an empty one takes its place. */
-export async function openRegistry(dataDir: string, parts: RegistryParts, log: Log): Promise<{ registry: Registry, wasLost: boolean }> {
+export async function openRegistryFile(dataDir: string, log: Log): Promise<{ db: Database, wasLost: boolean }> {
   const file = join(dataDir, 'registry.sqlite')
   let cause = 'as the last run found'
   try {
-    if (!existsSync(damageNoteOf(file))) return { registry: await SqliteRegistry.open(file, parts), wasLost: false }
+    if (!existsSync(damageNoteOf(file))) return { db: await open(file), wasLost: false }
   }
   catch (error) {
     if (!isDamage(error)) throw error
@@ -23,5 +31,5 @@ export async function openRegistry(dataDir: string, parts: RegistryParts, log: L
   }
   rmSync(damageNoteOf(file), { force: true })
   log.error(`The registry is damaged (${cause}) and was set aside as ${aside}. Stored pages are rendered again; sessions are not affected.`)
-  return { registry: await SqliteRegistry.open(file, parts), wasLost: true }
+  return { db: await open(file), wasLost: true }
 }

@@ -10,6 +10,8 @@ export interface PageRow {
   expired: number
   error: string | null
   failures: number
+  pinned: number
+  hits: number
 }
 
 export interface PageKey {

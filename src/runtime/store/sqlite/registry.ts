@@ -1,13 +1,12 @@
-import { type Attempt, type Bundle, type Chore, type ChoreKind, type Copy, type Disk, fingerprintOf, type Invalidation, type Job, type JobItem, type Page, type PageQuery, type Registry, type RegistryParts, type Selection, type Verdict } from '../registry'
+import { JitError } from '../../errors'
+import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
+import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, type Copy, type Disk, fingerprintOf, FIRST_RETRY_MS, type Invalidation, type Job, type JobItem, LONGEST_RETRY_MS, type Page, type PageQuery, type Registry, type RegistryParts, type Selection, type Verdict } from '../registry'
 import { ChoreRows } from './chores'
-import { Database } from './database'
+import type { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
-import { REGISTRY_MIGRATIONS } from './schema'
-
-const FIRST_RETRY_MS = 1000
-const LONGEST_RETRY_MS = 300_000
+import { Peers } from './peers'
 
 export class SqliteRegistry implements Registry {
   private readonly marks: Marks
@@ -15,20 +14,64 @@ export class SqliteRegistry implements Registry {
   private readonly jobs: JobRows
   private readonly owed: ChoreRows
   private readonly disk: Disk
-  private changed: (route?: string) => void = () => {}
+  private readonly peers: Peers
+  private listener: (route?: string) => void = () => {}
+  /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
+  private isRetired = false
+  private beatsAlone = 0
+  isLeader = false
+  isClosed = false
 
-  private constructor(private readonly db: Database, private readonly parts: RegistryParts) {
+  constructor(private readonly db: Database, private readonly parts: RegistryParts) {
     this.disk = parts.disk
+    this.peers = new Peers(db, (route) => {
+      if (route === undefined) this.isRetired = !this.isCurrentBuild()
+      this.listener(route)
+    })
     this.owed = new ChoreRows(db)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
-    this.jobs = new JobRows(db)
+    this.jobs = new JobRows(db, this.peers.id)
   }
 
-  static async open(file: string, parts: RegistryParts): Promise<SqliteRegistry> {
-    const db = await Database.open(file, REGISTRY_MIGRATIONS)
-    db.watchForDamage()
-    return new SqliteRegistry(db, parts)
+  private isCurrentBuild(): boolean {
+    return !!this.db.get('SELECT 1 FROM state WHERE build = ?', this.parts.build)
+  }
+
+  private requireCurrentBuild(): void {
+    if (!this.isCurrentBuild()) throw new JitError('Another build has taken this dataDir over.', 'Stop this server.', 503)
+  }
+
+  /** Joins the file's processes. If the build is another than last time, drops every copy and records a job that renders them again. */
+  switchBuild(): void {
+    const { build, hasCdn } = this.parts
+    this.db.transaction(() => {
+      if (this.db.get('SELECT 1 FROM state WHERE build IS NULL OR bookmark IS NOT NULL')) this.marks.startAfresh()
+      if (!this.db.run('UPDATE state SET build = ?, bookmark = NULL WHERE build IS NOT ?', build, build)) return
+      if (hasCdn) this.owed.purgeWholeSite()
+      const clock = this.marks.tick()
+      const routes = this.pages.select({ all: true }).map(page => page.route)
+      for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
+      this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
+      this.peers.beat(build)
+      this.peers.announce()
+      if (routes.length) this.jobs.create('rebuild', clock, routes)
+    })
+    this.beat()
+  }
+
+  follow(): void {
+    this.peers.follow()
+  }
+
+  beat(): void {
+    const { build } = this.parts
+    this.db.transaction(() => this.peers.beat(build))
+    const living = this.peers.living()
+    this.isLeader = !this.isRetired && living.find(peer => peer.build === build)?.id === this.peers.id
+    // The build that took over has stopped, as after a failed deploy.
+    this.beatsAlone = this.isRetired && living.every(peer => peer.build === build) ? this.beatsAlone + 1 : 0
+    if (this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS && !this.isCurrentBuild()) this.switchBuild()
   }
 
   async clock(): Promise<number> {
@@ -40,16 +83,17 @@ export class SqliteRegistry implements Registry {
   }
 
   async page(route: string): Promise<Page | undefined> {
-    return this.localPage(route)
-  }
-
-  localPage(route: string): Page | undefined {
     const row = this.pages.get(route)
     return row && toPage(row)
   }
 
+  localPage(route: string): Page | undefined {
+    const row = this.isRetired ? undefined : this.pages.get(route)
+    return row && toPage(row)
+  }
+
   watch(listener: (route?: string) => void): void {
-    this.changed = listener
+    this.listener = listener
   }
 
   async tagsOf(route: string): Promise<string[]> {
@@ -65,17 +109,24 @@ export class SqliteRegistry implements Registry {
     return this.pages.select(selection).map(page => page.route)
   }
 
+  async census(): Promise<Census> {
+    return { ...this.db.get<Census>(`
+      SELECT (SELECT count(*) FROM pages) AS pages, count(*) AS jobs, coalesce(sum(total - done), 0) AS queued, (SELECT count(*) FROM chores WHERE kind = 'purge') AS purges
+      FROM jobs WHERE finished_at IS NULL`)! }
+  }
+
   /*
    * Two steps, so that a crash among the renames leaves a page that is due for a retry, and never
    * a file that the registry does not know. The first also registers a superseded render's tags,
    * which lets later invalidations find the page.
    */
   async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
-    const verdict = await this.db.groupedTransaction(() => this.admit(attempt, tags))
-    return verdict === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle)) : verdict
+    const [verdict, admittedAt] = await this.db.groupedTransaction(() => [this.admit(attempt, tags), this.marks.now()] as const)
+    return verdict === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle, admittedAt)) : verdict
   }
 
   private admit(attempt: Attempt, tags: string[]): Verdict {
+    this.requireCurrentBuild()
     if (this.marks.isDeleted(attempt)) return 'deleted'
     const known = this.pages.get(attempt.route)
     if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
@@ -87,11 +138,13 @@ export class SqliteRegistry implements Registry {
     return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
   }
 
-  /** An invalidation since the first step has found the page, and a delete has taken its row. */
-  private publish(attempt: Attempt, tags: string[], bundle: Bundle): Verdict {
+  private publish(attempt: Attempt, tags: string[], bundle: Bundle, admittedAt: number): Verdict {
+    this.requireCurrentBuild()
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
+    // An invalidation between the steps finds the page, unless another process has changed its tags meanwhile.
+    if (row.dirty_clock <= admittedAt && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, tags, true)) return 'superseded'
     this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row)), null)
     const current = new Set(tags)
     const registered = this.pages.tags(row.id)
@@ -102,6 +155,7 @@ export class SqliteRegistry implements Registry {
   async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
     if (!this.pages.get(attempt.route)) return false
     return this.db.transaction(() => {
+      this.requireCurrentBuild()
       const row = this.pages.get(attempt.route)
       if (!row || row.rendered_clock > attempt.startedAt) return false
       const known = new Set(this.pages.tags(row.id))
@@ -116,7 +170,7 @@ export class SqliteRegistry implements Registry {
 
   /** An invalidation that came during the render stays unanswered. */
   private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
-    this.changed(row.route)
+    this.peers.announce(row.route)
     this.owePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
@@ -131,11 +185,15 @@ export class SqliteRegistry implements Registry {
   }
 
   async fail({ route }: Attempt, error: string): Promise<void> {
-    this.changed(route)
-    this.db.run(
-      'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
-      error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
-    )
+    this.db.transaction(() => {
+      // What a retired process could not store is left to the current build.
+      if (!this.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
+      const isKnown = this.db.run(
+        'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
+        error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
+      )
+      if (isKnown) this.peers.announce(route)
+    })
   }
 
   async dueForRetry(limit: number): Promise<string[]> {
@@ -153,7 +211,7 @@ export class SqliteRegistry implements Registry {
       for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
       for (const { id } of pages) this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
       const routes = pages.map(page => page.route)
-      for (const route of routes) this.changed(route)
+      for (const route of routes) this.peers.announce(route)
       return this.jobs.create('invalidate', clock, routes)
     })
   }
@@ -166,7 +224,7 @@ export class SqliteRegistry implements Registry {
   }
 
   private forget(row: PageRow): string {
-    this.changed(row.route)
+    this.peers.announce(row.route)
     this.disk.remove(row.route, copyOf(row))
     this.owePurge(row)
     this.db.run('DELETE FROM pages WHERE id = ?', row.id)
@@ -203,19 +261,6 @@ export class SqliteRegistry implements Registry {
     return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', source)
   }
 
-  async switchBuild(build: string): Promise<void> {
-    this.db.transaction(() => {
-      if (this.db.get('SELECT 1 FROM state WHERE build IS NULL')) this.marks.startAfresh()
-      if (!this.db.run('UPDATE state SET build = ? WHERE build IS NOT ?', build, build)) return
-      if (this.parts.hasCdn) this.owed.purgeWholeSite()
-      const clock = this.marks.tick()
-      const routes = this.pages.select({ all: true }).map(page => page.route)
-      for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
-      this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
-      if (routes.length) this.jobs.create('rebuild', clock, routes)
-    })
-  }
-
   async lastInvalidation(): Promise<number> {
     return this.db.get<{ invalidated_at: number }>('SELECT invalidated_at FROM state')!.invalidated_at
   }
@@ -231,8 +276,12 @@ export class SqliteRegistry implements Registry {
     return this.jobs.get(id)
   }
 
-  async unfinishedJobs(): Promise<Job[]> {
-    return this.jobs.unfinished()
+  async recentJobs(limit: number): Promise<Job[]> {
+    return this.jobs.recent(limit)
+  }
+
+  async claimJobs(): Promise<Job[]> {
+    return this.isRetired ? [] : this.jobs.claim()
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
@@ -266,9 +315,16 @@ export class SqliteRegistry implements Registry {
     this.db.transaction(() => this.owed.purgeWholeSite())
   }
 
-  async settle(): Promise<void> {}
+  async catchUp(): Promise<void> {
+    this.peers.follow()
+  }
+
+  settle(): Promise<void> {
+    return this.peers.settle()
+  }
 
   async close(): Promise<void> {
-    this.db.close()
+    this.isClosed = true
+    this.peers.leave()
   }
 }

@@ -85,5 +85,20 @@ export const REGISTRY_MIGRATIONS: string[] = [`
 
   ALTER TABLE jobs ADD COLUMN purge_error TEXT;
   CREATE INDEX unpurged_jobs ON jobs (purge_error) WHERE purge_error IS NOT NULL;
-  CREATE INDEX unfinished_jobs ON jobs (clock) WHERE finished_at IS NULL
+  CREATE INDEX unfinished_jobs ON jobs (clock) WHERE finished_at IS NULL;
+  ALTER TABLE jobs ADD COLUMN owner TEXT;
+  ALTER TABLE jobs ADD COLUMN created_at INTEGER NOT NULL DEFAULT 0;
+  CREATE INDEX jobs_by_age ON jobs (created_at);
+
+  CREATE TABLE processes (
+    id TEXT NOT NULL UNIQUE,
+    space TEXT NOT NULL,
+    pid INTEGER NOT NULL,
+    build TEXT NOT NULL,
+    seen INTEGER NOT NULL,
+    beat_at INTEGER NOT NULL
+  );
+  CREATE TABLE changes (position INTEGER PRIMARY KEY AUTOINCREMENT, route TEXT, made_at INTEGER NOT NULL);
+
+  ALTER TABLE state ADD COLUMN bookmark TEXT
 `]

@@ -1,0 +1,46 @@
+import { once } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { describeError } from '../../errors'
+import type { Backend } from '../backend'
+import type { Database } from '../sqlite/database'
+import { Follower, type FollowerParts } from './follower'
+import { Link, type LinkOptions, PATIENCE_MS } from './link'
+import { Mirror } from './mirror'
+import { ClusterQueue } from './queue'
+import { RedisRegistry } from './registry'
+import { createSharedData } from './tagged-data'
+
+export interface ClusterParts extends LinkOptions, Omit<FollowerParts, 'link' | 'mirror'> {
+  db: Database
+  concurrency: number
+  onToken?: (token: string) => void
+}
+
+export function openCluster(parts: ClusterParts): Backend {
+  const { db, files, build, concurrency, log, onToken } = parts
+  const link = new Link(parts)
+  const mirror = new Mirror(db, files, build)
+  const follower = new Follower({ ...parts, link, mirror })
+  const registry = new RedisRegistry(link, follower, mirror)
+  if (onToken) follower.on('token', onToken)
+
+  async function prepareOnceReady(prepare: () => Promise<void>): Promise<void> {
+    await once(follower, 'ready')
+    await prepare().catch((error) => {
+      log.error(`The build's own pages were not registered yet. ${describeError(error)}`)
+      return prepareOnceReady(prepare)
+    })
+  }
+
+  return {
+    registry,
+    sharedData: createSharedData(link),
+    queueFor: scheduler => new ClusterQueue({ link, follower, registry, scheduler, concurrency }),
+    async start(prepare) {
+      // Builds have keys of their own, so there is nothing to drop.
+      const prepared = prepareOnceReady(() => prepare(() => {}))
+      follower.run()
+      await Promise.race([prepared, once(follower, 'lost'), sleep(PATIENCE_MS, undefined, { ref: false })])
+    },
+  }
+}

@@ -1,0 +1,247 @@
+import { randomUUID } from 'node:crypto'
+import { EventEmitter, once } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Redis } from 'ioredis'
+import { describeError } from '../../errors'
+import type { Log } from '../../log'
+import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
+import type { PageFiles } from '../page-files'
+import { type Link, LONG_PATIENCE_MS, PATIENCE_MS, unavailable } from './link'
+import type { Bookmark, Mirror } from './mirror'
+import { Replica } from './replica'
+import { expireBuilds } from './retirement'
+import { UNKNOWN_EPOCH } from './scripts/prelude'
+
+export interface FollowerParts {
+  link: Link
+  mirror: Mirror
+  files: PageFiles
+  log: Log
+  retentionMs: number
+  /** This machine's generated token, which an empty Redis takes as the cluster's. */
+  token?: () => string | undefined
+}
+
+interface Welcome extends Omit<Bookmark, 'isWhole'> {
+  previous?: string
+  token?: string
+}
+
+interface Events {
+  /** Caught up, at first or after an outage. */
+  ready: []
+  lost: []
+  advanced: []
+  token: [token: string]
+  change: [route?: string]
+}
+
+const ENTRIES_AT_ONCE = 200
+const RETRY_MS = 250
+/** After an outage, the time that the other machines get to report back before a change counts as applied by all. */
+const REGROUP_MS = 2000
+
+class OutOfStep extends Error {}
+
+/** Keeps this machine's mirror in step with the cluster's log, and knows whether it is. */
+export class Follower extends EventEmitter<Events> {
+  isReady = false
+  /** The mirror is known to have missed changes, so nothing of it may be served. */
+  isBehind: boolean
+  /** Why it is not ready. */
+  trouble = 'this server has not reached it yet'
+  /** The live machines of this build, the oldest first. */
+  colleagues: string[] = []
+  /** By Redis's clock. */
+  lastBeatTime = 0
+  regroupedAt = 0
+  private position = 0
+  private beatAt = 0
+  private expiredAt = 0
+  /** Only a machine that follows the log counts as live, so none waits for one that is still comparing. */
+  private isFollowing = false
+  private hasJoined = false
+  private isClosed = false
+  private reader?: Redis
+  private readonly replica: Replica
+
+  constructor(private readonly parts: FollowerParts) {
+    super()
+    this.setMaxListeners(0)
+    this.isBehind = !parts.mirror.bookmark?.isWhole
+    this.replica = new Replica({ ...parts, forget: route => this.emit('change', route), keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat() })
+  }
+
+  /** Runs until it is closed. */
+  async run(): Promise<void> {
+    while (!this.isClosed) {
+      try {
+        await this.parts.link.connected()
+        await this.follow(await this.join())
+      }
+      catch (error) {
+        if (this.isClosed) return
+        this.lose(error)
+        await sleep(RETRY_MS)
+      }
+    }
+  }
+
+  private lose(error: unknown): void {
+    const isOutOfStep = error instanceof OutOfStep || describeError(error).includes(UNKNOWN_EPOCH)
+    if (isOutOfStep) this.fallBehind()
+    const trouble = error instanceof OutOfStep ? error.message : isOutOfStep ? 'it has lost its data' : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
+    if (this.isReady || (!this.hasJoined && trouble !== this.trouble)) this.parts.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
+    this.trouble = trouble
+    this.isReady = this.isFollowing = false
+    this.reader?.disconnect()
+    this.emit('lost')
+  }
+
+  private fallBehind(): void {
+    this.isBehind = true
+    this.emit('change')
+  }
+
+  private requireMirror(): void {
+    if (this.parts.mirror.isTaken) throw new OutOfStep('another build has taken this dataDir over')
+  }
+
+  private async join(): Promise<Bookmark> {
+    const { link, mirror, retentionMs, token } = this.parts
+    this.requireMirror()
+    const answer = await link.run<string | null>('join', { fresh: randomUUID(), token: token?.() })
+    if (!answer) {
+      await expireBuilds(link, retentionMs)
+      return this.join()
+    }
+    const welcome: Welcome = JSON.parse(answer)
+    link.epoch = welcome.epoch
+    if (welcome.token) this.emit('token', welcome.token)
+    const known = mirror.bookmark
+    if (known?.site !== welcome.site) {
+      this.fallBehind()
+      await this.replica.offerLocalRoutes()
+    }
+    else if (known.position > welcome.position) {
+      await this.distrustRedis(known.position)
+    }
+    if (welcome.previous) await this.replica.inheritRoutes(welcome.previous)
+    return this.findBookmark(welcome)
+  }
+
+  /** It came back from an older snapshot, and may have forgotten invalidations. */
+  private async distrustRedis(position: number): Promise<void> {
+    const { link, log } = this.parts
+    this.fallBehind()
+    log.warn('Redis has lost recent writes, so every page is rendered again.')
+    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
+    await link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
+    await link.run('breakLog', { position })
+  }
+
+  /** Compares all pages if the log no longer reaches back to where the mirror stopped. */
+  private async findBookmark({ site, epoch }: Welcome): Promise<Bookmark> {
+    const { mirror } = this.parts
+    for (;;) {
+      const known = mirror.bookmark
+      const { position, oldest } = await this.beat()
+      const isInReach = known?.site === site && known.epoch === epoch && known.position >= oldest - 1 && known.position <= position
+      if (!isInReach || !known.isWhole || known.position < position) this.fallBehind()
+      if (isInReach && known.isWhole) return known
+      this.trouble = 'this server is catching up'
+      this.requireMirror()
+      if (isInReach) await this.replica.copyAll(known)
+      else mirror.apply([], known, { site, epoch, position, isWhole: false })
+    }
+  }
+
+  private async follow(start: Bookmark): Promise<void> {
+    const { link } = this.parts
+    const reader = this.reader = link.connect({ maxRetriesPerRequest: 0 })
+    this.position = start.position
+    // A sibling may have moved the mirror while this process was away.
+    this.emit('change')
+    this.isFollowing = true
+    const { position: target } = await this.beat()
+    while (!this.isClosed) {
+      if (!this.isReady && this.position >= target) this.becomeReady()
+      const reading = reader.xread('COUNT', ENTRIES_AT_ONCE, 'BLOCK', HEARTBEAT_MS, 'STREAMS', `${link.siteKey}log`, `${this.position}-0`)
+      const entries = (await link.within(reading, HEARTBEAT_MS + PATIENCE_MS))?.[0]?.[1] ?? []
+      if (entries.length) await this.apply(entries, start)
+      const { position, oldest } = await this.beat()
+      if (this.position > position || this.position < oldest - 1) throw new OutOfStep('its log does not go on from where this server stopped')
+      this.requireMirror()
+      this.expireOldBuilds()
+    }
+  }
+
+  private becomeReady(): void {
+    if (this.hasJoined) {
+      this.regroupedAt = Date.now() + REGROUP_MS
+      this.parts.log.info('Redis is back, and this server has caught up.')
+    }
+    this.isReady = this.hasJoined = true
+    this.isBehind = false
+    this.emit('change')
+    this.emit('ready')
+  }
+
+  private async apply(entries: [id: string, fields: string[]][], { epoch }: Bookmark): Promise<void> {
+    const { link, mirror } = this.parts
+    const changes = entries.map(([id, [, build, , routes]]) => ({ position: Number.parseInt(id), routes: build === link.options.build ? JSON.parse(routes!) as string[] : [] }))
+    const routesAfter = (position: number): string[] => [...new Set(changes.flatMap(change => change.position > position ? change.routes : []))]
+    const { position } = changes.at(-1)!
+    if (changes[0]!.position !== this.position + 1) throw new OutOfStep('its log has moved on too far')
+
+    for (let known = mirror.bookmark; !known || known.position < position || !known.isWhole; known = mirror.bookmark) {
+      if (known?.epoch !== epoch || !known.isWhole || mirror.isTaken) throw new OutOfStep('another process is starting this dataDir afresh')
+      await this.replica.copy(routesAfter(known.position), known, { ...known, position })
+    }
+    for (const route of routesAfter(0)) this.emit('change', route)
+    this.position = position
+    this.emit('advanced')
+  }
+
+  private async beat(): Promise<{ position: number, oldest: number }> {
+    const { link } = this.parts
+    const [time, position, oldest, machines] = await link.run<[number, number, number, string[]]>('beat', { applied: this.isFollowing ? this.position : undefined })
+    if (this.isFollowing && time - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
+    this.beatAt = Date.now()
+    this.lastBeatTime = time
+    this.colleagues = machines.filter(machine => machine.startsWith(`${link.options.build} `)).sort()
+    return { position, oldest }
+  }
+
+  private expireOldBuilds(): void {
+    const { link, retentionMs, log } = this.parts
+    if (this.colleagues[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
+    this.expiredAt = Date.now()
+    expireBuilds(link, retentionMs).catch(error => this.isClosed || log.warn(`Old builds were not deleted yet. ${describeError(error)}`))
+  }
+
+  requireReady(): void {
+    if (!this.isReady) throw unavailable(this.trouble)
+  }
+
+  /** Answers, with the log's end, once this machine has applied all changes until now. */
+  async catchUp(): Promise<number> {
+    const position = await this.parts.link.run<number>('position')
+    while (this.position < position) {
+      this.requireReady()
+      const settled = new AbortController()
+      await Promise.race([once(this, 'advanced', settled), once(this, 'lost', settled)]).finally(() => settled.abort())
+    }
+    return position
+  }
+
+  async close(): Promise<void> {
+    const { link } = this.parts
+    this.isClosed = true
+    this.reader?.disconnect()
+    if (this.isReady) await link.run('leave').catch(() => {})
+    this.isReady = false
+    this.emit('lost')
+    link.redis.disconnect()
+  }
+}

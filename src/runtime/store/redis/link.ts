@@ -1,0 +1,85 @@
+import { hash, randomUUID } from 'node:crypto'
+import { once } from 'node:events'
+import { Redis, type RedisOptions } from 'ioredis'
+import { describeError, JitError } from '../../errors'
+import { JOB_SCRIPTS } from './scripts/jobs'
+import { MACHINE_SCRIPTS } from './scripts/machines'
+import { PAGE_SCRIPTS } from './scripts/pages'
+import { PRELUDE } from './scripts/prelude'
+
+const SCRIPTS = { ...PAGE_SCRIPTS, ...JOB_SCRIPTS, ...MACHINE_SCRIPTS }
+export type ScriptName = keyof typeof SCRIPTS
+
+export const PATIENCE_MS = 3000
+/** For a step that touches every page of a large site. */
+export const LONG_PATIENCE_MS = 60_000
+
+export interface LinkOptions {
+  url: string
+  prefix: string
+  build: string
+  hasCdn?: boolean
+}
+
+export function unavailable(reason: string, cause?: unknown): JitError {
+  return new JitError(`Redis is not available: ${reason}.`, 'Call again once it is back. Stored pages are served meanwhile.', 503, { cause })
+}
+
+/** Redis takes bytes, so text with half a surrogate pair is mended as SQLite mends it. */
+const toJson = (value: unknown): string => JSON.stringify(value, (_, item) => typeof item === 'string' ? item.toWellFormed() : item)
+
+/** The connection to Redis. A call fails at once while it is down, and none is kept to be sent later. */
+export class Link {
+  readonly redis: Redis
+  /** The starts of the site's keys, and of this build's. */
+  readonly siteKey: string
+  readonly buildKey: string
+  /** Sorts by build, then by age. */
+  readonly machine: string
+  /** Names this build's data. It changes when Redis loses it. */
+  epoch = ''
+  private connectionError?: Error
+
+  constructor(readonly options: LinkOptions) {
+    this.siteKey = `${options.prefix}:`
+    this.buildKey = this.keyOfBuild(options.build)
+    this.machine = `${options.build} ${Date.now()} ${hash('sha256', randomUUID()).slice(0, 8)}`
+    this.redis = this.connect({ enableOfflineQueue: false, maxRetriesPerRequest: 0, autoResendUnfulfilledCommands: false, socketTimeout: LONG_PATIENCE_MS })
+    this.redis.on('error', error => this.connectionError = error).on('ready', () => this.connectionError = undefined)
+    for (const [name, body] of Object.entries(SCRIPTS)) this.redis.defineCommand(`jit_${name}`, { numberOfKeys: 0, lua: PRELUDE + body })
+  }
+
+  keyOfBuild(build: string): string {
+    return `${this.siteKey}build:${build}:`
+  }
+
+  /** A further connection, for commands that block. Its errors show on the main one too. */
+  connect(options: RedisOptions): Redis {
+    return new Redis(this.options.url, { retryStrategy: attempts => Math.min(attempts * 50, 500), connectTimeout: PATIENCE_MS, ...options }).on('error', () => {})
+  }
+
+  async connected(): Promise<void> {
+    if (this.redis.status !== 'ready') await this.within(once(this.redis, 'ready', { signal: AbortSignal.timeout(PATIENCE_MS) }))
+  }
+
+  async within<T>(command: Promise<T>, patience = PATIENCE_MS): Promise<T> {
+    let timer: NodeJS.Timeout | undefined
+    // One more turn of the event loop, in case the answer only waited for this process.
+    const overdue = new Promise<never>((_, reject) => timer = setTimeout(() => setImmediate(reject, new Error(`no answer within ${patience / 1000} seconds`)), patience))
+    try {
+      return await Promise.race([command, overdue])
+    }
+    catch (error) {
+      throw unavailable(describeError(this.connectionError ?? error), error)
+    }
+    finally {
+      clearTimeout(timer)
+    }
+  }
+
+  run<T>(name: ScriptName, input: object = {}, { bytes = [], patience }: { bytes?: Buffer[], patience?: number } = {}): Promise<T> {
+    const { epoch, machine, options: { prefix, build, hasCdn } } = this
+    const scripts = this.redis as unknown as Record<string, (...args: unknown[]) => Promise<T>>
+    return this.within(scripts[`jit_${name}`]!(JSON.stringify({ prefix, build, epoch, machine, hasCdn }), toJson(input), ...bytes), patience)
+  }
+}

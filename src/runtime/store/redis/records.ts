@@ -1,0 +1,41 @@
+import { promisify } from 'node:util'
+import { brotliDecompress } from 'node:zlib'
+import type { Content } from '../page-files'
+import type { Bundle, Copy, Job, JobKind, Page, Part } from '../registry'
+import type { Link } from './link'
+
+const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures']
+const decompress = promisify(brotliDecompress)
+
+function toPage(route: string, values: (string | Buffer | null)[]): Page | undefined {
+  const [copy, rendered, dirty, expired, error, failures] = values.slice(0, FIELDS.length).map(value => value?.toString())
+  if (rendered === undefined) return
+  // Each machine names its own files.
+  return { route, copy: copy ? { ...JSON.parse(copy), file: '' } : undefined, renderedClock: Number(rendered), dirtyClock: Number(dirty ?? 0), expired: !!expired, error, failures: Number(failures ?? 0) }
+}
+
+export async function readPage(link: Link, route: string): Promise<Page | undefined> {
+  return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
+}
+
+/** Redis holds only the brotli form, where there is one: a seventh of all six files. */
+export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
+
+/** A page with its bytes, read in one step. */
+export async function downloadPage(link: Link, route: string): Promise<{ page?: Page, content?: Content }> {
+  const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
+  const page = toPage(route, values)
+  if (!page?.copy) return { page }
+  const { headers, maxAge, body, payload } = page.copy
+  const unpack = (digests: Copy['body'], bytes: Buffer): Buffer | Promise<Buffer> => digests.br ? decompress(bytes) : bytes
+  return { page, content: { headers, maxAge, body: await unpack(body, values.at(-2)!), payload: payload && await unpack(payload, values.at(-1)!) } }
+}
+
+/** `['a', '1', 'b', '2']` as pairs. */
+export const pairsOf = (flat: string[]): [string, string][] => flat.flatMap((name, index) => index % 2 ? [] : [[name, flat[index + 1]!]])
+
+export function toJob(flat: string[]): Job {
+  const { id, kind, clock, crawl, createdAt, finishedAt, total, done, failed, purgeError } = Object.fromEntries(pairsOf(flat))
+  const state = finishedAt ? 'done' : Number(done) ? 'running' : 'queued'
+  return { id: id!, kind: kind as JobKind, clock: Number(clock), crawl: crawl === '1', state, createdAt: Number(createdAt), total: Number(total), done: Number(done), failed: Number(failed), purgeError }
+}

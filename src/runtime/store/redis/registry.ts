@@ -1,0 +1,195 @@
+import { randomUUID } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Redis } from 'ioredis'
+import { ancestorsOf, splitQuery } from '../../prerender/route'
+import { awaitLaggards } from '../liveness'
+import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, fingerprintOf, type Invalidation, type Job, type JobItem, type Page, type PageQuery, type Registry, type Selection, type Verdict } from '../registry'
+import type { Follower } from './follower'
+import { type Link, LONG_PATIENCE_MS, type ScriptName } from './link'
+import type { Mirror } from './mirror'
+import { bytesToShare, pairsOf, readPage, toJob } from './records'
+
+const LAST = '\u{10FFFF}'
+
+/** The attempt, with the names under which an invalidation or delete may have marked its route. */
+const withNames = (attempt: Attempt): object => ({ ...attempt, spellings: [attempt.route, splitQuery(attempt.route)[0]], ancestors: ancestorsOf(attempt.route) })
+
+const spelledOut = ({ all, tags = [], routes = [], prefixes = [] }: Selection): object => ({ tags, routes, prefixes: all ? ['/'] : prefixes })
+
+/** The registry of a cluster. Pages and jobs belong to one build; the counter, its marks and the log are the site's. */
+export class RedisRegistry implements Registry {
+  constructor(private readonly link: Link, private readonly follower: Follower, private readonly mirror: Mirror) {}
+
+  get trouble(): string | undefined {
+    return this.follower.isReady ? undefined : `Redis is not available: ${this.follower.trouble}.`
+  }
+
+  get isLeader(): boolean {
+    return this.follower.colleagues[0] === this.link.machine
+  }
+
+  private async run<T = void>(name: ScriptName, input?: object, bytes?: Buffer[]): Promise<T> {
+    this.follower.requireReady()
+    return this.link.run(name, input, { bytes })
+  }
+
+  /** A step that may touch every page gets time, once a quick one has shown that Redis answers. */
+  private async runLong<T>(name: ScriptName, input: object): Promise<T> {
+    await this.clock()
+    return this.link.run(name, input, { patience: LONG_PATIENCE_MS })
+  }
+
+  private async ask<T>(command: (redis: Redis, buildKey: string, siteKey: string) => Promise<T>): Promise<T> {
+    const { link } = this
+    this.follower.requireReady()
+    return link.within(command(link.redis, link.buildKey, link.siteKey))
+  }
+
+  clock(): Promise<number> {
+    return this.run('clock')
+  }
+
+  async isCurrent(tags: string[], since: number): Promise<boolean> {
+    return !!await this.run<number>('isCurrent', { tags, since })
+  }
+
+  async page(route: string): Promise<Page | undefined> {
+    this.follower.requireReady()
+    return readPage(this.link, route)
+  }
+
+  localPage(route: string): Page | undefined {
+    return this.follower.isBehind ? undefined : this.mirror.page(route)
+  }
+
+  watch(listener: (route?: string) => void): void {
+    this.follower.on('change', listener)
+  }
+
+  async tagsOf(route: string): Promise<string[]> {
+    return JSON.parse(await this.ask((redis, build) => redis.hget(`${build}page:${route}`, 'tags')) ?? '[]')
+  }
+
+  async list({ tag, prefix = '', after = '', limit }: PageQuery): Promise<Page[]> {
+    const from = Buffer.compare(Buffer.from(after), Buffer.from(prefix)) < 0 ? `[${prefix}` : `(${after}`
+    const routes = await this.ask((redis, build) => redis.zrangebylex(tag === undefined ? `${build}routes` : `${build}tag:${tag}`, from, `(${prefix}${LAST}`, 'LIMIT', 0, limit))
+    return (await Promise.all(routes.map(route => this.page(route)))).filter(page => !!page)
+  }
+
+  select(selection: Selection): Promise<string[]> {
+    return this.runLong('select', spelledOut(selection))
+  }
+
+  async census(): Promise<Census> {
+    const [pages, jobs, queued, purges] = await this.run<[number, number, number, number]>('census')
+    return { pages, jobs, queued, purges }
+  }
+
+  commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
+    const input = { ...withNames(attempt), tags, copy: JSON.stringify(bundle.copy), fingerprint: fingerprintOf(bundle.copy) }
+    return this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
+  }
+
+  async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
+    return !!await this.run<number>('withdraw', { ...withNames(attempt), tags, reason })
+  }
+
+  fail({ route }: Attempt, error: string): Promise<void> {
+    return this.run('fail', { route, error })
+  }
+
+  dueForRetry(limit: number): Promise<string[]> {
+    return this.run('dueForRetry', { limit })
+  }
+
+  async invalidate({ expire, skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
+    return toJob(await this.runLong('invalidate', { ...spelledOut(selection), id: randomUUID(), expire, skip, add, secondPass }))
+  }
+
+  remove(routes: string[]): Promise<string[]> {
+    return this.runLong('remove', spelledOut({ routes }))
+  }
+
+  recordUse(hits: Map<string, number>): Promise<void> {
+    return this.run('recordUse', { uses: [...hits] })
+  }
+
+  evict(max: number): Promise<void> {
+    return this.run('evict', { max })
+  }
+
+  async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
+    return !!await this.runLong<number>('adopt', { source, pages: Array.from(pages, ([route, tags]) => ({ route, tags, pinned: true, hits: 0 })) })
+  }
+
+  async hasImported(source: string): Promise<boolean> {
+    return !!await this.ask((redis, build) => redis.sismember(`${build}imports`, source))
+  }
+
+  async lastInvalidation(): Promise<number> {
+    return Number(await this.ask((redis, _, site) => redis.hget(`${site}state`, 'invalidatedAt')) ?? Infinity)
+  }
+
+  async createJob(routes: string[], crawl: boolean): Promise<Job> {
+    return toJob(await this.runLong('createJob', { id: randomUUID(), routes, crawl }))
+  }
+
+  async job(id: string): Promise<Job | undefined> {
+    // Anything else could name a key of another kind.
+    const fields = /^[\w-]+$/.test(id) && await this.run<string[] | null>('job', { id })
+    return fields ? toJob(fields) : undefined
+  }
+
+  async recentJobs(limit: number): Promise<Job[]> {
+    const lists = await this.ask((redis, build) => Promise.all([redis.zrange(`${build}jobs:unfinished`, 0, limit - 1), redis.zrevrange(`${build}jobs`, 0, limit - 1)]))
+    return (await Promise.all([...new Set(lists.flat())].slice(0, limit).map(id => this.job(id)))).filter(job => !!job)
+  }
+
+  async claimJobs(): Promise<Job[]> {
+    return (await this.run<string[][]>('claimJobs')).map(toJob)
+  }
+
+  async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
+    // The clock is asked after it, and fails if the list was empty because Redis has lost its data.
+    const [items] = await Promise.all([this.ask((redis, build) => redis.zrangebyscore(`${build}job:${id}:pending`, `(${after}`, '+inf', 'WITHSCORES', 'LIMIT', 0, limit)), this.clock()])
+    return pairsOf(items).map(([route, position]) => ({ route, position: Number(position) }))
+  }
+
+  finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void> {
+    return this.run('finishItem', { id, position, failed, found })
+  }
+
+  finishJob(id: string, purgeError?: string): Promise<void> {
+    return this.run('finishJob', { id, purgeError })
+  }
+
+  prune(before: number): Promise<void> {
+    return this.runLong('prune', { before })
+  }
+
+  async chores(kind: ChoreKind, limit: number): Promise<Chore[]> {
+    return pairsOf(await this.ask((redis, _, site) => redis.zrange(`${site}chores:${kind}`, 0, limit - 1, 'WITHSCORES'))).map(([name, due]) => ({ name, due: Number(due) }))
+  }
+
+  finishChores(kind: ChoreKind, chores: Chore[]): Promise<void> {
+    return this.run('finishChores', { kind, chores })
+  }
+
+  purgeWholeSite(): Promise<void> {
+    return this.run('purgeWholeSite')
+  }
+
+  async catchUp(): Promise<void> {
+    await this.follower.catchUp()
+  }
+
+  async settle(): Promise<void> {
+    const position = await this.follower.catchUp()
+    if (this.follower.regroupedAt > Date.now()) await sleep(this.follower.regroupedAt - Date.now())
+    await awaitLaggards(() => this.run<number>('countLaggards', { position }))
+  }
+
+  close(): Promise<void> {
+    return this.follower.close()
+  }
+}

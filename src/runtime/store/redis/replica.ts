@@ -1,0 +1,87 @@
+import type { PageFiles } from '../page-files'
+import { fingerprintOf } from '../registry'
+import type { Link } from './link'
+import type { Bookmark, KnownPage, Mirror, Update } from './mirror'
+import { downloadPage, readPage } from './records'
+
+const BATCH = 100
+const ADOPTED_AT_ONCE = 500
+/** So many of the most visited pages are rendered first by a new build. */
+const MOST_VISITED = 2000
+
+export interface ReplicaParts {
+  link: Link
+  mirror: Mirror
+  files: PageFiles
+  forget: (route: string) => void
+  /** Called between batches, so that long work does not look like death. */
+  keepAlive: () => Promise<unknown>
+}
+
+/** Moves pages between Redis and this machine's mirror. */
+export class Replica {
+  constructor(private readonly parts: ReplicaParts) {}
+
+  /** Brings the routes up to date. Answers false if the bookmark moved meanwhile. */
+  async copy(routes: string[], expected: Bookmark | undefined, next?: Bookmark): Promise<boolean> {
+    const { mirror, forget, keepAlive } = this.parts
+    for (let start = 0; start === 0 || start < routes.length; start += BATCH) {
+      const batch = routes.slice(start, start + BATCH)
+      const updates = await Promise.all(batch.map(route => this.fetch(route)))
+      if (!mirror.apply(updates, expected, start + BATCH >= routes.length ? next : undefined)) return false
+      batch.forEach(forget)
+      await keepAlive()
+    }
+    return true
+  }
+
+  private async fetch(route: string): Promise<Update> {
+    const { link, mirror, files } = this.parts
+    const known = mirror.page(route)?.copy
+    const remote = known && await readPage(link, route)
+    const isSameRender = known && remote?.copy?.renderedAt === known.renderedAt && fingerprintOf(remote.copy) === fingerprintOf(known)
+    if (isSameRender) return { route, page: remote }
+
+    const { page, content } = await downloadPage(link, route)
+    const bundle = content && await files.bundle(content, known)
+    if (bundle) bundle.copy.renderedAt = page!.copy!.renderedAt
+    return { route, page, bundle }
+  }
+
+  /** Compares every page that either side has. Answers false if a sibling finished first. */
+  async copyAll(bookmark: Bookmark): Promise<boolean> {
+    const { link, mirror } = this.parts
+    const sources = [
+      async (after: string) => mirror.known(after, BATCH).map(page => page.route),
+      (after: string) => link.within(link.redis.zrangebylex(`${link.buildKey}routes`, `(${after}`, '+', 'LIMIT', 0, BATCH)),
+    ]
+    for (const list of sources) {
+      for (let routes = await list(''); routes.length; routes = await list(routes.at(-1)!)) {
+        if (!await this.copy(routes, bookmark)) return false
+      }
+    }
+    return mirror.apply([], bookmark, { ...bookmark, isWhole: true })
+  }
+
+  /** Tells a Redis that knows nothing of this machine's routes about them. They are rendered anew. */
+  async offerLocalRoutes(): Promise<void> {
+    await this.adoptAll(async after => this.parts.mirror.known(after, ADOPTED_AT_ONCE))
+  }
+
+  async inheritRoutes(build: string): Promise<void> {
+    const { link } = this.parts
+    const source = 'previous-build'
+    if (await link.within(link.redis.sismember(`${link.buildKey}imports`, source))) return
+    async function list(after: string | undefined, limit = ADOPTED_AT_ONCE): Promise<KnownPage[]> {
+      const rows = await link.run<[string, string, number, string][]>('legacy', { build, after, limit })
+      return rows.map(([route, tags, pinned, hits]) => ({ route, tags: JSON.parse(tags), pinned: !!pinned, hits: Number(hits) }))
+    }
+    await link.run('adopt', { pages: await list(undefined, MOST_VISITED) })
+    await this.adoptAll(list)
+    await link.run('adopt', { source, pages: [] })
+  }
+
+  private async adoptAll(list: (after: string) => Promise<KnownPage[]>): Promise<void> {
+    for (let pages = await list(''); pages.length; pages = await list(pages.at(-1)!.route)) await this.parts.link.run('adopt', { pages })
+  }
+}

@@ -1,0 +1,85 @@
+import { GUARD } from './prelude'
+
+const SCRIPTS = {
+  createJob: `
+    for _, route in ipairs(input.routes) do call('ZREM', B .. 'evictable', route) end
+    createJob(B, input.id, 'generate', tick(), input.crawl)
+    addToJob(B, input.id, input.routes, true)
+    return call('HGETALL', B .. 'job:' .. input.id)`,
+
+  // During a rolling deploy, the machine that is asked may run another build than the one that took the call.
+  job: `
+    for _, build in ipairs({ me.build, unpack(call('ZRANGE', P .. 'builds', 0, -1)) }) do
+      local job = call('HGETALL', keysOf(build) .. 'job:' .. input.id)
+      if #job > 0 then
+        local purgeError = call('HGET', P .. 'purge-errors', input.id)
+        return purgeError and { 'purgeError', purgeError, unpack(job) } or job
+      end
+    end`,
+
+  claimJobs: `
+    local own = {}
+    for _, id in ipairs(call('ZRANGE', B .. 'jobs:unfinished', 0, -1)) do
+      local owner = call('HGET', B .. 'job:' .. id, 'owner')
+      if owner == me.machine or (tonumber(call('ZSCORE', P .. 'machines', owner)) or 0) < deadBefore then
+        call('HSET', B .. 'job:' .. id, 'owner', me.machine)
+        table.insert(own, call('HGETALL', B .. 'job:' .. id))
+      end
+    end
+    return own`,
+
+  finishItem: `
+    local job = B .. 'job:' .. input.id
+    local route = call('ZRANGEBYSCORE', job .. ':pending', input.position, input.position)[1]
+    if not route then return end
+    call('ZREM', job .. ':pending', route)
+    call('HINCRBY', job, 'done', 1)
+    if input.failed then
+      call('HINCRBY', job, 'failed', 1)
+      -- The machine that failed may have been unable to note it.
+      if call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
+    end
+    addToJob(B, input.id, input.found, true)`,
+
+  // A rebuild may have grown since its runner last looked.
+  finishJob: `
+    local job = B .. 'job:' .. input.id
+    if call('EXISTS', job .. ':pending') == 1 or call('ZREM', B .. 'jobs:unfinished', input.id) == 0 then return end
+    call('HSET', job, 'finishedAt', whole(now))
+    call('UNLINK', job .. ':known')
+    if input.purgeError then call('HSET', P .. 'purge-errors', input.id, input.purgeError) end`,
+
+  census: `
+    local queued = 0
+    local unfinished = call('ZRANGE', B .. 'jobs:unfinished', 0, -1)
+    for _, id in ipairs(unfinished) do queued = queued + call('ZCARD', B .. 'job:' .. id .. ':pending') end
+    return { call('ZCARD', B .. 'routes'), #unfinished, queued, call('ZCARD', P .. 'chores:purge') }`,
+
+  // A mark's clock is at least the time that it was made.
+  prune: `
+    for _, id in ipairs(call('ZRANGEBYSCORE', B .. 'jobs', '-inf', whole(input.before))) do
+      if (tonumber(call('HGET', B .. 'job:' .. id, 'finishedAt')) or input.before) < input.before then
+        call('DEL', B .. 'job:' .. id)
+        call('ZREM', B .. 'jobs', id)
+      end
+    end
+    local limit = input.before - 1
+    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
+      limit = math.min(limit, tonumber(call('ZRANGE', keysOf(build) .. 'jobs:unfinished', 0, 0, 'WITHSCORES')[2]) or limit)
+    end
+    local newest = call('ZREVRANGEBYSCORE', MARKS, whole(limit), '-inf', 'WITHSCORES', 'LIMIT', 0, 1)[2]
+    if not newest then return end
+    call('ZREMRANGEBYSCORE', MARKS, '-inf', newest)
+    call('HSET', STATE, 'pruned', whole(math.max(state('pruned'), tonumber(newest))))`,
+
+  finishChores: `
+    local key = P .. 'chores:' .. input.kind
+    for _, chore in ipairs(input.chores) do
+      if tonumber(call('ZSCORE', key, chore.name)) == chore.due then call('ZREM', key, chore.name) end
+    end
+    if call('EXISTS', P .. 'chores:purge') == 0 then call('DEL', P .. 'purge-errors') end`,
+
+  purgeWholeSite: `purgeWholeSite()`,
+}
+
+export const JOB_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, GUARD + body])) as typeof SCRIPTS

@@ -1,0 +1,68 @@
+import { FORMAT_VERSION, GUARD } from './prelude'
+
+// A machine's name starts with its build. Once a build's last machine is gone, the CDN may still hold its pages.
+const DISMISS = `
+  local function dismiss(machine)
+    call('ZREM', P .. 'machines', machine)
+    call('HDEL', P .. 'applied', machine)
+    local build = string.match(machine, '^[^ ]* ')
+    local others = call('ZRANGE', P .. 'machines', 0, -1)
+    for _, other in ipairs(others) do
+      if startsWith(other, build) then return end
+    end
+    if me.hasCdn and #others > 0 then purgeWholeSite() end
+  end
+`
+
+export const MACHINE_SCRIPTS = {
+  // An empty Redis starts as if everything had just been invalidated.
+  join: `
+    if call('EXISTS', STATE) == 0 then
+      call('HSET', STATE, 'version', ${FORMAT_VERSION}, 'site', input.fresh, 'position', 0, 'clock', whole(now), 'pruned', whole(now), 'invalidatedAt', whole(now))
+      call('UNLINK', P .. 'log')
+    end
+    if state('version') > ${FORMAT_VERSION} then return redis.error_reply('ERR its data has format version ' .. state('version') .. ', from a newer nuxt-jit') end
+    if call('SISMEMBER', P .. 'retiring', me.build) == 1 then return false end
+    if call('SETNX', B .. 'epoch', input.fresh) == 1 and me.hasCdn then purgeWholeSite() end
+    local previous
+    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
+      if build ~= me.build then previous = build end
+    end
+    call('ZADD', P .. 'builds', whole(now), me.build)
+    if input.token then call('SETNX', P .. 'token', input.token) end
+    return cjson.encode({ site = call('HGET', STATE, 'site'), epoch = call('GET', B .. 'epoch'), position = state('position'), previous = previous, token = input.token and call('GET', P .. 'token') })`,
+
+  beat: `${GUARD}${DISMISS}
+    call('ZADD', P .. 'builds', whole(now), me.build)
+    if input.applied then
+      call('ZADD', P .. 'machines', whole(now), me.machine)
+      call('HSET', P .. 'applied', me.machine, whole(input.applied))
+    end
+    for _, machine in ipairs(call('ZRANGEBYSCORE', P .. 'machines', '-inf', whole(deadBefore))) do dismiss(machine) end
+    local oldest = call('XRANGE', P .. 'log', '-', '+', 'COUNT', 1)[1]
+    return { now, state('position'), oldest and tonumber(string.match(oldest[1], '^%d+')) or state('position') + 1, call('ZRANGE', P .. 'machines', 0, -1) }`,
+
+  leave: `${DISMISS} dismiss(me.machine)`,
+
+  position: `${GUARD} return state('position')`,
+
+  countLaggards: `${GUARD}
+    local count = 0
+    for _, machine in ipairs(call('ZRANGEBYSCORE', P .. 'machines', whole(deadBefore), '+inf')) do
+      if tonumber(call('HGET', P .. 'applied', machine)) < input.position then count = count + 1 end
+    end
+    return count`,
+
+  // Redis came back from an older snapshot. A gap in the log makes every machine start afresh.
+  breakLog: `${GUARD}
+    call('HSET', STATE, 'position', whole(math.max(input.position, state('position')) + 1000000), 'pruned', whole(tick()))
+    call('UNLINK', P .. 'log')`,
+
+  retire: `
+    for _, build in ipairs(call('ZRANGEBYSCORE', P .. 'builds', '-inf', whole(now - input.retentionMs))) do
+      call('ZREM', P .. 'builds', build)
+      call('DEL', keysOf(build) .. 'epoch')
+      call('SADD', P .. 'retiring', build)
+    end
+    return call('SMEMBERS', P .. 'retiring')`,
+}

@@ -1,0 +1,240 @@
+import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry'
+import { GUARD } from './prelude'
+
+// The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
+const HELPERS = `${GUARD}
+  local function pageOf(route, K) return (K or B) .. 'page:' .. route end
+  local function number(route, field) return tonumber(call('HGET', pageOf(route), field)) or 0 end
+  local function exists(route, K) return call('EXISTS', pageOf(route, K)) == 1 end
+  local function tagsOf(route) return cjson.decode(call('HGET', pageOf(route), 'tags') or '[]') end
+  local function setOf(list) local set = {} for _, item in ipairs(list) do set[item] = true end return set end
+
+  local function hasSince(clock, kind, names)
+    for _, name in ipairs(names) do
+      if (tonumber(call('ZSCORE', MARKS, kind .. ':' .. name)) or 0) > clock then return true end
+    end
+    return false
+  end
+
+  local function mark(kind, names, clock)
+    for _, name in ipairs(names) do call('ZADD', MARKS, whole(clock), kind .. ':' .. name) end
+  end
+
+  local function wasMissed(newTags, isRegistered)
+    local since = input.startedAt
+    return state('pruned') > since or hasSince(since, 'tag', newTags)
+      or not isRegistered and (hasSince(since, 'route', input.spellings) or hasSince(since, 'prefix', input.ancestors))
+  end
+
+  local function ensure(route, pinned, K)
+    K = K or B
+    if call('HSETNX', pageOf(route, K), 'rendered', 0) == 1 then
+      call('ZADD', K .. 'routes', 0, route)
+      call('ZADD', K .. 'hits', 0, route)
+      call('ZADD', K .. 'evictable', whole(now), route)
+    end
+    if pinned then call('ZREM', K .. 'evictable', route) end
+  end
+
+  local function saveTags(route, tags)
+    call('HSET', pageOf(route), 'tags', #tags > 0 and cjson.encode(tags) or '[]')
+  end
+
+  local function addTags(route, tags)
+    local all, added = tagsOf(route), {}
+    for _, tag in ipairs(tags) do
+      if call('ZADD', B .. 'tag:' .. tag, 0, route) == 1 then
+        table.insert(all, tag)
+        table.insert(added, tag)
+      end
+    end
+    if #added > 0 then saveTags(route, all) end
+    return added
+  end
+
+  local function keepOnlyTags(route, tags)
+    local kept = setOf(tags)
+    for _, tag in ipairs(tagsOf(route)) do
+      if not kept[tag] then call('ZREM', B .. 'tag:' .. tag, route) end
+    end
+    saveTags(route, tags)
+  end
+
+  local function owePurge(route, fingerprint)
+    local previous = call('HGET', pageOf(route), 'fingerprint')
+    if me.hasCdn and previous and previous ~= fingerprint then owe('purge', route, now) end
+  end
+
+  local function record(route, fingerprint)
+    owePurge(route, fingerprint)
+    if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
+    call('HDEL', pageOf(route), 'copy', 'fingerprint', 'body', 'payload', 'error', 'failures')
+    call('HSET', pageOf(route), 'rendered', whole(input.startedAt))
+    call('ZREM', B .. 'retry', route)
+    announce(me.build, { route })
+  end
+
+  local function forget(build, routes)
+    local own = B
+    B = keysOf(build)
+    for _, route in ipairs(routes) do
+      owePurge(route)
+      keepOnlyTags(route, {})
+      call('DEL', pageOf(route))
+      for _, index in ipairs({ 'routes', 'hits', 'evictable', 'retry' }) do call('ZREM', B .. index, route) end
+    end
+    B = own
+    announce(build, routes)
+  end
+
+  local function select(K)
+    local found, hits = {}, {}
+    local function collect(routes)
+      for _, route in ipairs(routes) do
+        if not hits[route] then
+          hits[route] = tonumber(call('ZSCORE', K .. 'hits', route))
+          if hits[route] then table.insert(found, route) end
+        end
+      end
+    end
+    local function startingWith(start) collect(call('ZRANGEBYLEX', K .. 'routes', '[' .. start, '(' .. start .. '\\255')) end
+    for _, tag in ipairs(input.tags) do collect(call('ZRANGE', K .. 'tag:' .. tag, 0, -1)) end
+    for _, list in ipairs({ input.routes, input.prefixes }) do
+      collect(list)
+      for _, route in ipairs(list) do startingWith(route .. '?') end
+    end
+    for _, prefix in ipairs(input.prefixes) do startingWith(prefix == '/' and prefix or prefix .. '/') end
+    table.sort(found, function(a, b) return hits[a] > hits[b] end)
+    return found
+  end
+`
+
+const SCRIPTS = {
+  clock: `return state('clock')`,
+
+  isCurrent: `
+    local since = input.since
+    local isVoid = since > state('clock') or since < state('pruned') or hasSince(since, 'prefix', { '/' }) or hasSince(since, 'tag', input.tags)
+    return isVoid and 0 or 1`,
+
+  select: `return select(B)`,
+
+  commit: `
+    local route = input.route
+    if hasSince(input.askedAt, 'delete', input.spellings) then return 'deleted' end
+    if number(route, 'rendered') > input.startedAt then return 'superseded' end
+    local isRegistered = exists(route)
+    ensure(route, input.pinned)
+    if wasMissed(addTags(route, input.tags), isRegistered) then
+      call('ZADD', B .. 'retry', whole(now + ${FIRST_RETRY_MS}), route)
+      return 'superseded'
+    end
+    keepOnlyTags(route, input.tags)
+    record(route, input.fingerprint)
+    call('HSET', pageOf(route), 'copy', input.copy, 'fingerprint', input.fingerprint, 'body', ARGV[3], 'payload', ARGV[4])
+    return 'stored'`,
+
+  withdraw: `
+    local route = input.route
+    if not exists(route) or number(route, 'rendered') > input.startedAt then return 0 end
+    local hadCopy = call('HEXISTS', pageOf(route), 'copy')
+    record(route)
+    call('HSET', pageOf(route), 'error', input.reason)
+    if wasMissed(addTags(route, input.tags), true) then call('ZADD', B .. 'retry', whole(now), route) end
+    return hadCopy`,
+
+  fail: `
+    local route = input.route
+    if not exists(route) then return end
+    local failures = call('HINCRBY', pageOf(route), 'failures', 1)
+    call('HSET', pageOf(route), 'error', input.error)
+    call('ZADD', B .. 'retry', whole(now + math.min(${FIRST_RETRY_MS} * 2 ^ math.min(failures - 1, 20), ${LONGEST_RETRY_MS})), route)
+    announce(me.build, { route })`,
+
+  dueForRetry: `return call('ZRANGEBYSCORE', B .. 'retry', '-inf', whole(now), 'LIMIT', 0, input.limit)`,
+
+  // The caller waits only for its own build's job, so another build's pages expire.
+  invalidate: `
+    local clock, skipped = tick(), setOf(input.skip)
+    mark('tag', input.tags, clock)
+    mark('route', input.routes, clock)
+    mark('route', input.add, clock)
+    mark('prefix', input.prefixes, clock)
+    call('HSET', STATE, 'invalidatedAt', whole(now))
+    if input.secondPass then owe('pass', input.secondPass.name, input.secondPass.due) end
+    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
+      local K, routes = keysOf(build), {}
+      for _, route in ipairs(select(K)) do
+        if not skipped[route] then table.insert(routes, route) end
+      end
+      local selected = setOf(routes)
+      for _, route in ipairs(input.add) do
+        ensure(route, not exists(route, K), K)
+        if not selected[route] then table.insert(routes, route) end
+      end
+      for _, route in ipairs(routes) do
+        if input.expire or K ~= B then call('HSET', pageOf(route, K), 'dirty', whole(clock), 'expired', 1)
+        else call('HSET', pageOf(route, K), 'dirty', whole(clock)) end
+      end
+      if K == B or #routes > 0 then
+        createJob(K, input.id, 'invalidate', clock)
+        addToJob(K, input.id, routes)
+      end
+      announce(build, routes)
+    end
+    return call('HGETALL', B .. 'job:' .. input.id)`,
+
+  remove: `
+    mark('delete', input.routes, tick())
+    local own
+    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
+      local routes = select(keysOf(build))
+      forget(build, routes)
+      if build == me.build then own = routes end
+    end
+    return own`,
+
+  recordUse: `
+    for _, use in ipairs(input.uses) do
+      call('ZADD', B .. 'hits', 'XX', 'INCR', use[2], use[1])
+      call('ZADD', B .. 'evictable', 'XX', whole(now), use[1])
+    end`,
+
+  evict: `
+    local excess = call('ZCARD', B .. 'evictable') - input.max
+    if excess > 0 then forget(me.build, call('ZRANGE', B .. 'evictable', 0, excess - 1)) end`,
+
+  // Routes that the build does not know yet become due for a render, all in one job.
+  adopt: `
+    if input.source and call('SADD', B .. 'imports', input.source) == 0 then return 0 end
+    local id, routes = 'rebuild-' .. me.build, {}
+    for _, page in ipairs(input.pages) do
+      local isKnown = exists(page.route)
+      ensure(page.route, page.pinned)
+      addTags(page.route, page.tags)
+      if not isKnown then
+        call('ZADD', B .. 'hits', page.hits, page.route)
+        table.insert(routes, page.route)
+      end
+    end
+    if #routes == 0 then return 1 end
+    if not call('ZSCORE', B .. 'jobs:unfinished', id) then
+      call('DEL', B .. 'job:' .. id)
+      createJob(B, id, 'rebuild', state('clock'))
+      call('HSET', B .. 'job:' .. id, 'owner', '')
+    end
+    addToJob(B, id, routes)
+    return 1`,
+
+  // Another build's pages: the most visited, or those after a route.
+  legacy: `
+    local K, pages = keysOf(input.build), {}
+    local routes = input.after and call('ZRANGEBYLEX', K .. 'routes', '(' .. input.after, '+', 'LIMIT', 0, input.limit) or call('ZREVRANGE', K .. 'hits', 0, input.limit - 1)
+    for _, route in ipairs(routes) do
+      local isPinned = not call('ZSCORE', K .. 'evictable', route)
+      table.insert(pages, { route, call('HGET', pageOf(route, K), 'tags') or '[]', isPinned and 1 or 0, call('ZSCORE', K .. 'hits', route) })
+    end
+    return pages`,
+}
+
+export const PAGE_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, HELPERS + body])) as typeof SCRIPTS

@@ -1,0 +1,33 @@
+import { describeError } from '../../errors'
+import type { Log } from '../../log'
+import type { Backend } from '../backend'
+import { HEARTBEAT_MS } from '../liveness'
+import type { SqliteRegistry } from './registry'
+
+/** Bounds how long a process's memory can hold a page that another has changed. */
+const FOLLOW_MS = 20
+
+export function openMachine(registry: SqliteRegistry, log: Log): Backend {
+  let lastComplaint = ''
+  function repeat(everyMs: number, chore: () => void): void {
+    const timer = setInterval(() => {
+      try {
+        if (registry.isClosed) clearInterval(timer)
+        else chore()
+      }
+      catch (error) {
+        if (lastComplaint !== describeError(error)) log.error(`This process cannot keep in step with others on its dataDir. ${lastComplaint = describeError(error)}`)
+      }
+    }, everyMs).unref()
+  }
+
+  return {
+    registry,
+    queueFor: scheduler => scheduler,
+    start: prepare => prepare(() => {
+      registry.switchBuild()
+      repeat(FOLLOW_MS, () => registry.follow())
+      repeat(HEARTBEAT_MS, () => registry.beat())
+    }),
+  }
+}
