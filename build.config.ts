@@ -1,6 +1,7 @@
 import { defineBuildConfig } from 'unbuild'
 
-// module-builder ships only `src/runtime` file by file, and Nitro needs the preset that way too.
+// module-builder ships only `src/runtime` file by file. Nitro needs the preset that way too.
+// The command is shipped likewise, and so spells out the `.js` of what it imports from the runtime.
 export default defineBuildConfig({
-  entries: [{ builder: 'mkdist', input: 'src/nitro-preset/', outDir: 'dist/nitro-preset', ext: 'js', declaration: false, addRelativeDeclarationExtensions: true }],
+  entries: ['nitro-preset', 'cli'].map(name => ({ builder: 'mkdist', input: `src/${name}/`, outDir: `dist/${name}`, ext: 'js', declaration: false, addRelativeDeclarationExtensions: true })),
 })

@@ -28,8 +28,8 @@ export async function startJit({ core, folder = mkdtempSync(join(folderOf('jit')
   const variables = Object.entries({ TOKEN: 'bench', DATA_DIR: folder, OUTPUT_DIR: folder, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, value])
   const server = await serve(ENTRY, { core, cwd: folderOf('jit'), probe: '/api/health', env: { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: 1, ...Object.fromEntries(variables) } })
 
-  async function api(path, body) {
-    const response = await fetch(`${server.url}/api${path}`, { method: body ? 'POST' : 'GET', body: JSON.stringify(body), headers: { authorization: 'Bearer bench' } })
+  async function api(path, body, method = body ? 'POST' : 'GET') {
+    const response = await fetch(`${server.url}/api${path}`, { method, body: JSON.stringify(body), headers: { authorization: 'Bearer bench' } })
     const answer = await response.json()
     if (answer.success === false || answer.failed > 0) throw new Error(`${path} failed: ${JSON.stringify(answer).slice(0, 500)}`)
     return answer

@@ -3,6 +3,7 @@ import type { Nuxt } from '@nuxt/schema'
 import { addApiRoutes, MANAGEMENT_ROUTES, SESSION_ROUTES, webhookRoutes } from './build/api-routes'
 import { provideBuildInfo } from './build/build-info'
 import { watchBuiltPages } from './build/built-pages'
+import { setupDashboard } from './build/dashboard'
 import { addAutoImports } from './build/imports'
 import { findOtherTarget } from './build/preset'
 import { setupProviders } from './build/providers'
@@ -13,6 +14,7 @@ import { type JitOptions, resolveOptions } from './runtime/options'
 
 export type * from './runtime/types'
 export type * from './runtime/cdn/types'
+export type { LogEvent } from './runtime/observe/types'
 export type * from './runtime/session/types'
 export type * from './runtime/webhooks/types'
 export type ModuleOptions = Partial<JitOptions>
@@ -44,6 +46,7 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 
   if (!nuxt.options.dev) nuxt.options.nitro.preset = resolve('nitro-preset')
   setupRouteRules(nuxt)
+  setupDashboard(nuxt, apiBase, resolver)
   for (const name of ['lifecycle', 'pages', 'unshared', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
   for (const name of ['payload.server', 'draft.server', 'revalidate-payloads.client']) addPlugin(resolve('runtime/app', name))
 }

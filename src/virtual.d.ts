@@ -26,3 +26,8 @@ declare module '#build/nuxt-jit.mjs' {
 declare module '#nuxt-jit/providers' {
   export const ownProviders: Record<string, unknown>
 }
+
+declare module '#nuxt-jit/dashboard' {
+  /** In base64, by name. */
+  export const dashboardFiles: Record<string, string>
+}

@@ -1,13 +1,20 @@
 import { createConsola, type LogObject } from 'consola'
 
-export type Log = Record<'info' | 'warn' | 'error', (message: string) => void>
+type Level = 'info' | 'warn' | 'error'
 
-function writeJsonLine({ date, type, tag, args }: LogObject): void {
-  process.stdout.write(`${JSON.stringify({ time: date, level: type, tag, message: args.join(' ') })}\n`)
+export interface Log extends Record<Level, (message: string) => void> {
+  /** `fields` join the message in a JSON line. */
+  event(level: Level, message: string, fields: object): void
+}
+
+function writeJsonLine({ date, type, tag, args: [message, fields] }: LogObject): void {
+  process.stdout.write(`${JSON.stringify({ time: date, level: type, tag, message, ...fields })}\n`)
 }
 
 export function createLog(json: boolean): Log {
   // consola would otherwise drop `info` wherever NODE_ENV is "test".
   const level = Number(process.env.CONSOLA_LEVEL || 3)
-  return createConsola({ level, ...json && { reporters: [{ log: writeJsonLine }] } }).withTag('nuxt-jit')
+  const consola = createConsola({ level, ...json && { reporters: [{ log: writeJsonLine }] } }).withTag('nuxt-jit')
+  const { info, warn, error } = consola
+  return { info, warn, error, event: (level, message, fields) => consola[level](message, ...json ? [fields] : []) }
 }

@@ -70,6 +70,16 @@ export interface JitOptions {
    * @default false
    */
   ci: boolean
+  /**
+   * The share of successful calls and jobs that is logged. Failures and slow ones always are.
+   * @default 1
+   */
+  logSample: number
+  /**
+   * Seconds from which a call or job counts as slow.
+   * @default 5
+   */
+  logSlow: number
   /** Shares pages, jobs, tagged data and sessions among machines through this Redis. */
   redisUrl: string
   /**
@@ -165,6 +175,8 @@ const RULES: OptionRules<JitOptions> = {
   ignoreCookies: names(['i18n_redirected', 'nuxt-color-mode']),
   preview: flag(false),
   ci: flag(false),
+  logSample: amount(1, 'a number from 0 to 1', value => value >= 0 && value <= 1),
+  logSlow: amount(5, 'seconds from 0', value => value >= 0),
   redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
   redisPrefix: text('nuxt-jit', 'letters, digits and any of "-_.:"', /^[\w.:-]+$/),
   redisRetention: amount(3600, 'seconds, from 10', value => value >= 10),

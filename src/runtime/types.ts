@@ -1,3 +1,4 @@
+import type { LogEvent } from './observe/types'
 import type { SessionHooks } from './session/types'
 import type { WebhookContext } from './webhooks/types'
 
@@ -77,6 +78,8 @@ export interface JitHooks extends SessionHooks {
   'jit-prerender:afterDelete': Hook<{ routes: string[] }>
   /** For each verified event. It may change or replace `tags` and `routes`. */
   'jit-prerender:webhook': Hook<WebhookContext>
+  /** For each API call, webhook and job that the log keeps. Nothing waits for it. */
+  'jit-prerender:log': Hook<LogEvent>
   /** Called once at start-up. `health` and all page renders wait for it. */
   'jit-prerender:startup': () => void | Promise<void>
 }

@@ -2,8 +2,10 @@ import { cpSync, existsSync, readdirSync, readFileSync, statSync, writeFileSync 
 import { delimiter, dirname, join } from 'node:path'
 import { parse } from 'devalue'
 import { beforeAll, describe, expect, it } from 'vitest'
+import { TOKEN } from '../support/app'
 import { ROOT, run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
+import { startRedis } from '../support/redis'
 import { visitorOf } from '../support/sessions'
 import { itWorksInTheBrowser, startShop } from '../support/shop'
 
@@ -31,11 +33,11 @@ describe.each([
   { title: 'the tarball, on Nuxt 4.4 and Node 20', source: tarball, nuxt: '4.4.5', major: 20 },
   { title: 'a git URL', source: async () => `git+file://${ROOT}`, nuxt: 'latest', major: 24 },
 ])('the shop installed from $title', ({ source, nuxt, major }) => {
-  let node, output
+  let node, output, cwd
 
   beforeAll(async () => {
     node = major === 20 ? await node20() : process.execPath
-    const cwd = tempDir()
+    cwd = tempDir()
     const outside = process.env.PATH.split(delimiter).filter(folder => !folder.startsWith(ROOT))
     const env = { PATH: [dirname(node), ...outside].join(delimiter) }
     cpSync(join(ROOT, 'test/fixtures/shop'), cwd, { recursive: true })
@@ -73,6 +75,23 @@ describe.each([
     for (const theme of ['light', 'dark']) await visitor.get('/api/_session', { method: 'PATCH', body: JSON.stringify({ theme }) })
     await app.restart()
     expect(parse((await visitor.get('/api/_session')).text)).toEqual({ theme: 'dark' })
+  })
+
+  it('has a command and a dashboard', async () => {
+    const { app } = await startShop(output, { node, options: { WORKERS: 1 } })
+    const flags = ['--url', app.url, '--json']
+    const env = { PATH: [dirname(node), process.env.PATH].join(delimiter), NUXT_JIT_PRERENDER_TOKEN: TOKEN }
+    expect(JSON.parse(await run(join(cwd, 'node_modules/.bin/nuxt-jit'), ['generate', '/products/1', ...flags], { env }))).toMatchObject({ success: true, total: 1 })
+    expect((await app.get('/api/_jit/files/main.js')).status).toBe(200)
+  })
+
+  describeWith('redis-server', 'with Redis', () => {
+    it('renders a page once for two machines', async () => {
+      const options = { REDIS_URL: (await startRedis()).url }
+      const [first, second] = [await startShop(output, { node, options }), await startShop(output, { node, options })]
+      expect((await first.app.generate(['/products/1'])).success).toBe(true)
+      expect([(await second.app.get('/products/1')).cache, await first.cms.calls() + await second.cms.calls()]).toEqual(['HIT', 2])
+    })
   })
 
   describeWith('chromium', 'in Chromium', () => itWorksInTheBrowser(() => startShop(output, { node })))

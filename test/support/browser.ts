@@ -4,8 +4,8 @@ import { findProgram } from './programs'
 
 let browser
 
-/** A hydrated page in a fresh profile, with what it complained of and what it requested. */
-export async function openPage(url) {
+/** A page in a fresh profile, with what it complained of and what it requested. */
+export async function watchPage(url) {
   if (!browser) {
     browser = await chromium.launch({ executablePath: findProgram('chromium') })
     onFileEnd(() => browser.close())
@@ -19,6 +19,12 @@ export async function openPage(url) {
   page.on('pageerror', error => complaints.push(error.message))
   page.on('request', request => requests.push(request.url()))
   await page.goto(url)
-  await page.waitForFunction(() => window.useNuxtApp?.().isHydrating === false)
   return { page, complaints, requests }
+}
+
+/** As `watchPage`, once Nuxt has hydrated it. */
+export async function openPage(url) {
+  const watched = await watchPage(url)
+  await watched.page.waitForFunction(() => window.useNuxtApp?.().isHydrating === false)
+  return watched
 }

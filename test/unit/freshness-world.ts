@@ -26,7 +26,7 @@ export async function createWorld(read, redis) {
 
   const queue = backend.queueFor(new Scheduler({ registry, store, render, report() {}, concurrency: 2 }))
   const spread = () => registry.settle()
-  const runner = new JobRunner({ registry, queue, site, spread, isStorable: () => true })
+  const runner = new JobRunner({ registry, queue, site, spread, events: { emit() {} }, isStorable: () => true })
   const visits = new Visits({ registry, memory, queue, maxPages: 100 })
   const hits = new Hits({ site, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
   queue.resume()

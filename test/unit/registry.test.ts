@@ -35,6 +35,7 @@ describeBackends((backend) => {
     expect([await registry.select({ tags: [odd] }), await registry.tagsOf('/a')]).toEqual([['/a'], ['x', odd]])
     const listed = async query => (await registry.list({ limit: 2, ...query })).map(page => page.route)
     expect([await listed({}), await listed({ after: '/a?page=2' }), await listed({ tag: 'x', prefix: '/a/' })]).toEqual([['/a', '/a/日本'], ['/ab'], ['/a/日本']])
+    expect(await listed({ search: '日' })).toEqual(['/a/日本'])
     expect(await registry.census()).toEqual({ pages: 4, jobs: 0, queued: 0, purges: 0 })
   })
 
@@ -62,9 +63,10 @@ describeBackends((backend) => {
   it('counts a job\'s items once, and adds only new routes', async () => {
     const { registry } = await open(backend)
     const { id } = await registry.createJob(['/a', '/b'], true)
+    const failure = { route: '/a', error: 'It "broke".' }
     const [first] = await registry.pendingItems(id, 0, 1)
-    for (let twice = 0; twice < 2; twice++) await registry.finishItem(id, first.position, true, ['/a', '/c'])
-    expect(await registry.claimJobs()).toMatchObject([{ id, kind: 'generate', crawl: true, state: 'running', total: 3, done: 1, failed: 1 }])
+    for (let twice = 0; twice < 2; twice++) await registry.finishItem(id, first.position, failure, ['/a', '/c'])
+    expect(await registry.claimJobs()).toMatchObject([{ id, kind: 'generate', crawl: true, state: 'running', total: 3, done: 1, failed: 1, failures: [failure] }])
     expect((await registry.pendingItems(id, 0, 9)).map(item => item.route)).toEqual(['/b', '/c'])
   })
 

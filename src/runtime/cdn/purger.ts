@@ -1,5 +1,6 @@
 import { describeError, quote } from '../errors'
 import type { Log } from '../log'
+import { metrics } from '../observe/metrics'
 import { type Chore, type Registry, WHOLE_SITE } from '../store/registry'
 import type { Cdn } from './cdn'
 
@@ -61,10 +62,12 @@ export class Purger {
         pause = retryAfterOf(response)
         throw new Error(`it answered ${response.status}: ${quote(body)}`)
       }
+      metrics.purges.sent++
       this.failure = undefined
       return true
     }
     catch (cause) {
+      metrics.purges.failed++
       const { token } = this.cdn.options
       const count = (this.failure?.count ?? 0) + 1
       const reason = token ? describeError(cause).replaceAll(token, '<token>') : describeError(cause)

@@ -1,5 +1,6 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { Cdn } from '../cdn/cdn'
+import { metrics } from '../observe/metrics'
 import type { Entry, PageMemory } from '../store/memory'
 import type { PageStore } from '../store/page-store'
 import type { Encoding, Part, Registry } from '../store/registry'
@@ -30,6 +31,7 @@ export function acceptedEncoding(req: IncomingMessage): Encoding {
 }
 
 export function sendReply(req: IncomingMessage, res: ServerResponse, reply: Reply, status: 'HIT' | 'STALE' | 'MISS'): void {
+  metrics.responses[status]++
   const headers = status === 'HIT' ? reply.headers : [...reply.headers.slice(0, -1), status]
   const known = req.headers['if-none-match']
   if (known && (known === '*' || known.includes(`"${reply.digest}`))) {

@@ -1,6 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Job, JobItem, Registry } from '../store/registry'
-import type { RouteResult } from '../types'
+import { describeError } from '../errors'
+import { type Events, newOrigin } from '../observe/events'
+import type { LogEvent, Origin } from '../observe/types'
+import { FAILURES_KEPT, type Job, type JobItem, type Registry } from '../store/registry'
+import type { RouteFailure, RouteResult } from '../types'
 import { findLinks } from './links'
 import { payloadOf, type Site } from './route'
 import type { Outcome, RenderQueue } from './scheduler'
@@ -14,12 +17,19 @@ export interface ItemReport {
 
 type ItemListener = (report: ItemReport) => void
 
+interface RunOptions {
+  onItem?: ItemListener
+  origin?: Origin
+  tags?: string[]
+}
+
 export interface JobRunnerParts {
   registry: Registry
   queue: RenderQueue
   /** The HTML of a stored page. */
   readPage: (route: string) => string | undefined
   site: Site
+  events: Pick<Events, 'emit'>
   /** Whether a route found in a page is worth a render. */
   isStorable: (route: string) => boolean
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
@@ -29,6 +39,8 @@ export interface JobRunnerParts {
 
 const READ_AHEAD = 200
 
+const failureOf = ({ result: { route, success, error } }: ItemReport): RouteFailure | undefined => success ? undefined : { route, error: error! }
+
 /** Works through the recorded items of jobs. */
 export class JobRunner {
   private readonly running = new Map<string, { done: Promise<string | undefined>, listeners: ItemListener[] }>()
@@ -36,16 +48,39 @@ export class JobRunner {
   constructor(private readonly parts: JobRunnerParts) {}
 
   /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
-  run(job: Job, onItem?: ItemListener): Promise<string | undefined> {
+  run(job: Job, { onItem, origin, tags }: RunOptions = {}): Promise<string | undefined> {
     let run = this.running.get(job.id)
     if (!run) {
       const listeners: ItemListener[] = []
-      const done = this.workThrough(job, report => listeners.forEach(listener => listener(report)))
+      const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), tags }
+      const done = this.logged(job, about, listeners)
       run = { listeners, done: done.finally(() => this.forget(job)) }
       this.running.set(job.id, run)
     }
     if (onItem) run.listeners.push(onItem)
     return run.done
+  }
+
+  private async logged(job: Job, about: Origin & Pick<LogEvent, 'tags'>, listeners: ItemListener[]): Promise<string | undefined> {
+    const start = performance.now()
+    const counts = { stored: 0, removed: 0, failed: 0 }
+    const failures: RouteFailure[] = []
+    const emit = (error?: string, fix?: string): void => this.parts.events.emit({ type: 'job', job: job.id, ...about, success: !error && !counts.failed, counts, failures, error, fix, durationMs: performance.now() - start })
+    try {
+      const purgeError = await this.workThrough(job, (report) => {
+        const failure = failureOf(report)
+        if (failure && ++counts.failed <= FAILURES_KEPT) failures.push(failure)
+        if (report.kind === 'stored') counts.stored++
+        if (report.removed) counts.removed++
+        for (const listener of listeners) listener(report)
+      })
+      emit(purgeError)
+      return purgeError
+    }
+    catch (error) {
+      emit(`It was interrupted: ${describeError(error)}`, 'It is resumed by itself.')
+      throw error
+    }
   }
 
   private forget(job: Job): void {
@@ -106,7 +141,7 @@ export class JobRunner {
     const report = answered ?? toReport(route, outcome!, found)
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true
-    await registry.finishItem(job.id, position, !report.result.success, found)
+    await registry.finishItem(job.id, position, failureOf(report), found)
     return report
   }
 

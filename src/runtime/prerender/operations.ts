@@ -1,5 +1,7 @@
 import { describeError } from '../errors'
 import type { Log } from '../log'
+import { newOrigin } from '../observe/events'
+import type { Origin } from '../observe/types'
 import type { Job, Registry } from '../store/registry'
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JitHooks, JobAnswer } from '../types'
 import { toGenerateAnswer, toInvalidateAnswer } from './answers'
@@ -14,8 +16,8 @@ import { readSitemap } from './sitemap'
 export type Fields = Record<string, unknown>
 
 export interface Operations {
-  generate(fields: Fields): Promise<GenerateAnswer | JobAnswer>
-  invalidate(fields: Fields): Promise<InvalidateAnswer | JobAnswer>
+  generate(fields: Fields, origin?: Origin): Promise<GenerateAnswer | JobAnswer>
+  invalidate(fields: Fields, origin?: Origin): Promise<InvalidateAnswer | JobAnswer>
   delete(fields: Fields): Promise<DeleteAnswer>
 }
 
@@ -36,6 +38,14 @@ export interface OperationParts {
   storage?: { registry: Registry, runner: JobRunner, spread: JobRunnerParts['spread'] }
 }
 
+interface Run {
+  wait: boolean
+  /** A hook wants the results. */
+  isRead: boolean
+  origin?: Origin
+  tags?: string[]
+}
+
 export function createOperations({ site, hooks, log, renderer, storage }: OperationParts): Operations {
   /** A hook that leaves a bad route is treated like one that threw: the call goes on without it. */
   function amended(hook: string, routes: unknown, original: string[]): string[] {
@@ -49,12 +59,13 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
   }
 
   /** Without a reader for the results none are kept, so a background job's memory stays flat. */
-  async function run<Answer extends object>(job: Job, wait: boolean, isRead: boolean, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
+  async function run<Answer extends object>(job: Job, { wait, isRead, origin = newOrigin('server code'), tags }: Run, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
     const reports: ItemReport[] = []
-    const answer = storage!.runner.run(job, wait || isRead ? report => reports.push(report) : undefined)
+    const answer = storage!.runner.run(job, { origin, tags, onItem: wait || isRead ? report => reports.push(report) : undefined })
       .then(async purgeError => ({ ...await conclude(reports), ...purgeError && { success: false, purgeError } }))
     if (wait) return answer
-    answer.catch(error => log.error(`Job ${job.id} was interrupted and will be resumed. ${describeError(error)}`))
+    // The job's log event tells of an interruption.
+    answer.catch(() => {})
     return { success: true, job: job.id }
   }
 
@@ -64,7 +75,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
   }
 
   return {
-    async generate(fields) {
+    async generate(fields, origin) {
       const wait = parseChoice('wait', fields.wait, [true, false])
       const crawl = parseChoice('crawl', fields.crawl, [false, true])
       const asked = parseRoutes(fields.routes, site)
@@ -81,13 +92,13 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
         return answer
       }
 
-      if (storage) return run(await storage.registry.createJob(routes, crawl), wait, hooks.has('jit-prerender:afterGenerate'), conclude)
+      if (storage) return run(await storage.registry.createJob(routes, crawl), { wait, origin, isRead: hooks.has('jit-prerender:afterGenerate') }, conclude)
       const reports: ItemReport[] = []
       for (const route of routes) reports.push(await dryRun(route))
       return conclude(reports)
     },
 
-    async invalidate(fields) {
+    async invalidate(fields, origin) {
       const wait = parseChoice('wait', fields.wait, [true, false])
       const expire = parseChoice('mode', fields.mode, ['stale', 'expire']) === 'expire'
       const selection = parseSelection(fields, site)
@@ -111,7 +122,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       const due = Date.now() + Math.ceil(delay * 1000)
       const secondPass = delay ? { due, name: JSON.stringify({ tags, all, routes: fields.routes, mode: fields.mode, due }) } : undefined
       const job = await storage.registry.invalidate({ ...selection, expire, skip, secondPass, add: [...wanted] })
-      return run(job, wait, hooks.has('jit-prerender:afterInvalidate'), conclude)
+      return run(job, { wait, origin, tags, isRead: hooks.has('jit-prerender:afterInvalidate') }, conclude)
     },
 
     async delete(fields) {

@@ -1,15 +1,27 @@
 import { LRUCache } from 'lru-cache'
 import { quote } from '../errors'
 import type { Log } from '../log'
+import type { Events } from '../observe/events'
 import type { Outcome } from './scheduler'
 
-/** Logs why pages are not stored, each reason once rather than for each page or visit. */
-export function createReporter(log: Log): (route: string, outcome: Outcome) => void {
-  const said = new LRUCache<string, true>({ max: 500 })
-  return (route, outcome) => {
-    if ((outcome.kind !== 'private' && outcome.kind !== 'failed') || said.has(outcome.error)) return
-    // An outage is worth hearing of again; a page's nature is not.
-    said.set(outcome.error, true, { ttl: outcome.kind === 'failed' ? 60_000 : 0 })
-    log.warn(`${quote(route)} was not stored. ${outcome.error}`)
+/** Failures differ by URL, so in an outage each page would have a line. */
+const FAILURE_PAUSE_MS = 10_000
+
+/** Says why pages are not stored. The registry knows that only of pages that once were. */
+export class Reporter {
+  private readonly reasons = new LRUCache<string, string>({ max: 1000, maxSize: 2 ** 20, sizeCalculation: (reason, route) => reason.length + route.length })
+
+  constructor(private readonly log: Log, private readonly events: Events) {}
+
+  /** A job's failures are logged with the job. */
+  note(route: string, outcome: Outcome, isInJob: boolean): void {
+    if (outcome.kind !== 'private' && outcome.kind !== 'failed') return void this.reasons.delete(route)
+    this.reasons.set(route, outcome.error)
+    const isNews = !isInJob && (outcome.kind === 'private' ? this.events.isNews(outcome.error, Infinity) : this.events.isNews('a failure', FAILURE_PAUSE_MS))
+    if (isNews) this.log.warn(`${quote(route)} was not stored. ${outcome.error}`)
+  }
+
+  reasonFor(route: string): string | undefined {
+    return this.reasons.get(route)
   }
 }

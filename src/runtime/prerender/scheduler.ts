@@ -68,7 +68,7 @@ export interface SchedulerParts {
   store: PageStore
   /** `jobClock` is the counter's value, for a render that is part of a job. */
   render: (route: string, jobClock?: number) => Promise<Rendered>
-  report: (route: string, outcome: Outcome) => void
+  report: (route: string, outcome: Outcome, isInJob: boolean) => void
   concurrency: number
 }
 
@@ -141,7 +141,7 @@ export class Scheduler implements RenderQueue {
       if (isAnswered(waiter, settled)) waiter.resolve(settled)
     }
     this.running.delete(route)
-    this.parts.report(route, settled.outcome)
+    this.parts.report(route, settled.outcome, waiters.some(waiter => waiter.inJob))
     if (remaining.length) {
       this.waiters.set(route, remaining)
       this.enqueue(route, remaining.some(waiter => waiter.urgent))

@@ -1,6 +1,7 @@
 import type { Purger } from '../cdn/purger'
 import { describeError } from '../errors'
 import type { Log } from '../log'
+import { newOrigin } from '../observe/events'
 import type { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
 import type { JobRunner } from './job-runner'
@@ -30,7 +31,8 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
 
   async function resumeJobs(): Promise<void> {
     for (const job of await registry.claimJobs()) {
-      if (!runner.has(job)) runner.run(job).catch(complain)
+      // The job's log event tells of an interruption.
+      if (!runner.has(job)) runner.run(job).catch(() => {})
     }
   }
 
@@ -51,7 +53,7 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
   async function runSecondPasses(): Promise<void> {
     for (const pass of await registry.chores('pass', 100)) {
       if (pass.due > Date.now()) return
-      await operations.invalidate({ ...JSON.parse(pass.name), wait: false })
+      await operations.invalidate({ ...JSON.parse(pass.name), wait: false }, newOrigin('delay'))
       await registry.finishChores('pass', [pass])
     }
   }

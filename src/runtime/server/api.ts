@@ -1,39 +1,70 @@
-import { defineEventHandler, type EventHandler, type H3Event, readRawBody, setResponseHeader, setResponseStatus } from 'h3'
+import { randomUUID } from 'node:crypto'
+import { defineEventHandler, type EventHandler, type H3Event, setResponseHeader, setResponseStatus } from 'h3'
 import { describeError, JitError } from '../errors'
-import { decodeText } from '../prerender/input'
-import type { Fields } from '../prerender/operations'
-import { isInternalCall } from './internal-call'
+import type { LogEvent, Origin } from '../observe/types'
+import { splitQuery } from '../prerender/route'
 import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
 
-export const MAX_BODY_BYTES = 16 * 2 ** 20
+type Handler<Answer> = (event: H3Event, origin: Origin) => Promise<Answer>
+
+interface RouteOptions {
+  methods: string[]
+  type?: LogEvent['type']
+  /** Polled by tools, so its successes stay out of the log. */
+  isRoutine?: boolean
+}
+
+/** The parts of an answer that its log event repeats. */
+interface Answered {
+  success?: boolean
+  job?: string | null
+  tags?: string[]
+  summary?: Record<string, number>
+  removed?: string[]
+  error?: string
+  purgeError?: string
+  fix?: string
+}
 
 export function answerError(event: H3Event, error: JitError): { success: false, error: string, fix: string } {
   setResponseStatus(event, error.statusCode)
   return { success: false, error: error.message, fix: error.fix }
 }
 
-type Handler = (event: H3Event) => Promise<unknown>
+function originOf(event: H3Event): Origin {
+  const given = event.node.req.headers['x-request-id']
+  // Without the query, where a preview link has its pass.
+  const path = splitQuery(event.path)[0].slice(0, 200).replace(/[^\x21-\x7E]/g, '_')
+  return { cause: `${event.method} ${path}`, requestId: typeof given === 'string' && /^[\x21-\x7E]{1,128}$/.test(given) ? given : randomUUID() }
+}
 
-function defineRoute(methods: string[], admit: (event: H3Event) => Promise<void>, handler: Handler): EventHandler {
+function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'counts' | 'error' | 'fix'> {
+  const { success = true, job, tags, summary, removed, error, purgeError, fix } = (answer ?? {}) as Answered
+  const counts = { ...summary, ...removed && { removed: removed.length }, ...tags && { tags: tags.length } }
+  return { success, job: job ?? undefined, tags, counts, error: success ? undefined : error ?? purgeError, fix }
+}
+
+/** A route that checks its callers by itself. Errors get the API's shape, and each call a log event. */
+export function definePublicRoute({ methods, type = 'api', isRoutine }: RouteOptions, handler: Handler<unknown>, admit?: (event: H3Event) => Promise<void>): EventHandler {
+  async function handle(event: H3Event, origin: Origin): Promise<unknown> {
+    if (useSettings().options.preview) throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
+    await admit?.(event)
+    if (methods.includes(event.method)) return handler(event, origin)
+    setResponseHeader(event, 'allow', methods.join(', '))
+    throw new JitError(`This route does not take ${event.method}.`, `Use ${methods[0]}.`, 405)
+  }
+
   return defineEventHandler(async (event) => {
-    const { options, log } = useSettings()
+    const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
-    try {
-      if (options.preview) throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
-      await admit(event)
-      if (!methods.includes(event.method)) {
-        setResponseHeader(event, 'allow', methods.join(', '))
-        throw new JitError(`This route does not take ${event.method}.`, `Use ${methods[0]}.`, 405)
-      }
-      return await handler(event)
-    }
-    catch (error) {
-      if (error instanceof JitError) return answerError(event, error)
-      log.error(`A call to the management API failed: ${describeError(error)}`)
-      return answerError(event, new JitError(`The call failed: ${describeError(error)}`, 'Check that dataDir and outputDir are writable and have space, then call again.', 503))
-    }
+    setResponseHeader(event, 'x-request-id', origin.requestId)
+    const answer = await handle(event, origin).catch(error => answerError(event, error instanceof JitError
+      ? error
+      : new JitError(`The call failed: ${describeError(error)}`, 'Check that dataDir and outputDir are writable and have space, then call again.', 503)))
+    useSettings().events.emit({ type, ...origin, ...summarise(answer), status: event.node.res.statusCode, durationMs: performance.now() - start }, isRoutine)
+    return answer
   })
 }
 
@@ -43,50 +74,11 @@ async function requireToken(event: H3Event): Promise<void> {
   throw new JitError('The token is missing or wrong.', 'Send "Authorization: Bearer <token>", with the jitPrerender.token option or the content of <dataDir>/token.', 401)
 }
 
-/** A route that checks its callers by itself. Errors get the API's shape. */
-export const definePublicRoute = (methods: string[], handler: Handler): EventHandler => defineRoute(methods, async () => {}, handler)
-
 /** A route of the management API, behind the token. */
-export function defineApiRoute(method: string, handler: (event: H3Event) => Promise<object | string>): EventHandler {
-  return defineRoute([method], requireToken, async (event) => {
-    const answer = await handler(event)
+export function defineApiRoute(method: string, handler: Handler<object | string>, { isRoutine = false } = {}): EventHandler {
+  return definePublicRoute({ methods: [method], isRoutine }, async (event, origin) => {
+    const answer = await handler(event, origin)
     if (Object.hasOwn(answer as object, 'job')) setResponseStatus(event, 202)
     return answer
-  })
-}
-
-export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
-  const { req } = event.node
-  // An internal call has no stream, and a middleware may have read it already.
-  const isStream = !isInternalCall(event) && !req.readableDidRead
-  const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
-  const kept: Buffer[] = []
-  let length = 0
-  // Reads on past the limit, as a client that is cut off mid-upload never sees the answer.
-  for await (const chunk of chunks) {
-    length += chunk.length
-    if (length <= limit) kept.push(chunk)
-    else if (length > limit * 8) break
-  }
-  if (length > limit) throw new JitError(`The body is larger than ${limit} bytes.`, fix, 413)
-  return Buffer.concat(kept)
-}
-
-/** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields, if there are any. */
-export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
-  const bytes = await readBytes(event, MAX_BODY_BYTES, 'Split the call.')
-  const fix = `Send UTF-8 JSON such as ${example}.`
-  let fields: Fields | null
-  try {
-    fields = JSON.parse(decodeText(bytes) || (wanted.length ? '' : '{}'))
-  }
-  catch (error) {
-    throw new JitError(`The body is not JSON: ${describeError(error)}.`, fix)
-  }
-  const isGiven = (value: unknown): boolean => Array.isArray(value) ? value.length > 0 : !!value
-  if (!wanted.length) return fields ?? {}
-  if (!fields || !wanted.some(name => isGiven(fields[name]))) {
-    throw new JitError(`The body gives no ${wanted.map(name => `"${name}"`).join(' or ')}.`, fix)
-  }
-  return fields
+  }, requireToken)
 }

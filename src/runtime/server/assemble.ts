@@ -2,13 +2,14 @@ import { build } from '#nuxt-jit/build'
 import { Purger } from '../cdn/purger'
 import { carriesPass } from '../draft/passes'
 import { describeError } from '../errors'
+import { timeRender } from '../observe/metrics'
 import { switchToBuild } from '../prerender/deploy'
 import { Hits } from '../prerender/hits'
 import { JobRunner } from '../prerender/job-runner'
 import { importLegacyManifest } from '../prerender/legacy-manifest'
 import { createOperations, type Operations } from '../prerender/operations'
 import { renderHere } from '../prerender/render-source'
-import { createReporter } from '../prerender/report'
+import { Reporter } from '../prerender/report'
 import { Scheduler } from '../prerender/scheduler'
 import { startUpkeep } from '../prerender/upkeep'
 import { Visits } from '../prerender/visits'
@@ -17,7 +18,6 @@ import { type Entry, PageMemory } from '../store/memory'
 import { PageStore } from '../store/page-store'
 import type { Registry } from '../store/registry'
 import { openBackend } from './backend'
-import { createHooks } from './hooks'
 import { takeOverBuiltPages } from './public-assets'
 import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
@@ -31,16 +31,18 @@ export interface Storage {
   operations: Operations
   registry: Registry
   taggedCache: TaggedCache
+  memory: PageMemory
   hits: Hits
   visits: Visits
+  whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
   close(): Promise<void>
 }
 
 /** For development and preview servers. */
 export function assembleLive(): Operations {
-  const { site, log } = useSettings()
-  return createOperations({ site, log, hooks: createHooks(log), renderer: createRenderer(new Set()) })
+  const { site, log, hooks } = useSettings()
+  return createOperations({ site, log, hooks, renderer: createRenderer(new Set()) })
 }
 
 export function assembleThread(started: () => Promise<void> | undefined): { live: Operations, taggedCache: TaggedCache } {
@@ -51,7 +53,7 @@ export function assembleThread(started: () => Promise<void> | undefined): { live
 }
 
 export async function assembleStorage(assets: Assets): Promise<Storage> {
-  const { options, site, log, cdn } = useSettings()
+  const { options, site, log, hooks, events, cdn } = useSettings()
   const { concurrency, maxPages, workers, renderTimeout } = options
   const folders = await locateFolders()
   const { backend, files, wasLost } = await openBackend(assets, folders)
@@ -60,19 +62,27 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const memory = new PageMemory(options.memory, registry, files, cdn)
   const store = new PageStore(registry, files, maxPages)
   const renderer = createRenderer(new Set(Object.keys(assets)))
-  const queue = backend.queueFor(new Scheduler({ registry, store, concurrency, render: (route, jobClock) => source.render(route, jobClock), report: createReporter(log) }))
+  const reporter = new Reporter(log, events)
+  const queue = backend.queueFor(new Scheduler({
+    registry,
+    store,
+    concurrency,
+    render: (route, jobClock) => timeRender(() => source.render(route, jobClock)),
+    report: reporter.note.bind(reporter),
+  }))
   const purger = cdn && new Purger(cdn, registry, log)
   const spread = (): Promise<string | undefined> => registry.settle().then(() => purger?.flush())
   const runner = new JobRunner({
     registry,
     queue,
     site,
+    events,
     spread,
     readPage: route => store.readHtml(route),
     isStorable: route => !renderer.objection(route, true),
     onIdle: () => source.clearShare(),
   })
-  const operations: Operations = createOperations({ site, log, renderer, hooks: createHooks(log), storage: { registry, runner, spread } })
+  const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, spread } })
   const servingSide = { ...operations, ...sharedData, clock: registry.clock.bind(registry), isCurrent: registry.isCurrent.bind(registry) } as ServingSide
   const threads = workers ? new ThreadPool({ entry: folders.entry, size: workers, renderTimeout, servingSide, log }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
@@ -87,8 +97,10 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   let stopUpkeep = (): void => {}
   return {
     registry,
+    memory,
     visits,
     operations,
+    whyUnstored: route => renderer.objection(route, true) ?? reporter.reasonFor(route),
     taggedCache: { freshness: registry, sharedData },
     hits: new Hits({ site, memory, store, registry, cdn, refresh, isDraft: req => carriesPass(req.headers.cookie, state.token) }),
     async startRendering() {

@@ -9,17 +9,22 @@ import { resolveCdnOptions } from '../cdn/options'
 import { CDN_PROVIDERS } from '../cdn/providers/index'
 import { asFatal } from '../errors'
 import { createLog, type Log } from '../log'
+import { Events } from '../observe/events'
 import { type JitOptions, matchNames, resolveOptions } from '../options'
+import type { Hooks } from '../prerender/operations'
 import type { Site } from '../prerender/route'
 import { findProvider } from '../providers'
 import { resolveWebhooks } from '../webhooks/options'
 import { WEBHOOK_PROVIDERS } from '../webhooks/providers/index'
 import type { Webhook } from '../webhooks/receive'
+import { createHooks } from './hooks'
 
 export interface Settings {
   options: JitOptions
   site: Site
   log: Log
+  hooks: Hooks
+  events: Events
   webhooks: Webhook[]
   cdn?: Cdn
 }
@@ -46,10 +51,14 @@ function readSettings(): Settings {
   const siteUrl = env.NUXT_SITE_URL && (env.NUXT_SITE_URL.includes('://') ? env.NUXT_SITE_URL : `https://${env.NUXT_SITE_URL}`)
   if (!options.origin && siteUrl && !URL.canParse(siteUrl)) throw new Error('NUXT_SITE_URL is not a URL. Set it, or jitPrerender.origin, to one such as "https://example.com".')
   const origin = new URL(options.origin || siteUrl || `http://localhost:${env.NITRO_PORT || env.PORT || 3000}`).origin
+  const log = createLog(options.ci)
+  const hooks = createHooks(log)
   return {
     options: { ...options, dataDir: resolve(options.dataDir) },
     site: { origin, base: app.baseURL.replace(/\/$/, ''), buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery) },
-    log: createLog(options.ci),
+    log,
+    hooks,
+    events: new Events({ log, hooks, sample: options.logSample, slowMs: options.logSlow * 1000 }),
     webhooks: readWebhooks(options),
     cdn: readCdn(options),
   }

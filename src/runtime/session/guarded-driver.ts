@@ -1,6 +1,21 @@
 import { describeError, JitError } from '../errors'
 import type { Log } from '../log'
+import { metrics } from '../observe/metrics'
 import type { SessionDriver } from './drivers/driver'
+
+function counting(driver: SessionDriver): SessionDriver {
+  return {
+    ...driver,
+    read(...args) {
+      metrics.sessions.read++
+      return driver.read(...args)
+    },
+    swap(...args) {
+      metrics.sessions.written++
+      return driver.swap(...args)
+    },
+  }
+}
 
 /** Connects on first use, and turns a driver's failures and delays into a 503. */
 export class GuardedDriver {
@@ -13,7 +28,7 @@ export class GuardedDriver {
   }
 
   connect(): Promise<SessionDriver> {
-    return this.opening ??= this.open().catch((error) => {
+    return this.opening ??= this.open().then(counting).catch((error) => {
       this.opening = undefined
       throw error
     })
@@ -30,6 +45,7 @@ export class GuardedDriver {
       })
     }
     catch (error) {
+      metrics.sessions.failed++
       this.log.error(`The session driver failed: ${describeError(error)}`)
       throw new JitError('Sessions are not available right now.', 'Try again in a moment.', 503)
     }

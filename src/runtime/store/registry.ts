@@ -1,4 +1,5 @@
 import type { Freshness } from '../tagged/driver'
+import type { RouteFailure } from '../types'
 
 export type Encoding = 'identity' | 'br' | 'gzip'
 export type Part = 'body' | 'payload'
@@ -76,6 +77,7 @@ export interface Attempt {
 /** `superseded`: the render may have read data from before an acknowledged invalidation. */
 export type Verdict = 'stored' | 'superseded' | 'deleted'
 
+export const FAILURES_KEPT = 100
 export const FIRST_RETRY_MS = 1000
 export const LONGEST_RETRY_MS = 300_000
 
@@ -93,6 +95,8 @@ export interface Job {
   /** Routes dealt with, the failed ones among them. */
   done: number
   failed: number
+  /** The first `FAILURES_KEPT`. */
+  failures: RouteFailure[]
   /** Why the CDN was not purged at the job's end. It goes once a retry has succeeded. */
   purgeError?: string
 }
@@ -114,6 +118,8 @@ export interface Census {
 export interface PageQuery {
   tag?: string
   prefix?: string
+  /** Text that the route contains. */
+  search?: string
   after?: string
   limit: number
 }
@@ -196,7 +202,7 @@ export interface Registry extends Freshness {
   claimJobs(): Promise<Job[]>
   pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
   /** Ticks an item off, and adds the found routes that the job does not have yet. */
-  finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void>
+  finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void>
   finishJob(id: string, purgeError?: string): Promise<void>
   /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
   prune(before: number): Promise<void>

@@ -1,4 +1,4 @@
-import { describeError, JitError } from '../errors'
+import { JitError } from '../errors'
 import { decodeText } from '../prerender/input'
 import type { WebhookPayload } from './types'
 
@@ -13,7 +13,8 @@ export function parsePayload(body: Buffer): WebhookPayload {
   try {
     return JSON.parse(quoteLongIntegers(decodeText(body)).trim() || '{}') ?? {}
   }
-  catch (error) {
-    throw new JitError(`The body is not JSON: ${describeError(error)}.`, 'Have the sender post UTF-8 JSON.')
+  catch {
+    // The parser's message quotes the body, which may hold the secret.
+    throw new JitError('The body is not JSON.', 'Have the sender post UTF-8 JSON.')
   }
 }

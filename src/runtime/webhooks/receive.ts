@@ -1,5 +1,5 @@
 import { JitError } from '../errors'
-import type { Log } from '../log'
+import type { Origin } from '../observe/types'
 import { variableOf } from '../options'
 import { parseList } from '../prerender/input'
 import type { Hooks, Operations } from '../prerender/operations'
@@ -15,7 +15,7 @@ export interface Webhook extends WebhookOptions {
 export interface ReceiverParts {
   operations: Operations
   hooks: Hooks
-  log: Log
+  origin: Origin
 }
 
 export function missingSecret(name: string): JitError {
@@ -34,7 +34,7 @@ function tagsOf({ entries = [], tags }: WebhookChange): string[] {
 }
 
 /** Answers as soon as the job is recorded: some senders wait only two seconds. */
-export async function receive({ name, provider, sender, secret, delay }: Webhook, delivery: Delivery, { operations, hooks, log }: ReceiverParts): Promise<WebhookAnswer> {
+export async function receive({ name, provider, sender, secret, delay }: Webhook, delivery: Delivery, { operations, hooks, origin }: ReceiverParts): Promise<WebhookAnswer> {
   if (!secret) throw missingSecret(name)
   if (await sender.verify(delivery, secret) !== true) {
     throw new JitError('The signature or secret is missing or wrong.', `Give the sender and the webhook "${name}" the same secret, and let no proxy alter the request.`, 401)
@@ -45,10 +45,7 @@ export async function receive({ name, provider, sender, secret, delay }: Webhook
   await hooks.call('jit-prerender:webhook', context)
 
   const [tags, routes] = [parseList('tags', context.tags) as string[], parseList('routes', context.routes)]
-  if (!tags.length && !routes.length) {
-    log.info(`The webhook "${name}" got an event that names no entry, so nothing was invalidated.`)
-    return { success: true, job: null, tags }
-  }
-  const answer = await operations.invalidate({ tags, routes, delay, wait: false })
+  if (!tags.length && !routes.length) return { success: true, job: null, tags }
+  const answer = await operations.invalidate({ tags, routes, delay, wait: false }, origin)
   return { success: true, job: 'job' in answer ? answer.job : null, tags }
 }

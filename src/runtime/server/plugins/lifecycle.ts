@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { defineNitroPlugin, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
+import { keepHistory } from '../../observe/metrics'
 import { missingSecret } from '../../webhooks/receive'
 import { assembleLive, assembleThread } from '../assemble'
 import { useSettings } from '../settings'
@@ -31,7 +32,10 @@ export default defineNitroPlugin((nitroApp) => {
   const { options, log } = useSettings()
   if (isRenderThread) Object.assign(state, assembleThread(() => state.starting))
   else if (import.meta.dev || options.preview) state.live = assembleLive()
-  if (!isRenderThread && !options.preview) prepareAccess()
+  if (!isRenderThread && !options.preview) {
+    prepareAccess()
+    keepHistory()
+  }
 
   state.starting = start().catch((error) => {
     log.error(`Could not start: ${describeError(error)}`)

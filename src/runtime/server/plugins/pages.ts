@@ -3,6 +3,7 @@ import type { ServerResponse } from 'node:http'
 import { createError, type H3Event } from 'h3'
 import { defineNitroPlugin, getRouteRules, useNitroApp } from 'nitropack/runtime'
 import { describeError } from '../../errors'
+import { metrics } from '../../observe/metrics'
 import { acceptedEncoding, sendReply } from '../../prerender/hits'
 import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, withoutBase } from '../../prerender/route'
 import { objectionTo } from '../../prerender/rules'
@@ -61,8 +62,9 @@ export default defineNitroPlugin((nitroApp) => {
     }
     if (!state.isReady) await state.starting
     const isAnswered = await answerFromStore(event).catch(error => useSettings().log.error(`A page is rendered live: ${describeError(error)}`))
-    if (isAnswered) context.response = { body: '', headers: {} }
-    else event.node.res.setHeader(CACHE_HEADER, 'BYPASS')
+    if (isAnswered) return void (context.response = { body: '', headers: {} })
+    metrics.responses.BYPASS++
+    event.node.res.setHeader(CACHE_HEADER, 'BYPASS')
   })
 
   nitroApp.hooks.hook('error', (error, { event }) => {

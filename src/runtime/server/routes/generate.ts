@@ -1,7 +1,8 @@
-import { defineApiRoute, readFields } from '../api'
+import { defineApiRoute } from '../api'
+import { readFields } from '../body'
 import { useOperations } from '../state'
 
-export default defineApiRoute('POST', async (event) => {
+export default defineApiRoute('POST', async (event, origin) => {
   const fields = await readFields(event, ['routes', 'sitemap'], '{"routes":["/about"]}')
-  return (await useOperations()).generate(fields)
+  return (await useOperations()).generate(fields, origin)
 })

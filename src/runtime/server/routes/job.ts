@@ -1,5 +1,6 @@
 import { getRouterParam } from 'h3'
 import { JitError, quote } from '../../errors'
+import { toJobInfo } from '../../observe/views'
 import { defineApiRoute } from '../api'
 import { state } from '../state'
 
@@ -7,5 +8,5 @@ export default defineApiRoute('GET', async (event) => {
   const id = getRouterParam(event, 'id') ?? ''
   const job = await (await state.opening)?.registry.job(id)
   if (!job) throw new JitError(`There is no job ${quote(id)}.`, 'Give the "job" of an answer to "wait": false. A finished job is kept for a day.', 404)
-  return { id, state: job.state, total: job.total, done: job.done, failed: job.failed, purgeError: job.purgeError }
-})
+  return toJobInfo(job)
+}, { isRoutine: true })

@@ -1,7 +1,8 @@
 import { issuePass } from '../../draft/passes'
 import { parseSeconds } from '../../prerender/input'
 import { parseRoute } from '../../prerender/route'
-import { defineApiRoute, readFields } from '../api'
+import { defineApiRoute } from '../api'
+import { readFields } from '../body'
 import { useSettings } from '../settings'
 import { useToken } from '../state'
 

@@ -1,4 +1,5 @@
-import { defineApiRoute, readFields } from '../api'
+import { defineApiRoute } from '../api'
+import { readFields } from '../body'
 import { useOperations } from '../state'
 
 export default defineApiRoute('DELETE', async (event) => {

@@ -1,21 +1,12 @@
 import { getQuery } from 'h3'
 import { JitError, quote } from '../../errors'
+import { toPageInfo } from '../../observe/views'
 import { identifyPath } from '../../prerender/route'
-import { staleAtOf } from '../../store/memory'
-import type { Page } from '../../store/registry'
 import { defineApiRoute } from '../api'
 import { state } from '../state'
 
 const DEFAULT_LIMIT = 100
 const MAX_LIMIT = 10_000
-
-function stateOf(page: Page): string {
-  const { copy, expired, failures, error } = page
-  if (failures) return 'failed'
-  if (!copy) return error ? 'removed' : 'pending'
-  if (expired) return 'expired'
-  return staleAtOf(page, copy) <= Date.now() ? 'stale' : 'fresh'
-}
 
 /** Spelled as routes are, but with its trailing slash: `/a/` does not match `/about`. */
 function parsePrefix(prefix: string): string {
@@ -26,21 +17,14 @@ function parsePrefix(prefix: string): string {
 
 export default defineApiRoute('GET', async (event) => {
   const query = getQuery(event)
-  const [tag, prefix, cursor, asked] = ['tag', 'prefix', 'cursor', 'limit'].map(name => query[name] ? String(query[name]) : undefined)
+  const [tag, prefix, search, cursor, asked] = ['tag', 'prefix', 'search', 'cursor', 'limit'].map(name => query[name] ? String(query[name]) : undefined)
   if (asked && !/^[1-9]\d*$/.test(asked)) throw new JitError(`"limit" cannot be ${quote(asked)}.`, `Give a whole number from 1 to ${MAX_LIMIT}.`)
   const limit = Math.min(Number(asked ?? DEFAULT_LIMIT), MAX_LIMIT)
   const after = cursor && Buffer.from(cursor, 'base64url').toString()
   if (cursor && after?.[0] !== '/') throw new JitError(`${quote(cursor)} is not a cursor.`, 'Give the "cursor" of the previous answer.')
 
   const registry = (await state.opening)?.registry
-  const pages = await registry?.list({ tag, prefix: prefix && parsePrefix(prefix), after, limit: limit + 1 }) ?? []
-  const routes = await Promise.all(pages.slice(0, limit).map(async page => ({
-    route: page.route,
-    tags: await registry!.tagsOf(page.route),
-    state: stateOf(page),
-    renderedAt: page.copy ? new Date(page.copy.renderedAt).toISOString() : null,
-    bytes: page.copy?.bytes ?? 0,
-    error: page.error,
-  })))
+  const pages = await registry?.list({ tag, search, prefix: prefix && parsePrefix(prefix), after, limit: limit + 1 }) ?? []
+  const routes = await Promise.all(pages.slice(0, limit).map(async page => toPageInfo(page, await registry!.tagsOf(page.route))))
   return { routes, cursor: pages.length > limit ? Buffer.from(routes.at(-1)!.route).toString('base64url') : null }
-})
+}, { isRoutine: true })

@@ -1,15 +1,15 @@
 import { splitQuery } from '../../prerender/route'
 import { receive } from '../../webhooks/receive'
 import type { Delivery } from '../../webhooks/types'
-import { definePublicRoute, MAX_BODY_BYTES, readBytes } from '../api'
-import { createHooks } from '../hooks'
+import { definePublicRoute } from '../api'
+import { MAX_BODY_BYTES, readBytes } from '../body'
 import { useSettings } from '../settings'
 import { useOperations } from '../state'
 
-export default definePublicRoute(['POST'], async (event) => {
-  const { webhooks, log } = useSettings()
+export default definePublicRoute({ methods: ['POST'], type: 'webhook' }, async (event, origin) => {
+  const { webhooks, hooks } = useSettings()
   const name = splitQuery(event.path)[0].split('/').findLast(Boolean)
   const { originalUrl = event.path, headers } = event.node.req
   const delivery = { path: originalUrl, headers: headers as Delivery['headers'], body: await readBytes(event, MAX_BODY_BYTES, 'Have the sender leave out large fields.') }
-  return receive(webhooks.find(webhook => webhook.name === name)!, delivery, { log, hooks: createHooks(log), operations: await useOperations() })
+  return receive(webhooks.find(webhook => webhook.name === name)!, delivery, { origin, hooks, operations: await useOperations() })
 })

@@ -8,7 +8,6 @@ import { adaptUnstorage } from '../../session/drivers/unstorage'
 import { GuardedDriver } from '../../session/guarded-driver'
 import { resolveSessionOptions, type SessionOptions } from '../../session/options'
 import { SessionStore } from '../../session/store'
-import { createHooks } from '../hooks'
 import { useSettings } from '../settings'
 
 /** Throws at once for a driver that the build lacks; connects only when the answer is called. */
@@ -28,11 +27,11 @@ let sessions: { store: SessionStore, driver: GuardedDriver } | undefined
 
 export function useSessions(): { store: SessionStore, driver: GuardedDriver } {
   if (sessions) return sessions
-  const { options: { dataDir, redisUrl, redisPrefix }, log } = useSettings()
+  const { options: { dataDir, redisUrl, redisPrefix }, log, hooks } = useSettings()
   try {
     const options = resolveSessionOptions(configured.session || {}, process.env, { redisUrl, redisPrefix, isProduction: !import.meta.dev })
     const driver = new GuardedDriver(chooseDriver(options, dataDir), options.timeout, log)
-    return sessions = { driver, store: new SessionStore(driver, options, createHooks(log), log) }
+    return sessions = { driver, store: new SessionStore(driver, options, hooks, log) }
   }
   catch (error) {
     throw asFatal(error)

@@ -36,6 +36,7 @@ export const pairsOf = (flat: string[]): [string, string][] => flat.flatMap((nam
 
 export function toJob(flat: string[]): Job {
   const { id, kind, clock, crawl, createdAt, finishedAt, total, done, failed, purgeError } = Object.fromEntries(pairsOf(flat))
+  const failures = pairsOf(flat).filter(([name]) => name.startsWith('failure:')).map(([, text]) => JSON.parse(text))
   const state = finishedAt ? 'done' : Number(done) ? 'running' : 'queued'
-  return { id: id!, kind: kind as JobKind, clock: Number(clock), crawl: crawl === '1', state, createdAt: Number(createdAt), total: Number(total), done: Number(done), failed: Number(failed), purgeError }
+  return { id: id!, kind: kind as JobKind, clock: Number(clock), crawl: crawl === '1', state, createdAt: Number(createdAt), total: Number(total), done: Number(done), failed: Number(failed), failures, purgeError }
 }

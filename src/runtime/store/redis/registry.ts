@@ -2,6 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
 import { ancestorsOf, splitQuery } from '../../prerender/route'
+import type { RouteFailure } from '../../types'
 import { awaitLaggards } from '../liveness'
 import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, fingerprintOf, type Invalidation, type Job, type JobItem, type Page, type PageQuery, type Registry, type Selection, type Verdict } from '../registry'
 import type { Follower } from './follower'
@@ -10,6 +11,7 @@ import type { Mirror } from './mirror'
 import { bytesToShare, pairsOf, readPage, toJob } from './records'
 
 const LAST = '\u{10FFFF}'
+const SEARCHED_AT_ONCE = 5000
 
 /** The attempt, with the names under which an invalidation or delete may have marked its route. */
 const withNames = (attempt: Attempt): object => ({ ...attempt, spellings: [attempt.route, splitQuery(attempt.route)[0]], ancestors: ancestorsOf(attempt.route) })
@@ -70,10 +72,17 @@ export class RedisRegistry implements Registry {
     return JSON.parse(await this.ask((redis, build) => redis.hget(`${build}page:${route}`, 'tags')) ?? '[]')
   }
 
-  async list({ tag, prefix = '', after = '', limit }: PageQuery): Promise<Page[]> {
-    const from = Buffer.compare(Buffer.from(after), Buffer.from(prefix)) < 0 ? `[${prefix}` : `(${after}`
-    const routes = await this.ask((redis, build) => redis.zrangebylex(tag === undefined ? `${build}routes` : `${build}tag:${tag}`, from, `(${prefix}${LAST}`, 'LIMIT', 0, limit))
-    return (await Promise.all(routes.map(route => this.page(route)))).filter(page => !!page)
+  async list({ tag, prefix = '', search = '', after = '', limit }: PageQuery): Promise<Page[]> {
+    const count = search ? SEARCHED_AT_ONCE : limit
+    const found: string[] = []
+    let from = Buffer.compare(Buffer.from(after), Buffer.from(prefix)) < 0 ? `[${prefix}` : `(${after}`
+    while (found.length < limit) {
+      const routes = await this.ask((redis, build) => redis.zrangebylex(tag === undefined ? `${build}routes` : `${build}tag:${tag}`, from, `(${prefix}${LAST}`, 'LIMIT', 0, count))
+      found.push(...routes.filter(route => route.includes(search)))
+      if (routes.length < count) break
+      from = `(${routes.at(-1)}`
+    }
+    return (await Promise.all(found.slice(0, limit).map(route => this.page(route)))).filter(page => !!page)
   }
 
   select(selection: Selection): Promise<string[]> {
@@ -155,8 +164,8 @@ export class RedisRegistry implements Registry {
     return pairsOf(items).map(([route, position]) => ({ route, position: Number(position) }))
   }
 
-  finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void> {
-    return this.run('finishItem', { id, position, failed, found })
+  finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void> {
+    return this.run('finishItem', { id, position, failure, found })
   }
 
   finishJob(id: string, purgeError?: string): Promise<void> {

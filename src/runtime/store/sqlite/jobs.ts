@@ -1,9 +1,11 @@
 import { randomUUID } from 'node:crypto'
-import type { Job, JobItem, JobKind } from '../registry'
+import type { RouteFailure } from '../../types'
+import { FAILURES_KEPT, type Job, type JobItem, type JobKind } from '../registry'
 import type { Database } from './database'
 
 interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
   crawl: number
+  failures: string
   created_at: number
   finished_at: number | null
   purge_error: string | null
@@ -11,7 +13,7 @@ interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 
 
 function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
   const state = row.finished_at ? 'done' : done ? 'running' : 'queued'
-  return { id, kind, clock, total, done, failed, state, crawl: !!row.crawl, createdAt: row.created_at, purgeError: row.purge_error ?? undefined }
+  return { id, kind, clock, total, done, failed, state, failures: JSON.parse(row.failures), crawl: !!row.crawl, createdAt: row.created_at, purgeError: row.purge_error ?? undefined }
 }
 
 /** The rows of jobs and of their routes. The caller owns the transaction. */
@@ -51,9 +53,10 @@ export class JobRows {
     return this.db.all('SELECT position, route FROM job_items WHERE job = ? AND done = 0 AND position > ? ORDER BY position LIMIT ?', id, after, limit)
   }
 
-  finishItem(id: string, position: number, failed: boolean, found: string[]): void {
+  finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): void {
     if (!this.db.run('UPDATE job_items SET done = 1 WHERE position = ? AND job = ? AND done = 0', position, id)) return
-    this.db.run('UPDATE jobs SET done = done + 1, failed = failed + ? WHERE id = ?', Number(failed), id)
+    if (failure) this.db.run('UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND failed < ?', JSON.stringify(failure), id, FAILURES_KEPT)
+    this.db.run('UPDATE jobs SET done = done + 1, failed = failed + ? WHERE id = ?', Number(!!failure), id)
     this.add(id, found)
   }
 

@@ -63,9 +63,9 @@ export class PageRows {
     this.addTags(id, tags)
   }
 
-  list({ tag, prefix = '', after = '', limit }: PageQuery): PageRow[] {
-    const range = 'route > ? AND route >= ? AND route < ? ORDER BY route LIMIT ?'
-    const bounds = [after, prefix, prefix + LAST, limit]
+  list({ tag, prefix = '', search = '', after = '', limit }: PageQuery): PageRow[] {
+    const range = 'route > ? AND route >= ? AND route < ? AND instr(route, ?) ORDER BY route LIMIT ?'
+    const bounds = [after, prefix, prefix + LAST, search, limit]
     return tag === undefined
       ? this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
       : this.db.all(`SELECT pages.* FROM page_tags CROSS JOIN pages ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)

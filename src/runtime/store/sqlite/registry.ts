@@ -1,4 +1,5 @@
 import { JitError } from '../../errors'
+import type { RouteFailure } from '../../types'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, type Copy, type Disk, fingerprintOf, FIRST_RETRY_MS, type Invalidation, type Job, type JobItem, LONGEST_RETRY_MS, type Page, type PageQuery, type Registry, type RegistryParts, type Selection, type Verdict } from '../registry'
 import { ChoreRows } from './chores'
@@ -288,8 +289,8 @@ export class SqliteRegistry implements Registry {
     return this.jobs.pending(id, after, limit)
   }
 
-  async finishItem(id: string, position: number, failed: boolean, found: string[]): Promise<void> {
-    return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failed, found))
+  async finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void> {
+    return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failure, found))
   }
 
   async finishJob(id: string, purgeError?: string): Promise<void> {

@@ -86,6 +86,7 @@ export const REGISTRY_MIGRATIONS: string[] = [`
   ALTER TABLE jobs ADD COLUMN purge_error TEXT;
   CREATE INDEX unpurged_jobs ON jobs (purge_error) WHERE purge_error IS NOT NULL;
   CREATE INDEX unfinished_jobs ON jobs (clock) WHERE finished_at IS NULL;
+  ALTER TABLE jobs ADD COLUMN failures TEXT NOT NULL DEFAULT '[]';
   ALTER TABLE jobs ADD COLUMN owner TEXT;
   ALTER TABLE jobs ADD COLUMN created_at INTEGER NOT NULL DEFAULT 0;
   CREATE INDEX jobs_by_age ON jobs (created_at);

@@ -1,3 +1,4 @@
+import { FAILURES_KEPT } from '../../registry'
 import { GUARD } from './prelude'
 
 const SCRIPTS = {
@@ -34,8 +35,9 @@ const SCRIPTS = {
     if not route then return end
     call('ZREM', job .. ':pending', route)
     call('HINCRBY', job, 'done', 1)
-    if input.failed then
-      call('HINCRBY', job, 'failed', 1)
+    if input.failure then
+      local failed = call('HINCRBY', job, 'failed', 1)
+      if failed <= ${FAILURES_KEPT} then call('HSET', job, 'failure:' .. failed, cjson.encode(input.failure)) end
       -- The machine that failed may have been unable to note it.
       if call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
     end

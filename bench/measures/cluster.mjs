@@ -1,0 +1,60 @@
+import { mkdtempSync } from 'node:fs'
+import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { Redis } from 'ioredis'
+import { cms, products, startJit } from '../contenders.mjs'
+import { median, medians, millisecondsOf, share, whole } from '../rounds.mjs'
+import { freePort, launch, PAGE, ROOT } from '../shop.mjs'
+import { rateOf } from '../wrk.mjs'
+
+const PAGES = 2000
+const LONER = 150_001
+
+async function startRedis() {
+  const port = await freePort()
+  const server = launch(['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--save', '', '--dir', mkdtempSync(join(ROOT, 'bench/.cache/redis-'))], { core: 'any' })
+  await sleep(500)
+  const client = new Redis(port, '127.0.0.1')
+  const usedBytes = async () => Number(/used_memory:(\d+)/.exec(await client.info('memory'))[1])
+  return { url: `redis://127.0.0.1:${port}`, usedBytes, stop: () => (client.disconnect(), server.stop()) }
+}
+
+/** A delete needs no render, so its time is that of reaching every machine and hearing back. */
+async function propagation([first]) {
+  await first.api('/generate', { routes: [`/products/${LONER}`] })
+  return millisecondsOf(() => first.api('/route', { routes: [`/products/${LONER}`] }, 'DELETE'))
+}
+
+async function invalidation([first, ...others]) {
+  const title = `Edit ${Math.random()}`
+  await fetch(`${cms.url}/products/${LONER}`, { method: 'POST', body: JSON.stringify({ title }) })
+  const ms = await millisecondsOf(() => first.api('/invalidate', { tags: [`product:${LONER}`] }))
+  for (const { url } of others) {
+    if (!(await (await fetch(`${url}/products/${LONER}`)).text()).includes(title)) throw new Error('A machine served the old page.')
+  }
+  return ms
+}
+
+async function medianOf(measure) {
+  const samples = []
+  while (samples.length < 101) samples.push(await measure())
+  return median(samples)
+}
+
+export default async function* () {
+  const [alone, redis] = [await startJit(), await startRedis()]
+  const machines = [await startJit({ REDIS_URL: redis.url })]
+  for (const server of [alone, machines[0]]) await server.generate([PAGE])
+  const rates = await medians({ alone: rateOf(alone.url + PAGE), cluster: rateOf(machines[0].url + PAGE) }, { rounds: 9 })
+  yield ['Hits on one machine', `${whole(rates.alone)}/s`]
+  yield ['Hits in a cluster', `${whole(rates.cluster)}/s`, share(rates.cluster, rates.alone), '95%', rates.cluster >= 0.95 * rates.alone]
+
+  while (machines.length < 3) machines.push(await startJit({ core: 'any', REDIS_URL: redis.url }))
+  const before = await redis.usedBytes()
+  await machines[0].generate(products(PAGES))
+  yield ['Redis memory a page, over 2,000', `${whole((await redis.usedBytes() - before) / PAGES)} bytes`]
+  yield ['Three machines: a delete, until all have applied it', `${(await medianOf(() => propagation(machines))).toFixed(1)} ms`]
+  await machines[0].generate([`/products/${LONER}`])
+  yield ['Three machines: an invalidation, render included', `${(await medianOf(() => invalidation(machines))).toFixed(1)} ms`]
+  for (const server of [alone, ...machines, redis]) await server.stop()
+}

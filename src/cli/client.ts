@@ -1,0 +1,47 @@
+import { readFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { describeError, JitError, quote } from '../runtime/errors.js'
+
+export interface Connection {
+  'url'?: string
+  'api-base'?: string
+  'data-dir'?: string
+}
+
+/** The management API of one server. */
+export class Client {
+  readonly url: string
+  private readonly api: string
+  private readonly tokenFile: string
+
+  constructor(flags: Connection) {
+    const { env } = process
+    const given = flags.url || env.NUXT_JIT_PRERENDER_URL || `localhost:${env.NITRO_PORT || env.PORT || 3000}`
+    this.url = (given.includes('://') ? given : `http://${given}`).replace(/\/+$/, '')
+    if (!/^https?:/.test(this.url) || !URL.canParse(this.url)) throw new JitError(`--url cannot be ${quote(given)}.`, 'Give the site\'s address, such as http://localhost:3000.')
+    this.api = `${this.url}/${(flags['api-base'] ?? 'api').replace(/^\/|\/$/g, '')}`
+    this.tokenFile = join(flags['data-dir'] || env.NUXT_JIT_PRERENDER_DATA_DIR || '.data/jit', 'token')
+  }
+
+  private token(): string {
+    try {
+      return (process.env.NUXT_JIT_PRERENDER_TOKEN || readFileSync(this.tokenFile, 'utf8')).trim()
+    }
+    catch {
+      // The server may need none, and says so if it does.
+      return ''
+    }
+  }
+
+  async call<Answer>(method: string, path: string, body?: object): Promise<Answer> {
+    const headers = { 'authorization': `Bearer ${this.token()}`, 'content-type': 'application/json' }
+    const response = await fetch(this.api + path, { method, headers, body: JSON.stringify(body), redirect: 'manual' }).catch((error) => {
+      throw new JitError(`${this.url} cannot be reached: ${error.cause?.code ?? describeError(error.cause ?? 'the request is not valid')}.`, 'Start the server, or give its address with --url.', 503)
+    })
+    const answer = await response.json().catch(() => undefined)
+    if (response.ok && answer) return answer
+    if (response.status === 401) throw new JitError('The token is missing or wrong.', `Set NUXT_JIT_PRERENDER_TOKEN, or point --data-dir at the server's data folder. It was looked for in ${this.tokenFile}.`, 401)
+    if (answer?.fix) throw new JitError(answer.error, answer.fix, response.status)
+    throw new JitError(`${this.api}${path.split('?')[0]} answered ${response.status}, and not as nuxt-jit does.`, 'Check --url, with the app\'s baseURL, and --api-base.', response.status)
+  }
+}

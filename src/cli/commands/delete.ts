@@ -1,0 +1,22 @@
+import { plural } from '../../runtime/dashboard/format.js'
+import { JitError } from '../../runtime/errors.js'
+import type { DeleteAnswer } from '../../runtime/types'
+import { command } from '../command'
+import { inCalls } from '../jobs'
+import { collectRoutes } from '../route-list'
+
+export const remove = command({
+  name: 'delete',
+  description: 'Remove stored pages',
+  positionals: ['routes', 'Paths or full URLs'],
+  flags: { file: { type: 'list', description: 'A text file with one route or URL a line; - is standard input' } },
+  async run(client, { file }, given) {
+    const routes = await collectRoutes(given, file, client.url)
+    if (!routes.length) throw new JitError('No route is given.', 'Name routes, or use --file.')
+    const answers: DeleteAnswer[] = []
+    for (const some of inCalls(routes)) answers.push(await client.call('DELETE', '/route', { routes: some }))
+    const [removed, purgeError] = [answers.flatMap(answer => answer.removed), answers.at(-1)!.purgeError]
+    const answer = { success: !purgeError, removed, purgeError }
+    return { answer, lines: [...purgeError ? [purgeError] : [], `${plural(removed.length, 'page')} removed.`] }
+  },
+})

@@ -1,0 +1,26 @@
+import { JitError } from '../../runtime/errors.js'
+import { command } from '../command'
+import { inCalls, reportJobs, runJob } from '../jobs'
+import { collectRoutes } from '../route-list'
+
+export const generate = command({
+  name: 'generate',
+  description: 'Render and store pages',
+  positionals: ['routes', 'Paths or full URLs'],
+  flags: {
+    file: { type: 'list', description: 'A text file with one route or URL a line; - is standard input' },
+    sitemap: { type: 'string', description: 'The path of a sitemap that the site serves, such as /sitemap.xml' },
+    crawl: { type: 'boolean', description: 'Follow links, from / unless routes are given' },
+  },
+  async run(client, { file, sitemap: sitemapUrl, crawl }, given) {
+    const routes = await collectRoutes(given, file, client.url)
+    const [sitemap] = await collectRoutes(sitemapUrl ? [sitemapUrl] : [], [], client.url)
+    if (!routes.length && !sitemap) {
+      if (!crawl) throw new JitError('No route is given.', 'Name routes, or use --file, --sitemap or --crawl.')
+      routes.push('/')
+    }
+    const jobs = []
+    for (const [index, some] of inCalls(routes).entries()) jobs.push(await runJob(client, '/generate', { routes: some, crawl, sitemap: index ? undefined : sitemap }))
+    return reportJobs(jobs)
+  },
+})

@@ -1,0 +1,45 @@
+import { ageOf, count, percent, plural, size } from '../../runtime/dashboard/format.js'
+import type { PageInfo, Status } from '../../runtime/observe/types'
+import type { Client } from '../client'
+import { command, type Report } from '../command'
+import { followJob, reportJobs } from '../jobs'
+import { table } from '../output'
+import { collectRoutes } from '../route-list'
+
+async function ofSite(client: Client): Promise<Report> {
+  const { history: _, ...answer } = await client.call<Status>('GET', '/_jit/status')
+  const { trouble, pages, queued, purges, memoryBytes, totals, jobs } = answer
+  const facts = table([
+    ['Pages', `${count(pages)}, ${size(memoryBytes)} in memory`],
+    ['Hit ratio', `${percent(totals.hits, totals.requests)} of ${plural(totals.requests, 'request')} since the start`],
+    ['Waiting', `${plural(queued, 'render')}, ${plural(purges, 'CDN purge')}`],
+  ])
+  const rows = jobs.map(job => [job.id, job.kind, job.state, `${count(job.done)} of ${count(job.total)}`, count(job.failed), ageOf(job.createdAt)])
+  return {
+    answer: { success: !trouble, ...answer },
+    lines: trouble ? [trouble] : [...facts, ...rows.length ? ['', ...table([['JOB', 'KIND', 'STATE', 'DONE', 'FAILED', 'AGE'], ...rows])] : []],
+  }
+}
+
+async function ofPage(client: Client, route: string): Promise<Report> {
+  const page = await client.call<PageInfo>('GET', `/_jit/page?${new URLSearchParams({ route })}`)
+  const lines = table([
+    ['Route', page.route],
+    ['State', page.state],
+    ...page.renderedAt ? [['Rendered', `${ageOf(page.renderedAt)} ago, at ${page.renderedAt}`]] : [],
+    ['Tags', page.tags.join(', ') || 'none'],
+    ...page.error ? [['Why', page.error]] : [],
+  ])
+  return { answer: { success: page.state !== 'failed', ...page }, lines }
+}
+
+export const status = command({
+  name: 'status',
+  description: 'Show the site, explain one page, or follow one job',
+  positionals: ['subject', 'A route, or the id of a job'],
+  async run(client, _flags, [subject]) {
+    if (!subject) return ofSite(client)
+    if (!subject.includes('/')) return reportJobs([await followJob(client, subject)])
+    return ofPage(client, (await collectRoutes([subject], [], client.url))[0]!)
+  },
+})

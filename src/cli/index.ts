@@ -1,0 +1,19 @@
+#!/usr/bin/env node
+import { readFileSync } from 'node:fs'
+import { defineCommand, runMain } from 'citty'
+import { remove } from './commands/delete'
+import { generate } from './commands/generate'
+import { invalidate } from './commands/invalidate'
+import { previewLink } from './commands/preview-link'
+import { routes } from './commands/routes'
+import { status } from './commands/status'
+
+// A reader such as `head` may leave before the end.
+process.stdout.on('error', () => process.exit())
+
+const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'))
+
+await runMain(defineCommand({
+  meta: { name: 'nuxt-jit', version, description: 'Steer a running nuxt-jit site' },
+  subCommands: { generate, invalidate, 'delete': remove, routes, status, 'preview-link': previewLink },
+}))

@@ -1,0 +1,46 @@
+import { readFile } from 'node:fs/promises'
+import { buffer } from 'node:stream/consumers'
+import { errorCode, JitError, quote } from '../runtime/errors.js'
+import { decodeText } from '../runtime/prerender/input.js'
+
+const FULL_URL = /^https?:\/\/([^/?#]*)([/?#].*)?$/i
+
+async function readText(file: string): Promise<string> {
+  const bytes = await (file === '-' ? buffer(process.stdin) : readFile(file)).catch((error) => {
+    throw new JitError(`${quote(file)} cannot be read: ${errorCode(error)}.`, 'Give a text file with one route or URL a line.')
+  })
+  try {
+    return decodeText(bytes)
+  }
+  catch {
+    throw new JitError(`${quote(file)} is neither UTF-8 nor UTF-16.`, 'Save it as UTF-8.')
+  }
+}
+
+/** A spreadsheet quotes a cell that has a comma, and DOS tools end a file with ^Z. */
+const clean = (line: string): string => line.replaceAll('\x1A', '').trim().replace(/^"(.*)"$/, (_, cell: string) => cell.replaceAll('""', '"').trim())
+
+/** The routes of the arguments and of the files. A full URL gives its path, so a list from production also works on staging. */
+export async function collectRoutes(given: string[], files: string[] = [], siteUrl: string): Promise<string[]> {
+  const entries = given.map(text => ({ text, place: 'The argument' }))
+  for (const file of files) {
+    for (const [index, line] of (await readText(file)).split(/\r\n?|\n/).entries()) {
+      const text = clean(line)
+      if (text && !text.startsWith('#')) entries.push({ text, place: `Line ${index + 1} of ${quote(file)},` })
+    }
+  }
+
+  const base = new URL(siteUrl).pathname.replace(/\/$/, '')
+  let firstHost: string | undefined
+  return [...new Set(entries.map(({ text, place }) => {
+    const [, host, path = '/'] = FULL_URL.exec(text) ?? []
+    if (host === undefined) {
+      if (text.startsWith('/')) return text
+      throw new JitError(`${place} ${quote(text)} is neither a path nor a URL.`, 'Start it with "/" or "https://".')
+    }
+    const site = host.toLowerCase().replace(/^www\./, '')
+    if ((firstHost ??= site) !== site) throw new JitError(`${place} ${quote(text)} is not on ${firstHost}, as the URLs before it are.`, 'List one site.')
+    const rest = `${path}/`.startsWith(`${base}/`) ? path.slice(base.length) : path
+    return rest.startsWith('/') ? rest : `/${rest}`
+  }))]
+}

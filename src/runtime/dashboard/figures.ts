@@ -1,0 +1,47 @@
+import type { Sample, Status } from '../observe/types'
+import { byId, fill, h, quiet } from './dom'
+import { count, percent, plural, size } from './format'
+
+const SVG = 'http://www.w3.org/2000/svg'
+const FEWEST_BARS = 24
+
+function svg(tag: string, attributes: Record<string, string | number>, ...children: (Node | string)[]): Element {
+  const element = document.createElementNS(SVG, tag)
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value))
+  element.append(...children)
+  return element
+}
+
+/** The newest bar is on the right. A value that is NaN, for a time without traffic, leaves a gap. */
+function chart(label: string, className: string, values: number[], top: number, describe: (value: number) => string): Element {
+  const slots = Math.max(FEWEST_BARS, values.length)
+  const bars = values.flatMap((value, index) => {
+    const height = Math.max(3, 100 * value / top)
+    return Number.isNaN(value) ? [] : svg('rect', { x: slots - values.length + index + 0.15, y: 100 - height, width: 0.7, height }, svg('title', {}, describe(value)))
+  })
+  return svg('svg', { 'viewBox': `0 0 ${slots} 100`, 'preserveAspectRatio': 'none', 'class': className, 'role': 'img', 'aria-label': label }, ...bars)
+}
+
+const tile = (title: string, figure: string, note: string, graphic?: Element): HTMLElement => h('div', { className: 'card' },
+  h('h2', {}, title),
+  graphic ? h('div', { className: 'row' }, h('strong', {}, figure), quiet(note)) : h('div', {}, h('strong', {}, figure), quiet(note)),
+  graphic,
+)
+
+export function showFigures({ history, totals, pages, queued, purges, memoryBytes }: Status): void {
+  const samples = [...history, totals]
+  type Counter = Exclude<keyof Sample, 'time'>
+  const growth = (name: Counter): number => totals[name] - samples[0]![name]
+  const ratios = (part: Counter, whole: Counter): number[] => samples.slice(1).map((sample, index) => (sample[part] - samples[index]![part]) / (sample[whole] - samples[index]![whole]))
+  const times = ratios('renderMs', 'renders')
+  const inMs = (ms: number): string => Number.isNaN(ms) ? '–' : `${count(Math.round(ms))} ms`
+
+  fill(byId('figures'),
+    tile('Hit ratio, last 10 minutes', percent(growth('hits'), growth('requests')), plural(growth('requests'), 'request'),
+      chart('Hit ratio over time', 'ratio', ratios('hits', 'requests'), 1, ratio => percent(ratio, 1))),
+    tile('Mean render time, last 10 minutes', inMs(growth('renderMs') / growth('renders')), plural(growth('renders'), 'render'),
+      chart('Render time over time', 'time', times, Math.max(1, ...times.filter(Number.isFinite)), inMs)),
+    tile('Pages', count(pages), `${size(memoryBytes)} in memory`),
+    tile('Queued renders', count(queued), `${plural(purges, 'CDN purge')} pending`),
+  )
+}

@@ -1,0 +1,16 @@
+export const count = (value: number): string => value.toLocaleString('en')
+
+export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`
+
+export function size(bytes: number): string {
+  return bytes >= 2 ** 20 ? `${(bytes / 2 ** 20).toFixed(1)} MB` : `${(bytes / 1024).toFixed(1)} kB`
+}
+
+export function duration(ms: number): string {
+  const [length, unit] = ([[86_400_000, 'd'], [3600_000, 'h'], [60_000, 'min']] as const).find(([length]) => ms >= 2 * length) ?? [1000, 's']
+  return `${Math.max(0, Math.round(ms / length))} ${unit}`
+}
+
+export const ageOf = (time: string): string => duration(Date.now() - Date.parse(time))
+
+export const percent = (part: number, whole: number): string => whole ? `${(100 * part / whole).toFixed(1)}%` : '–'

@@ -1,0 +1,62 @@
+import { randomUUID } from 'node:crypto'
+import { quote } from '../errors'
+import type { Log } from '../log'
+import type { Hooks } from '../prerender/operations'
+import type { LogEvent, Origin } from './types'
+
+const LISTED = 20
+const WEBHOOKS_KEPT = 20
+
+export interface EventParts {
+  log: Log
+  hooks: Hooks
+  /** The share of quick successes that is kept. */
+  sample: number
+  slowMs: number
+}
+
+export const newOrigin = (cause: string): Origin => ({ cause, requestId: randomUUID() })
+
+/** Gives each API call, webhook and job one entry in the log. */
+export class Events {
+  /** The newest first, sampled or not. */
+  readonly webhooks: LogEvent[] = []
+  private readonly said = new Map<string, number>()
+
+  constructor(private readonly parts: EventParts) {}
+
+  /** `isRoutine` is for calls that are polled: their successes reach only the hook. */
+  emit(fields: Omit<LogEvent, 'time'>, isRoutine = false): void {
+    const { log, hooks, sample, slowMs } = this.parts
+    const event: LogEvent = { ...fields, time: new Date().toISOString(), durationMs: Math.round(fields.durationMs), tags: fields.tags?.slice(0, LISTED), failures: fields.failures?.slice(0, LISTED) }
+    if (event.type === 'webhook' && this.webhooks.unshift(event) > WEBHOOKS_KEPT) this.webhooks.pop()
+    const isNotable = !event.success || event.durationMs >= slowMs
+    if (!isNotable && Math.random() >= sample) return
+    if (isNotable || !isRoutine) log.event(event.success ? 'info' : event.status! >= 500 ? 'error' : 'warn', this.describe(event), event)
+    // A copy, after the response: a handler can neither delay nor change anything.
+    if (hooks.has('jit-prerender:log')) setImmediate(() => hooks.call('jit-prerender:log', structuredClone(event)))
+  }
+
+  private describe({ type, cause, status, job, tags, counts = {}, failures = [], error, fix, durationMs, requestId }: LogEvent): string {
+    const facts = [
+      ...tags?.length ? [`tags ${quote(tags)}`] : [],
+      ...Object.entries(counts).filter(([name, count]) => count && name !== 'tags').map(([name, count]) => `${count} ${name}`),
+      ...type !== 'job' && job ? [`job ${job}`] : [],
+      ...type === 'webhook' && !job && !error ? ['it names no entry'] : [],
+      `request ${requestId}`,
+    ]
+    return [
+      `${type === 'job' ? `Job ${job} (${cause}) ended` : `${cause} answered ${status}`} in ${durationMs} ms: ${facts.join(', ')}`,
+      ...error ? [[error, fix].filter(Boolean).join(' ')] : [],
+      ...failures.filter(failure => this.isNews(failure.error)).slice(0, 5).map(failure => `${quote(failure.route)}: ${failure.error}`),
+    ].join('\n  ')
+  }
+
+  /** Whether the log has yet to give this reason. An outage is worth hearing of again; a page's nature is not. */
+  isNews(reason: string, repeatAfterMs = 60_000): boolean {
+    if ((this.said.get(reason) ?? 0) > Date.now()) return false
+    if (this.said.size >= 500) this.said.delete(this.said.keys().next().value!)
+    this.said.set(reason, Date.now() + repeatAfterMs)
+    return true
+  }
+}

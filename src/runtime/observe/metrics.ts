@@ -1,0 +1,43 @@
+import type { Sample } from './types'
+
+const SAMPLE_MS = 5000
+const SAMPLES_KEPT = 120
+export const RENDER_BUCKETS_MS: number[] = [10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000]
+
+/** This process's counters. Plain fields, so that counting a hit costs one addition. */
+export const metrics = {
+  responses: { HIT: 0, STALE: 0, MISS: 0, BYPASS: 0 },
+  renders: { content: 0, gone: 0, private: 0, failed: 0 },
+  renderMs: 0,
+  /** Renders by the first bucket that holds them. The last is for slower ones. */
+  renderBuckets: [...RENDER_BUCKETS_MS, Infinity].map(() => 0),
+  purges: { sent: 0, failed: 0 },
+  sessions: { read: 0, written: 0, failed: 0 },
+  history: [] as Sample[],
+}
+
+const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((total, count) => total + count)
+
+export async function timeRender<T extends { kind: keyof typeof metrics.renders }>(render: () => Promise<T>): Promise<T> {
+  const start = performance.now()
+  const rendered = await render()
+  const ms = performance.now() - start
+  metrics.renders[rendered.kind]++
+  metrics.renderMs += ms
+  metrics.renderBuckets[RENDER_BUCKETS_MS.filter(bound => bound < ms).length]!++
+  return rendered
+}
+
+export function totals(): Omit<Sample, 'time'> {
+  const { responses, renders, renderMs } = metrics
+  return { hits: responses.HIT + responses.STALE, requests: sum(responses), renders: sum(renders), renderMs }
+}
+
+/** Keeps the totals of the last ten minutes, for the dashboard's charts. */
+export function keepHistory(): void {
+  function sample(): void {
+    if (metrics.history.push({ time: Date.now(), ...totals() }) > SAMPLES_KEPT) metrics.history.shift()
+  }
+  sample()
+  setInterval(sample, SAMPLE_MS).unref()
+}

@@ -1,0 +1,38 @@
+import type { Census } from '../store/registry'
+import { metrics, RENDER_BUCKETS_MS, totals } from './metrics'
+
+/** What follows the metric's name, and its value. */
+type Series = [suffix: string, value: number][]
+
+const labelled = (label: string, values: Record<string, number>): Series => Object.entries(values).map(([value, count]) => [`{${label}="${value.toLowerCase()}"}`, count])
+
+function family(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, series: Series | number | undefined): string[] {
+  if (series === undefined) return []
+  const lines = typeof series === 'number' ? [['', series]] : series
+  return [`# HELP nuxt_jit_${name} ${help}`, `# TYPE nuxt_jit_${name} ${type}`, ...lines.map(([suffix, value]) => `nuxt_jit_${name}${suffix} ${value}`)]
+}
+
+function renderTimes(): Series {
+  let count = 0
+  const bounds = [...RENDER_BUCKETS_MS.map(ms => ms / 1000), '+Inf']
+  const buckets = bounds.map((bound, index): Series[number] => [`_bucket{le="${bound}"}`, count += metrics.renderBuckets[index]!])
+  return [...buckets, ['_sum', metrics.renderMs / 1000], ['_count', totals().renders]]
+}
+
+/** `census` is absent while the registry cannot be reached. */
+export function toPrometheus(census: Census | undefined, memoryBytes: number): string {
+  const { responses, renders: { content, ...refused }, purges, sessions } = metrics
+  return [
+    family('responses_total', 'counter', 'Page responses by cache status.', labelled('cache', responses)),
+    family('renders_total', 'counter', 'Renders for the store by result.', labelled('result', { ok: content, ...refused })),
+    family('render_seconds', 'histogram', 'Time of those renders.', renderTimes()),
+    family('purge_calls_total', 'counter', 'Calls to the CDN by result.', labelled('result', purges)),
+    family('session_operations_total', 'counter', 'Session reads, writes and driver failures.', labelled('result', sessions)),
+    family('memory_bytes', 'gauge', 'Pages held in memory.', memoryBytes),
+    family('registry_up', 'gauge', 'Whether the registry can be reached.', Number(!!census)),
+    family('pages', 'gauge', 'Known pages of the site.', census?.pages),
+    family('jobs', 'gauge', 'Unfinished jobs of the site.', census?.jobs),
+    family('queue_depth', 'gauge', 'Routes that those jobs have yet to render.', census?.queued),
+    family('purges_pending', 'gauge', 'Purges that the CDN has yet to take.', census?.purges),
+  ].flat().join('\n') + '\n'
+}

@@ -1,0 +1,68 @@
+import type { RouteFailure } from '../types'
+
+/** All that is known of one API call, webhook or job. It never holds a token, cookie or session value. */
+export interface LogEvent {
+  type: 'api' | 'webhook' | 'job'
+  time: string
+  /** The caller's `x-request-id`, or a new one. A job has that of the call that started it. */
+  requestId: string
+  /** Such as `POST /api/invalidate`, `server code` or `resumed`. */
+  cause: string
+  success: boolean
+  durationMs: number
+  status?: number
+  job?: string
+  /** The first 20. */
+  tags?: string[]
+  counts?: Record<string, number>
+  /** The first 20. */
+  failures?: RouteFailure[]
+  error?: string
+  fix?: string
+}
+
+/** Who asked for a piece of work. */
+export type Origin = Pick<LogEvent, 'requestId' | 'cause'>
+
+export interface Sample {
+  time: number
+  hits: number
+  /** Page requests, hits included. */
+  requests: number
+  renders: number
+  renderMs: number
+}
+
+export interface PageInfo {
+  route: string
+  tags: string[]
+  state: 'fresh' | 'stale' | 'expired' | 'pending' | 'failed' | 'removed' | 'unstored'
+  renderedAt: string | null
+  bytes: number
+  error?: string
+}
+
+export interface JobInfo {
+  id: string
+  state: 'queued' | 'running' | 'done'
+  total: number
+  done: number
+  failed: number
+  /** The first 100. */
+  failures?: RouteFailure[]
+  purgeError?: string
+}
+
+export interface Status {
+  /** Why pages cannot be stored or changed at the moment. */
+  trouble?: string
+  pages: number
+  queued: number
+  purges: number
+  memoryBytes: number
+  jobs: (JobInfo & { kind: string, createdAt: string })[]
+  /** This process's own, as are `history` and `webhooks`. */
+  totals: Omit<Sample, 'time'>
+  history: Sample[]
+  webhooks: LogEvent[]
+}

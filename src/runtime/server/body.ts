@@ -1,0 +1,43 @@
+import { type H3Event, readRawBody } from 'h3'
+import { describeError, JitError, quote } from '../errors'
+import { decodeText } from '../prerender/input'
+import type { Fields } from '../prerender/operations'
+import { isInternalCall } from './internal-call'
+
+export const MAX_BODY_BYTES = 16 * 2 ** 20
+
+export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
+  const { req } = event.node
+  // An internal call has no stream, and a middleware may have read it already.
+  const isStream = !isInternalCall(event) && !req.readableDidRead
+  const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
+  const kept: Buffer[] = []
+  let length = 0
+  // Reads on past the limit, as a client that is cut off mid-upload never sees the answer.
+  for await (const chunk of chunks) {
+    length += chunk.length
+    if (length <= limit) kept.push(chunk)
+    else if (length > limit * 8) break
+  }
+  if (length > limit) throw new JitError(`The body is larger than ${limit} bytes.`, fix, 413)
+  return Buffer.concat(kept)
+}
+
+/** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields, if there are any. */
+export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
+  const bytes = await readBytes(event, MAX_BODY_BYTES, 'Split the call.')
+  const fix = `Send UTF-8 JSON such as ${example}.`
+  let fields: Fields | null
+  try {
+    fields = JSON.parse(decodeText(bytes) || (wanted.length ? '' : '{}'))
+  }
+  catch (error) {
+    throw new JitError(`The body is not JSON: ${quote(describeError(error))}.`, fix)
+  }
+  const isGiven = (value: unknown): boolean => Array.isArray(value) ? value.length > 0 : !!value
+  if (!wanted.length) return fields ?? {}
+  if (!fields || !wanted.some(name => isGiven(fields[name]))) {
+    throw new JitError(`The body gives no ${wanted.map(name => `"${name}"`).join(' or ')}.`, fix)
+  }
+  return fields
+}
