@@ -13,6 +13,14 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, properties:
   return element
 }
 
+/** Redraws a part of the page without a keyboard user losing their place in it. */
+export function keepingFocus(part: Element, redraw: () => void): void {
+  const focused = document.activeElement
+  const label = focused instanceof HTMLButtonElement && part.contains(focused) && focused.textContent
+  redraw()
+  if (label) [...part.querySelectorAll('button')].find(button => button.textContent === label)?.focus()
+}
+
 const TONES: Record<string, string> = { fresh: 'good', done: 'good', stale: 'wait', expired: 'wait', pending: 'wait', queued: 'wait', running: 'wait', failed: 'bad' }
 
 export const badge = (text: string, tone = TONES[text] ?? ''): HTMLElement => h('span', { className: `state ${tone}` }, text)

@@ -3,13 +3,18 @@ import { showActivity } from './activity'
 import { call, hasToken, setToken, Unauthorised } from './api'
 import { badge, byId, fill } from './dom'
 import { showFigures } from './figures'
-import { showPage } from './page-detail'
+import { PageDetail } from './page-detail'
 import { PageList } from './page-list'
 
 const POLL_MS = 1000
 
-const list: PageList = new PageList(route => showPage(route, { showTag: tag => list.showTag(tag), changed: () => list.load() }))
+const list: PageList = new PageList(route => detail.open(route))
+const detail = new PageDetail({ showTag: tag => list.showTag(tag), changed: loadPages })
 let listedAt: string | undefined
+
+async function loadPages(): Promise<void> {
+  await Promise.all([list.load(), detail.load()])
+}
 
 function showSignedIn(isSignedIn: boolean): void {
   byId('board').hidden = !isSignedIn
@@ -32,9 +37,9 @@ async function refresh(): Promise<void> {
     fill(byId('health'), status.trouble ? badge(status.trouble, 'wait') : badge('Running', 'good'))
     showFigures(status)
     showActivity(status)
-    // The list is read again only when a page may have changed.
+    // The pages are read again only when one may have changed.
     const version = JSON.stringify([status.pages, status.queued, status.totals.renders, status.jobs[0]?.id, Math.floor(Date.now() / 10_000)])
-    if (version !== listedAt) await list.load()
+    if (version !== listedAt) await loadPages()
     listedAt = version
   }
   catch (error) {

@@ -1,7 +1,7 @@
 import type { PageInfo } from '../observe/types'
 import type { GenerateAnswer } from '../types'
 import { call } from './api'
-import { badge, byId, fill, h, notify, quiet, reporting } from './dom'
+import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'
 import { ageOf, size } from './format'
 
 const MEANINGS: Partial<Record<PageInfo['state'], string>> = {
@@ -22,51 +22,73 @@ export interface DetailActions {
 
 const fact = (name: string, ...value: (Node | string)[]): HTMLElement[] => [h('dt', {}, name), h('dd', {}, ...value)]
 
-/** `tried` is what a render has just said of a page that is not stored. */
-export async function showPage(route: string, actions: DetailActions, tried?: Partial<PageInfo>): Promise<void> {
-  const page = await call<PageInfo>('GET', `/_jit/page?${new URLSearchParams({ route })}`)
-  const isKnown = page.state !== 'unstored'
-  const { state, renderedAt, bytes, tags, error } = isKnown ? page : { ...page, ...tried }
+/** The panel of the selected page. */
+export class PageDetail {
+  private route?: string
+  /** What a render has just said of a page that is not stored. */
+  private tried?: Partial<PageInfo>
 
-  const act = (work: () => Promise<Partial<PageInfo> | undefined>): (() => void) => reporting(async () => {
-    await showPage(page.route, actions, await work())
-    await actions.changed()
-  })
-  const render = (path: string): (() => void) => act(async () => {
-    notify(`Rendering ${page.route}…`)
-    const { results, success, purgeError } = await call<GenerateAnswer>('POST', path, { routes: [page.route] })
-    const [result] = results
-    notify(success ? `${page.route} was rendered.` : purgeError ?? `${page.route} was not stored.`)
-    return { tags: result?.cacheTags ?? [], error: result?.error ?? page.error }
-  })
-  const remove = act(async () => {
-    if (!confirm(`Delete the stored copy of ${page.route}? Its next visit stores it again.`)) return
-    await call('DELETE', '/route', { routes: [page.route] })
-    notify(`${page.route} was deleted.`)
-    return undefined
-  })
+  constructor(private readonly actions: DetailActions) {
+    panel.addEventListener('keydown', event => event.key === 'Escape' && this.close())
+  }
 
-  fill(panel,
-    h('div', { className: 'row' }, h('h2', {}, page.route), badge(state)),
-    h('dl', {},
-      ...MEANINGS[state] ? fact('State', MEANINGS[state]) : [],
-      ...renderedAt ? fact('Rendered', `${ageOf(renderedAt)} ago `, quiet(`${new Date(renderedAt).toLocaleString()}, ${size(bytes)}`)) : [],
-      ...error ? fact(state === 'failed' ? 'Last error' : 'Not stored', h('span', { className: state === 'failed' ? 'problem' : '' }, error)) : [],
-      ...fact('Tags', tags.length ? h('div', { className: 'chips' }, ...tags.map(tag => h('button', { onclick: reporting(() => actions.showTag(tag)) }, tag))) : quiet('None')),
-    ),
-    h('footer', {},
-      h('button', { className: 'primary', onclick: render(isKnown ? '/invalidate' : '/generate') }, isKnown ? 'Invalidate' : 'Generate'),
-      isKnown && h('button', { className: 'danger', onclick: remove }, 'Delete'),
-      h('button', { onclick: close }, 'Close'),
-    ),
-  )
-  panel.hidden = false
-  panel.focus()
+  async open(route: string): Promise<void> {
+    this.route = route
+    this.tried = undefined
+    await this.load()
+    panel.hidden = false
+    panel.focus()
+  }
+
+  private close(): void {
+    this.route = undefined
+    panel.hidden = true
+    byId('route').focus()
+  }
+
+  async load(): Promise<void> {
+    const { route } = this
+    if (!route) return
+    const page = await call<PageInfo>('GET', `/_jit/page?${new URLSearchParams({ route })}`).catch((error) => {
+      this.close()
+      throw error
+    })
+    if (route === this.route) keepingFocus(panel, () => this.draw(page.state === 'unstored' ? { ...page, ...this.tried } : page))
+  }
+
+  private async render(route: string, path: string): Promise<void> {
+    notify(`Rendering ${route}…`)
+    const { results: [result], success, purgeError } = await call<GenerateAnswer>('POST', path, { routes: [route] })
+    notify(success && !result?.error ? `${route} was rendered.` : purgeError ?? `${route} was not stored.`)
+    this.tried = result && { tags: result.cacheTags, ...result.error && { error: result.error } }
+    await this.actions.changed()
+  }
+
+  private async remove(route: string): Promise<void> {
+    if (!confirm(`Delete the stored copy of ${route}? Its next visit stores it again.`)) return
+    await call('DELETE', '/route', { routes: [route] })
+    notify(`${route} was deleted.`)
+    this.tried = undefined
+    await this.actions.changed()
+    panel.focus()
+  }
+
+  private draw({ route, state, renderedAt, bytes, tags, error }: PageInfo): void {
+    const isKnown = state !== 'unstored'
+    const chips = tags.map(tag => h('button', { onclick: reporting(() => this.actions.showTag(tag)) }, tag))
+    fill(panel,
+      h('div', { className: 'row' }, h('h2', {}, route), badge(state)),
+      h('dl', {},
+        ...MEANINGS[state] ? fact('State', MEANINGS[state]) : [],
+        ...renderedAt ? fact('Rendered', `${ageOf(renderedAt)} ago `, quiet(`${new Date(renderedAt).toLocaleString()}, ${size(bytes)}`)) : [],
+        ...error ? fact(state === 'failed' ? 'Last error' : 'Not stored', h('span', { className: state === 'failed' ? 'problem' : '' }, error)) : [],
+        ...fact('Tags', chips.length ? h('div', { className: 'chips' }, ...chips) : quiet('None')),
+      ),
+      h('footer', {},
+        h('button', { className: 'primary', onclick: reporting(() => this.render(route, isKnown ? '/invalidate' : '/generate')) }, isKnown ? 'Invalidate' : 'Generate'),
+        isKnown && h('button', { className: 'danger', onclick: reporting(() => this.remove(route)) }, 'Delete'),
+        h('button', { onclick: () => this.close() }, 'Close'),
+      ),
+    )
+  }
 }
-
-function close(): void {
-  panel.hidden = true
-  byId('route').focus()
-}
-
-panel.addEventListener('keydown', event => event.key === 'Escape' && close())

@@ -1,7 +1,7 @@
 import type { PageInfo } from '../observe/types'
 import { call } from './api'
-import { badge, byId, fill, h, notify, quiet, reporting } from './dom'
-import { ageOf, count, plural, size } from './format'
+import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'
+import { ageOf, count, size } from './format'
 
 const PER_SCREEN = 25
 const TYPING_MS = 150
@@ -56,22 +56,21 @@ export class PageList {
     tagButton.disabled = !tag
     const query = new URLSearchParams({ search, tag, cursor: this.cursors.at(-1)!, limit: String(PER_SCREEN) })
     const { routes, cursor } = await call<{ routes: PageInfo[], cursor: string | null }>('GET', `/routes?${query}`)
-    if (turn !== this.latest) return
+    if (turn === this.latest) keepingFocus(byId('pages'), () => this.draw(routes, cursor, search))
+  }
 
-    const focused = document.activeElement?.closest<HTMLElement>('#rows button, #more button')?.textContent
+  private draw(routes: PageInfo[], cursor: string | null, search: string): void {
     const skipped = (this.cursors.length - 1) * PER_SCREEN
     const isUnlisted = search.startsWith('/') && !routes.some(page => page.route === search)
     fill(byId('rows'), ...routes.map(page => this.row(page)))
     fill(byId('more'),
-      quiet(routes.length ? `${count(skipped + 1)} to ${count(skipped + routes.length)}` : `${plural(0, 'page')} found`),
+      quiet(routes.length ? `${count(skipped + 1)} to ${count(skipped + routes.length)}` : 'No page found'),
       isUnlisted && !cursor && h('button', { className: 'link', onclick: reporting(() => this.select(search)) }, `Why is ${search} not listed?`),
       h('span', {},
         h('button', { disabled: !skipped, onclick: reporting(() => this.turnTo(this.cursors.slice(0, -1))) }, 'Previous'), ' ',
         h('button', { disabled: !cursor, onclick: reporting(() => this.turnTo([...this.cursors, cursor!])) }, 'Next'),
       ),
     )
-    // The rows are new, and a keyboard user must not lose their place.
-    if (focused) [...byId('pages').querySelectorAll('button')].find(button => button.textContent === focused)?.focus()
   }
 
   private row({ route, state, renderedAt, bytes, tags }: PageInfo): HTMLElement {
