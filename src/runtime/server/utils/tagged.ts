@@ -55,13 +55,14 @@ export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...arg
     return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
   }
   const cachedAt = perClock(clock => defineCachedFunction<Wrapped, Args>(filler(clock), shared))
+  const finish = async (value: T, args: Args): Promise<T> => await transform?.({ value }, ...args) || value
 
   return async (...args) => {
-    if (isInDraft()) return compute(...args)
+    if (isInDraft()) return finish(await compute(...args), args)
     const clock = await readClock()
     const { body, headers } = await (clock === undefined ? filler(0) : cachedAt(clock))(...args).catch(adoptAndRethrow)
     adopt(decodeStamp(headers[STAMP_HEADER]))
-    return body
+    return clock === undefined ? finish(body, args) : body
   }
 }
 
