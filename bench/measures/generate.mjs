@@ -9,8 +9,9 @@ const withoutSetup = []
 function nuxtGenerate() {
   const config = { runtimeConfig: { public: { cms: cms.url } }, nitro: { prerender: { routes, crawlLinks: false, concurrency: 10 } } }
   const { log } = buildShop('generate', config, { overlay: 'generate', command: 'generate' })
-  withoutSetup.push(perSecond(Number(/first to last route: ([\d.]+)/.exec(log)[1])))
-  return perSecond(1000 * /Prerendered \d+ routes in ([\d.]+) seconds/.exec(log)[1])
+  const [phase, pages] = /stopwatch ([\d.]+) ([\d.]+)/.exec(log).slice(1).map(perSecond)
+  withoutSetup.push(pages)
+  return phase
 }
 
 export default async function* () {
