@@ -3,6 +3,7 @@ import { delimiter, dirname, join } from 'node:path'
 import { parse } from 'devalue'
 import { beforeAll, describe, expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
+import { enterDraft } from '../support/draft'
 import { ROOT, run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startRedis } from '../support/redis'
@@ -75,6 +76,15 @@ describe.each([
     for (const theme of ['light', 'dark']) await visitor.get('/api/_session', { method: 'PATCH', body: JSON.stringify({ theme }) })
     await app.restart()
     expect(parse((await visitor.get('/api/_session')).text)).toEqual({ theme: 'dark' })
+  })
+
+  it('answers no payload request from an earlier live render', async () => {
+    const { app, cms } = await startShop(output, { node })
+    await cms.rename(3, 'Draft')
+    const { headers } = await enterDraft(app)
+    for (const route of ['/products/3', '/products/3?live']) expect((await app.get(route, { headers })).text).toContain('Draft')
+    await cms.rename(3, 'Published')
+    for (const query of ['', '?live']) expect((await app.get(`/products/3/_payload.json${query}`)).text).toContain('Published')
   })
 
   it('has a command and a dashboard', async () => {
