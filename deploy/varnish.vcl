@@ -47,7 +47,7 @@ sub vcl_backend_response {
     set beresp.grace = 0s;
     return (deliver);
   }
-  if (beresp.http.Cache-Control ~ "immutable" && !beresp.http.Set-Cookie) {
+  if (bereq.url ~ "/_nuxt/" && beresp.status == 200 && beresp.http.Cache-Control ~ "^public.*immutable" && !beresp.http.Set-Cookie) {
     return (deliver);
   }
   # Nothing else can be purged, so nothing else is kept. This marker only stops requests from queueing.

@@ -57,7 +57,7 @@ export interface InvalidateAnswer extends Purged {
 }
 
 export interface DeleteAnswer extends Purged {
-  success: true
+  success: boolean
   removed: string[]
 }
 

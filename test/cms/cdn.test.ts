@@ -55,7 +55,7 @@ describe.each([
     const hold = cms.hold('/stale')
     await app.invalidate({ tags: ['stale'], wait: false })
     cms.set('/live/cached', { headers: { 'cache-control': 'public, s-maxage=60', [vendor.ttl]: 'max-age=60' } })
-    const responses = [await app.get('/stale'), await app.get('/greeted', { headers: { 'x-visitor': 'new' } })]
+    const responses = [await app.get('/stale'), await app.get('/greeted', { headers: { 'x-visitor': 'new' } }), await app.get('/named', { headers: { 'x-visitor': 'known' } })]
     for (const route of ['/live/cached', '/missing', '/api/echo', '/api/health']) responses.push(await app.get(route))
     hold.release()
     expect(responses[0].cache).toBe('STALE')

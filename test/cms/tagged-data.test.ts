@@ -70,3 +70,18 @@ it('has browsers revalidate a tagged handler, and shows them no tags', async () 
   expect([headers['cache-control'], Object.keys(headers).filter(name => name.startsWith('x-jit'))]).toEqual(['private, no-cache', []])
   expect((await app.get('/api/tagged-handler?path=/a', { headers: { 'if-none-match': headers.etag } })).status).toBe(304)
 })
+
+it('lets generate store a tagged handler, and invalidates it', async () => {
+  cms.set('/feed', { title: 'v1' })
+  expect((await app.generate(['/feed.json'])).success).toBe(true)
+  cms.set('/feed', { title: 'v2' })
+  await app.invalidate({ tags: ['feed'] })
+  expect(await app.get('/feed.json')).toMatchObject({ cache: 'HIT', text: expect.stringContaining('v2') })
+})
+
+it('stores no page with a value that was computed with a visitor\'s cookie', async () => {
+  expect((await app.get('/api/tagged-echo', { headers: { cookie: 'who=first' } })).text).toContain('who=first')
+  expect((await app.get('/api/tagged-echo?bypass', { headers: { cookie: 'who=second' } })).text).toContain('who=second')
+  cms.set('/echoing', { api: '/api/tagged-echo' })
+  expect(await app.get('/echoing')).toMatchObject({ cache: 'MISS', text: expect.not.stringContaining('who=') })
+})

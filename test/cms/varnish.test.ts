@@ -37,11 +37,17 @@ describeWith('varnishd', 'Varnish with the shipped VCL', () => {
 
   it('keeps no stale or live page, and passes cookies on to live ones', async () => {
     await app.generate(['/stale'])
+    cms.set('/live/invoice', { headers: { 'cache-control': 'private, max-age=3600, immutable' } })
     const hold = cms.hold('/stale')
     await app.invalidate({ routes: ['/stale'], wait: false })
-    for (const route of ['/stale', '/live/a', '/api/echo']) expect([await cacheOf(route), await cacheOf(route)]).toEqual(['MISS', 'MISS'])
+    for (const route of ['/stale', '/live/a', '/api/echo', '/live/invoice']) expect([await cacheOf(route), await cacheOf(route)]).toEqual(['MISS', 'MISS'])
     hold.release()
     expect((await front.get('/live/a', { headers: { cookie: 'who=me' } })).text).toContain('who=me')
+  })
+
+  it('keeps the build\'s scripts', async () => {
+    const [script] = /\/_nuxt\/[\w-]+\.js/.exec((await front.get('/other')).text)
+    expect([await cacheOf(script), await cacheOf(script)]).toEqual(['MISS', 'HIT'])
   })
 
   it('passes an editor by the cache', async () => {

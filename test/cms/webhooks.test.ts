@@ -73,6 +73,10 @@ it('refuses a signed body that is not JSON, or has a bad route', async () => {
   expect((await deliver(app, 'standard', { routes: ['/a/../b'] })).status).toBe(400)
 })
 
+it('takes a Prismic body that is not JSON for one without the secret', async () => {
+  expect((await deliver(app, 'prismic', `1234567890123456"${'\\"'.repeat(500_000)}`)).status).toBe(401)
+})
+
 it('lets the hook add routes', async () => {
   await app.get('/by-slug')
   cms.set('/by-slug', { title: 'v2' })

@@ -1,5 +1,5 @@
 import type { PageInfo } from '../observe/types'
-import type { GenerateAnswer } from '../types'
+import type { DeleteAnswer, GenerateAnswer } from '../types'
 import { call } from './api'
 import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'
 import { ageOf, size } from './format'
@@ -66,8 +66,8 @@ export class PageDetail {
 
   private async remove(route: string): Promise<void> {
     if (!confirm(`Delete the stored copy of ${route}? Its next visit stores it again.`)) return
-    await call('DELETE', '/route', { routes: [route] })
-    notify(`${route} was deleted.`)
+    const { purgeError } = await call<DeleteAnswer>('DELETE', '/route', { routes: [route] })
+    notify(purgeError ?? `${route} was deleted.`)
     this.tried = undefined
     await this.actions.changed()
     panel.focus()

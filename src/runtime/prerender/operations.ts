@@ -133,7 +133,7 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       const removed = await storage?.registry.remove(routes) ?? []
       const purgeError = await storage?.spread()
       await hooks.call('jit-prerender:afterDelete', { routes })
-      return { success: true, removed, purgeError }
+      return { success: !purgeError, removed, purgeError }
     },
   }
 }

@@ -9,21 +9,24 @@ export interface Stamp {
   /** Why the value may be incomplete. Such a one is never stored. */
   failure?: string
   objection?: string
+  /** Its requests to the app carried a cookie or a login, as `event.$fetch` passes on. */
+  isPersonal?: boolean
 }
 
 /** A fill that threw still has tags: the page that answers 404 needs them to come back. */
 const stampsOfErrors = new WeakMap<object, Stamp>()
 
 /**
- * Computes a value in a scope of its own, so that it is anonymous, takes nothing from a job's
+ * Computes a value in a scope of its own, so that it has no session, takes nothing from a job's
  * shared requests, and has its tags and failures noted apart from those of the first page to ask.
  */
 export async function fill<T>(clock: number, tags: string[], compute: () => T): Promise<{ value: Awaited<T>, stamp: Stamp }> {
   const scope = new RenderScope()
   function seal(): Stamp {
     readEvents(scope, 0)
+    const isPersonal = scope.events.some(({ node: { req } }) => req.headers.cookie || req.headers.authorization)
     scope.release()
-    return { clock, tags: [...new Set([...tags, ...scope.tags])], failure: [...scope.failures.values()][0], objection: scope.objection }
+    return { clock, isPersonal, tags: [...new Set([...tags, ...scope.tags])], failure: [...scope.failures.values()][0], objection: scope.objection }
   }
   try {
     return { value: await scopes.run(scope, compute), stamp: seal() }

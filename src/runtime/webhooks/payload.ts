@@ -4,14 +4,16 @@ import type { WebhookPayload } from './types'
 
 const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi
 
-/** Keeps as text the integers that a number would round, as Shopify's ids may be. */
-function quoteLongIntegers(json: string): string {
-  return /\d{16}/.test(json) ? json.replace(STRING_OR_NUMBER, token => /^\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token) : json
+/** Keeps as text the integers that a number would round, as Shopify's ids may be. On broken JSON its time would be quadratic. */
+function quoteLongIntegers(validJson: string): string {
+  return validJson.replace(STRING_OR_NUMBER, token => /^\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token)
 }
 
 export function parsePayload(body: Buffer): WebhookPayload {
   try {
-    return JSON.parse(quoteLongIntegers(decodeText(body)).trim() || '{}') ?? {}
+    const json = decodeText(body).trim() || '{}'
+    const payload = JSON.parse(json)
+    return (/\d{16}/.test(json) ? JSON.parse(quoteLongIntegers(json)) : payload) ?? {}
   }
   catch {
     // The parser's message quotes the body, which may hold the secret.

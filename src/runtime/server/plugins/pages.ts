@@ -35,8 +35,9 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
 
   const stored = await (await state.opening).visits.store(target, acceptedEncoding(req))
   if (!stored) return false
-  // A middleware may have given this visitor a cookie.
-  const isWithheld = res.hasHeader('set-cookie') || (cdn && stored.status === 'STALE')
+  // A middleware may have given this visitor a cookie, or other headers that a CDN would replay to all.
+  const isPersonal = cdn ? res.getHeaderNames().some(name => stored.reply.headers.indexOf(name) % 2 !== 0) : res.hasHeader('set-cookie')
+  const isWithheld = isPersonal || (cdn && stored.status === 'STALE')
   sendReply(req, res, isWithheld ? withheld(stored.reply, cdn) : stored.reply, stored.status)
   // A session that is being saved holds the response, and has yet to add its cookie.
   if (!res.writableEnded) await once(res, 'close')

@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
-import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
+import { defineNitroPlugin, getRouteRules, useRuntimeConfig } from 'nitropack/runtime'
 import { drafts, isInDraft } from '../../draft/context'
 import { carriesPass } from '../../draft/passes'
 import { CACHE_HEADER, isCdnDirective, UNSHARED } from '../../store/replies'
@@ -30,7 +30,6 @@ function withholdLive(res: ServerResponse): void {
 }
 
 function withholdDraft(res: ServerResponse): void {
-  if (cacheControlOf(res).includes('immutable') && res.hasHeader('last-modified')) return
   withhold(res, 'private, no-store')
   res.setHeader('x-robots-tag', 'noindex')
 }
@@ -46,13 +45,14 @@ function asDraft(event: H3Event, handle: (event: H3Event) => Promise<unknown>): 
 /** Marks editors' requests as drafts, and keeps those and all live responses out of shared caches. */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
-  const { cdn } = useSettings()
+  const { cdn, site } = useSettings()
+  const buildAssets = site.base + useRuntimeConfig().app.buildAssetsDir
   aroundRequests(nitroApp, (event, handle) => {
     const { req, res } = event.node
     if (isInternalCall(event)) {
       if (isInDraft()) return asDraft(event, handle)
     }
-    else if (carriesPass(req.headers.cookie, state.token)) {
+    else if (carriesPass(req.headers.cookie, state.token) && !event.path.startsWith(buildAssets)) {
       beforeHead(res, withholdDraft)
       return asDraft(event, handle)
     }

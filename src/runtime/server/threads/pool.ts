@@ -57,12 +57,21 @@ export class ThreadPool implements RenderSource {
       const death = new Error(`A render thread died: ${cause ? describeError(cause) : `exit code ${code}`}.`)
       if (!this.isClosed) {
         log.error(`${death.message} It is replaced, and its pages are rendered again.`)
-        thread.started = earliestSuccessor.then(() => void (this.threads[index] = this.spawn(index)))
+        thread.started = earliestSuccessor.then(() => this.replace(index))
+        thread.started.catch(() => {})
         thread.load = Infinity
       }
       calls.$close(death)
     })
     return thread
+  }
+
+  /** A successor that hangs as it starts would hold every render up for good. */
+  private replace(index: number): void {
+    if (this.isClosed) throw new Error('The server is stopping.')
+    const { worker, started } = this.threads[index] = this.spawn(index)
+    const deadline = setTimeout(() => worker.terminate(), this.parts.renderTimeout * 1000 + GRACE_MS)
+    started.catch(() => {}).then(() => clearTimeout(deadline))
   }
 
   async render(route: string, jobClock?: number): Promise<Rendered> {

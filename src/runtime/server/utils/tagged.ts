@@ -3,10 +3,10 @@ import { defineCachedEventHandler, defineCachedFunction, useStorage } from 'nitr
 import type { CachedEventHandlerOptions, CacheEntry, CacheOptions } from 'nitropack/types'
 import { hash } from 'ohash'
 import { isInDraft } from '../../draft/context'
-import { declareTags } from '../../prerender/scope'
+import { currentScope, declareTags } from '../../prerender/scope'
 import { parseTags, splitHeaderList, TAG_HEADER } from '../../prerender/tags'
 import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, type SharedData, STAMP_HEADER } from '../../tagged/driver'
-import { adopt, adoptAndRethrow, fill } from '../../tagged/fill'
+import { adopt, adoptAndRethrow, fill, type Stamp } from '../../tagged/fill'
 import { useTaggedCache } from '../state'
 
 type Tags = string | string[]
@@ -39,7 +39,7 @@ const guardedBase = (base = 'cache'): string => `${MOUNT}:${base}`
 /** Nitro's `defineCachedFunction`, with `tags`. */
 export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...args: Args) => T | Promise<T>, options: CacheOptions<T, Args> & Tagged<Args> = {}): (...args: Args) => Promise<T> {
   interface Wrapped { body: T, headers: Record<string, string> }
-  const { validate = entry => entry.value !== undefined, transform, base, ...rest } = options
+  const { validate = entry => entry.value !== undefined, transform, shouldBypassCache, base, ...rest } = options
   const unwrap = (entry: CacheEntry<Wrapped>): CacheEntry<T> => ({ ...entry, value: entry.value?.body })
   const shared = {
     ...rest,
@@ -55,20 +55,27 @@ export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...arg
     return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
   }
   const cachedAt = perClock(clock => defineCachedFunction<Wrapped, Args>(filler(clock), shared))
+  const stampOf = ({ headers }: Wrapped): Stamp => decodeStamp(headers[STAMP_HEADER])
   const finish = async (value: T, args: Args): Promise<T> => await transform?.({ value }, ...args) || value
 
   return async (...args) => {
-    if (isInDraft()) return finish(await compute(...args), args)
+    if (isInDraft() || await shouldBypassCache?.(...args)) {
+      declareTags(await tagsFor(options, args))
+      return finish(await compute(...args), args)
+    }
     const clock = await readClock()
-    const { body, headers } = await (clock === undefined ? filler(0) : cachedAt(clock))(...args).catch(adoptAndRethrow)
-    adopt(decodeStamp(headers[STAMP_HEADER]))
-    return clock === undefined ? finish(body, args) : body
+    const cached = clock === undefined ? undefined : await cachedAt(clock)(...args).catch(adoptAndRethrow)
+    // What a visitor's request computed must not get into a stored page.
+    const isFit = cached && !(currentScope() && stampOf(cached).isPersonal)
+    const result = isFit ? cached : await filler(0)(...args).catch(adoptAndRethrow)
+    adopt(stampOf(result))
+    return isFit ? result.body : finish(result.body, args)
   }
 }
 
 /** Nitro's `defineCachedEventHandler`, with `tags`. */
 export function defineTaggedHandler<Request extends EventHandlerRequest, Response>(handler: EventHandler<Request, Response>, options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {}): EventHandler<Request, Response> {
-  const shared = { ...options, base: guardedBase(options.base), integrity: options.integrity || hash([handler, options]) }
+  const shared = { ...options, shouldBypassCache: undefined, base: guardedBase(options.base), integrity: options.integrity || hash([handler, options]) }
   const filler = (clock: number) => async (event: H3Event<Request>): Promise<Response> => {
     const { res } = event.node
     const { value, stamp } = await fill(clock, await tagsFor(options, [event]), async () => {
@@ -83,7 +90,7 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
 
   return defineEventHandler(async (event) => {
     const { req: { headers }, res } = event.node
-    if (isInDraft() || !['GET', 'HEAD'].includes(event.method) || headers.range || options.headersOnly) {
+    if (isInDraft() || !['GET', 'HEAD'].includes(event.method) || headers.range || options.headersOnly || await options.shouldBypassCache?.(event)) {
       declareTags(await tagsFor(options, [event]))
       return handler(event)
     }
@@ -98,7 +105,11 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
     adopt(decodeStamp(res.getHeader(STAMP_HEADER)))
     res.removeHeader(STAMP_HEADER)
     // No invalidation reaches a browser or a CDN, so they must ask each time.
-    if (!/private|no-store/.test(String(res.getHeader('cache-control')))) res.setHeader('cache-control', 'private, no-cache')
+    if (!/private|no-store/.test(String(res.getHeader('cache-control')))) {
+      // Unless `generate` is storing this very route, which then is a page like any other.
+      if (currentScope()?.events[0] === event) res.removeHeader('cache-control')
+      else res.setHeader('cache-control', 'private, no-cache')
+    }
     return known && known === res.getHeader('etag') ? sendNoContent(event, 304) : body
   }) as EventHandler<Request, Response>
 }

@@ -1,8 +1,14 @@
 import { isSameSecret } from '../../secrets'
-import { parsePayload } from '../payload'
 import type { WebhookProvider } from '../types'
 
 export const prismic: WebhookProvider = {
-  verify: ({ body }, secret) => isSameSecret(parsePayload(body).secret, secret),
+  verify({ body }, secret) {
+    try {
+      return isSameSecret(JSON.parse(body.toString()).secret, secret)
+    }
+    catch {
+      return false
+    }
+  },
   read: ({ documents }) => ({ entries: [documents].flat().map(id => ({ id })) }),
 }
