@@ -33,7 +33,7 @@ it('leaves sessions out of the bundles with session: false', async () => {
   const mentions = async (config) => {
     const { output } = await buildFixture('shop', config)
     const files = readdirSync(output, { recursive: true }).filter(file => /\.m?js$/.test(file) && !file.includes('node_modules'))
-    return files.some(file => /nuxt-jit-session|ioredis|\/_session/.test(readFileSync(join(output, file), 'utf8')))
+    return files.some(file => /nuxt-jit-session|openRedisDriver|\/_session/.test(readFileSync(join(output, file), 'utf8')))
   }
   expect([await mentions({}), await mentions({ jitPrerender: { session: false } })]).toEqual([true, false])
 })
