@@ -28,7 +28,7 @@ export async function createWorld(read, redis) {
   const spread = () => registry.settle()
   const runner = new JobRunner({ registry, queue, site, spread, events: { emit() {} }, isStorable: () => true })
   const visits = new Visits({ registry, memory, queue, maxPages: 100 })
-  const hits = new Hits({ site, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
+  const hits = new Hits({ site, registry, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
   queue.resume()
 
   return {

@@ -49,7 +49,7 @@ export interface HitParts {
   memory: PageMemory
   store: PageStore
   cdn?: Cdn
-  registry: Pick<Registry, 'trouble'>
+  registry: Pick<Registry, 'trouble' | 'keepUp'>
   refresh: (entry: Entry) => void
   isDraft: (req: IncomingMessage) => boolean
 }
@@ -59,9 +59,10 @@ export class Hits {
   constructor(private readonly parts: HitParts) {}
 
   serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
-    const { site, memory, isDraft } = this.parts
+    const { site, memory, registry, isDraft } = this.parts
     const url = req.method === 'GET' || req.method === 'HEAD' ? withoutBase(req.url!, site) : undefined
     if (url === undefined || isDraft(req)) return next(req, res)
+    registry.keepUp?.()
 
     // Most URLs are already spelled as their route, which spares the parsing.
     const direct = memory.get(url)

@@ -166,6 +166,8 @@ export interface Registry extends Freshness {
   localPage(route: string): Page | undefined
   /** Tells of each change to a `localPage`. Without a route, any may have changed. */
   watch(listener: (route?: string) => void): void
+  /** Called before each hit. Applies other processes' changes at once if a blocked event loop has let them wait. */
+  keepUp?(): void
   tagsOf(route: string): Promise<string[]>
   list(query: PageQuery): Promise<Page[]>
   select(selection: Selection): Promise<string[]>

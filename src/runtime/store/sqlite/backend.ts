@@ -4,7 +4,7 @@ import type { Backend } from '../backend'
 import { HEARTBEAT_MS } from '../liveness'
 import type { SqliteRegistry } from './registry'
 
-/** Bounds how long a process's memory can hold a page that another has changed. */
+/** How soon a process takes out of its memory a page that another has changed. */
 const FOLLOW_MS = 20
 
 export function openMachine(registry: SqliteRegistry, log: Log): Backend {

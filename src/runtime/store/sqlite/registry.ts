@@ -9,6 +9,8 @@ import { Marks } from './marks'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
 import { Peers } from './peers'
 
+const LONGEST_LAG_MS = 50
+
 export class SqliteRegistry implements Registry {
   private readonly marks: Marks
   private readonly pages: PageRows
@@ -20,6 +22,7 @@ export class SqliteRegistry implements Registry {
   /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
   private isRetired = false
   private beatsAlone = 0
+  private followedAt = Date.now()
   isLeader = false
   isClosed = false
 
@@ -62,7 +65,20 @@ export class SqliteRegistry implements Registry {
   }
 
   follow(): void {
+    const silence = Date.now() - this.followedAt
+    this.followedAt = Date.now()
+    // The others may have given this process up, and stopped recording changes for it.
+    if (silence > DEAD_AFTER_MS - HEARTBEAT_MS) this.beat()
     this.peers.follow()
+  }
+
+  keepUp(): void {
+    try {
+      if (Date.now() - this.followedAt > LONGEST_LAG_MS) this.follow()
+    }
+    catch {
+      // The timer that calls `follow` meets the same fault, and reports it.
+    }
   }
 
   beat(): void {
