@@ -45,6 +45,23 @@ it('voids tagged data in every process', async () => {
   expect(await read()).toEqual(['v2', 'v2', 'v2'])
 })
 
+it('reports the failures of a process that took a frozen one\'s job over', async () => {
+  const routes = routesOf('frozen', 250)
+  for (const route of routes) cms.set(route, { tags: ['frozen'] })
+  await a.generate(routes)
+  const holds = routes.map(route => cms.hold(route))
+  const call = a.invalidate({ tags: ['frozen'] })
+  await expect.poll(() => routes.filter(route => cms.calls(route) === 2)).toHaveLength(10)
+  a.signal('SIGSTOP')
+  // It is past the routes that the frozen process has read ahead.
+  cms.set(routes.at(-1), { status: 500 })
+  for (const hold of holds) hold.release()
+  await expect.poll(async () => (await b.api('GET', '/_jit/status')).queued, { timeout: 30_000 }).toBe(0)
+  a.signal('SIGCONT')
+  expect(await call).toMatchObject({ success: false, failed: [{ route: routes.at(-1) }] })
+  await a.remove(routes)
+})
+
 it('runs a job once, and takes it over when its process is killed', async () => {
   const routes = routesOf('job', 40)
   const hold = cms.hold(routes[0])

@@ -13,20 +13,18 @@ import { describeWith } from './programs'
 import { startRedis } from './redis'
 
 /** An empty registry on real files: in SQLite, or with `redis` in that server. */
-export async function openBackend({ redis, hasCdn, dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-')) } = {}) {
+export async function openBackend({ redis, hasCdn, build = 'b', prefix = randomUUID(), dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-')) } = {}) {
   const folder = new PublicFolder(dir, new Set())
   const files = new PageFiles(folder)
   const { db } = await openRegistryFile(dir, console)
   const backend = redis
-    ? openCluster({ db, files, hasCdn, build: 'b', url: redis.url, prefix: randomUUID(), retentionMs: 60_000, concurrency: 2, log: console })
-    : openMachine(new SqliteRegistry(db, { disk: files, build: 'b', hasCdn }), console)
+    ? openCluster({ db, files, hasCdn, build, url: redis.url, prefix, retentionMs: 60_000, concurrency: 2, log: console })
+    : openMachine(new SqliteRegistry(db, { disk: files, build, hasCdn }), console)
   await backend.start(async dropOtherBuild => dropOtherBuild())
-  async function close() {
-    await backend.registry.close()
-    db.close()
-    rmSync(dir, { recursive: true })
-  }
-  return { backend, registry: backend.registry, folder, files, close }
+  let stopping
+  const stop = () => stopping ??= backend.registry.close().then(() => db.close())
+  const close = () => stop().then(() => rmSync(dir, { recursive: true, force: true }))
+  return { backend, registry: backend.registry, folder, files, dir, stop, close }
 }
 
 export function describeBackends(suite) {

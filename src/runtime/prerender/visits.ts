@@ -29,14 +29,14 @@ export class Visits {
     if (!page?.copy && !since && this.recentlyPrivate.has(route)) return
 
     // Another visit may have stored it while this one was in the middleware.
-    if (page?.copy) await registry.catchUp()
+    if (page?.copy && !await registry.catchUp()) return
     const ready = page?.copy && !since ? this.read(route, part, encoding) : undefined
     if (ready) return { reply: ready, status: 'MISS' }
     if (page?.copy && !since && !page.copy[part]) return
 
     const { kind } = await queue.render(route, { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0 })
     if (kind === 'private') this.recentlyPrivate.set(route, true)
-    const reply = kind === 'stored' || kind === 'failed' ? this.read(route, part, encoding) : undefined
+    const reply = (kind === 'stored' || kind === 'failed') && await registry.catchUp() ? this.read(route, part, encoding) : undefined
     return reply && { reply, status: kind === 'stored' ? 'MISS' : 'STALE' }
   }
 

@@ -216,8 +216,8 @@ export interface Registry extends Freshness {
   /** Replaces the purges that are owed with one of the whole site. */
   purgeWholeSite(): Promise<void>
 
-  /** Answers once `localPage` shows all changes until now. */
-  catchUp(): Promise<void>
+  /** Answers once `localPage` shows all changes until now, or with false if that takes longer than a visitor should wait. */
+  catchUp(): Promise<boolean>
   /** Answers once every live process serves the pages as they are now. */
   settle(): Promise<void>
   close(): Promise<void>

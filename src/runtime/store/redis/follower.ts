@@ -10,7 +10,7 @@ import { type Link, LONG_PATIENCE_MS, PATIENCE_MS, unavailable } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { Replica } from './replica'
 import { expireBuilds } from './retirement'
-import { UNKNOWN_EPOCH } from './scripts/prelude'
+import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
 
 export interface FollowerParts {
   link: Link
@@ -22,7 +22,7 @@ export interface FollowerParts {
   token?: () => string | undefined
 }
 
-interface Welcome extends Omit<Bookmark, 'isWhole'> {
+interface Welcome extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
   previous?: string
   token?: string
 }
@@ -40,6 +40,12 @@ const ENTRIES_AT_ONCE = 200
 const RETRY_MS = 250
 /** After an outage, the time that the other machines get to report back before a change counts as applied by all. */
 const REGROUP_MS = 2000
+
+type LogEntry = [id: string, fields: string[]]
+
+function toChange([id, [, build, , routes, , time]]: LogEntry): { position: number, build: string, routes: string[], time: string } {
+  return { position: Number.parseInt(id), build: build!, routes: JSON.parse(routes!), time: time! }
+}
 
 class OutOfStep extends Error {}
 
@@ -63,6 +69,7 @@ export class Follower extends EventEmitter<Events> {
   private hasJoined = false
   private isClosed = false
   private reader?: Redis
+  private localBeats?: NodeJS.Timeout
   private readonly replica: Replica
 
   constructor(private readonly parts: FollowerParts) {
@@ -74,6 +81,7 @@ export class Follower extends EventEmitter<Events> {
 
   /** Runs until it is closed. */
   async run(): Promise<void> {
+    this.localBeats = setInterval(() => this.beatLocally(), HEARTBEAT_MS).unref()
     while (!this.isClosed) {
       try {
         await this.parts.link.connected()
@@ -87,6 +95,15 @@ export class Follower extends EventEmitter<Events> {
     }
   }
 
+  private beatLocally(): void {
+    try {
+      this.parts.mirror.beat()
+    }
+    catch {
+      // Applying the log meets the same fault, and reports it.
+    }
+  }
+
   private lose(error: unknown): void {
     const isOutOfStep = error instanceof OutOfStep || describeError(error).includes(UNKNOWN_EPOCH)
     if (isOutOfStep) this.fallBehind()
@@ -95,6 +112,7 @@ export class Follower extends EventEmitter<Events> {
     this.trouble = trouble
     this.isReady = this.isFollowing = false
     this.reader?.disconnect()
+    this.reader = undefined
     this.emit('lost')
   }
 
@@ -110,7 +128,8 @@ export class Follower extends EventEmitter<Events> {
   private async join(): Promise<Bookmark> {
     const { link, mirror, retentionMs, token } = this.parts
     this.requireMirror()
-    const answer = await link.run<string | null>('join', { fresh: randomUUID(), token: token?.() })
+    const fresh = randomUUID()
+    const answer = await link.run<string | null>('join', { fresh, token: token?.() })
     if (!answer) {
       await expireBuilds(link, retentionMs)
       return this.join()
@@ -118,16 +137,39 @@ export class Follower extends EventEmitter<Events> {
     const welcome: Welcome = JSON.parse(answer)
     link.epoch = welcome.epoch
     if (welcome.token) this.emit('token', welcome.token)
+    if (!this.hasJoined) await this.checkEviction()
     const known = mirror.bookmark
     if (known?.site !== welcome.site) {
       this.fallBehind()
+      // Redis has not heard of the invalidations of that time.
+      if (mirror.wasUsedAlone && welcome.site !== fresh) await this.expireEverything()
       await this.replica.offerLocalRoutes()
     }
-    else if (known.position > welcome.position) {
+    else if (known.position > welcome.position || await this.isRewritten(known)) {
       await this.distrustRedis(known.position)
     }
     if (welcome.previous) await this.replica.inheritRoutes(welcome.previous)
     return this.findBookmark(welcome)
+  }
+
+  private async checkEviction(): Promise<void> {
+    const { link, log } = this.parts
+    // Some hosts hide INFO.
+    const info = await link.within(link.redis.info('memory')).catch(() => '')
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
+    if (policy !== 'noeviction') log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
+  }
+
+  /** Whether the log has another entry than it had at the bookmark's position. */
+  private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
+    const { link } = this.parts
+    const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
+    return !!entry && toChange(entry).time !== time
+  }
+
+  private async expireEverything(): Promise<void> {
+    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
+    await this.parts.link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
   }
 
   /** It came back from an older snapshot, and may have forgotten invalidations. */
@@ -135,8 +177,7 @@ export class Follower extends EventEmitter<Events> {
     const { link, log } = this.parts
     this.fallBehind()
     log.warn('Redis has lost recent writes, so every page is rendered again.')
-    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
-    await link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
+    await this.expireEverything()
     await link.run('breakLog', { position })
   }
 
@@ -145,14 +186,14 @@ export class Follower extends EventEmitter<Events> {
     const { mirror } = this.parts
     for (;;) {
       const known = mirror.bookmark
-      const { position, oldest } = await this.beat()
+      const { position, oldest, time } = await this.beat()
       const isInReach = known?.site === site && known.epoch === epoch && known.position >= oldest - 1 && known.position <= position
       if (!isInReach || !known.isWhole || known.position < position) this.fallBehind()
       if (isInReach && known.isWhole) return known
       this.trouble = 'this server is catching up'
       this.requireMirror()
       if (isInReach) await this.replica.copyAll(known)
-      else mirror.apply([], known, { site, epoch, position, isWhole: false })
+      else mirror.apply([], known, { site, epoch, position, time, isWhole: false })
     }
   }
 
@@ -187,30 +228,33 @@ export class Follower extends EventEmitter<Events> {
     this.emit('ready')
   }
 
-  private async apply(entries: [id: string, fields: string[]][], { epoch }: Bookmark): Promise<void> {
+  private async apply(entries: LogEntry[], { epoch }: Bookmark): Promise<void> {
     const { link, mirror } = this.parts
-    const changes = entries.map(([id, [, build, , routes]]) => ({ position: Number.parseInt(id), routes: build === link.options.build ? JSON.parse(routes!) as string[] : [] }))
-    const routesAfter = (position: number): string[] => [...new Set(changes.flatMap(change => change.position > position ? change.routes : []))]
+    const changes = entries.map(toChange).map(change => change.build === link.options.build ? change : { ...change, routes: [] })
     const { position } = changes.at(-1)!
     if (changes[0]!.position !== this.position + 1) throw new OutOfStep('its log has moved on too far')
 
+    // Each write moves the bookmark, so a sibling that read Redis earlier can never write later.
     for (let known = mirror.bookmark; !known || known.position < position || !known.isWhole; known = mirror.bookmark) {
       if (known?.epoch !== epoch || !known.isWhole || mirror.isTaken) throw new OutOfStep('another process is starting this dataDir afresh')
-      await this.replica.copy(routesAfter(known.position), known, { ...known, position })
+      let count = 0
+      const step = changes.filter(change => change.position > known.position && (count += change.routes.length) <= ROUTES_IN_ENTRY)
+      const last = step.at(-1)!
+      await this.replica.copy([...new Set(step.flatMap(change => change.routes))], known, { ...known, position: last.position, time: last.time })
     }
-    for (const route of routesAfter(0)) this.emit('change', route)
+    for (const route of new Set(changes.flatMap(change => change.routes))) this.emit('change', route)
     this.position = position
     this.emit('advanced')
   }
 
-  private async beat(): Promise<{ position: number, oldest: number }> {
+  private async beat(): Promise<{ position: number, oldest: number, time: string }> {
     const { link } = this.parts
-    const [time, position, oldest, machines] = await link.run<[number, number, number, string[]]>('beat', { applied: this.isFollowing ? this.position : undefined })
-    if (this.isFollowing && time - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
+    const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', { applied: this.isFollowing ? this.position : undefined })
+    if (this.isFollowing && now - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
     this.beatAt = Date.now()
-    this.lastBeatTime = time
+    this.lastBeatTime = now
     this.colleagues = machines.filter(machine => machine.startsWith(`${link.options.build} `)).sort()
-    return { position, oldest }
+    return { position, oldest, time }
   }
 
   private expireOldBuilds(): void {
@@ -224,13 +268,14 @@ export class Follower extends EventEmitter<Events> {
     if (!this.isReady) throw unavailable(this.trouble)
   }
 
-  /** Answers, with the log's end, once this machine has applied all changes until now. */
-  async catchUp(): Promise<number> {
+  /** Answers, with the log's end, once this machine has applied all changes until now. With nothing if the signal comes first. */
+  async catchUp(signal?: AbortSignal): Promise<number | undefined> {
     const position = await this.parts.link.run<number>('position')
     while (this.position < position) {
       this.requireReady()
+      if (signal?.aborted) return
       const settled = new AbortController()
-      await Promise.race([once(this, 'advanced', settled), once(this, 'lost', settled)]).finally(() => settled.abort())
+      await Promise.race([once(this, 'advanced', settled), once(this, 'lost', settled), ...signal ? [once(signal, 'abort', settled)] : []]).finally(() => settled.abort())
     }
     return position
   }
@@ -238,6 +283,7 @@ export class Follower extends EventEmitter<Events> {
   async close(): Promise<void> {
     const { link } = this.parts
     this.isClosed = true
+    clearInterval(this.localBeats)
     this.reader?.disconnect()
     if (this.isReady) await link.run('leave').catch(() => {})
     this.isReady = false

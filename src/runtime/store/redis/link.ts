@@ -42,15 +42,11 @@ export class Link {
 
   constructor(readonly options: LinkOptions) {
     this.siteKey = `${options.prefix}:`
-    this.buildKey = this.keyOfBuild(options.build)
+    this.buildKey = `${this.siteKey}build:${options.build}:`
     this.machine = `${options.build} ${Date.now()} ${hash('sha256', randomUUID()).slice(0, 8)}`
     this.redis = this.connect({ enableOfflineQueue: false, maxRetriesPerRequest: 0, autoResendUnfulfilledCommands: false, socketTimeout: LONG_PATIENCE_MS })
     this.redis.on('error', error => this.connectionError = error).on('ready', () => this.connectionError = undefined)
     for (const [name, body] of Object.entries(SCRIPTS)) this.redis.defineCommand(`jit_${name}`, { numberOfKeys: 0, lua: PRELUDE + body })
-  }
-
-  keyOfBuild(build: string): string {
-    return `${this.siteKey}build:${build}:`
   }
 
   /** A further connection, for commands that block. Its errors show on the main one too. */
@@ -70,6 +66,7 @@ export class Link {
       return await Promise.race([command, overdue])
     }
     catch (error) {
+      if (/\bOOM command/.test(describeError(error))) throw new JitError('Redis is full.', 'Raise its maxmemory, delete pages, or lower jitPrerender.redisRetention.', 503)
       throw unavailable(describeError(this.connectionError ?? error), error)
     }
     finally {

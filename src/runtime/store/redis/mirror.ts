@@ -1,6 +1,9 @@
+import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { Bundle, Disk, Page } from '../registry'
 import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
+import { Peers } from '../sqlite/peers'
+import type { SharedPage } from './records'
 
 /** How far a machine's files have followed Redis. */
 export interface Bookmark {
@@ -8,6 +11,8 @@ export interface Bookmark {
   epoch: string
   /** Every change up to this entry of the log is applied, once `isWhole`. */
   position: number
+  /** That entry's time, which tells it from another at its position, in a Redis that has lost writes. */
+  time: string
   /** False while all pages are being compared. */
   isWhole: boolean
 }
@@ -15,7 +20,7 @@ export interface Bookmark {
 /** A page as Redis has it, or had. `bundle` is given where the files have to change. */
 export interface Update {
   route: string
-  page?: Page
+  page?: SharedPage
   bundle?: Bundle
 }
 
@@ -33,20 +38,42 @@ export interface KnownPage {
 export class Mirror {
   private readonly pages: PageRows
   private readonly owner: string
+  private readonly peers: Peers
+  private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
     // Unlike the build's own id, so that a start without Redis trusts none of these copies.
     this.owner = `cluster:${build}`
+    this.peers = new Peers(db, () => {})
+    this.take()
+  }
+
+  private take(): void {
+    const { db, disk } = this
     db.transaction(() => {
+      this.peers.beat(this.owner)
       if (!db.run('UPDATE state SET build = ?, bookmark = json_set(bookmark, \'$.epoch\', \'\') WHERE build IS NOT ?', this.owner, this.owner)) return
       for (const { route } of this.pages.select({ all: true })) disk.discard(route, copyOf(this.pages.get(route)!))
       db.run('UPDATE pages SET copy = NULL')
     })
   }
 
+  /** Takes the folder back once the build that took it over has stopped, as after a failed deploy. */
+  beat(): void {
+    this.db.transaction(() => this.peers.beat(this.owner))
+    this.peers.follow()
+    this.beatsAlone = this.isTaken && this.peers.living().every(peer => peer.build === this.owner) ? this.beatsAlone + 1 : 0
+    if (this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS) this.take()
+  }
+
+  /** Whether a server without Redis has used the file since it last followed the log. */
+  get wasUsedAlone(): boolean {
+    return !!this.db.get('SELECT 1 FROM state WHERE bookmark IS NULL AND clock > 0')
+  }
+
   page(route: string): Page | undefined {
-    const row = this.pages.get(route)
+    const row = this.isTaken ? undefined : this.pages.get(route)
     return row && toPage(row)
   }
 
@@ -89,7 +116,7 @@ export class Mirror {
     if (!page) return void this.db.run('DELETE FROM pages WHERE route = ?', route)
     this.db.run(
       'UPDATE pages SET copy = ?, dirty_clock = ?, expired = ?, failures = ? WHERE id = ?',
-      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, (row ?? this.pages.ensure(route, true)).id,
+      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, (row && (row.pinned || !page.pinned) ? row : this.pages.ensure(route, page.pinned)).id,
     )
   }
 }

@@ -147,10 +147,11 @@ export class ClusterQueue implements RenderQueue {
     wait.waiters = wait.waiters.filter(waiter => !isEnough(waiter))
     if (wait.waiters.length) this.offer(id, wait)
     else this.waits.delete(id)
-    // Whoever waited goes on to read the page from this machine.
-    const applied = this.parts.follower.catchUp()
-    applied.catch(() => {})
-    for (const { resolve, reject } of answered) applied.then(() => resolve(outcome), reject)
+    for (const { resolve, reject, urgent } of answered) {
+      // A job goes on to read the page from this machine. A visit catches up by itself, with less patience.
+      if (urgent) resolve(outcome)
+      else this.parts.follower.catchUp().then(() => resolve(outcome), reject)
+    }
   }
 
   private noteLoss(id: string, reason: string): void {

@@ -4,17 +4,19 @@ import type { Content } from '../page-files'
 import type { Bundle, Copy, Job, JobKind, Page, Part } from '../registry'
 import type { Link } from './link'
 
-const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures']
+const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures', 'pinned']
 const decompress = promisify(brotliDecompress)
 
-function toPage(route: string, values: (string | Buffer | null)[]): Page | undefined {
-  const [copy, rendered, dirty, expired, error, failures] = values.slice(0, FIELDS.length).map(value => value?.toString())
+export type SharedPage = Page & { pinned: boolean }
+
+function toPage(route: string, values: (string | Buffer | null)[]): SharedPage | undefined {
+  const [copy, rendered, dirty, expired, error, failures, pinned] = values.slice(0, FIELDS.length).map(value => value?.toString())
   if (rendered === undefined) return
   // Each machine names its own files.
-  return { route, copy: copy ? { ...JSON.parse(copy), file: '' } : undefined, renderedClock: Number(rendered), dirtyClock: Number(dirty ?? 0), expired: !!expired, error, failures: Number(failures ?? 0) }
+  return { route, copy: copy ? { ...JSON.parse(copy), file: '' } : undefined, renderedClock: Number(rendered), dirtyClock: Number(dirty ?? 0), expired: !!expired, error, failures: Number(failures ?? 0), pinned: !!pinned }
 }
 
-export async function readPage(link: Link, route: string): Promise<Page | undefined> {
+export async function readPage(link: Link, route: string): Promise<SharedPage | undefined> {
   return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
@@ -22,7 +24,7 @@ export async function readPage(link: Link, route: string): Promise<Page | undefi
 export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
 
 /** A page with its bytes, read in one step. */
-export async function downloadPage(link: Link, route: string): Promise<{ page?: Page, content?: Content }> {
+export async function downloadPage(link: Link, route: string): Promise<{ page?: SharedPage, content?: Content }> {
   const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
   const page = toPage(route, values)
   if (!page?.copy) return { page }

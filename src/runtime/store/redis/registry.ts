@@ -12,6 +12,8 @@ import { bytesToShare, pairsOf, readPage, toJob } from './records'
 
 const LAST = '\u{10FFFF}'
 const SEARCHED_AT_ONCE = 5000
+/** Applying a very large invalidation can take minutes, and a live render is quicker. */
+const VISITOR_PATIENCE_MS = 1000
 
 /** The attempt, with the names under which an invalidation or delete may have marked its route. */
 const withNames = (attempt: Attempt): object => ({ ...attempt, spellings: [attempt.route, splitQuery(attempt.route)[0]], ancestors: ancestorsOf(attempt.route) })
@@ -188,8 +190,8 @@ export class RedisRegistry implements Registry {
     return this.run('purgeWholeSite')
   }
 
-  async catchUp(): Promise<void> {
-    await this.follower.catchUp()
+  async catchUp(): Promise<boolean> {
+    return await this.follower.catchUp(AbortSignal.timeout(VISITOR_PATIENCE_MS)) !== undefined
   }
 
   async settle(): Promise<void> {

@@ -22,17 +22,13 @@ export interface ReplicaParts {
 export class Replica {
   constructor(private readonly parts: ReplicaParts) {}
 
-  /** Brings the routes up to date. Answers false if the bookmark moved meanwhile. */
-  async copy(routes: string[], expected: Bookmark | undefined, next?: Bookmark): Promise<boolean> {
+  /** Brings the routes up to date in one step. Answers false if the bookmark moved meanwhile. */
+  async copy(routes: string[], expected: Bookmark, next?: Bookmark): Promise<boolean> {
     const { mirror, forget, keepAlive } = this.parts
-    for (let start = 0; start === 0 || start < routes.length; start += BATCH) {
-      const batch = routes.slice(start, start + BATCH)
-      const updates = await Promise.all(batch.map(route => this.fetch(route)))
-      if (!mirror.apply(updates, expected, start + BATCH >= routes.length ? next : undefined)) return false
-      batch.forEach(forget)
-      await keepAlive()
-    }
-    return true
+    const isApplied = mirror.apply(await Promise.all(routes.map(route => this.fetch(route))), expected, next)
+    if (isApplied) routes.forEach(forget)
+    await keepAlive()
+    return isApplied
   }
 
   private async fetch(route: string): Promise<Update> {

@@ -332,8 +332,9 @@ export class SqliteRegistry implements Registry {
     this.db.transaction(() => this.owed.purgeWholeSite())
   }
 
-  async catchUp(): Promise<void> {
+  async catchUp(): Promise<boolean> {
     this.peers.follow()
+    return true
   }
 
   settle(): Promise<void> {

@@ -2,10 +2,15 @@ import { FAILURES_KEPT } from '../../registry'
 import { GUARD } from './prelude'
 
 const SCRIPTS = {
+  // In every build, as there is no telling which of them will stay.
   createJob: `
-    for _, route in ipairs(input.routes) do call('ZREM', B .. 'evictable', route) end
-    createJob(B, input.id, 'generate', tick(), input.crawl)
-    addToJob(B, input.id, input.routes, true)
+    local clock = tick()
+    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
+      local K = keysOf(build)
+      for _, route in ipairs(input.routes) do call('ZREM', K .. 'evictable', route) end
+      createJob(K, input.id, 'generate', clock, input.crawl)
+      addToJob(K, input.id, input.routes, true)
+    end
     return call('HGETALL', B .. 'job:' .. input.id)`,
 
   // During a rolling deploy, the machine that is asked may run another build than the one that took the call.

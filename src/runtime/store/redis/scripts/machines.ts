@@ -1,4 +1,4 @@
-import { FORMAT_VERSION, GUARD } from './prelude'
+import { EVEN_IF_FULL, FORMAT_VERSION, GUARD } from './prelude'
 
 // A machine's name starts with its build. Once a build's last machine is gone, the CDN may still hold its pages.
 const DISMISS = `
@@ -14,25 +14,44 @@ const DISMISS = `
   end
 `
 
+// The other build's machines may stop before its jobs end. Its rebuild is covered by this build's own.
+const INHERIT_JOBS = `
+  local function inheritJobs(K)
+    for _, id in ipairs(call('ZRANGE', K .. 'jobs:unfinished', 0, -1)) do
+      local from, to = K .. 'job:' .. id, B .. 'job:' .. id
+      if call('HGET', from, 'kind') ~= 'rebuild' then
+        call('HSET', to, unpack(call('HGETALL', from)))
+        call('HSET', to, 'owner', '')
+        call('ZUNIONSTORE', to .. ':pending', 1, from .. ':pending')
+        call('SUNIONSTORE', to .. ':known', from .. ':known')
+        for _, index in ipairs({ 'jobs', 'jobs:unfinished' }) do call('ZADD', B .. index, call('ZSCORE', K .. index, id), id) end
+      end
+    end
+  end
+`
+
 export const MACHINE_SCRIPTS = {
   // An empty Redis starts as if everything had just been invalidated.
-  join: `
+  join: `${EVEN_IF_FULL}${INHERIT_JOBS}
     if call('EXISTS', STATE) == 0 then
       call('HSET', STATE, 'version', ${FORMAT_VERSION}, 'site', input.fresh, 'position', 0, 'clock', whole(now), 'pruned', whole(now), 'invalidatedAt', whole(now))
       call('UNLINK', P .. 'log')
     end
     if state('version') > ${FORMAT_VERSION} then return redis.error_reply('ERR its data has format version ' .. state('version') .. ', from a newer nuxt-jit') end
     if call('SISMEMBER', P .. 'retiring', me.build) == 1 then return false end
-    if call('SETNX', B .. 'epoch', input.fresh) == 1 and me.hasCdn then purgeWholeSite() end
     local previous
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
       if build ~= me.build then previous = build end
+    end
+    if call('SETNX', B .. 'epoch', input.fresh) == 1 then
+      if me.hasCdn then purgeWholeSite() end
+      if previous then inheritJobs(keysOf(previous)) end
     end
     call('ZADD', P .. 'builds', whole(now), me.build)
     if input.token then call('SETNX', P .. 'token', input.token) end
     return cjson.encode({ site = call('HGET', STATE, 'site'), epoch = call('GET', B .. 'epoch'), position = state('position'), previous = previous, token = input.token and call('GET', P .. 'token') })`,
 
-  beat: `${GUARD}${DISMISS}
+  beat: `${GUARD}${EVEN_IF_FULL}${DISMISS}
     call('ZADD', P .. 'builds', whole(now), me.build)
     if input.applied then
       call('ZADD', P .. 'machines', whole(now), me.machine)
@@ -40,7 +59,8 @@ export const MACHINE_SCRIPTS = {
     end
     for _, machine in ipairs(call('ZRANGEBYSCORE', P .. 'machines', '-inf', whole(deadBefore))) do dismiss(machine) end
     local oldest = call('XRANGE', P .. 'log', '-', '+', 'COUNT', 1)[1]
-    return { now, state('position'), oldest and tonumber(string.match(oldest[1], '^%d+')) or state('position') + 1, call('ZRANGE', P .. 'machines', 0, -1) }`,
+    local newest = call('XREVRANGE', P .. 'log', '+', '-', 'COUNT', 1)[1]
+    return { now, state('position'), oldest and tonumber(string.match(oldest[1], '^%d+')) or state('position') + 1, call('ZRANGE', P .. 'machines', 0, -1), newest and newest[2][6] or '' }`,
 
   leave: `${DISMISS} dismiss(me.machine)`,
 
@@ -65,4 +85,12 @@ export const MACHINE_SCRIPTS = {
       call('SADD', P .. 'retiring', build)
     end
     return call('SMEMBERS', P .. 'retiring')`,
+
+  // One step, or a slow machine could delete the keys of a build that has since come back.
+  sweep: `
+    if call('SISMEMBER', P .. 'retiring', input.build) == 0 then return '0' end
+    local found = call('SCAN', input.cursor, 'MATCH', keysOf(input.build) .. '*', 'COUNT', 1000)
+    for _, key in ipairs(found[2]) do call('UNLINK', key) end
+    if found[1] == '0' then call('SREM', P .. 'retiring', input.build) end
+    return found[1]`,
 }

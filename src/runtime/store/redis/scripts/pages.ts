@@ -1,5 +1,5 @@
 import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry'
-import { GUARD } from './prelude'
+import { EVEN_IF_FULL, GUARD } from './prelude'
 
 // The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
 const HELPERS = `${GUARD}
@@ -132,6 +132,7 @@ const SCRIPTS = {
     keepOnlyTags(route, input.tags)
     record(route, input.fingerprint)
     call('HSET', pageOf(route), 'copy', input.copy, 'fingerprint', input.fingerprint, 'body', ARGV[3], 'payload', ARGV[4])
+    if not call('ZSCORE', B .. 'evictable', route) then call('HSET', pageOf(route), 'pinned', 1) end
     return 'stored'`,
 
   withdraw: `
@@ -184,7 +185,7 @@ const SCRIPTS = {
     end
     return call('HGETALL', B .. 'job:' .. input.id)`,
 
-  remove: `
+  remove: `${EVEN_IF_FULL}
     mark('delete', input.routes, tick())
     local own
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do

@@ -4,6 +4,8 @@ import { WHOLE_SITE } from '../../registry'
 export const FORMAT_VERSION = 1
 export const UNKNOWN_EPOCH = 'NUXTJIT_EPOCH'
 const LOG_LENGTH = 100_000
+/** A machine applies an entry in one step. */
+export const ROUTES_IN_ENTRY = 100
 
 /*
  * Each script is one atomic step. ARGV holds the caller (prefix, build, epoch, machine, hasCdn) and
@@ -28,11 +30,12 @@ export const PRELUDE: string = `
     return clock
   end
 
+  -- Also without routes, so that machines can tell whether a Redis that comes back still knows of the change.
   local function announce(build, routes)
-    for first = 1, #routes, 500 do
-      local some = { unpack(routes, first, math.min(first + 499, #routes)) }
+    for first = 1, math.max(#routes, 1), ${ROUTES_IN_ENTRY} do
+      local some = { unpack(routes, first, math.min(first + ${ROUTES_IN_ENTRY - 1}, #routes)) }
       local position = call('HINCRBY', STATE, 'position', 1)
-      call('XADD', P .. 'log', 'MAXLEN', '~', ${LOG_LENGTH}, whole(position) .. '-0', 'build', build, 'routes', cjson.encode(some))
+      call('XADD', P .. 'log', 'MAXLEN', '~', ${LOG_LENGTH}, whole(position) .. '-0', 'build', build, 'routes', #some > 0 and cjson.encode(some) or '[]', 'time', whole(now))
     end
   end
 
@@ -65,6 +68,11 @@ export const PRELUDE: string = `
     call('ZADD', K .. 'jobs:unfinished', whole(clock), id)
     call('ZADD', K .. 'jobs', whole(now), id)
   end
+`
+
+/** A full Redis refuses a script's first write, unless that is a delete, and none after it. */
+export const EVEN_IF_FULL = `
+  call('DEL', P .. 'nothing')
 `
 
 /** Stops a machine that has not noticed yet that Redis lost its data. */

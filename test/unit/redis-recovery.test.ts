@@ -1,0 +1,162 @@
+import { randomUUID } from 'node:crypto'
+import { cpSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
+import { openBackend } from '../support/backends'
+import { routesOf } from '../support/cluster'
+import { tempDir } from '../support/processes'
+import { describeWith } from '../support/programs'
+import { startRedis } from '../support/redis'
+
+describeWith('redis-server', 'a cluster', () => {
+  let redis, prefix
+  beforeEach(async () => void ([redis, prefix] = [await startRedis(), randomUUID()]))
+
+  async function machine(options) {
+    const opened = await openBackend({ redis, prefix, ...options })
+    onTestFinished(opened.close)
+    const { registry, files } = opened
+    async function store(route, text, pinned = true) {
+      const clock = await registry.clock()
+      await registry.commit({ route, askedAt: clock, startedAt: clock, pinned }, ['t'], await files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }))
+    }
+    function served(route) {
+      const page = registry.localPage(route)
+      return page?.copy && !page.expired ? String(files.read(page.copy, 'body', 'identity')) : undefined
+    }
+    return { ...opened, store, served }
+  }
+
+  /** Answers with the way to take Redis back to now. */
+  async function snapshot() {
+    const [data, saved] = [join(redis.dir, 'appendonlydir'), tempDir()]
+    cpSync(data, saved, { recursive: true })
+    return async () => {
+      await redis.stop()
+      rmSync(data, { recursive: true })
+      cpSync(saved, data, { recursive: true })
+      await redis.start()
+    }
+  }
+
+  /** Holds the machine's next download of a page. */
+  function holdDownload({ files }) {
+    const [reached, released, bundle] = [Promise.withResolvers(), Promise.withResolvers(), files.bundle.bind(files)]
+    vi.spyOn(files, 'bundle').mockImplementationOnce(async (...args) => {
+      reached.resolve()
+      await released.promise
+      return bundle(...args)
+    })
+    return { reached: reached.promise, release: released.resolve }
+  }
+
+  it('lets no slow process write an old page over its sibling\'s new one', async () => {
+    const [writer, slow] = [await machine(), await machine()]
+    const hold = holdDownload(slow)
+    await writer.store('/p', 'v1')
+    await hold.reached
+    await writer.registry.invalidate({ tags: ['t'], add: routesOf('many', 250) })
+    await writer.store('/p', 'v2')
+    const sibling = await machine({ dir: slow.dir })
+    await expect.poll(() => sibling.served('/p')).toBe('v2')
+    hold.release()
+    await writer.registry.settle()
+    expect([slow.served('/p'), sibling.served('/p')]).toEqual(['v2', 'v2'])
+  })
+
+  it('keeps no visitor waiting on a machine that is far behind', async () => {
+    const [writer, slow] = [await machine(), await machine()]
+    const hold = holdDownload(slow)
+    await writer.store('/p', 'v1')
+    expect(await slow.registry.catchUp()).toBe(false)
+    hold.release()
+    await expect.poll(() => slow.registry.catchUp()).toBe(true)
+  })
+
+  it('does not revive a page that was invalidated while redisUrl was off', async () => {
+    const first = await machine()
+    await first.store('/p', 'v1')
+    await first.registry.settle()
+    await first.stop()
+    const alone = await machine({ dir: first.dir, redis: undefined })
+    await alone.registry.invalidate({ tags: ['t'] })
+    await alone.stop()
+    const back = await machine({ dir: first.dir })
+    expect([back.registry.trouble, back.served('/p'), (await back.registry.census()).queued]).toEqual([undefined, undefined, 1])
+  })
+
+  it('notices an older snapshot whose log another machine has already moved on', async () => {
+    const witness = await machine()
+    await witness.store('/p', 'v1')
+    const restore = await snapshot()
+    await witness.registry.invalidate({ tags: ['t'] })
+    await witness.registry.settle()
+    await witness.stop()
+    await restore()
+    const newcomer = await machine()
+    for (const route of routesOf('other', 3)) await newcomer.store(route, 'other')
+    expect(newcomer.served('/p')).toBe('v1')
+    await machine({ dir: witness.dir })
+    await expect.poll(() => [newcomer.registry.trouble, newcomer.served('/p')]).toEqual([undefined, undefined])
+  })
+
+  it('notices a lost invalidation that had no page, but voided tagged data', async () => {
+    const { registry, stop, dir } = await machine()
+    const [since, restore] = [await registry.clock(), await snapshot()]
+    await registry.invalidate({ tags: ['data'] })
+    await registry.settle()
+    await stop()
+    await restore()
+    expect(await (await machine({ dir })).registry.isCurrent(['data'], since)).toBe(false)
+  })
+
+  it('gives a new build the old one\'s jobs, from before its start and after', async () => {
+    const old = await machine({ build: 'old' })
+    const before = await old.registry.createJob(['/done', '/sitemap.xml'], false)
+    await old.registry.finishItem(before.id, 1, undefined, [])
+    const { registry } = await machine({ build: 'new' })
+    const after = await old.registry.createJob(['/late'], false)
+    expect(await registry.claimJobs()).toMatchObject([{ id: before.id, total: 2, done: 1 }, { id: after.id, kind: 'generate' }])
+    expect([await registry.pendingItems(before.id, 0, 9), await registry.pendingItems(after.id, 0, 9)]).toMatchObject([[{ route: '/sitemap.xml' }], [{ route: '/late' }]])
+  })
+
+  it('takes its dataDir back after a failed deploy', async () => {
+    const old = await machine({ build: 'old' })
+    await old.store('/p', 'old build')
+    const next = await machine({ build: 'new', dir: old.dir })
+    await next.store('/p', 'new build')
+    await expect.poll(() => next.served('/p')).toBe('new build')
+    expect(old.served('/p')).toBeUndefined()
+    await next.stop()
+    await expect.poll(() => [old.registry.trouble, old.served('/p')], { timeout: 30_000 }).toEqual([undefined, 'old build'])
+  })
+
+  it('stays in step with a full Redis, says that it is full, and can delete pages', async () => {
+    const { registry, store, served } = await machine()
+    for (const route of ['/kept', '/deleted']) await store(route, 'v1')
+    await redis.call('CONFIG', 'SET', 'maxmemory', 1)
+    await expect(registry.invalidate({ tags: ['t'] })).rejects.toThrow('Redis is full')
+    expect(await registry.remove(['/deleted'])).toEqual(['/deleted'])
+    await registry.settle()
+    expect([served('/kept'), served('/deleted'), (await machine()).served('/kept')]).toEqual(['v1', undefined, 'v1'])
+  })
+
+  it('can still evict the pages of visits after Redis came back empty', async () => {
+    const { registry, store } = await machine()
+    await store('/visited', 'v1', false)
+    await store('/generated', 'v1')
+    await registry.settle()
+    await redis.call('FLUSHALL')
+    await expect.poll(() => registry.select({ all: true })).toHaveLength(2)
+    await registry.evict(0)
+    expect(await registry.select({ all: true })).toEqual(['/generated'])
+  })
+
+  it('says so if Redis may evict keys', async () => {
+    const error = vi.spyOn(console, 'error').mockImplementation(() => {})
+    onTestFinished(() => error.mockRestore())
+    await redis.call('CONFIG', 'SET', 'maxmemory-policy', 'allkeys-lru')
+    await machine()
+    expect(error).toHaveBeenCalledWith(expect.stringContaining('allkeys-lru'))
+  })
+})
