@@ -47,7 +47,7 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   if (!nuxt.options.dev) nuxt.options.nitro.preset = resolve('nitro-preset')
   setupRouteRules(nuxt)
   setupDashboard(nuxt, apiBase, resolver)
-  for (const name of ['lifecycle', 'pages', 'unshared', 'payload-cache', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
+  for (const name of ['lifecycle', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
   for (const name of ['payload.server', 'draft.server', 'revalidate-payloads.client']) addPlugin(resolve('runtime/app', name))
 }
 

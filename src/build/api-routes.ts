@@ -19,6 +19,7 @@ export const MANAGEMENT_ROUTES: Routes = {
   '/_jit/status': { file: 'status', method: 'get' },
   '/_jit/page': { file: 'page', method: 'get' },
   '/preview-link': { file: 'preview-link', method: 'post' },
+  '/purge': { file: 'purge', method: 'post' },
   '/_draft': { file: 'draft', method: 'get' },
   '/_draft/exit': { file: 'draft', method: 'get' },
 }

@@ -8,6 +8,9 @@ export interface Connection {
   'data-dir'?: string
 }
 
+/** A public host gets HTTPS, as the first request carries the token. */
+const schemeFor = (address: string): string => /^(?:localhost|127\.[\d.]+|\[::1\]|[^/]*:(?!443\b)\d+)(?:\/|$)/.test(address) ? 'http' : 'https'
+
 /** The management API of one server. */
 export class Client {
   readonly url: string
@@ -17,7 +20,7 @@ export class Client {
   constructor(flags: Connection) {
     const { env } = process
     const given = flags.url || env.NUXT_JIT_PRERENDER_URL || `localhost:${env.NITRO_PORT || env.PORT || 3000}`
-    this.url = (given.includes('://') ? given : `http://${given}`).replace(/\/+$/, '')
+    this.url = (given.includes('://') ? given : `${schemeFor(given)}://${given}`).replace(/\/+$/, '')
     if (!/^https?:/.test(this.url) || !URL.canParse(this.url)) throw new JitError(`--url cannot be ${quote(given)}.`, 'Give the site\'s address, such as http://localhost:3000.')
     this.api = `${this.url}/${(flags['api-base'] ?? 'api').replace(/^\/|\/$/g, '')}`
     this.tokenFile = join(flags['data-dir'] || env.NUXT_JIT_PRERENDER_DATA_DIR || '.data/jit', 'token')

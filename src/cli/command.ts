@@ -57,12 +57,12 @@ export function command<const Flags extends Record<string, Flag>>({ name, descri
       try {
         const given = parse(rawArgs, all, !!positionals)
         const { answer, lines } = await run(new Client(given.values as Connection), given.values as Values<Flags>, given.positionals)
-        if (isJson) console.log(JSON.stringify(answer))
+        if (isJson) print(JSON.stringify(answer))
         else lines.forEach(line => print(line))
         if (answer.success === false) process.exitCode = 1
       }
       catch (error) {
-        if (isJson) console.log(JSON.stringify({ success: false, error: (error as Error).message, fix: (error as JitError).fix }))
+        if (isJson) print(JSON.stringify({ success: false, error: (error as Error).message, fix: (error as JitError).fix }))
         else printError(describeError(error))
         process.exitCode = 2
       }

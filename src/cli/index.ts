@@ -5,6 +5,7 @@ import { remove } from './commands/delete'
 import { generate } from './commands/generate'
 import { invalidate } from './commands/invalidate'
 import { previewLink } from './commands/preview-link'
+import { purge } from './commands/purge'
 import { routes } from './commands/routes'
 import { status } from './commands/status'
 
@@ -15,5 +16,5 @@ const { version } = JSON.parse(readFileSync(new URL('../../package.json', import
 
 await runMain(defineCommand({
   meta: { name: 'nuxt-jit', version, description: 'Steer a running nuxt-jit site' },
-  subCommands: { generate, invalidate, 'delete': remove, routes, status, 'preview-link': previewLink },
+  subCommands: { generate, invalidate, 'delete': remove, purge, routes, status, 'preview-link': previewLink },
 }))

@@ -1,5 +1,4 @@
-/** Someone else's text must not move the cursor or forge a line. */
-const printable = (text: string): string => text.replace(/[\p{Cc}\u2028\u2029]/gu, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+import { printable } from '../runtime/errors.js'
 
 export const print = (...lines: string[]): void => lines.forEach(line => console.log(printable(line)))
 

@@ -30,9 +30,18 @@ export function errorCode(error: unknown): string {
   return (error as NodeJS.ErrnoException | undefined)?.code ?? ''
 }
 
-/** Someone else's text, cut short and escaped so that it cannot forge a log line. */
+/** Someone else's text must not move the cursor or forge a line. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029]/gu, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+}
+
+/** Takes the query and the login, where keys travel, out of each URL in the text. */
+export function withoutKeys(text: string): string {
+  return text.replace(/\/\/[^/\s]*@/g, '//').replace(/\?[^\s"]+/g, '')
+}
+
+/** Someone else's text, cut short and in quotes. */
 export function quote(value: unknown): string {
   const text = JSON.stringify(value) ?? String(value)
-  const short = text.length > 200 ? `${text.slice(0, 200)}…` : text
-  return short.replace(/[\x7F-\x9F\u2028\u2029]/g, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
+  return printable(text.length > 200 ? `${text.slice(0, 200)}…` : text)
 }

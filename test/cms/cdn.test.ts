@@ -56,12 +56,22 @@ describe.each([
     await app.invalidate({ tags: ['stale'], wait: false })
     cms.set('/live/cached', { headers: { 'cache-control': 'public, s-maxage=60', [vendor.ttl]: 'max-age=60' } })
     const responses = [await app.get('/stale'), await app.get('/greeted', { headers: { 'x-visitor': 'new' } }), await app.get('/named', { headers: { 'x-visitor': 'known' } })]
-    for (const route of ['/live/cached', '/missing', '/api/echo', '/api/health']) responses.push(await app.get(route))
+    for (const route of ['/live/cached', '/missing', '/api/echo', '/api/health', '/api/headers?cache-control=no-cache', '/api/headers?last-modified=today']) responses.push(await app.get(route))
     hold.release()
     expect(responses[0].cache).toBe('STALE')
     for (const { headers } of responses) {
       expect([headers['cache-control'], headers[vendor.keys], headers[vendor.ttl] ?? 'no-store']).toEqual([expect.stringContaining('private'), undefined, 'no-store'])
     }
+  })
+
+  it('leaves the caching of public files, and of a route that allows it, to them', async () => {
+    const responses = [await app.get('/robots.txt'), await app.get('/api/headers?cache-control=s-maxage=60')]
+    expect(responses.map(({ headers }) => [headers['cache-control'], headers[vendor.ttl]])).toEqual([[undefined, undefined], ['s-maxage=60', undefined]])
+  })
+
+  it('purges the site on demand', async () => {
+    const [siteKey] = await keysOf('/a')
+    expect([await app.api('POST', '/purge'), purged()]).toEqual([{ status: 200, success: true }, [[siteKey]]])
   })
 
   it('batches within the limit, and purges the site for a very large change', async () => {
@@ -90,6 +100,7 @@ describe.each([
     edit('/outage')
     api.outage = [503, { message: 'cdn-token is resting' }]
     expect(await app.invalidate({ tags: ['outage'] })).toMatchObject({ success: false, regenerated: ['/outage'], purgeError: expect.stringContaining('503') })
+    expect(await app.remove(['/outage'])).toMatchObject({ success: false, removed: ['/outage'], purgeError: expect.stringContaining('503') })
     expect(app.logs()).not.toContain('cdn-token')
     await app.stop('SIGKILL')
     api.outage = undefined
@@ -102,6 +113,13 @@ describe.each([
     expect((await app.generate(['/a'])).purgeError).toContain('401')
     await expect(startSite({ options: { ...options, CDN_TOKEN: '' } })).rejects.toThrow('NUXT_JIT_PRERENDER_CDN_TOKEN')
   })
+})
+
+it('takes Cloudflare\'s refusal under a 200 for a failure', async () => {
+  const api = await startPurgeApi('cloudflare')
+  api.outage = [200, { success: false, errors: [{ code: 1107, message: 'Not entitled' }] }]
+  const { app } = await startSite({ options: { CDN_PROVIDER: 'cloudflare', CDN_URL: api.url, CDN_TOKEN: 'cdn-token', CDN_ZONE: 'z1' } })
+  expect((await app.api('POST', '/purge')).purgeError).toContain('Not entitled')
 })
 
 it('takes a provider of the app\'s own', async () => {

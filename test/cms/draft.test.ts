@@ -35,6 +35,11 @@ it('lets no draft into a handler that Nitro caches, or a render that the editor 
   expect([cms.calls('/story') > 1, (await app.get('/story')).text]).toEqual([true, expect.not.stringContaining('secret draft')])
 })
 
+it('lets the editor\'s browser keep the build\'s scripts', async () => {
+  const [script] = /\/_nuxt\/[\w-]+\.js/.exec((await app.get('/story')).text)
+  expect((await app.get(script, { headers })).headers['cache-control']).toContain('immutable')
+})
+
 it('refuses a pass that was altered or has run out', async () => {
   const extend = text => text.replace(/=1(\d{12}\.)/, '=2$1')
   expect((await app.get(link.pathname + extend(link.search))).status).toBe(401)

@@ -82,6 +82,9 @@ it('lets generate store a tagged handler, and invalidates it', async () => {
 it('stores no page with a value that was computed with a visitor\'s cookie', async () => {
   expect((await app.get('/api/tagged-echo', { headers: { cookie: 'who=first' } })).text).toContain('who=first')
   expect((await app.get('/api/tagged-echo?bypass', { headers: { cookie: 'who=second' } })).text).toContain('who=second')
-  cms.set('/echoing', { api: '/api/tagged-echo' })
-  expect(await app.get('/echoing')).toMatchObject({ cache: 'MISS', text: expect.not.stringContaining('who=') })
+  expect((await app.get('/api/tagged-echo?wrapped', { headers: { cookie: 'who=third' } })).text).toContain('who=third')
+  for (const name of ['direct', 'wrapped']) {
+    cms.set(`/${name}`, { api: `/api/tagged-echo?${name}` })
+    expect(await app.get(`/${name}`)).toMatchObject({ cache: 'MISS', text: expect.not.stringContaining('who=') })
+  }
 })

@@ -62,6 +62,20 @@ describeWith('varnishd', 'Varnish with the shipped VCL', () => {
     expect((await front.get('/', { method: 'PURGE', headers: { 'xkey': 'jit-site', 'x-forwarded-for': '192.0.2.1' } })).status).toBe(403)
   })
 
+  it('purges at once at one server while another is down, and at that one when it is back', async () => {
+    const [up, down] = [await freePort(), await freePort()]
+    const { app, cms } = await startHookedSite({ options: { CDN_PROVIDER: 'varnish', CDN_URL: `http://127.0.0.1:${up},http://127.0.0.1:${down}` } })
+    const front = await startVarnish(app, up)
+    await expect.poll(app.logs, { timeout: 30_000 }).toContain('one of its servers failed')
+    for (const title of ['v1', 'v2', 'v3']) {
+      cms.set('/post', { title })
+      expect((await app.generate(['/post'])).purgeError).toContain('ECONNREFUSED')
+      expect(titleOf(await front.get('/post'))).toBe(title)
+    }
+    await startVarnish(app, down)
+    await expect.poll(() => app.api('GET', '/_jit/status'), { timeout: 60_000 }).toMatchObject({ purges: 0 })
+  })
+
   it('does not take a stock VCL\'s answer for a purge', async () => {
     const { app } = await startBehindVarnish(vcl => vcl.slice(0, vcl.indexOf('# The machines')))
     await expect.poll(async () => (await app.generate(['/a'])).purgeError).toContain('without purging')

@@ -84,6 +84,22 @@ it('lets the hook add routes', async () => {
   await expect.poll(async () => titleOf(await app.get('/by-slug'))).toBe('v2')
 })
 
+it('keeps an event whose hook adds a bad tag and route', async () => {
+  expect(await deliver(app, 'storyblok', { story_id: 1, careless: true })).toMatchObject({ status: 200, job: expect.any(String), tags: ['1'] })
+  await expect.poll(app.logs).toMatch(/hook added is ignored.*no-slash/)
+})
+
+it('logs why a provider threw, as text, and does not tell the caller', async () => {
+  expect(await deliver(app, 'own', '\x1B[2Jmine')).toMatchObject({ status: 503, error: 'The request could not be verified.' })
+  await expect.poll(app.logs).toMatch(/"own" threw.*u001b\[2Jmine/)
+})
+
+it('lists a delivery however many refusals follow it', async () => {
+  await deliver(app, 'standard', { tags: ['listed'] })
+  for (let count = 0; count < 25; count++) await app.get('/api/webhooks/standard', { method: 'POST' })
+  expect((await app.api('GET', '/_jit/status')).webhooks.slice(4, 6)).toMatchObject([{ status: 401 }, { tags: ['listed'] }])
+})
+
 it('renders again after the delay, even across a crash, when the CMS lags behind its webhook', async () => {
   const { app, cms } = await startHookedSite({ options: { CDN_URL, WEBHOOKS_STANDARD_DELAY: 3 } })
   cms.set('/lag', { title: 'v1', tags: ['lag'] })

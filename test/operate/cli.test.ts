@@ -2,6 +2,7 @@ import { execFile } from 'node:child_process'
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
+import { Client } from '../../src/cli/client'
 import { TOKEN } from '../support/app'
 import { routesOf } from '../support/cluster'
 import { freePort, ROOT, tempDir } from '../support/processes'
@@ -75,10 +76,15 @@ it.each([
   [['invalidate'], '--tag, --route or --all'],
   [['status', 'no-such-job'], 'There is no job'],
   [['preview-link', '--ttl', 'soon'], '"ttl" cannot be "soon"'],
+  [['purge'], 'no CDN'],
   [['status', '--api-base', '/missing'], '--api-base'],
   [['status', '--url', `127.0.0.1:${await freePort()}`], 'ECONNREFUSED'],
 ])('exits with 2 and the cause for %j', async (args, cause) => {
   expect(await cli(args)).toEqual({ code: 2, out: '', err: expect.stringContaining(cause) })
+})
+
+it.each([['example.com', 'https'], ['example.com:443/shop', 'https'], ['localhost', 'http'], ['site:3000', 'http']])('takes %s for %s', (url, scheme) => {
+  expect(new Client({ url }).url).toBe(`${scheme}://${url}`)
 })
 
 it('finds the token in the data folder, and says where it looked', async () => {

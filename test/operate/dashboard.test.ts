@@ -45,6 +45,7 @@ describeWith('chromium', 'in Chromium', () => {
     expect(await page.textContent('body')).not.toContain('/story')
     await page.keyboard.type(`${TOKEN}\n`)
     await expect.poll(listed).toEqual([`/${MARKUP}`, '/built', '/story'])
+    expect(await page.evaluate(() => sessionStorage.length + localStorage.length)).toBe(0)
     expect(complaints.splice(0)).toEqual(Array(2).fill(expect.stringContaining('401')))
   })
 
@@ -99,7 +100,9 @@ describeWith('chromium', 'in Chromium', () => {
   it('reads one screen of 100,000 pages at a time', async () => {
     new DatabaseSync(join(app.dataDir, 'registry.sqlite'), { timeout: 10_000 }).exec(`
       WITH RECURSIVE ids (n) AS (SELECT 100000 UNION ALL SELECT n + 1 FROM ids WHERE n < 199999)
-      INSERT INTO pages (route, pinned, used_at) SELECT '/many/' || n, 1, 0 FROM ids`)
+      INSERT INTO pages (route, pinned, used_at) SELECT '/many/' || n, 1, 0 FROM ids;
+      INSERT INTO page_tags SELECT id, 'menu', 0 FROM pages WHERE route LIKE '/many/%'`)
+    await page.fill('#tag', 'menu')
     await page.fill('#route', '/many/')
     await page.click('#more button:text-is("Next")')
     await expect.poll(async () => (await listed()).join()).toMatch(/^\/many\/100025,(?:[^,]+,){23}\/many\/100049$/)

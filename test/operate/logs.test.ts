@@ -38,6 +38,21 @@ it('logs a webhook with its tags and job', async () => {
   await expect.poll(() => under('r-2')().map(({ type, job, tags }) => [type, job, tags]).sort()).toEqual([['job', job, ['hooked']], ['webhook', job, ['hooked']]])
 })
 
+it('names the routes that were invalidated or deleted', async () => {
+  await app.generate(['/named/a'])
+  await post('/invalidate', { routes: ['/named/**'] }, { 'x-request-id': 'r-4' })
+  const { headers } = await app.get('/api/route', { method: 'DELETE', body: '{"routes":["/named/a"]}', headers: { authorization: `Bearer ${TOKEN}` } })
+  await expect.poll(under('r-4')).toContainEqual(expect.objectContaining({ type: 'job', routes: ['/named/**'] }))
+  await expect.poll(under(headers['x-request-id'])).toMatchObject([{ routes: ['/named/a'] }])
+})
+
+it('reports a failed request and a redirect without their queries', async () => {
+  cms.set('/files/feed.xml', { status: 400 })
+  cms.set('/sent-on', { redirect: '/login?key=hidden' })
+  const { results } = await app.generate(['/files/feed.xml', '/sent-on'])
+  expect(results.map(result => result.error)).toEqual([expect.stringMatching(/400.*\/page\\"/), expect.stringContaining('"/login"')])
+})
+
 it('never logs a token, secret, pass or cookie', async () => {
   const { link } = await enterDraft(app)
   await deliver(app, 'strapi', {})

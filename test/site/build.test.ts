@@ -16,13 +16,16 @@ it('builds the reference shop without causing a warning', async () => {
   expect(lines.filter(line => /warn|NUXT_B\d/i.test(line) && !line.includes('css.devSourcemap'))).toEqual([])
 })
 
-it('moves its routes with apiBase, and lets the app\'s own route win with a warning', async () => {
+it('moves its routes with apiBase, lets the app\'s own route win with a warning, and keeps them from its rules', async () => {
   const serverHandlers = [{ route: '/jit/api/routes', handler: '~~/server/api/echo.ts' }]
-  const { output, log } = await buildFixture('site', { jitPrerender: { apiBase: '/jit/api' }, serverHandlers })
+  const routeRules = { '/jit/**': { swr: 60 }, '/jit/api/metrics': { redirect: '/' } }
+  const { output, log } = await buildFixture('site', { jitPrerender: { apiBase: '/jit/api' }, serverHandlers, routeRules })
   const app = await startApp(output, { base: '/jit' })
   expect(log).toContain('The app defines /jit/api/routes')
   expect(JSON.parse((await app.get('/jit/api/routes')).text)).toEqual({ calls: 1 })
-  expect((await app.remove(['/a'])).success).toBe(true)
+  const { job } = await app.invalidate({ tags: ['none'], wait: false })
+  await expect.poll(() => app.api('GET', `/jobs/${job}`)).toMatchObject({ state: 'done' })
+  expect(app.logs()).toContain('rule sends calls of /jit/api/metrics elsewhere')
 })
 
 it('keeps another preset, and says what is switched off', async () => {
@@ -48,4 +51,6 @@ it('keeps pages live in nuxt dev, where generate shows their tags without a toke
   expect(results).toMatchObject([{ success: true, cacheTags: ['t', 'from-api', 'from-header', 'second'] }])
   cms.set('/a', { title: 'v2' })
   expect(await app.get('/a')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('<h1>v2') })
+  const [script] = /[^"]*main\.js/.exec((await app.get('/api/_jit')).text)
+  expect([(await app.get(new URL(script, `${app.url}/api/_jit`).pathname)).status, JSON.parse((await app.get('/api/_jit/status')).text).trouble]).toEqual([200, expect.stringContaining('development')])
 })

@@ -3,6 +3,7 @@ import type { Log } from '../log'
 import { metrics } from '../observe/metrics'
 import { type Chore, type Registry, WHOLE_SITE } from '../store/registry'
 import type { Cdn } from './cdn'
+import { PartialPurge } from './partial-purge'
 
 const CALL_TIMEOUT_MS = 10_000
 const FIRST_RETRY_MS = 1000
@@ -14,11 +15,15 @@ function retryAfterOf({ headers }: Response): number {
   return Math.min(/^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now() || 0, LONGEST_RETRY_AFTER_MS)
 }
 
+const idOf = ({ name, due }: Chore): string => `${due} ${name}`
+
 /** Sends the purges that the registry recorded with each change, and keeps them there until the CDN took them. */
 export class Purger {
   private current: Promise<unknown> = Promise.resolve()
   private next?: Promise<string | undefined>
   private failure?: { error: string, count: number, retryAt: number }
+  /** The purges that only some servers took. Until their retry is due, only others are sent. */
+  private readonly partlySent = new Set<string>()
   lastRunAt = 0
 
   constructor(private readonly cdn: Cdn, private readonly registry: Registry, private readonly log: Log) {}
@@ -34,23 +39,31 @@ export class Purger {
     return run
   }
 
+  private get isPausing(): boolean {
+    return !!this.failure && Date.now() < this.failure.retryAt
+  }
+
   private async sendPending(): Promise<string | undefined> {
     const { registry, cdn: { provider, options: { purgeAllAbove } } } = this
     this.lastRunAt = Date.now()
     let pending = await registry.chores('purge', purgeAllAbove + 1)
     if (!pending.length) return
-    if (this.failure && Date.now() < this.failure.retryAt) return this.failure.error
+    if (!this.isPausing) this.partlySent.clear()
+    const isUnsent = (chore: Chore): boolean => !this.partlySent.has(idOf(chore))
+    if (this.isPausing && !(this.partlySent.size && pending.some(isUnsent))) return this.failure!.error
     if (pending.length > purgeAllAbove || (pending.length > 1 && pending.some(({ name }) => name === WHOLE_SITE))) {
       await registry.purgeWholeSite()
       pending = await registry.chores('purge', purgeAllAbove)
     }
     // Or the CDN could fill itself again from a process that still has the old page.
     await registry.settle()
+    pending = pending.filter(isUnsent)
     for (let start = 0; start < pending.length; start += provider.keysPerCall) {
       const batch = pending.slice(start, start + provider.keysPerCall)
-      if (!await this.send(batch)) return this.failure!.error
-      await registry.finishChores('purge', batch)
+      if (await this.send(batch)) await registry.finishChores('purge', batch)
+      else if (!this.partlySent.size) break
     }
+    return this.failure?.error
   }
 
   private async send(batch: Chore[]): Promise<boolean> {
@@ -63,16 +76,19 @@ export class Purger {
         throw new Error(`it answered ${response.status}: ${quote(body)}`)
       }
       metrics.purges.sent++
-      this.failure = undefined
+      if (this.partlySent.size) this.failure!.retryAt = 0
+      else this.failure = undefined
       return true
     }
     catch (cause) {
       metrics.purges.failed++
+      if (cause instanceof PartialPurge) batch.forEach(chore => this.partlySent.add(idOf(chore)))
+      else this.partlySent.clear()
       const { token } = this.cdn.options
-      const count = (this.failure?.count ?? 0) + 1
       const reason = token ? describeError(cause).replaceAll(token, '<token>') : describeError(cause)
       const error = `The CDN was not purged: ${reason}. The purge is retried; check jitPrerender.cdn if this lasts.`
-      this.failure = { error, count, retryAt: Date.now() + Math.max(pause, Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS)) }
+      const count = (this.failure?.count ?? 0) + 1
+      if (!this.isPausing) this.failure = { error, count, retryAt: Date.now() + Math.max(pause, Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS)) }
       this.log.error(error)
       return false
     }

@@ -5,7 +5,7 @@ import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './
 import { ageOf, size } from './format'
 
 const MEANINGS: Partial<Record<PageInfo['state'], string>> = {
-  fresh: 'No invalidation has named it or its tags since its render.',
+  fresh: 'No invalidation has named it or its tags since its render. If it shows old data, invalidate that data\'s tag; if only the CDN\'s copy is old, look for pending purges.',
   stale: 'A new render is due. Visitors get this copy meanwhile.',
   expired: 'A new render is due. Visitors wait for it.',
   pending: 'It is waiting for its first render.',

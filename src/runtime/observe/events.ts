@@ -6,6 +6,7 @@ import type { LogEvent, Origin } from './types'
 
 const LISTED = 20
 const WEBHOOKS_KEPT = 20
+const REFUSALS_KEPT = 5
 
 export interface EventParts {
   log: Log
@@ -28,8 +29,8 @@ export class Events {
   /** `isRoutine` is for calls that are polled: their successes reach only the hook. */
   emit(fields: Omit<LogEvent, 'time'>, isRoutine = false): void {
     const { log, hooks, sample, slowMs } = this.parts
-    const event: LogEvent = { ...fields, time: new Date().toISOString(), durationMs: Math.round(fields.durationMs), tags: fields.tags?.slice(0, LISTED), failures: fields.failures?.slice(0, LISTED) }
-    if (event.type === 'webhook' && this.webhooks.unshift(event) > WEBHOOKS_KEPT) this.webhooks.pop()
+    const event: LogEvent = { ...fields, time: new Date().toISOString(), durationMs: Math.round(fields.durationMs), tags: fields.tags?.slice(0, LISTED), routes: fields.routes?.slice(0, LISTED), failures: fields.failures?.slice(0, LISTED) }
+    if (event.type === 'webhook') this.remember(event)
     const isNotable = !event.success || event.durationMs >= slowMs
     if (!isNotable && Math.random() >= sample) return
     if (isNotable || !isRoutine) log.event(event.success ? 'info' : event.status! >= 500 ? 'error' : 'warn', this.describe(event), event)
@@ -37,9 +38,18 @@ export class Events {
     if (hooks.has('jit-prerender:log')) setImmediate(() => hooks.call('jit-prerender:log', structuredClone(event)))
   }
 
-  private describe({ type, cause, status, job, tags, counts = {}, failures = [], error, fix, durationMs, requestId }: LogEvent): string {
+  /** Anyone can cause a refusal, so those never push out a delivery. */
+  private remember(event: LogEvent): void {
+    this.webhooks.unshift(event)
+    const surplus = this.webhooks.filter(other => other.success === event.success)[event.success ? WEBHOOKS_KEPT : REFUSALS_KEPT]
+    if (surplus) this.webhooks.splice(this.webhooks.indexOf(surplus), 1)
+  }
+
+  private describe({ type, cause, status, job, all, tags, routes, counts = {}, failures = [], error, fix, durationMs, requestId }: LogEvent): string[] {
     const facts = [
+      ...all ? ['all pages'] : [],
       ...tags?.length ? [`tags ${quote(tags)}`] : [],
+      ...routes?.length ? [`routes ${quote(routes)}`] : [],
       ...Object.entries(counts).filter(([name, count]) => count && name !== 'tags').map(([name, count]) => `${count} ${name}`),
       ...type !== 'job' && job ? [`job ${job}`] : [],
       ...type === 'webhook' && !job && !error ? ['it names no entry'] : [],
@@ -49,7 +59,7 @@ export class Events {
       `${type === 'job' ? `Job ${job} (${cause}) ended` : `${cause} answered ${status}`} in ${durationMs} ms: ${facts.join(', ')}`,
       ...error ? [[error, fix].filter(Boolean).join(' ')] : [],
       ...failures.filter(failure => this.isNews(failure.error)).slice(0, 5).map(failure => `${quote(failure.route)}: ${failure.error}`),
-    ].join('\n  ')
+    ]
   }
 
   /** Whether the log has yet to give this reason. An outage is worth hearing of again; a page's nature is not. */

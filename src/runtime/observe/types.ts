@@ -12,8 +12,11 @@ export interface LogEvent {
   durationMs: number
   status?: number
   job?: string
+  all?: boolean
   /** The first 20. */
   tags?: string[]
+  /** The first 20 that an invalidation named, or that a call removed. */
+  routes?: string[]
   counts?: Record<string, number>
   /** The first 20. */
   failures?: RouteFailure[]
@@ -23,6 +26,9 @@ export interface LogEvent {
 
 /** Who asked for a piece of work. */
 export type Origin = Pick<LogEvent, 'requestId' | 'cause'>
+
+/** What an invalidation selected. */
+export type Subject = Pick<LogEvent, 'all' | 'tags' | 'routes'>
 
 export interface Sample {
   time: number

@@ -1,4 +1,4 @@
-import { describeError } from '../errors'
+import { describeError, withoutKeys } from '../errors'
 import { shareKeyOf } from './fetch-share'
 import { splitQuery } from './route'
 import { currentScope, declareTags, type RenderScope } from './scope'
@@ -7,10 +7,10 @@ import { splitHeaderList, TAG_HEADER } from './tags'
 /** Statuses that say "try again", not "there is no such thing". */
 export const isOutage = (status: number): boolean => status >= 500 || status === 408 || status === 429
 
-/** Notes how a data request ended. The reason omits the query and any login, where keys travel. */
+/** Notes how a data request ended. */
 export function noteFetch(scope: RenderScope, method: string, url: string, problem: string | undefined, body = ''): void {
   const key = `${method} ${url} ${body}`
-  if (problem) scope.failures.set(key, `Its request ${method} ${splitQuery(url)[0].replace(/\/\/[^/]*@/, '//')} ${problem}.`)
+  if (problem) scope.failures.set(key, `Its request ${method} ${withoutKeys(splitQuery(url)[0])} ${problem}.`)
   else scope.failures.delete(key)
 }
 

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { describeError } from '../errors'
 import { type Events, newOrigin } from '../observe/events'
-import type { LogEvent, Origin } from '../observe/types'
+import type { Origin, Subject } from '../observe/types'
 import { FAILURES_KEPT, type Job, type JobItem, type Registry } from '../store/registry'
 import type { RouteFailure, RouteResult } from '../types'
 import { findLinks } from './links'
@@ -20,7 +20,7 @@ type ItemListener = (report: ItemReport) => void
 interface RunOptions {
   onItem?: ItemListener
   origin?: Origin
-  tags?: string[]
+  subject?: Subject
 }
 
 export interface JobRunnerParts {
@@ -48,11 +48,11 @@ export class JobRunner {
   constructor(private readonly parts: JobRunnerParts) {}
 
   /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
-  run(job: Job, { onItem, origin, tags }: RunOptions = {}): Promise<string | undefined> {
+  run(job: Job, { onItem, origin, subject }: RunOptions = {}): Promise<string | undefined> {
     let run = this.running.get(job.id)
     if (!run) {
       const listeners: ItemListener[] = []
-      const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), tags }
+      const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
       const done = this.logged(job, about, listeners)
       run = { listeners, done: done.finally(() => this.forget(job)) }
       this.running.set(job.id, run)
@@ -61,7 +61,7 @@ export class JobRunner {
     return run.done
   }
 
-  private async logged(job: Job, about: Origin & Pick<LogEvent, 'tags'>, listeners: ItemListener[]): Promise<string | undefined> {
+  private async logged(job: Job, about: Origin & Subject, listeners: ItemListener[]): Promise<string | undefined> {
     const start = performance.now()
     const counts = { stored: 0, removed: 0, failed: 0 }
     const failures: RouteFailure[] = []

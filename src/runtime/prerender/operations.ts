@@ -1,7 +1,7 @@
 import { describeError } from '../errors'
 import type { Log } from '../log'
 import { newOrigin } from '../observe/events'
-import type { Origin } from '../observe/types'
+import type { Origin, Subject } from '../observe/types'
 import type { Job, Registry } from '../store/registry'
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JitHooks, JobAnswer } from '../types'
 import { toGenerateAnswer, toInvalidateAnswer } from './answers'
@@ -43,7 +43,7 @@ interface Run {
   /** A hook wants the results. */
   isRead: boolean
   origin?: Origin
-  tags?: string[]
+  subject?: Subject
 }
 
 export function createOperations({ site, hooks, log, renderer, storage }: OperationParts): Operations {
@@ -58,11 +58,18 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
     }
   }
 
+  /** Another process may have taken this one for dead, and done a part of its job. */
+  async function failedElsewhere({ id }: Job, reports: ItemReport[]): Promise<ItemReport[]> {
+    const failures = (await storage!.registry.job(id))?.failures ?? []
+    const reported = new Set(failures.length ? reports.filter(({ result }) => !result.success).map(({ result }) => result.route) : [])
+    return failures.filter(({ route }) => !reported.has(route)).map(({ route, error }) => toReport(route, { kind: 'failed', tags: [], error }, []))
+  }
+
   /** Without a reader for the results none are kept, so a background job's memory stays flat. */
-  async function run<Answer extends object>(job: Job, { wait, isRead, origin = newOrigin('server code'), tags }: Run, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
+  async function run<Answer extends object>(job: Job, { wait, isRead, origin = newOrigin('server code'), subject }: Run, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
     const reports: ItemReport[] = []
-    const answer = storage!.runner.run(job, { origin, tags, onItem: wait || isRead ? report => reports.push(report) : undefined })
-      .then(async purgeError => ({ ...await conclude(reports), ...purgeError && { success: false, purgeError } }))
+    const answer = storage!.runner.run(job, { origin, subject, onItem: wait || isRead ? report => reports.push(report) : undefined })
+      .then(async purgeError => ({ ...await conclude([...reports, ...wait || isRead ? await failedElsewhere(job, reports) : []]), ...purgeError && { success: false, purgeError } }))
     if (wait) return answer
     // The job's log event tells of an interruption.
     answer.catch(() => {})
@@ -119,10 +126,11 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
       }
 
       if (!storage) return conclude([])
+      const subject = { tags, all, routes: [...selection.routes, ...selection.prefixes.map(prefix => `${prefix === '/' ? '' : prefix}/**`)] }
       const due = Date.now() + Math.ceil(delay * 1000)
-      const secondPass = delay ? { due, name: JSON.stringify({ tags, all, routes: fields.routes, mode: fields.mode, due }) } : undefined
+      const secondPass = delay ? { due, name: JSON.stringify({ ...subject, mode: fields.mode, due }) } : undefined
       const job = await storage.registry.invalidate({ ...selection, expire, skip, secondPass, add: [...wanted] })
-      return run(job, { wait, origin, tags, isRead: hooks.has('jit-prerender:afterInvalidate') }, conclude)
+      return run(job, { wait, origin, subject, isRead: hooks.has('jit-prerender:afterInvalidate') }, conclude)
     },
 
     async delete(fields) {

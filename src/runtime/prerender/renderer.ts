@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
-import { describeError, quote } from '../errors'
+import { describeError, quote, withoutKeys } from '../errors'
 import type { FetchShare } from './fetch-share'
 import { isOutage, noteFetch } from './fetch-watch'
 import { payloadOf, type Site, splitQuery, toUrl, tryParseRoute } from './route'
@@ -62,7 +62,7 @@ export class Renderer {
       return await Promise.race([overdue, this.renderAndJudge(route, scope).finally(() => scope.release())])
     }
     catch (error) {
-      return { kind: 'failed', tags: [], error: `The render failed: ${describeError(error)}` }
+      return { kind: 'failed', tags: [], error: `The render failed: ${withoutKeys(describeError(error))}` }
     }
     finally {
       clearTimeout(timer)
@@ -96,9 +96,9 @@ export class Renderer {
       return { kind: 'failed', tags: [], error: `It has ${tags.length} tags, and the limit is ${MAX_TAGS_PER_PAGE}. Use fewer, broader tags.` }
     }
     if (status === 404 || status === 410) return refuse('gone', `It answered ${status}.`)
-    if (status >= 300 && status < 400) return refuse('gone', `It answered ${status}, a redirect to ${quote(headers.get('location'))}.`)
+    if (status >= 300 && status < 400) return refuse('gone', `It answered ${status}, a redirect to ${quote(withoutKeys(headers.get('location') ?? ''))}.`)
     if (status === 401 || status === 403) return refuse('private', `It answered ${status} to an anonymous request. Give the route "isr: false".`)
-    if (status !== 200) return refuse('failed', `It answered ${status}${scope.error ? `: ${quote(scope.error)}` : ''}.`)
+    if (status !== 200) return refuse('failed', `It answered ${status}${scope.error ? `: ${quote(withoutKeys(scope.error))}` : ''}.`)
 
     // Nuxt's reading of the rules, unlike Nitro's, follows the router in ignoring case.
     const rules = rulesOfEvent(scope.events[0]!)

@@ -17,6 +17,8 @@ export class RenderScope {
   /** Why the render belongs to one visitor, with the fix. */
   objection?: string
   error?: string
+  /** It used a tagged value that was computed with a visitor's cookie or login. */
+  isPersonal?: boolean
 
   constructor(public share?: FetchShare) {}
 

@@ -40,10 +40,10 @@ function originOf(event: H3Event): Origin {
   return { cause: `${event.method} ${path}`, requestId: typeof given === 'string' && /^[\x21-\x7E]{1,128}$/.test(given) ? given : randomUUID() }
 }
 
-function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'counts' | 'error' | 'fix'> {
+function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'routes' | 'counts' | 'error' | 'fix'> {
   const { success = true, job, tags, summary, removed, error, purgeError, fix } = (answer ?? {}) as Answered
   const counts = { ...summary, ...removed && { removed: removed.length }, ...tags && { tags: tags.length } }
-  return { success, job: job ?? undefined, tags, counts, error: success ? undefined : error ?? purgeError, fix }
+  return { success, job: job ?? undefined, tags, routes: removed, counts, error: success ? undefined : error ?? purgeError, fix }
 }
 
 /** A route that checks its callers by itself. Errors get the API's shape, and each call a log event. */

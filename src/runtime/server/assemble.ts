@@ -5,7 +5,7 @@ import { describeError } from '../errors'
 import { timeRender } from '../observe/metrics'
 import { switchToBuild } from '../prerender/deploy'
 import { Hits } from '../prerender/hits'
-import { JobRunner } from '../prerender/job-runner'
+import { JobRunner, type JobRunnerParts } from '../prerender/job-runner'
 import { importLegacyManifest } from '../prerender/legacy-manifest'
 import { createOperations, type Operations } from '../prerender/operations'
 import { renderHere } from '../prerender/render-source'
@@ -34,6 +34,7 @@ export interface Storage {
   memory: PageMemory
   hits: Hits
   visits: Visits
+  spread: JobRunnerParts['spread']
   whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
   close(): Promise<void>
@@ -100,6 +101,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     memory,
     visits,
     operations,
+    spread,
     whyUnstored: route => renderer.objection(route, true) ?? reporter.reasonFor(route),
     taggedCache: { freshness: registry, sharedData },
     hits: new Hits({ site, memory, store, registry, cdn, refresh, isDraft: req => carriesPass(req.headers.cookie, state.token) }),

@@ -1,9 +1,17 @@
 import { join } from 'node:path'
 import { useRuntimeConfig } from 'nitropack/runtime'
+import { decodePath } from 'ufo'
 import nitroAssets from '#nitro-internal-virtual/public-assets-data'
 import { build } from '#nuxt-jit/build'
+import { splitQuery, withoutBase } from '../prerender/route'
 import { type Assets, publishAssets } from '../store/build-assets'
 import type { PublicFolder } from '../store/public-folder'
+import { useSettings } from './settings'
+
+export function isPublicFile(url: string): boolean {
+  const path = withoutBase(splitQuery(url)[0], useSettings().site)
+  return !!path && Object.hasOwn(nitroAssets, decodePath(path))
+}
 
 /**
  * Takes the prerendered pages out of Nitro's list of public files, which is fixed, sizes and all,

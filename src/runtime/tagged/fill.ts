@@ -24,7 +24,7 @@ export async function fill<T>(clock: number, tags: string[], compute: () => T): 
   const scope = new RenderScope()
   function seal(): Stamp {
     readEvents(scope, 0)
-    const isPersonal = scope.events.some(({ node: { req } }) => req.headers.cookie || req.headers.authorization)
+    const isPersonal = scope.isPersonal || scope.events.some(({ node: { req } }) => req.headers.cookie || req.headers.authorization)
     scope.release()
     return { clock, isPersonal, tags: [...new Set([...tags, ...scope.tags])], failure: [...scope.failures.values()][0], objection: scope.objection }
   }
@@ -38,12 +38,13 @@ export async function fill<T>(clock: number, tags: string[], compute: () => T): 
 }
 
 /** Makes a value's tags and faults those of the page, or the outer fill, that uses it. */
-export function adopt({ tags, failure, objection }: Stamp): void {
+export function adopt({ tags, failure, objection, isPersonal }: Stamp): void {
   const scope = currentScope()
   if (!scope) return
   declareTags(tags, scope)
   if (failure) scope.failures.set(failure, failure)
   scope.objection ??= objection
+  scope.isPersonal ||= isPersonal
 }
 
 export function adoptAndRethrow(error: unknown): never {

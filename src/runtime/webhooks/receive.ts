@@ -1,8 +1,11 @@
-import { JitError } from '../errors'
+import { describeError, JitError, quote } from '../errors'
+import type { Log } from '../log'
 import type { Origin } from '../observe/types'
 import { variableOf } from '../options'
 import { parseList } from '../prerender/input'
 import type { Hooks, Operations } from '../prerender/operations'
+import { parseRoute, type Site } from '../prerender/route'
+import { parseTags } from '../prerender/tags'
 import type { WebhookOptions } from './options'
 import { parsePayload } from './payload'
 import type { Delivery, WebhookAnswer, WebhookChange, WebhookContext, WebhookProvider } from './types'
@@ -16,6 +19,8 @@ export interface ReceiverParts {
   operations: Operations
   hooks: Hooks
   origin: Origin
+  site: Site
+  log: Log
 }
 
 export function missingSecret(name: string): JitError {
@@ -33,18 +38,47 @@ function tagsOf({ entries = [], tags }: WebhookChange): string[] {
   return [...new Set([...named, ...parseList('tags', tags) as string[]])]
 }
 
+/** A hook that adds a bad tag or route must not cost the event its good ones. The sender's own are left for the call to refuse. */
+function soundItems(left: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
+  const original = new Set<unknown>(sent)
+  return [left ?? []].flat().filter((item): item is string => {
+    try {
+      return original.has(item) || !!parse(item)
+    }
+    catch (error) {
+      log.error(`A value that the webhook hook added is ignored. ${describeError(error)}`)
+      return false
+    }
+  })
+}
+
+async function isGenuine({ name, sender, secret }: Webhook, delivery: Delivery, log: Log): Promise<boolean> {
+  try {
+    return await sender.verify(delivery, secret) === true
+  }
+  catch (error) {
+    if (error instanceof JitError) throw error
+    // The caller is unknown, so the cause is for the log alone.
+    log.error(`The provider of the webhook "${name}" threw: ${quote(describeError(error))}`)
+    throw new JitError('The request could not be verified.', 'See the server\'s log.', 503)
+  }
+}
+
 /** Answers as soon as the job is recorded: some senders wait only two seconds. */
-export async function receive({ name, provider, sender, secret, delay }: Webhook, delivery: Delivery, { operations, hooks, origin }: ReceiverParts): Promise<WebhookAnswer> {
+export async function receive(webhook: Webhook, delivery: Delivery, { operations, hooks, origin, site, log }: ReceiverParts): Promise<WebhookAnswer> {
+  const { name, provider, sender, secret, delay } = webhook
   if (!secret) throw missingSecret(name)
-  if (await sender.verify(delivery, secret) !== true) {
+  if (!await isGenuine(webhook, delivery, log)) {
     throw new JitError('The signature or secret is missing or wrong.', `Give the sender and the webhook "${name}" the same secret, and let no proxy alter the request.`, 401)
   }
   const payload = parsePayload(delivery.body)
   const change = await sender.read(payload, delivery)
-  const context: WebhookContext = { name, provider, payload, headers: delivery.headers, tags: tagsOf(change), routes: parseList('routes', change.routes) as string[] }
+  const sent = { tags: tagsOf(change), routes: parseList('routes', change.routes) as string[] }
+  const context: WebhookContext = { name, provider, payload, headers: delivery.headers, tags: [...sent.tags], routes: [...sent.routes] }
   await hooks.call('jit-prerender:webhook', context)
 
-  const [tags, routes] = [parseList('tags', context.tags) as string[], parseList('routes', context.routes)]
+  const tags = soundItems(context.tags, sent.tags, tag => parseTags([tag]), log)
+  const routes = soundItems(context.routes, sent.routes, route => parseRoute(route, site), log)
   if (!tags.length && !routes.length) return { success: true, job: null, tags }
   const answer = await operations.invalidate({ tags, routes, delay, wait: false }, origin)
   return { success: true, job: 'job' in answer ? answer.job : null, tags }

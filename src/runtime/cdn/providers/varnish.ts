@@ -1,4 +1,5 @@
 import { requireOptions } from '../options'
+import { PartialPurge } from '../partial-purge'
 import type { CdnProviderFactory } from '../types'
 
 /** The other half is `deploy/varnish.vcl`. */
@@ -18,6 +19,11 @@ export const varnish: CdnProviderFactory = (options) => {
     // Within a header line of 8 KB.
     keysPerCall: 150,
     headers: (keys, ttl) => ({ 'xkey': keys.join(' '), 'x-jit-cdn-ttl': String(ttl) }),
-    purge: async (keys, signal) => void await Promise.all([options.url].flat().map(url => purgeAt(url, keys, signal))),
+    async purge(keys, signal) {
+      const results = await Promise.allSettled([options.url].flat().map(url => purgeAt(url, keys, signal)))
+      const failures = results.filter(result => result.status === 'rejected')
+      if (!failures.length) return undefined
+      throw failures.length < results.length ? new PartialPurge(failures[0]!.reason) : failures[0]!.reason
+    },
   }
 }

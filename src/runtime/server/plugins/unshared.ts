@@ -1,12 +1,14 @@
 import type { ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
-import { defineNitroPlugin, getRouteRules, useRuntimeConfig } from 'nitropack/runtime'
+import { defineNitroPlugin, useRuntimeConfig } from 'nitropack/runtime'
 import { drafts, isInDraft } from '../../draft/context'
 import { carriesPass } from '../../draft/passes'
 import { CACHE_HEADER, isCdnDirective, UNSHARED } from '../../store/replies'
 import { aroundRequests } from '../around-requests'
 import { beforeHead } from '../before-head'
+import { ignoreCacheRule } from '../cache-rule'
 import { isInternalCall } from '../internal-call'
+import { isPublicFile } from '../public-assets'
 import { useSettings } from '../settings'
 import { state } from '../state'
 
@@ -21,12 +23,15 @@ function withhold(res: ServerResponse, cacheControl: string): void {
   for (const [name, value] of Object.entries(cdn?.uncachedHeaders ?? {})) res.setHeader(name, value)
 }
 
+/** Fastly ignores `no-cache`, and keeps such a response for its fallback TTL. */
+const allowsSharing = (cacheControl: string): boolean => /\b(?:public|max-age|s-maxage)\b/.test(cacheControl) && !/\bno-cache\b/.test(cacheControl)
+
 /** Left alone are stored pages, public files, and server routes that chose their own caching. */
-function withholdLive(res: ServerResponse): void {
+function withholdLive(res: ServerResponse, url: string): void {
   const cacheControl = cacheControlOf(res)
   if (/\bprivate\b/.test(cacheControl)) withhold(res, cacheControl)
   else if (/\bno-store\b/.test(cacheControl)) withhold(res, `private, ${cacheControl}`)
-  else if (res.getHeader(CACHE_HEADER) === 'BYPASS' || !(cacheControl || res.hasHeader('last-modified'))) withhold(res, UNSHARED)
+  else if (res.getHeader(CACHE_HEADER) === 'BYPASS' || !(cacheControl ? allowsSharing(cacheControl) : isPublicFile(url))) withhold(res, UNSHARED)
 }
 
 function withholdDraft(res: ServerResponse): void {
@@ -36,9 +41,7 @@ function withholdDraft(res: ServerResponse): void {
 
 function asDraft(event: H3Event, handle: (event: H3Event) => Promise<unknown>): Promise<unknown> {
   event.context.jitDraft = true
-  // Nitro reads the rules from here, and Nuxt replaces them. An `swr` rule must neither answer the editor nor keep their page.
-  let rules = getRouteRules(event)
-  Object.defineProperty(event.context._nitro, 'routeRules', { get: () => ({ ...rules, cache: false }), set: value => rules = value })
+  ignoreCacheRule(event)
   return drafts.run(event, handle, event)
 }
 
@@ -57,7 +60,8 @@ export default defineNitroPlugin((nitroApp) => {
       return asDraft(event, handle)
     }
     else if (cdn) {
-      beforeHead(res, withholdLive)
+      const url = event.path
+      beforeHead(res, () => withholdLive(res, url))
     }
     return handle(event)
   })

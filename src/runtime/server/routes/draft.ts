@@ -7,7 +7,7 @@ import { useSettings } from '../settings'
 import { useToken } from '../state'
 
 /** Enters draft mode with a link's pass, and leaves it under `/exit`. */
-export default definePublicRoute({ methods: ['GET', 'POST'] }, async (event) => {
+export default definePublicRoute({ methods: ['GET'] }, async (event) => {
   const { site } = useSettings()
   const { pass = '', route = '/' } = getQuery(event)
   const isExit = /\/exit\/?$/.test(splitQuery(event.path)[0])

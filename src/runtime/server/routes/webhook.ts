@@ -7,9 +7,9 @@ import { useSettings } from '../settings'
 import { useOperations } from '../state'
 
 export default definePublicRoute({ methods: ['POST'], type: 'webhook' }, async (event, origin) => {
-  const { webhooks, hooks } = useSettings()
+  const { webhooks, hooks, site, log } = useSettings()
   const name = splitQuery(event.path)[0].split('/').findLast(Boolean)
   const { originalUrl = event.path, headers } = event.node.req
   const delivery = { path: originalUrl, headers: headers as Delivery['headers'], body: await readBytes(event, MAX_BODY_BYTES, 'Have the sender leave out large fields.') }
-  return receive(webhooks.find(webhook => webhook.name === name)!, delivery, { origin, hooks, operations: await useOperations() })
+  return receive(webhooks.find(webhook => webhook.name === name)!, delivery, { origin, hooks, site, log, operations: await useOperations() })
 })

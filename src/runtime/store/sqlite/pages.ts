@@ -66,9 +66,15 @@ export class PageRows {
   list({ tag, prefix = '', search = '', after = '', limit }: PageQuery): PageRow[] {
     const range = 'route > ? AND route >= ? AND route < ? AND instr(route, ?) ORDER BY route LIMIT ?'
     const bounds = [after, prefix, prefix + LAST, search, limit]
-    return tag === undefined
-      ? this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
+    if (tag === undefined) return this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
+    return this.isCommon(tag)
+      ? this.db.all(`SELECT pages.* FROM pages CROSS JOIN page_tags ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
       : this.db.all(`SELECT pages.* FROM page_tags CROSS JOIN pages ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
+  }
+
+  /** Past a tenth of the site, walking the routes in order beats sorting the tag's pages. */
+  private isCommon(tag: string): boolean {
+    return !!this.db.get('SELECT 1 FROM page_tags WHERE tag = ? LIMIT 1 OFFSET coalesce((SELECT max(id) / 10 FROM pages), 0)', tag)
   }
 
   /** The most visited first. */
