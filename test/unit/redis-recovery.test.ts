@@ -39,37 +39,47 @@ describeWith('redis-server', 'a cluster', () => {
     }
   }
 
-  /** Holds the machine's next download of a page. */
-  function holdDownload({ files }) {
-    const [reached, released, bundle] = [Promise.withResolvers(), Promise.withResolvers(), files.bundle.bind(files)]
-    vi.spyOn(files, 'bundle').mockImplementationOnce(async (...args) => {
-      reached.resolve()
-      await released.promise
-      return bundle(...args)
+  /** Holds the machine's downloads of the pages with these texts. */
+  function holdDownloads({ files }, ...texts) {
+    const holds = Object.fromEntries(texts.map(text => [text, { reached: Promise.withResolvers(), released: Promise.withResolvers() }]))
+    const bundle = files.bundle.bind(files)
+    vi.spyOn(files, 'bundle').mockImplementation(async (content, known) => {
+      holds[content.body]?.reached.resolve()
+      await holds[content.body]?.released.promise
+      return bundle(content, known)
     })
-    return { reached: reached.promise, release: released.resolve }
+    return { reached: text => holds[text].reached.promise, release: text => holds[text].released.resolve() }
   }
 
   it('lets no slow process write an old page over its sibling\'s new one', async () => {
-    const [writer, slow] = [await machine(), await machine()]
-    const hold = holdDownload(slow)
+    const [writer, first] = [await machine(), await machine()]
+    const second = await machine({ dir: first.dir })
+    const [slow, quick] = [holdDownloads(first, 'start', 'v1', 'end'), holdDownloads(second, 'start', 'end')]
+    await writer.store('/start', 'start')
+    await Promise.all([slow.reached('start'), quick.reached('start')])
     await writer.store('/p', 'v1')
-    await hold.reached
-    await writer.registry.invalidate({ tags: ['t'], add: routesOf('many', 250) })
+    await writer.registry.invalidate({ add: routesOf('many', 250) })
+    await writer.store('/end', 'end')
+    slow.release('start')
+    await slow.reached('v1')
     await writer.store('/p', 'v2')
-    const sibling = await machine({ dir: slow.dir })
-    await expect.poll(() => sibling.served('/p')).toBe('v2')
-    hold.release()
+    quick.release('start')
+    await quick.reached('end')
+    slow.release('v1')
+    await slow.reached('end')
+    quick.release('end')
+    await expect.poll(() => second.served('/end')).toBe('end')
+    slow.release('end')
     await writer.registry.settle()
-    expect([slow.served('/p'), sibling.served('/p')]).toEqual(['v2', 'v2'])
+    expect([first.served('/p'), second.served('/p')]).toEqual(['v2', 'v2'])
   })
 
   it('keeps no visitor waiting on a machine that is far behind', async () => {
     const [writer, slow] = [await machine(), await machine()]
-    const hold = holdDownload(slow)
+    const hold = holdDownloads(slow, 'v1')
     await writer.store('/p', 'v1')
     expect(await slow.registry.catchUp()).toBe(false)
-    hold.release()
+    hold.release('v1')
     await expect.poll(() => slow.registry.catchUp()).toBe(true)
   })
 
