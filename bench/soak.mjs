@@ -84,7 +84,7 @@ for (const file of pageFiles()) {
   }
 }
 for (const file of [...filesUnder('.output'), ...filesUnder('.data')]) {
-  if (file.endsWith('.tmp')) problems.push(`Left over: ${file}`)
+  if (file.includes('.tmp')) problems.push(`Left over: ${file}`)
 }
 
 console.log(`${KILLS} kills, ${jobs.length} acknowledged jobs, ${pageFiles().length} files, ${problems.length} problems`)

@@ -1,3 +1,5 @@
+import { readdirSync } from 'node:fs'
+import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { startSite, titleOf } from '../support/site'
 
@@ -53,6 +55,7 @@ it('discards a first render that an invalidation overtook', async () => {
   await app.invalidate({ tags: ['/race'] })
   hold.release()
   expect([await first, await visit('/race')]).toEqual([['MISS', 'v2'], ['HIT', 'v2']])
+  expect(readdirSync(join(app.outputDir, '.jit-staging'))).toEqual([])
 })
 
 it('does not bring back a route deleted during its render', async () => {

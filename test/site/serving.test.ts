@@ -1,5 +1,7 @@
 import { readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { connect } from 'node:net'
 import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import { parse } from 'devalue'
 import { expect, it } from 'vitest'
@@ -88,6 +90,17 @@ it('serves from disk what does not fit in memory, and mends files removed or alt
     const response = await app.get(route)
     expect([response.cache, titleOf(response), (await app.get(route)).cache]).toEqual(['MISS', `Page ${route}`, 'HIT'])
   }
+})
+
+it('gives each request its own page from disk while earlier answers are still unsent', async () => {
+  const { app, cms } = await startSite({ options: { MEMORY: 0.001 } })
+  const letters = [...'abcdef']
+  for (const letter of letters) cms.set(`/${letter}`, { title: letter.repeat(50_000) })
+  await app.generate(letters.map(letter => `/${letter}`))
+  const socket = connect(Number(new URL(app.url).port), '127.0.0.1')
+  socket.write(letters.map(letter => `GET /${letter} HTTP/1.1\r\nhost: a\r\n${letter === 'f' ? 'connection: close\r\n' : ''}\r\n`).join(''))
+  const answers = (await text(socket)).split('HTTP/1.1 200').slice(1)
+  expect(answers.map(answer => [answer.includes('cache: HIT'), [...new Set(titleOf({ text: answer }))].join()])).toEqual(letters.map(letter => [true, letter]))
 })
 
 it('leaves other methods and the build\'s files to Nitro', async () => {

@@ -1,3 +1,4 @@
+import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { tempDir } from '../support/processes'
@@ -41,6 +42,15 @@ it.each(['exit', 'block'])('replaces a thread after the fault "%s", and retries 
   cms.set(`/${fault}`, { api: `/api/thread?fault=${fault}&once=${join(tempDir(), 'done')}` })
   expect((await app.generate([`/${fault}`])).success).toBe(true)
   expect(app.logs()).toContain('A render thread died')
+})
+
+it('replaces a successor that hangs as it starts', async () => {
+  const HANG_IF_EXISTS = join(tempDir(), 'hang')
+  const { app, cms } = await startSite({ options: { WORKERS: 1, RENDER_TIMEOUT: 1 }, env: { HANG_IF_EXISTS } })
+  writeFileSync(HANG_IF_EXISTS, '')
+  cms.set('/exit', { api: `/api/thread?fault=exit&once=${join(tempDir(), 'done')}` })
+  expect((await app.generate(['/exit'])).success).toBe(true)
+  expect(app.logs().match(/A render thread died/g)).toHaveLength(2)
 })
 
 it('fails only the page that kills every thread it runs in', async () => {

@@ -7,6 +7,8 @@ import type { Encoding, Part, Registry } from '../store/registry'
 import { type Reply, withheld } from '../store/replies'
 import { identifyRequest, type Site, withoutBase } from './route'
 
+const SCRATCH_BYTES = 256 * 1024
+
 const encodings = new Map<string, Encoding>()
 
 function negotiate(header: string): Encoding {
@@ -56,6 +58,9 @@ export interface HitParts {
 
 /** Answers requests for stored pages before h3 is entered. */
 export class Hits {
+  /** Pages from disk share it, as a new buffer for each costs a fifth of the hit. */
+  private scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
+
   constructor(private readonly parts: HitParts) {}
 
   serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
@@ -89,11 +94,13 @@ export class Hits {
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.
     if (page.expired && !page.failures) return false
-    const reply = memory.reply(entry, part, acceptedEncoding(req))
+    const reply = memory.reply(entry, part, acceptedEncoding(req), this.scratch)
     if (!reply) return false
     const isStale = staleAt !== Infinity && staleAt <= Date.now()
     // A server that is cut off may have missed an invalidation, and its purge.
     sendReply(req, res, cdn && (isStale || registry.trouble) ? withheld(reply, cdn) : reply, isStale ? 'STALE' : 'HIT')
+    // What the socket did not take at once is still read from the buffer.
+    if ((res.writableLength || !res.writableEnded) && reply.body.buffer === this.scratch.buffer) this.scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
     store.noteUse(page.route)
     if (isStale) refresh(entry)
     return true

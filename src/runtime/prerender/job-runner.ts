@@ -94,7 +94,7 @@ export class JobRunner {
 
   /**
    * A job offers the queue only a few routes at a time, so its memory is flat and a job
-   * that comes later waits for one round of renders, not for the whole of this one.
+   * that comes later waits for two rounds of renders, not for the whole of this one.
    */
   private async workThrough(job: Job, onItem: ItemListener): Promise<string | undefined> {
     const { registry, queue } = this.parts

@@ -14,7 +14,7 @@ export async function reclaimOrphans(registry: Registry, folder: PublicFolder, b
   const files = new Set(folder.list())
   // Compressed twins mark a file as ours. Anything else may be the user's.
   const orphans = [...files].filter(file => files.has(`${file}.br`) && files.has(`${file}.gz`)
-    && !folder.isShipped(file) && !builtFiles.has(file) && !/(?:^|\/)(?:_nuxt\/|_payload\.json$)/.test(file))
+    && !folder.isShipped(file) && !builtFiles.has(file) && !/(?:^|\/)(?:_nuxt\/|\.jit-staging\/|_payload\.json$)/.test(file))
   const routes = orphans.filter(file => !file.startsWith('.jit/')).map((file) => {
     const path = posix.basename(file) === HTML_FILE ? posix.dirname(file) : file
     return identifyPath(encodeURI(`/${path}`))

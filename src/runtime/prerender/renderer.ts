@@ -10,12 +10,18 @@ import { declareTags, RenderScope, SCOPE_KEY, scopeHolder } from './scope'
 import { findPrivateTrait, replayedHeaders } from './storability'
 import { MAX_TAGS_PER_PAGE, splitHeaderList, TAG_HEADER } from './tags'
 
+export interface AppAnswer {
+  status: number
+  headers: Headers
+  body: Buffer
+}
+
 export interface RendererParts {
   site: Site
   /** Seconds. */
   timeout: number
   hasPayloads: boolean
-  localFetch: (url: string, init: RequestInit) => Promise<Response>
+  callApp: (url: string, headers: Record<string, string>) => Promise<AppAnswer>
   rulesOfRoute: (route: string) => RouteRules
   rulesOfEvent: (event: H3Event) => RouteRules
   /** Why the route belongs to someone else: a file of the build, or our own API. */
@@ -70,18 +76,15 @@ export class Renderer {
   }
 
   /** A request to the app that carries nothing of any visitor. */
-  async request(url: string, scope = new RenderScope()): Promise<{ response: Response, body: Buffer }> {
+  async request(url: string, scope = new RenderScope()): Promise<AppAnswer> {
     const { host, protocol } = new URL(this.parts.site.origin)
     const headers = { host, 'x-forwarded-proto': protocol.slice(0, -1), 'accept': 'text/html,*/*' }
-    return scopes.run(scope, async () => {
-      const response = await this.parts.localFetch(url, { headers, redirect: 'manual' })
-      return { response, body: Buffer.from(await response.arrayBuffer()) }
-    })
+    return scopes.run(scope, this.parts.callApp, url, headers)
   }
 
   private async renderAndJudge(route: string, scope: RenderScope): Promise<Rendered> {
     const { site, rulesOfEvent, isIgnoredCookie } = this.parts
-    const { response: { status, headers }, body } = await this.request(toUrl(route, site), scope)
+    const { status, headers, body } = await this.request(toUrl(route, site), scope)
     const payload = status === 200 && scope.isPage && this.parts.hasPayloads ? await this.payload(route, scope) : undefined
     readEvents(scope)
     const tags = [...scope.tags]
@@ -117,8 +120,8 @@ export class Renderer {
   private async payload(route: string, scope: RenderScope): Promise<Buffer | undefined> {
     if (scope.payload !== undefined) return Buffer.from(scope.payload)
     const url = toUrl(payloadOf(route), this.parts.site)
-    const { response, body } = await this.request(url, scope)
-    const isPayload = response.ok && response.headers.get('content-type')?.includes('json') && !splitQuery(route)[1]
+    const { status, headers, body } = await this.request(url, scope)
+    const isPayload = status === 200 && headers.get('content-type')?.includes('json') && !splitQuery(route)[1]
     return isPayload ? body : undefined
   }
 }

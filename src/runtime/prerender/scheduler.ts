@@ -78,12 +78,17 @@ export class Scheduler implements RenderQueue {
   private readonly urgent = new Set<string>()
   private readonly queued = new Set<string>()
   private readonly running = new Map<string, Promise<void>>()
+  /** Superseded renders that wait for a slot again. */
+  private readonly repeats: (() => void)[] = []
+  /** A page gives its slot up once it is rendered, so the next render does not wait for its files. */
+  private slotsTaken = 0
   private paused = true
 
   constructor(private readonly parts: SchedulerParts) {}
 
+  /** A round that is being rendered, and one that is being stored. */
   get width(): number {
-    return this.parts.concurrency
+    return this.parts.concurrency * 2
   }
 
   async render(route: string, demand: Demand): Promise<Outcome> {
@@ -124,13 +129,27 @@ export class Scheduler implements RenderQueue {
   }
 
   private pump(): void {
-    while (!this.paused && this.running.size < this.parts.concurrency) {
-      const queue = this.urgent.size ? this.urgent : this.queued
-      const [route] = queue
-      if (route === undefined) return
-      queue.delete(route)
-      this.running.set(route, this.run(route))
+    while (this.slotsTaken < this.parts.concurrency) {
+      const start = this.repeats.shift() ?? this.takeNext()
+      if (!start) return
+      this.slotsTaken++
+      start()
     }
+  }
+
+  private takeNext(): (() => void) | undefined {
+    const queue = this.urgent.size ? this.urgent : this.queued
+    const [route] = queue
+    if (route === undefined || this.paused || this.running.size >= this.width) return
+    queue.delete(route)
+    return () => this.running.set(route, this.run(route))
+  }
+
+  private regainSlot(): Promise<void> {
+    return new Promise((resolve) => {
+      this.repeats.push(resolve)
+      this.pump()
+    })
   }
 
   private async run(route: string): Promise<void> {
@@ -153,19 +172,14 @@ export class Scheduler implements RenderQueue {
   }
 
   private async attempt(route: string): Promise<Settled> {
-    const { registry, render } = this.parts
+    const { registry } = this.parts
     // Until the counter is read, a failure answers every waiter.
     const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
     let outcome: Outcome | undefined
     try {
       for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
-        attempt.startedAt = await registry.clock()
-        const waiters = this.waiters.get(route)!
-        for (const waiter of waiters) {
-          attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
-          attempt.pinned ||= !!waiter.pinned
-        }
-        outcome = await this.record(attempt, await render(route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined))
+        if (tries) await this.regainSlot()
+        outcome = await this.record(attempt, await this.renderInSlot(attempt))
       }
       outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
     }
@@ -175,6 +189,23 @@ export class Scheduler implements RenderQueue {
     // If even this cannot be written, the page stays outdated in the registry and the caller is told.
     if (outcome.kind === 'failed') await registry.fail(attempt, outcome.error).catch(() => {})
     return { outcome, attempt }
+  }
+
+  private async renderInSlot(attempt: Attempt): Promise<Rendered> {
+    const { registry, render } = this.parts
+    try {
+      attempt.startedAt = await registry.clock()
+      const waiters = this.waiters.get(attempt.route)!
+      for (const waiter of waiters) {
+        attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
+        attempt.pinned ||= !!waiter.pinned
+      }
+      return await render(attempt.route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined)
+    }
+    finally {
+      this.slotsTaken--
+      this.pump()
+    }
   }
 
   /** Nothing if the render was superseded. */

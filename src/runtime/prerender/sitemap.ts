@@ -2,6 +2,7 @@ import { gunzipSync } from 'node:zlib'
 import { XMLParser } from 'fast-xml-parser'
 import { describeError, JitError, quote } from '../errors'
 import { decodeText, MAX_ITEMS } from './input'
+import type { AppAnswer } from './renderer'
 import { parseRoute, type Site, toUrl, withoutBase } from './route'
 
 const MAX_SITEMAPS = 1000
@@ -9,7 +10,7 @@ const MAX_SITEMAPS = 1000
 const MAX_BYTES = 50 * 2 ** 20
 
 type Locations = { loc?: unknown }[] | undefined
-type Fetcher = (url: string) => Promise<{ response: Response, body: Buffer }>
+type Fetcher = (url: string) => Promise<AppAnswer>
 
 const parser = new XMLParser({
   removeNSPrefix: true,
@@ -33,9 +34,9 @@ export async function readSitemap(start: unknown, site: Site, fetch: Fetcher): P
   const routes = new Set<string>()
   for (const sitemap of sitemaps) {
     const refuse = (problem: string): JitError => new JitError(`The sitemap ${quote(sitemap)} ${problem}.`, 'Give the path of an XML sitemap, or sitemap index, that this app serves.')
-    const { response, body } = await fetch(toUrl(sitemap, site))
-    const location = response.status >= 300 && response.status < 400 && response.headers.get('location')
-    if (!location && !response.ok) throw refuse(`answered ${response.status}`)
+    const { status, headers, body } = await fetch(toUrl(sitemap, site))
+    const location = status >= 300 && status < 400 && headers.get('location')
+    if (!location && status !== 200) throw refuse(`answered ${status}`)
 
     let document: { urlset?: { url: Locations }, sitemapindex?: { sitemap: Locations } }
     try {

@@ -1,11 +1,12 @@
 import type { H3Event } from 'h3'
-import { getRouteRules, useNitroApp } from 'nitropack/runtime'
+import { getRouteRules } from 'nitropack/runtime'
 import type { NitroRouteRules } from 'nitropack/types'
 import { build } from '#nuxt-jit/build'
 import { matchNames } from '../options'
 import { watchFetch } from '../prerender/fetch-watch'
 import { Renderer } from '../prerender/renderer'
 import { splitQuery } from '../prerender/route'
+import { callApp } from './call-app'
 import { useSettings } from './settings'
 
 export function rulesOfRoute(route: string): NitroRouteRules {
@@ -19,7 +20,7 @@ export function createRenderer(shipped: ReadonlySet<string>): Renderer {
     site,
     timeout: options.renderTimeout,
     hasPayloads: build.hasPayloads,
-    localFetch: (url, init) => useNitroApp().localFetch(url, init),
+    callApp,
     rulesOfRoute,
     rulesOfEvent: getRouteRules,
     isIgnoredCookie: matchNames(options.ignoreCookies),

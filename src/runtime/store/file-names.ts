@@ -3,8 +3,8 @@ import { posix } from 'node:path'
 import type { Copy, Encoding, Part } from './registry'
 
 export const HTML_FILE = 'index.html'
-const PAYLOAD_FILE = '_payload.json'
-const SUFFIXES: Record<Encoding, string> = { identity: '', br: '.br', gzip: '.gz' }
+export const PAYLOAD_FILE = '_payload.json'
+export const SUFFIXES: Record<Encoding, string> = { identity: '', br: '.br', gzip: '.gz' }
 const ENCODINGS = Object.keys(SUFFIXES) as Encoding[]
 
 const MAX_SEGMENT_BYTES = 240

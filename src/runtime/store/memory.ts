@@ -77,8 +77,8 @@ export class PageMemory {
     return entry
   }
 
-  /** Nothing if the page has no such part, or its file was removed or altered. */
-  reply(entry: Entry, part: Part, accepted: Encoding): Reply | undefined {
+  /** Nothing if the page has no such part, or its file was removed or altered. A body that memory does not keep may lie in `scratch`. */
+  reply(entry: Entry, part: Part, accepted: Encoding, scratch?: Buffer): Reply | undefined {
     const { copy, page: { route } } = entry
     const digests = copy[part]
     if (!digests) return
@@ -86,13 +86,14 @@ export class PageMemory {
     const slot = entry[part][encoding] ??= { file: this.files.locate(copy, part, encoding), readAt: -Infinity }
     if (slot.reply) return this.bodies.get(slot)
 
-    const body = this.files.readChecked(slot.file)
+    const body = this.files.readChecked(slot.file, scratch)
     if (!body) return void this.entries.delete(route)
     const reply = { body, digest: digests.identity, headers: slot.headers ??= buildHeaders(copy, part, encoding, body.length, this.cdn?.headersFor(route, copy.maxAge)) }
     // Once memory is full, a body must come back soon to earn a place, so a crawler does not push out the popular pages.
     const isWorthKeeping = this.bytes + body.length <= this.budget || this.diskReads - slot.readAt <= this.bodies.size
     slot.readAt = ++this.diskReads
     if (isWorthKeeping && body.length <= this.budget && this.entries.peek(route) === entry) {
+      if (body.buffer === scratch?.buffer) body.copy(reply.body = Buffer.allocUnsafeSlow(body.length))
       this.bodies.set(slot, slot.reply = reply)
       this.trim()
     }

@@ -1,9 +1,9 @@
-import { hash } from 'node:crypto'
+import { posix } from 'node:path'
 import { errorCode } from '../errors'
-import { compress } from './compressor'
-import { allFiles, hashedFile, naturalFile, variantFile, variantsOf } from './file-names'
+import { allFiles, hashedFile, HTML_FILE, naturalFile, PAYLOAD_FILE, variantFile, variantsOf } from './file-names'
+import { digest, type Item, pack, type Packed } from './packer'
 import type { PublicFolder } from './public-folder'
-import type { Bundle, Copy, Digests, Disk, Encoding, Part, Variants } from './registry'
+import type { Bundle, Copy, Disk, Encoding, Part } from './registry'
 
 export interface Content {
   body: Buffer
@@ -24,8 +24,7 @@ const COMPRESSIBLE = /^text\/|json|xml|javascript/i
 const SMALLEST_COMPRESSED = 256
 const NAME_TAKEN = new Set(['EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ENAMETOOLONG', 'EILSEQ'])
 
-const digest = (bytes: Buffer): string => hash('sha256', bytes, 'base64url').slice(0, 22)
-const digestsOf = (variants: Variants): Digests => Object.fromEntries(Object.entries(variants).map(([encoding, bytes]) => [encoding, digest(bytes)])) as Digests
+export const isHtml = ({ headers }: Pick<Copy, 'headers'>): boolean => !!headers['content-type']?.startsWith('text/html')
 
 /** The files of a page: its body and payload, each plain and compressed. */
 export class PageFiles implements Disk {
@@ -36,8 +35,8 @@ export class PageFiles implements Disk {
   }
 
   /** Nothing if the file is missing or is not the one that the registry recorded. */
-  readChecked(file: CheckedFile): Buffer | undefined {
-    const found = this.folder.read(file.name)
+  readChecked(file: CheckedFile, scratch?: Buffer): Buffer | undefined {
+    const found = this.folder.read(file.name, scratch)
     if (!found || (found.changedAt !== file.checkedAt && digest(found.bytes) !== file.digest)) return
     // File times are coarse, so only one from a while ago tells this file from its successor.
     if (Date.now() - found.changedAt > SETTLED_MS) file.checkedAt = found.changedAt
@@ -48,25 +47,37 @@ export class PageFiles implements Disk {
     return this.readChecked(this.locate(copy, part, encoding))
   }
 
-  /** Compresses and hashes a render. `known` spares the compression of bytes that did not change. */
-  async bundle(content: Content, known: Copy | undefined): Promise<Bundle> {
+  /** Compresses and hashes a render. `known` spares that for bytes that did not change. A bundle that is made with `stages` must be released. */
+  async bundle(content: Content, known: Copy | undefined, stages = false): Promise<Bundle> {
     const { headers, maxAge } = content
     const isText = COMPRESSIBLE.test(headers['content-type'] ?? '') && !headers['content-encoding']
-    const [body, payload] = await Promise.all([
-      this.encode(content.body, isText, known, 'body'),
-      content.payload && this.encode(content.payload, true, known, 'payload'),
-    ])
-    const copy = { headers, maxAge, body: digestsOf(body), payload: payload && digestsOf(payload), bytes: content.body.length, renderedAt: Date.now() }
-    return { copy, body, payload }
+    const parts: Part[] = content.payload ? ['body', 'payload'] : ['body']
+    const itemOf = (part: Part): Item => ({
+      name: part === 'body' ? HTML_FILE : PAYLOAD_FILE,
+      identity: content[part]!,
+      isCompressible: (isText || part === 'payload') && content[part]!.length >= SMALLEST_COMPRESSED,
+    })
+    const unchanged = parts.map(part => known && this.reuse(known, part, itemOf(part)))
+    const items = parts.filter((_, index) => !unchanged[index]).map(itemOf)
+    // Only a page without files can be put in place as a whole folder.
+    const folder = stages && !known && isHtml(content) ? this.folder.offerStaging() : undefined
+    const { packed, isStaged } = await pack(items, folder)
+    if (folder && !isStaged) this.folder.dropStaged(folder)
+
+    const [body, payload] = unchanged.map(reused => reused ?? packed.shift()) as [Packed, Packed?]
+    const copy = { headers, maxAge, body: body.digests, payload: payload?.digests, bytes: content.body.length, renderedAt: Date.now() }
+    return { copy, body: body.variants, payload: payload?.variants, staged: isStaged ? folder : undefined }
   }
 
-  private async encode(identity: Buffer, isText: boolean, known: Copy | undefined, part: Part): Promise<Variants> {
-    if (!isText || identity.length < SMALLEST_COMPRESSED) return { identity }
-    if (known?.[part]?.identity === digest(identity)) {
-      const [br, gzip] = [this.read(known, part, 'br'), this.read(known, part, 'gzip')]
-      if (br && gzip) return { identity, br, gzip }
-    }
-    return { identity, ...await compress(identity) }
+  private reuse(known: Copy, part: Part, { identity, isCompressible }: Item): Packed | undefined {
+    const digests = known[part]
+    if (!isCompressible || digests?.identity !== digest(identity)) return
+    const [br, gzip] = [this.read(known, part, 'br'), this.read(known, part, 'gzip')]
+    return br && gzip && { digests, variants: { identity, br, gzip } }
+  }
+
+  release({ staged }: Bundle): void {
+    if (staged) this.folder.dropStaged(staged)
   }
 
   place(route: string, bundle: Bundle, previous: Copy | undefined): Copy {
@@ -76,7 +87,7 @@ export class PageFiles implements Disk {
   }
 
   private writeUnderBestName(route: string, bundle: Bundle, previous: Copy | undefined): string {
-    const natural = naturalFile(route, !!bundle.copy.headers['content-type']?.startsWith('text/html'))
+    const natural = naturalFile(route, isHtml(bundle.copy))
     if (natural && !allFiles(natural).some(file => this.folder.isShipped(file))) {
       try {
         return this.write(natural, bundle, previous)
@@ -90,6 +101,10 @@ export class PageFiles implements Disk {
   }
 
   private write(file: string, bundle: Bundle, previous: Copy | undefined): string {
+    if (bundle.staged && this.folder.moveIn(bundle.staged, posix.dirname(file))) {
+      bundle.staged = undefined
+      return file
+    }
     const changed = new Map<string, Buffer>()
     const obsolete = new Set(allFiles(file))
     for (const [part, encoding] of variantsOf(bundle.copy)) {

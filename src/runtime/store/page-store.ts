@@ -1,4 +1,4 @@
-import type { Content, PageFiles } from './page-files'
+import { type Content, isHtml, type PageFiles } from './page-files'
 import type { Attempt, Registry, Verdict } from './registry'
 
 /** Takes renders in, and keeps the pages that visits stored within their cap. */
@@ -9,7 +9,8 @@ export class PageStore {
 
   async commit(attempt: Attempt, content: Content, tags: string[]): Promise<Verdict> {
     const known = this.registry.localPage(attempt.route)
-    const verdict = await this.registry.commit(attempt, tags, await this.files.bundle(content, known?.copy))
+    const bundle = await this.files.bundle(content, known?.copy, this.registry.placesBundles)
+    const verdict = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))
     if (!known && !attempt.pinned) {
       await this.flushUses()
       await this.registry.evict(this.maxPages)
@@ -19,7 +20,7 @@ export class PageStore {
 
   readHtml(route: string): string | undefined {
     const copy = this.registry.localPage(route)?.copy
-    return copy?.headers['content-type']?.startsWith('text/html') ? this.files.read(copy, 'body', 'identity')?.toString() : undefined
+    return copy && isHtml(copy) ? this.files.read(copy, 'body', 'identity')?.toString() : undefined
   }
 
   /** Counted in memory, since a hit must not write. */

@@ -29,13 +29,13 @@ export class PublicFolder {
       .map(entry => relative(this.root, join(entry.parentPath, entry.name)).replaceAll(sep, '/'))
   }
 
-  /** An unreadable file counts as missing: the page is rendered again either way. */
-  read(file: string): { bytes: Buffer, changedAt: number } | undefined {
+  /** An unreadable file counts as missing: the page is rendered again either way. One that fits is read into `scratch`. */
+  read(file: string, scratch?: Buffer): { bytes: Buffer, changedAt: number } | undefined {
     let descriptor: number | undefined
     try {
       descriptor = openSync(`${this.root}${sep}${file}`, 'r')
       const { size, ctimeMs } = fstatSync(descriptor)
-      const bytes = Buffer.allocUnsafeSlow(size)
+      const bytes = scratch && size <= scratch.length ? scratch.subarray(0, size) : Buffer.allocUnsafeSlow(size)
       return readSync(descriptor, bytes, 0, size, 0) === size ? { bytes, changedAt: ctimeMs } : undefined
     }
     catch {
@@ -51,7 +51,7 @@ export class PublicFolder {
     const moves: [from: string, to: string][] = []
     try {
       for (const [file, bytes] of files) {
-        const temporary = join(this.stagingFolder(), `${process.pid}-${this.staged++}.tmp`)
+        const temporary = this.temporaryName()
         moves.push([temporary, join(this.root, file)])
         if ('copyOf' in bytes) copyFileSync(bytes.copyOf, temporary)
         else writeFileSync(temporary, bytes)
@@ -65,6 +65,43 @@ export class PublicFolder {
       this.staging = undefined
       throw error
     }
+  }
+
+  /** A name for a temporary folder. Nothing if there is no place for one, which `write` then reports. */
+  offerStaging(): string | undefined {
+    try {
+      return this.temporaryName()
+    }
+    catch {
+      return undefined
+    }
+  }
+
+  /** Puts a temporary folder in place by one rename. Answers false if it cannot, as when the target holds other pages. */
+  moveIn(staged: string, target: string): boolean {
+    if (target === '.') return false
+    try {
+      const path = join(this.root, target)
+      mkdirSync(dirname(path), { recursive: true })
+      renameSync(staged, path)
+      return true
+    }
+    catch {
+      return false
+    }
+  }
+
+  dropStaged(staged: string): void {
+    try {
+      rmSync(staged, { force: true, recursive: true })
+    }
+    catch {
+      // The next start clears it away.
+    }
+  }
+
+  private temporaryName(): string {
+    return join(this.stagingFolder(), `${process.pid}-${this.staged++}.tmp`)
   }
 
   remove(files: string[]): void {
@@ -104,7 +141,7 @@ export class PublicFolder {
     const folder = this.stagingFolder()
     for (const name of readdirSync(folder)) {
       const pid = Number.parseInt(name)
-      if (pid === process.pid || !isRunning(pid)) rmSync(join(folder, name), { force: true })
+      if (pid === process.pid || !isRunning(pid)) rmSync(join(folder, name), { force: true, recursive: true })
     }
   }
 }

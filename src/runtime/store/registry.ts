@@ -27,6 +27,8 @@ export interface Bundle {
   copy: Omit<Copy, 'file'>
   body: Variants
   payload?: Variants
+  /** A temporary folder that holds its files already. */
+  staged?: string
 }
 
 export interface Page {
@@ -160,6 +162,8 @@ export interface Registry extends Freshness {
   readonly trouble?: string
   /** Whether this process is the one of its build that does the background chores. Two may be, briefly. */
   readonly isLeader: boolean
+  /** Whether `commit` puts the bundle itself on disk, so that writing its files ahead pays. */
+  readonly placesBundles?: boolean
 
   page(route: string): Promise<Page | undefined>
   /** The page as this machine's files hold it. Needs no network. */

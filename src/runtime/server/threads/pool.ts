@@ -5,7 +5,7 @@ import { describeError } from '../../errors'
 import type { Log } from '../../log'
 import type { RenderSource } from '../../prerender/render-source'
 import type { Rendered } from '../../prerender/scheduler'
-import { toBuffer } from '../../store/compressor'
+import { toBuffer } from '../../store/packer'
 import { connect, type ServingSide, THREAD_MARK, type ThreadSide } from './protocol'
 
 export interface PoolParts {
@@ -30,6 +30,8 @@ const GRACE_MS = 2000
 /** Keeps a thread that dies as it starts from being replaced in a tight loop. */
 const SHORTEST_LIFE_MS = 1000
 const RETRIES = 2
+/** As fast as Node's default, which takes 100 MB more for each thread. */
+const YOUNG_HEAP_MB = 48
 
 /** Renders on other threads. The serving thread keeps the queue and judges freshness, as it does without them. */
 export class ThreadPool implements RenderSource {
@@ -47,7 +49,7 @@ export class ThreadPool implements RenderSource {
 
   private spawn(index: number): Thread {
     const { entry, servingSide, log } = this.parts
-    const worker = new Worker(new URL(entry), { workerData: THREAD_MARK })
+    const worker = new Worker(new URL(entry), { workerData: THREAD_MARK, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB } })
     const calls = connect<ThreadSide, ServingSide>(worker, servingSide)
     const thread = { worker, calls, started: calls.ping(), load: 0 }
     const earliestSuccessor = sleep(SHORTEST_LIFE_MS)

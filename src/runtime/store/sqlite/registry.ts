@@ -23,6 +23,7 @@ export class SqliteRegistry implements Registry {
   private isRetired = false
   private beatsAlone = 0
   private followedAt = Date.now()
+  readonly placesBundles = true
   isLeader = false
   isClosed = false
 
