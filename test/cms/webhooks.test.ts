@@ -89,6 +89,10 @@ it('keeps an event whose hook adds a bad tag and route', async () => {
   await expect.poll(app.logs).toMatch(/hook added is ignored.*no-slash/)
 })
 
+it('keeps an event whose hook leaves no list', async () => {
+  expect(await deliver(app, 'storyblok', { story_id: 1, unlisted: true })).toMatchObject({ job: expect.any(String), tags: ['1'] })
+})
+
 it('logs why a provider threw, as text, and does not tell the caller', async () => {
   expect(await deliver(app, 'own', '\x1B[2Jmine')).toMatchObject({ status: 503, error: 'The request could not be verified.' })
   await expect.poll(app.logs).toMatch(/"own" threw.*u001b\[2Jmine/)

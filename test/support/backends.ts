@@ -13,12 +13,12 @@ import { describeWith } from './programs'
 import { startRedis } from './redis'
 
 /** An empty registry on real files: in SQLite, or with `redis` in that server. */
-export async function openBackend({ redis, hasCdn, build = 'b', prefix = randomUUID(), dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-')) } = {}) {
+export async function openBackend({ redis, hasCdn, build = 'b', prefix = randomUUID(), retentionMs = 60_000, dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-')) } = {}) {
   const folder = new PublicFolder(dir, new Set())
   const files = new PageFiles(folder)
   const { db } = await openRegistryFile(dir, console)
   const backend = redis
-    ? openCluster({ db, files, hasCdn, build, url: redis.url, prefix, retentionMs: 60_000, concurrency: 2, log: console })
+    ? openCluster({ db, files, hasCdn, build, url: redis.url, prefix, retentionMs, concurrency: 2, log: console })
     : openMachine(new SqliteRegistry(db, { disk: files, build, hasCdn }), console)
   await backend.start(async dropOtherBuild => dropOtherBuild())
   let stopping

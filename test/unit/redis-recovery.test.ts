@@ -1,7 +1,8 @@
-import { randomUUID } from 'node:crypto'
+import { randomBytes, randomUUID } from 'node:crypto'
 import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
+import { Link } from '../../src/runtime/store/redis/link'
 import { openBackend } from '../support/backends'
 import { routesOf } from '../support/cluster'
 import { tempDir } from '../support/processes'
@@ -118,6 +119,41 @@ describeWith('redis-server', 'a cluster', () => {
     await stop()
     await restore()
     expect(await (await machine({ dir })).registry.isCurrent(['data'], since)).toBe(false)
+  })
+
+  it('purges the CDN of pages that an older snapshot does not know', async () => {
+    const first = await machine({ hasCdn: true })
+    await first.registry.finishChores('purge', await first.registry.chores('purge', 9))
+    const restore = await snapshot()
+    await first.store('/later', 'v1')
+    await first.registry.settle()
+    await first.stop()
+    await restore()
+    expect(await (await machine({ hasCdn: true, dir: first.dir })).registry.chores('purge', 9)).toMatchObject([{ name: '*' }])
+  })
+
+  it('does not take a sibling\'s progress, during its own start, for lost writes', async () => {
+    const running = await machine()
+    const run = Link.prototype.run
+    const spy = vi.spyOn(Link.prototype, 'run').mockImplementation(async function (name, ...rest) {
+      const answer = await run.call(this, name, ...rest)
+      if (name === 'join') await running.store('/p', 'v1').then(() => running.registry.settle())
+      return answer
+    })
+    onTestFinished(() => spy.mockRestore())
+    const starting = await machine({ dir: running.dir })
+    expect([starting.served('/p'), (await starting.registry.census()).jobs]).toEqual(['v1', 0])
+  })
+
+  it('expires a retired build when a full Redis has no room for the next', async () => {
+    const old = await machine({ build: 'old' })
+    await old.store('/large', randomBytes(3_000_000).toString('base64'))
+    await old.registry.settle()
+    await old.stop()
+    await redis.call('CONFIG', 'SET', 'maxmemory', 3_000_000)
+    const { registry } = await machine({ build: 'new', retentionMs: 2000 })
+    expect(registry.trouble).toContain('full')
+    await expect.poll(() => registry.trouble).toBeUndefined()
   })
 
   it('gives a new build the old one\'s jobs, from before its start and after', async () => {

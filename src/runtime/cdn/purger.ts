@@ -46,24 +46,36 @@ export class Purger {
   private async sendPending(): Promise<string | undefined> {
     const { registry, cdn: { provider, options: { purgeAllAbove } } } = this
     this.lastRunAt = Date.now()
-    let pending = await registry.chores('purge', purgeAllAbove + 1)
-    if (!pending.length) return
     if (!this.isPausing) this.partlySent.clear()
-    const isUnsent = (chore: Chore): boolean => !this.partlySent.has(idOf(chore))
-    if (this.isPausing && !(this.partlySent.size && pending.some(isUnsent))) return this.failure!.error
+    const owed = await registry.chores('purge', purgeAllAbove + 1 + this.partlySent.size)
+    if (!owed.length) return
+    let pending = owed.filter(chore => !this.partlySent.has(idOf(chore)))
+    if (this.isPausing && !(this.partlySent.size && pending.length)) return this.failure!.error
     if (pending.length > purgeAllAbove || (pending.length > 1 && pending.some(({ name }) => name === WHOLE_SITE))) {
       await registry.purgeWholeSite()
       pending = await registry.chores('purge', purgeAllAbove)
     }
     // Or the CDN could fill itself again from a process that still has the old page.
     await registry.settle()
-    pending = pending.filter(isUnsent)
-    for (let start = 0; start < pending.length; start += provider.keysPerCall) {
-      const batch = pending.slice(start, start + provider.keysPerCall)
-      if (await this.send(batch)) await registry.finishChores('purge', batch)
-      else if (!this.partlySent.size) break
-    }
+    const batches: Chore[][] = []
+    while (pending.length) batches.push(pending.splice(0, provider.keysPerCall))
+    let isSent = true
+    while (isSent && batches.length) isSent = await this.deliver(batches.shift()!)
+    // All at once, as each may wait for the server that is down.
+    if (this.partlySent.size) await Promise.all(batches.map(batch => this.deliver(batch)))
     return this.failure?.error
+  }
+
+  private async deliver(batch: Chore[]): Promise<boolean> {
+    const isSent = await this.send(batch)
+    if (isSent) await this.registry.finishChores('purge', batch)
+    return isSent
+  }
+
+  /** The servers that were well must not inherit the pause that another has earned. */
+  private forgetPartialFailure(): void {
+    this.partlySent.clear()
+    this.failure = undefined
   }
 
   private async send(batch: Chore[]): Promise<boolean> {
@@ -83,7 +95,7 @@ export class Purger {
     catch (cause) {
       metrics.purges.failed++
       if (cause instanceof PartialPurge) batch.forEach(chore => this.partlySent.add(idOf(chore)))
-      else this.partlySent.clear()
+      else if (this.partlySent.size) this.forgetPartialFailure()
       const { token } = this.cdn.options
       const reason = token ? describeError(cause).replaceAll(token, '<token>') : describeError(cause)
       const error = `The CDN was not purged: ${reason}. The purge is retried; check jitPrerender.cdn if this lasts.`

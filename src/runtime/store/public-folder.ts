@@ -1,3 +1,4 @@
+import { randomUUID } from 'node:crypto'
 import { closeSync, copyFileSync, fstatSync, mkdirSync, openSync, readdirSync, readSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
 import { errorCode } from '../errors'
@@ -12,7 +13,6 @@ const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
 export class PublicFolder {
   readonly root: string
   private staging?: string
-  private staged = 0
 
   constructor(private readonly outputDir: string, private readonly shipped: ReadonlySet<string>) {
     this.root = join(outputDir, 'public')
@@ -100,8 +100,9 @@ export class PublicFolder {
     }
   }
 
+  /** Random, as containers that share a volume may share a process id too. */
   private temporaryName(): string {
-    return join(this.stagingFolder(), `${process.pid}-${this.staged++}.tmp`)
+    return join(this.stagingFolder(), `${process.pid}-${randomUUID()}.tmp`)
   }
 
   remove(files: string[]): void {

@@ -40,8 +40,13 @@ function tagsOf({ entries = [], tags }: WebhookChange): string[] {
 
 /** A hook that adds a bad tag or route must not cost the event its good ones. The sender's own are left for the call to refuse. */
 function soundItems(left: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
+  const items = typeof left === 'string' ? [left] : left ?? []
+  if (!Array.isArray(items)) {
+    log.error(`The webhook hook left ${quote(left)} in place of a list, so its change is ignored.`)
+    return sent
+  }
   const original = new Set<unknown>(sent)
-  return [left ?? []].flat().filter((item): item is string => {
+  return items.filter((item): item is string => {
     try {
       return original.has(item) || !!parse(item)
     }

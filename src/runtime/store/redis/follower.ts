@@ -1,30 +1,19 @@
-import { randomUUID } from 'node:crypto'
 import { EventEmitter, once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
 import { describeError } from '../../errors'
-import type { Log } from '../../log'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
-import { type Link, LONG_PATIENCE_MS, PATIENCE_MS, unavailable } from './link'
-import type { Bookmark, Mirror } from './mirror'
+import { Admission, type AdmissionParts, type Welcome } from './admission'
+import { PATIENCE_MS, RedisFull, unavailable } from './link'
+import type { Bookmark } from './mirror'
+import { type LogEntry, toChange } from './records'
 import { Replica } from './replica'
 import { expireBuilds } from './retirement'
 import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
 
-export interface FollowerParts {
-  link: Link
-  mirror: Mirror
+export interface FollowerParts extends Omit<AdmissionParts, 'replica' | 'onToken' | 'fallBehind'> {
   files: PageFiles
-  log: Log
-  retentionMs: number
-  /** This machine's generated token, which an empty Redis takes as the cluster's. */
-  token?: () => string | undefined
-}
-
-interface Welcome extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
-  previous?: string
-  token?: string
 }
 
 interface Events {
@@ -40,12 +29,6 @@ const ENTRIES_AT_ONCE = 200
 const RETRY_MS = 250
 /** After an outage, the time that the other machines get to report back before a change counts as applied by all. */
 const REGROUP_MS = 2000
-
-type LogEntry = [id: string, fields: string[]]
-
-function toChange([id, [, build, , routes, , time]]: LogEntry): { position: number, build: string, routes: string[], time: string } {
-  return { position: Number.parseInt(id), build: build!, routes: JSON.parse(routes!), time: time! }
-}
 
 class OutOfStep extends Error {}
 
@@ -71,12 +54,14 @@ export class Follower extends EventEmitter<Events> {
   private reader?: Redis
   private localBeats?: NodeJS.Timeout
   private readonly replica: Replica
+  private readonly admission: Admission
 
   constructor(private readonly parts: FollowerParts) {
     super()
     this.setMaxListeners(0)
     this.isBehind = !parts.mirror.bookmark?.isWhole
     this.replica = new Replica({ ...parts, forget: route => this.emit('change', route), keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat() })
+    this.admission = new Admission({ ...parts, replica: this.replica, onToken: token => this.emit('token', token), fallBehind: () => this.fallBehind() })
   }
 
   /** Runs until it is closed. */
@@ -90,6 +75,8 @@ export class Follower extends EventEmitter<Events> {
       catch (error) {
         if (this.isClosed) return
         this.lose(error)
+        // A new build needs room before it can join.
+        if (error instanceof RedisFull) await expireBuilds(this.parts.link, this.parts.retentionMs).catch(() => {})
         await sleep(RETRY_MS)
       }
     }
@@ -126,59 +113,8 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private async join(): Promise<Bookmark> {
-    const { link, mirror, retentionMs, token } = this.parts
     this.requireMirror()
-    const fresh = randomUUID()
-    const answer = await link.run<string | null>('join', { fresh, token: token?.() })
-    if (!answer) {
-      await expireBuilds(link, retentionMs)
-      return this.join()
-    }
-    const welcome: Welcome = JSON.parse(answer)
-    link.epoch = welcome.epoch
-    if (welcome.token) this.emit('token', welcome.token)
-    if (!this.hasJoined) await this.checkEviction()
-    const known = mirror.bookmark
-    if (known?.site !== welcome.site) {
-      this.fallBehind()
-      // Redis has not heard of the invalidations of that time.
-      if (mirror.wasUsedAlone && welcome.site !== fresh) await this.expireEverything()
-      await this.replica.offerLocalRoutes()
-    }
-    else if (known.position > welcome.position || await this.isRewritten(known)) {
-      await this.distrustRedis(known.position)
-    }
-    if (welcome.previous) await this.replica.inheritRoutes(welcome.previous)
-    return this.findBookmark(welcome)
-  }
-
-  private async checkEviction(): Promise<void> {
-    const { link, log } = this.parts
-    // Some hosts hide INFO.
-    const info = await link.within(link.redis.info('memory')).catch(() => '')
-    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
-    if (policy !== 'noeviction') log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
-  }
-
-  /** Whether the log has another entry than it had at the bookmark's position. */
-  private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
-    const { link } = this.parts
-    const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
-    return !!entry && toChange(entry).time !== time
-  }
-
-  private async expireEverything(): Promise<void> {
-    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
-    await this.parts.link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
-  }
-
-  /** It came back from an older snapshot, and may have forgotten invalidations. */
-  private async distrustRedis(position: number): Promise<void> {
-    const { link, log } = this.parts
-    this.fallBehind()
-    log.warn('Redis has lost recent writes, so every page is rendered again.')
-    await this.expireEverything()
-    await link.run('breakLog', { position })
+    return this.findBookmark(await this.admission.join())
   }
 
   /** Compares all pages if the log no longer reaches back to where the mirror stopped. */

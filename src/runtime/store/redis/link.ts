@@ -25,6 +25,12 @@ export function unavailable(reason: string, cause?: unknown): JitError {
   return new JitError(`Redis is not available: ${reason}.`, 'Call again once it is back. Stored pages are served meanwhile.', 503, { cause })
 }
 
+export class RedisFull extends JitError {
+  constructor() {
+    super('Redis is full.', 'Raise its maxmemory, delete pages, or lower jitPrerender.redisRetention.', 503)
+  }
+}
+
 /** Redis takes bytes, so text with half a surrogate pair is mended as SQLite mends it. */
 const toJson = (value: unknown): string => JSON.stringify(value, (_, item) => typeof item === 'string' ? item.toWellFormed() : item)
 
@@ -66,7 +72,7 @@ export class Link {
       return await Promise.race([command, overdue])
     }
     catch (error) {
-      if (/\bOOM command/.test(describeError(error))) throw new JitError('Redis is full.', 'Raise its maxmemory, delete pages, or lower jitPrerender.redisRetention.', 503)
+      if (/\bOOM command/.test(describeError(error))) throw new RedisFull()
       throw unavailable(describeError(this.connectionError ?? error), error)
     }
     finally {

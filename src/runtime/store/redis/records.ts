@@ -42,3 +42,9 @@ export function toJob(flat: string[]): Job {
   const state = finishedAt ? 'done' : Number(done) ? 'running' : 'queued'
   return { id: id!, kind: kind as JobKind, clock: Number(clock), crawl: crawl === '1', state, createdAt: Number(createdAt), total: Number(total), done: Number(done), failed: Number(failed), failures, purgeError }
 }
+
+export type LogEntry = [id: string, fields: string[]]
+
+export function toChange([id, [, build, , routes, , time]]: LogEntry): { position: number, build: string, routes: string[], time: string } {
+  return { position: Number.parseInt(id), build: build!, routes: JSON.parse(routes!), time: time! }
+}

@@ -1,0 +1,92 @@
+import { randomUUID } from 'node:crypto'
+import type { Log } from '../../log'
+import { type Link, LONG_PATIENCE_MS } from './link'
+import type { Bookmark, Mirror } from './mirror'
+import { toChange } from './records'
+import type { Replica } from './replica'
+import { expireBuilds } from './retirement'
+
+export interface AdmissionParts {
+  link: Link
+  mirror: Mirror
+  replica: Replica
+  log: Log
+  retentionMs: number
+  /** This machine's generated token, which an empty Redis takes as the cluster's. */
+  token?: () => string | undefined
+  onToken: (token: string) => void
+  /** Stops the mirror from being served. */
+  fallBehind: () => void
+}
+
+export interface Welcome extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
+  previous?: string
+  token?: string
+}
+
+/** Enters this machine in the cluster, and makes up for what Redis does not know, or has forgotten. */
+export class Admission {
+  private policy?: string
+
+  constructor(private readonly parts: AdmissionParts) {}
+
+  async join(): Promise<Welcome> {
+    const { link, mirror, replica, retentionMs, token, onToken, fallBehind } = this.parts
+    const fresh = randomUUID()
+    // Read first, as a sibling may move it past the position that Redis is about to name.
+    const known = mirror.bookmark
+    const answer = await link.run<string | null>('join', { fresh, token: token?.() })
+    if (!answer) {
+      await expireBuilds(link, retentionMs)
+      return this.join()
+    }
+    const welcome: Welcome = JSON.parse(answer)
+    link.epoch = welcome.epoch
+    if (welcome.token) onToken(welcome.token)
+    await this.checkEviction()
+    if (known?.site !== welcome.site) {
+      fallBehind()
+      // Redis has not heard of the invalidations of that time.
+      if (mirror.wasUsedAlone && welcome.site !== fresh) await this.expireEverything()
+      await replica.offerLocalRoutes()
+    }
+    else if (known.position > welcome.position || await this.isRewritten(known)) {
+      await this.distrustRedis(known.position)
+    }
+    if (welcome.previous) await replica.inheritRoutes(welcome.previous)
+    return welcome
+  }
+
+  private async checkEviction(): Promise<void> {
+    const { link, log } = this.parts
+    // Some hosts hide INFO.
+    const info = await link.within(link.redis.info('memory')).catch(() => '')
+    const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
+    if (policy !== this.policy && policy !== 'noeviction') log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
+    this.policy = policy
+  }
+
+  /** Whether the log has another entry than it had at the bookmark's position. */
+  private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
+    const { link } = this.parts
+    const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
+    return !!entry && toChange(entry).time !== time
+  }
+
+  private async expireEverything(): Promise<void> {
+    const { link } = this.parts
+    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
+    await link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
+    // The CDN may hold pages that Redis does not know.
+    if (link.options.hasCdn) await link.run('purgeWholeSite')
+  }
+
+  /** It came back from an older snapshot, and may have forgotten invalidations. */
+  private async distrustRedis(position: number): Promise<void> {
+    const { link, log, fallBehind } = this.parts
+    fallBehind()
+    log.warn('Redis has lost recent writes, so every page is rendered again.')
+    await this.expireEverything()
+    await link.run('breakLog', { position })
+  }
+}
