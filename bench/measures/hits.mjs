@@ -11,6 +11,8 @@ export default async function* () {
   await filler.generate(products(SPREAD))
   await filler.stop()
   const jit = await startJit({ folder: filler.folder })
+  // As every peer has, and any real server. Node's own stream code is slower once Nuxt has used it.
+  await jit.generate([PAGE])
   const servers = {
     'bare `node:http`': await startFloor(jit.url + PAGE),
     'nuxt-jit': jit,

@@ -1,4 +1,4 @@
-import { Server as HttpServer } from 'node:http'
+import { Server as HttpServer, type RequestListener } from 'node:http'
 import { Server as HttpsServer } from 'node:https'
 import wsAdapter from 'crossws/adapters/node'
 import { toNodeListener } from 'h3'
@@ -18,12 +18,25 @@ function announce(server: HttpServer): void {
   print(`Listening on ${place}`)
 }
 
+/** Nitro's shutdown tracks each request with a listener of its own. A hit is answered at once, and needs that only once the server is closing. */
+function answerRequests(server: HttpServer, nitro: RequestListener): void {
+  const trackers = server.listeners('request') as RequestListener[]
+  const track: RequestListener = (req, res) => trackers.forEach(tracker => tracker(req, res))
+  const answer = withStoredPages((req, res) => {
+    if (server.listening) track(req, res)
+    nitro(req, res)
+  })
+  server.removeAllListeners('request').on('request', (req, res) => {
+    if (!server.listening) track(req, res)
+    answer(req, res)
+  })
+}
+
 /** Honours all that Nitro's `node-server` entry does, which offers no way in ahead of h3. */
 export function listen(nitroApp: NitroApp): void {
   const { env } = process
-  const listener = withStoredPages(toNodeListener(nitroApp.h3App))
   const tls = env.NITRO_SSL_CERT && env.NITRO_SSL_KEY ? { cert: env.NITRO_SSL_CERT, key: env.NITRO_SSL_KEY } : undefined
-  const server = tls ? new HttpsServer(tls, listener) : new HttpServer(listener)
+  const server = tls ? new HttpsServer(tls) : new HttpServer()
   server.once('error', (error) => {
     console.error(error)
     process.exit(1)
@@ -32,6 +45,7 @@ export function listen(nitroApp: NitroApp): void {
   server.listen(address, () => announce(server))
 
   setupGracefulShutdown(server, nitroApp)
+  answerRequests(server, toNodeListener(nitroApp.h3App))
   if (import.meta._websocket) server.on('upgrade', wsAdapter(nitroApp.h3App.websocket).handleUpgrade)
   if (import.meta._tasks) startScheduleRunner()
 }

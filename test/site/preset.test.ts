@@ -1,7 +1,9 @@
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { get } from 'node:https'
+import { connect } from 'node:net'
 import { join } from 'node:path'
+import { text } from 'node:stream/consumers'
 import { expect, it } from 'vitest'
 import { buildFixture } from '../support/build'
 import { startNginx } from '../support/nginx'
@@ -22,6 +24,21 @@ it('serves websockets and runs scheduled tasks', async () => {
   const { app } = await startSite({ env: { REPORT_TASKS: '1' } })
   expect(await echo(app)).toBe('echo hello')
   await expect.poll(app.logs).toContain('task ran')
+})
+
+it('on SIGTERM, closes a connection that had a hit, and answers a live request first', async () => {
+  const { app, cms } = await startSite()
+  const hold = cms.hold('/live/slow')
+  const [idle, busy] = ['/built', '/live/slow'].map((path) => {
+    const socket = connect(Number(new URL(app.url).port), '127.0.0.1')
+    socket.write(`GET ${path} HTTP/1.1\r\nhost: a\r\n\r\n`)
+    return socket
+  })
+  await Promise.all([once(idle, 'readable'), hold.reached])
+  const stopping = app.stop()
+  expect(await text(idle)).toContain('cache: HIT')
+  hold.release()
+  expect([await text(busy), await stopping]).toEqual([expect.stringMatching(/connection: close.*Page \/live\/slow/s), 0])
 })
 
 describeWith('nginx', 'behind nginx', () => {

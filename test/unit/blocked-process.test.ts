@@ -11,7 +11,7 @@ it('applies another process\'s change before a hit, when a blocked event loop ha
   await registry.commit({ route: '/a', askedAt: clock, startedAt: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('old'), headers: { 'content-type': 'text/html' } }))
   const hits = new Hits({ registry, site: { base: '' }, memory: new PageMemory(1, registry, files), store: { noteUse() {} }, isDraft: () => false })
   const answers = []
-  const visit = () => hits.serve({ method: 'GET', url: '/a', headers: {} }, { writeHead: () => ({ end: body => answers.push(String(body)) }) }, () => answers.push('miss'))
+  const visit = () => hits.serve({ method: 'GET', url: '/a', headers: {}, socket: {} }, { writeHead: () => ({ end: body => answers.push(String(body)) }) }, () => answers.push('miss'))
 
   visit()
   await other.registry.invalidate({ tags: ['t'], expire: true })

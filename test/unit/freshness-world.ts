@@ -38,7 +38,7 @@ export async function createWorld(read, redis) {
     visit: url => new Promise((resolve) => {
       const answer = body => resolve(body && JSON.parse(body))
       const miss = () => visits.store({ route: url, part: 'body' }, 'identity').then(stored => answer(stored?.reply.body))
-      hits.serve({ method: 'GET', url, headers: {} }, { writeHead: () => ({ end: answer }) }, miss)
+      hits.serve({ method: 'GET', url, headers: {}, socket: {} }, { writeHead: () => ({ end: answer }) }, miss)
     }),
     onDisk: route => JSON.parse(folder.read(`${route}/index.html`)?.bytes ?? 'null'),
     async settle() {

@@ -94,7 +94,8 @@ export class Hits {
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.
     if (page.expired && !page.failures) return false
-    const reply = memory.reply(entry, part, acceptedEncoding(req), this.scratch)
+    // TLS never takes a body at once.
+    const reply = memory.reply(entry, part, acceptedEncoding(req), 'encrypted' in req.socket ? undefined : this.scratch)
     if (!reply) return false
     const isStale = staleAt !== Infinity && staleAt <= Date.now()
     // A server that is cut off may have missed an invalidation, and its purge.

@@ -4,6 +4,7 @@ import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import { FAILURES_KEPT, type Job, type JobItem, type Registry } from '../store/registry'
 import type { RouteFailure, RouteResult } from '../types'
+import { withSlowHeapGrowth } from './heap-growth'
 import { findLinks } from './links'
 import { payloadOf, type Site } from './route'
 import type { Outcome, RenderQueue } from './scheduler'
@@ -38,6 +39,7 @@ export interface JobRunnerParts {
 }
 
 const READ_AHEAD = 200
+const LARGE_JOB = 5000
 
 const failureOf = ({ result: { route, success, error } }: ItemReport): RouteFailure | undefined => success ? undefined : { route, error: error! }
 
@@ -53,7 +55,8 @@ export class JobRunner {
     if (!run) {
       const listeners: ItemListener[] = []
       const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
-      const done = this.logged(job, about, listeners)
+      const work = (): Promise<string | undefined> => this.logged(job, about, listeners)
+      const done = job.total >= LARGE_JOB ? withSlowHeapGrowth(work) : work()
       run = { listeners, done: done.finally(() => this.forget(job)) }
       this.running.set(job.id, run)
     }

@@ -4,6 +4,8 @@ import { SUFFIXES } from './file-names'
 import type { Digests, Variants } from './registry'
 
 const DIGEST_LENGTH = 22
+/** The thread keeps nothing, and bytes are outside its heap. A small one is collected sooner, and they with it. */
+const SMALL_HEAP = { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 16 }
 
 export const digest = (bytes: Buffer): string => hash('sha256', bytes, 'base64url').slice(0, DIGEST_LENGTH)
 
@@ -70,7 +72,7 @@ export const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer,
 let thread: { worker: Worker, orders: Order[] } | undefined
 
 function startThread(): NonNullable<typeof thread> {
-  const worker = new Worker(THREAD, { eval: true, execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 2 } })
+  const worker = new Worker(THREAD, { eval: true, execArgv: [], resourceLimits: SMALL_HEAP })
   const orders: Order[] = []
   worker.on('message', (answer) => {
     orders.shift()!.resolve(answer)

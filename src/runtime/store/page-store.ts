@@ -1,5 +1,9 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type Content, isHtml, type PageFiles } from './page-files'
 import type { Attempt, Registry, Verdict } from './registry'
+
+/** After a crawl, all in one step would hold up the hits. */
+const USES_AT_ONCE = 500
 
 /** Takes renders in, and keeps the pages that visits stored within their cap. */
 export class PageStore {
@@ -29,9 +33,11 @@ export class PageStore {
   }
 
   async flushUses(): Promise<void> {
-    const { uses } = this
-    if (!uses.size) return
-    this.uses = new Map()
-    await this.registry.recordUse(uses)
+    const uses = [...this.uses]
+    if (uses.length) this.uses = new Map()
+    for (let start = 0; start < uses.length; start += USES_AT_ONCE) {
+      if (start) await nextTurn()
+      await this.registry.recordUse(new Map(uses.slice(start, start + USES_AT_ONCE)))
+    }
   }
 }

@@ -21,7 +21,8 @@ export function buildHeaders(copy: Copy, part: Part, encoding: Encoding, length:
   if (digests.br) headers.vary = headers.vary ? `${headers.vary}, accept-encoding` : 'accept-encoding'
   if (encoding !== 'identity') headers['content-encoding'] = encoding
   headers.etag = `"${digests.identity}${encoding === 'identity' ? '' : `-${encoding}`}"`
-  return [...Object.entries(headers).flat(), 'content-length', String(length), CACHE_HEADER, 'HIT']
+  // Parsed anew for flat strings, which Node checks faster at each hit than joined ones.
+  return JSON.parse(JSON.stringify([...Object.entries(headers).flat(), 'content-length', String(length), CACHE_HEADER, 'HIT']))
 }
 
 /** The same reply, which no shared cache may keep. */
