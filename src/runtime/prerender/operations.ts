@@ -68,8 +68,11 @@ export function createOperations({ site, hooks, log, renderer, storage }: Operat
   /** Without a reader for the results none are kept, so a background job's memory stays flat. */
   async function run<Answer extends object>(job: Job, { wait, isRead, origin = newOrigin('server code'), subject }: Run, conclude: (reports: ItemReport[]) => Promise<Answer>): Promise<Answer | JobAnswer> {
     const reports: ItemReport[] = []
-    const answer = storage!.runner.run(job, { origin, subject, onItem: wait || isRead ? report => reports.push(report) : undefined })
-      .then(async purgeError => ({ ...await conclude([...reports, ...wait || isRead ? await failedElsewhere(job, reports) : []]), ...purgeError && { success: false, purgeError } }))
+    const hasReader = wait || isRead
+    const answer = storage!.runner.run(job, { origin, subject, onItem: hasReader ? report => reports.push(report) : undefined }).then(async (purgeError) => {
+      if (hasReader) reports.push(...await failedElsewhere(job, reports))
+      return { ...await conclude(reports), ...purgeError && { success: false, purgeError } }
+    })
     if (wait) return answer
     // The job's log event tells of an interruption.
     answer.catch(() => {})

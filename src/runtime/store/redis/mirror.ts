@@ -1,4 +1,3 @@
-import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { Bundle, Disk, Page } from '../registry'
 import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
@@ -39,7 +38,6 @@ export class Mirror {
   private readonly pages: PageRows
   private readonly owner: string
   private readonly peers: Peers
-  private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
@@ -59,12 +57,10 @@ export class Mirror {
     })
   }
 
-  /** Takes the folder back once the build that took it over has stopped, as after a failed deploy. */
   beat(): void {
     this.db.transaction(() => this.peers.beat(this.owner))
     this.peers.follow()
-    this.beatsAlone = this.isTaken && this.peers.living().every(peer => peer.build === this.owner) ? this.beatsAlone + 1 : 0
-    if (this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS) this.take()
+    if (this.peers.mayTakeBack(this.owner, this.isTaken)) this.take()
   }
 
   /** Whether a server without Redis has used the file since it last followed the log. */

@@ -67,9 +67,8 @@ export class PageRows {
     const range = 'route > ? AND route >= ? AND route < ? AND instr(route, ?) ORDER BY route LIMIT ?'
     const bounds = [after, prefix, prefix + LAST, search, limit]
     if (tag === undefined) return this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
-    return this.isCommon(tag)
-      ? this.db.all(`SELECT pages.* FROM pages CROSS JOIN page_tags ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
-      : this.db.all(`SELECT pages.* FROM page_tags CROSS JOIN pages ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
+    const tables = this.isCommon(tag) ? 'pages CROSS JOIN page_tags' : 'page_tags CROSS JOIN pages'
+    return this.db.all(`SELECT pages.* FROM ${tables} ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
   }
 
   /** Past a tenth of the site, walking the routes in order beats sorting the tag's pages. */

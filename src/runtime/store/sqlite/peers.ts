@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
-import { awaitLaggards, DEAD_AFTER_MS, isRunning } from '../liveness'
+import { awaitLaggards, DEAD_AFTER_MS, HEARTBEAT_MS, isRunning } from '../liveness'
 import type { Database } from './database'
 
 const CHANGES_KEPT_MS = 60_000
@@ -21,6 +21,7 @@ export class Peers {
   readonly id: string = randomUUID()
   private readonly space = pidSpace()
   private seen = 0
+  private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly forget: (route?: string) => void) {}
 
@@ -64,6 +65,12 @@ export class Peers {
     return this.db
       .all<{ id: string, build: string, seen: number, space: string, pid: number }>('SELECT * FROM processes WHERE beat_at > ? ORDER BY rowid', Date.now() - DEAD_AFTER_MS)
       .filter(({ space, pid }) => space !== this.space || isRunning(pid))
+  }
+
+  /** Ask once a beat. Whether the build that took the file from this one has stopped, as after a failed deploy. */
+  mayTakeBack(build: string, isTaken: boolean): boolean {
+    this.beatsAlone = isTaken && this.living().every(peer => peer.build === build) ? this.beatsAlone + 1 : 0
+    return this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS
   }
 
   settle(): Promise<void> {

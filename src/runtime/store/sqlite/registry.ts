@@ -21,7 +21,6 @@ export class SqliteRegistry implements Registry {
   private listener: (route?: string) => void = () => {}
   /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
   private isRetired = false
-  private beatsAlone = 0
   private followedAt = Date.now()
   readonly placesBundles = true
   isLeader = false
@@ -85,11 +84,8 @@ export class SqliteRegistry implements Registry {
   beat(): void {
     const { build } = this.parts
     this.db.transaction(() => this.peers.beat(build))
-    const living = this.peers.living()
-    this.isLeader = !this.isRetired && living.find(peer => peer.build === build)?.id === this.peers.id
-    // The build that took over has stopped, as after a failed deploy.
-    this.beatsAlone = this.isRetired && living.every(peer => peer.build === build) ? this.beatsAlone + 1 : 0
-    if (this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS && !this.isCurrentBuild()) this.switchBuild()
+    this.isLeader = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id
+    if (this.peers.mayTakeBack(build, this.isRetired) && !this.isCurrentBuild()) this.switchBuild()
   }
 
   async clock(): Promise<number> {
