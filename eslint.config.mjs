@@ -1,6 +1,8 @@
+import { readdirSync } from 'node:fs'
 import { createConfigForNuxt } from '@nuxt/eslint-config/flat'
+import { layerRules } from './eslint.layers.mjs'
 
-const APPS = ['./playground', ...['shop', 'site', 'sessions', 'modules', 'typed'].map(name => `./test/fixtures/${name}`)]
+const APPS = ['./playground', ...readdirSync(new URL('test/fixtures', import.meta.url)).map(name => `./test/fixtures/${name}`)]
 
 export default createConfigForNuxt({
   features: { tooling: true, stylistic: true },
@@ -8,4 +10,11 @@ export default createConfigForNuxt({
 }).append({
   files: ['**/*.vue'],
   rules: { 'vue/max-attributes-per-line': 'off' },
-})
+}, {
+  files: ['src/**/*.ts'],
+  rules: {
+    'curly': ['error', 'multi-line'],
+    // A message or a pattern reads best in one piece.
+    '@stylistic/max-len': ['error', { code: 140, ignorePattern: /['`][^'`]{60,}['`]|= \/.{60,}\//.source, ignoreTemplateLiterals: true }],
+  },
+}, ...layerRules)

@@ -32,7 +32,7 @@ sub vcl_recv {
   if (req.method != "GET" && req.method != "HEAD" || req.http.Authorization || req.http.Cookie ~ "nuxt-jit-draft=") {
     return (pass);
   }
-  # Cookies do not change a stored page. They are still sent on, for live ones.
+  # A page that reads a cookie says so in its Vary.
   return (hash);
 }
 

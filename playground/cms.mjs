@@ -29,9 +29,11 @@ async function answer(req) {
   return product && req.method === 'PATCH' ? announce(Object.assign(product, await json(req))) : product
 }
 
+const keysOf = body => Array.isArray(body) ? body.map(({ id }) => `product:${id}`).join(' ') : ''
+
 createServer((req, res) => {
   answer(req).then(
-    body => res.writeHead(body ? 200 : 404, { 'content-type': 'application/json' }).end(JSON.stringify(body ?? {})),
+    body => res.writeHead(body ? 200 : 404, { 'content-type': 'application/json', 'surrogate-key': keysOf(body) }).end(JSON.stringify(body ?? {})),
     () => res.writeHead(400).end(),
   )
 }).listen(Number(process.env.CMS_PORT ?? 4010), '127.0.0.1')

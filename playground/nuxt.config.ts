@@ -8,6 +8,7 @@ export default defineNuxtConfig({
   compatibilityDate: '2026-12-01',
   telemetry: false,
   jitPrerender: {
+    vary: { cookies: ['currency'] },
     webhooks: { cms: { provider: 'standard' } },
     // The demo runs on plain HTTP.
     session: { client: { read: ['user', 'cart'] }, cookie: { secure: false } },

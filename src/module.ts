@@ -5,18 +5,31 @@ import { provideBuildInfo } from './build/build-info'
 import { watchBuiltPages } from './build/built-pages'
 import { setupDashboard } from './build/dashboard'
 import { addAutoImports } from './build/imports'
+import { warnOfZeroRuntime } from './build/og-image'
+import { bundlePackThread } from './build/pack-thread'
 import { findOtherTarget } from './build/preset'
 import { setupProviders } from './build/providers'
 import { setupRouteRules } from './build/route-rules'
 import { setupSessions } from './build/sessions'
-import { asFatal } from './runtime/errors'
-import { type JitOptions, resolveOptions } from './runtime/options'
+import { setupTaps } from './build/taps'
+import { asFatal } from './runtime/core/errors'
+import { type JitOptions, resolveOptions } from './runtime/server/options'
 
-export type * from './runtime/types'
+export type * from './runtime/core/answers'
 export type * from './runtime/cdn/types'
 export type { LogEvent } from './runtime/observe/types'
 export type * from './runtime/session/types'
-export type * from './runtime/webhooks/types'
+export type {
+  Delivery,
+  WebhookAnswer,
+  WebhookChange,
+  WebhookConfig,
+  WebhookContext,
+  WebhookPayload,
+  WebhookProvider,
+} from './runtime/cms/types'
+export type { SourceExchange, SourceReading } from './runtime/render/sources/types'
+export type { JitHooks } from './runtime/server/types'
 export type ModuleOptions = Partial<JitOptions>
 
 async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
@@ -32,7 +45,10 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   nuxt.options.build.transpile.push(resolve('runtime'), resolve('nitro-preset'))
   addAutoImports(nuxt, resolver)
   // The package's own types, so that hooks are typed and `SessionData` can be augmented in server code too.
-  addTypeTemplate({ filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('types.mjs'))}\n` }, { nuxt: true, nitro: true })
+  addTypeTemplate(
+    { filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('types.mjs'))}\n` },
+    { nuxt: true, nitro: true },
+  )
   addServerPlugin(resolve('runtime/server/plugins/tag-header'))
   await setupProviders(options)
   if (hasSessions) await setupSessions(session, apiBase, resolver)
@@ -41,14 +57,21 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   provideBuildInfo(nuxt, configured, addApiRoutes(nuxt, routes, apiBase, resolver, logger), otherTarget ? () => [] : watchBuiltPages(nuxt))
   if (otherTarget) {
     const sessions = hasSessions ? '' : ' So are sessions, unless you set jitPrerender.session.'
-    return logger.warn(`Building for ${otherTarget}, so stored pages, invalidation and the management API are switched off. To have them, run \`nuxt build\` without a preset.${sessions}`)
+    return logger.warn(
+      `Building for ${otherTarget}, so stored pages, invalidation and the management API are switched off. To have them, run \`nuxt build\` without a preset.${sessions}`,
+    )
   }
 
   if (!nuxt.options.dev) nuxt.options.nitro.preset = resolve('nitro-preset')
   setupRouteRules(nuxt)
+  setupTaps(nuxt, logger)
+  warnOfZeroRuntime(nuxt, logger)
+  bundlePackThread(resolver)
   setupDashboard(nuxt, apiBase, resolver)
-  for (const name of ['lifecycle', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags']) addServerPlugin(resolve('runtime/server/plugins', name))
-  for (const name of ['payload.server', 'draft.server', 'revalidate-payloads.client']) addPlugin(resolve('runtime/app', name))
+  for (const name of ['sources', 'lifecycle', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags']) {
+    addServerPlugin(resolve('runtime/server/plugins', name))
+  }
+  for (const name of ['payload.server', 'draft.server', 'payloads.client']) addPlugin(resolve('runtime/app', name))
 }
 
 export default defineNuxtModule<ModuleOptions>({

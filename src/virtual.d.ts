@@ -1,6 +1,6 @@
 declare module '#nuxt-jit/build' {
-  export const build: import('./runtime/prerender/deploy').BuildInfo
-  export const configured: Partial<import('./runtime/options').JitOptions>
+  export const build: import('./runtime/jobs/deploy').BuildInfo
+  export const configured: Partial<import('./runtime/server/options').JitOptions>
 }
 
 declare module '#nitro-internal-virtual/public-assets-data' {
@@ -25,6 +25,10 @@ declare module '#build/nuxt-jit.mjs' {
 
 declare module '#nuxt-jit/providers' {
   export const ownProviders: Record<string, unknown>
+}
+
+declare module '#nuxt-jit/pack-thread' {
+  export const packThreadUrl: string
 }
 
 declare module '#nuxt-jit/dashboard' {

@@ -4,6 +4,7 @@
     <nav>
       <NuxtLink v-for="(name, room) in ROOMS" :key="room" :to="`/rooms/${room}`" no-prefetch>{{ name }}</NuxtLink>
     </nav>
+    <CurrencyPicker />
     <AccountLink />
     <NuxtLink to="/edit" class="button">Edit a product</NuxtLink>
   </header>

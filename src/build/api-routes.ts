@@ -1,6 +1,6 @@
 import type { Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
-import type { Log } from '../runtime/log'
+import type { Log } from '../runtime/core/log'
 
 type Routes = Record<string, { file: string, method: string }>
 
@@ -24,7 +24,8 @@ export const MANAGEMENT_ROUTES: Routes = {
   '/_draft/exit': { file: 'draft', method: 'get' },
 }
 
-export const webhookRoutes = (names: string[]): Routes => Object.fromEntries(names.map(name => [`/webhooks/${name}`, { file: 'webhook', method: 'post' }]))
+export const webhookRoutes = (names: string[]): Routes =>
+  Object.fromEntries(names.map(name => [`/webhooks/${name}`, { file: 'webhook', method: 'post' }]))
 
 const shapeOf = (route = ''): string => route.replace(/:[^/]+/g, ':').replace(/\/$/, '')
 
@@ -37,11 +38,18 @@ export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { reso
       const route = apiBase + path
       const rivals = theirs.filter(handler => shapeOf(handler.route) === shapeOf(route))
       if (rivals.some(handler => !handler.method || handler.method.toLowerCase() === method)) {
-        logger.warn(`The app defines ${route}, so nuxt-jit's own route is left out. Set jitPrerender.apiBase, such as "/api/jit", to have both.`)
+        logger.warn(
+          `The app defines ${route}, so nuxt-jit's own route is left out. Set jitPrerender.apiBase, such as "/api/jit", to have both.`,
+        )
         continue
       }
       // Without a method of its own, a route can tell a caller which one to use.
-      nitro.options.handlers.push({ route, method: rivals.length ? method as 'get' : undefined, handler: resolve('runtime/server/routes', file), lazy: true })
+      nitro.options.handlers.push({
+        route,
+        method: rivals.length ? (method as 'get') : undefined,
+        handler: resolve('runtime/server/routes', file),
+        lazy: true,
+      })
       added.push(route)
     }
   })

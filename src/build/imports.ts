@@ -2,7 +2,7 @@ import { addImports, addServerImports, type Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 
 export function addAutoImports(nuxt: Nuxt, { resolve }: Resolver): void {
-  addImports({ name: 'useCacheTags', from: resolve('runtime/app/cache-tags') })
+  addImports(['useCacheTags', 'useCacheExpiry'].map(name => ({ name, from: resolve('runtime/app/cache-tags') })))
   // Swapped among the presets, as Nuxt warns of a name that `addImports` takes over.
   nuxt.hook('imports:sources', (presets) => {
     for (const preset of presets) {
@@ -12,9 +12,12 @@ export function addAutoImports(nuxt: Nuxt, { resolve }: Resolver): void {
   })
 
   addServerImports([
-    { name: 'useCacheTags', from: resolve('runtime/server/utils/cache-tags') },
-    { name: 'isDraftMode', from: resolve('runtime/server/utils/draft') },
+    ...['useCacheTags', 'useCacheExpiry'].map(name => ({ name, from: resolve('runtime/server/utils/cache-tags') })),
+    { name: 'isDraftMode', from: resolve('runtime/draft/is-draft-mode') },
     ...['defineTaggedFunction', 'defineTaggedHandler'].map(name => ({ name, from: resolve('runtime/server/utils/tagged') })),
-    ...['generateRoutes', 'invalidateTags', 'invalidateRoutes', 'deleteRoutes'].map(name => ({ name, from: resolve('runtime/server/utils/operations') })),
+    ...['generateRoutes', 'invalidateTags', 'invalidateRoutes', 'invalidateSources', 'deleteRoutes'].map(name => ({
+      name,
+      from: resolve('runtime/server/utils/operations'),
+    })),
   ])
 }

@@ -2,7 +2,18 @@ import type { Nuxt } from '@nuxt/schema'
 import { provider } from 'std-env'
 
 /** Hosts for which Nitro picks a preset of its own accord. */
-const HOSTS = new Set(['aws_amplify', 'azure_static', 'cloudflare_pages', 'cloudflare_workers', 'firebase_app_hosting', 'netlify', 'stormkit', 'vercel', 'cleavr', 'zeabur'])
+const HOSTS = new Set([
+  'aws_amplify',
+  'azure_static',
+  'cloudflare_pages',
+  'cloudflare_workers',
+  'firebase_app_hosting',
+  'netlify',
+  'stormkit',
+  'vercel',
+  'cleavr',
+  'zeabur',
+])
 
 /** The target that the user chose in place of a Node server, if any. Ours extends `node-server`. */
 export function findOtherTarget(nuxt: Nuxt): string | undefined {

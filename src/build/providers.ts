@@ -2,11 +2,11 @@ import { existsSync } from 'node:fs'
 import { addServerTemplate, resolvePath } from '@nuxt/kit'
 import { resolveCdnOptions } from '../runtime/cdn/options'
 import { CDN_PROVIDERS } from '../runtime/cdn/providers/index'
-import { JitError, quote } from '../runtime/errors'
-import type { JitOptions } from '../runtime/options'
-import { findProvider } from '../runtime/providers'
-import { resolveWebhooks } from '../runtime/webhooks/options'
-import { WEBHOOK_PROVIDERS } from '../runtime/webhooks/providers/index'
+import { resolveWebhooks } from '../runtime/cms/options'
+import { WEBHOOK_PROVIDERS } from '../runtime/cms/providers/index'
+import { JitError, quote } from '../runtime/core/errors'
+import { findProvider } from '../runtime/core/providers'
+import type { JitOptions } from '../runtime/server/options'
 
 export const isPath = (name: string): boolean => /^[./~@]|^[a-z]:[/\\]/i.test(name)
 
@@ -24,7 +24,12 @@ export async function setupProviders({ webhooks, cdn }: JitOptions): Promise<voi
       continue
     }
     const file = await resolvePath(name)
-    if (!existsSync(file)) throw new JitError(`The file ${quote(name)} of jitPrerender.${option} was not found.`, 'Give the path of a file whose default export is a provider.')
+    if (!existsSync(file)) {
+      throw new JitError(
+        `The file ${quote(name)} of jitPrerender.${option} was not found.`,
+        'Give the path of a file whose default export is a provider.',
+      )
+    }
     files.set(name, file)
   }
   addServerTemplate({ filename: '#nuxt-jit/providers', getContents: () => exportByName('ownProviders', files) })

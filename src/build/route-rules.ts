@@ -1,4 +1,7 @@
 import type { Nuxt } from '@nuxt/schema'
+import type { NitroConfig } from 'nitropack/types'
+
+export const hasIsrRule = ({ routeRules = {} }: NitroConfig): boolean => Object.values(routeRules).some(rule => rule?.isr)
 
 /** Makes every page storable unless the app has `isr` rules of its own, and inlines payloads. */
 export function setupRouteRules(nuxt: Nuxt): void {
@@ -8,6 +11,6 @@ export function setupRouteRules(nuxt: Nuxt): void {
   nuxt.hook('nitro:config', (config) => {
     const rules = config.routeRules ??= {}
     // Without server rendering, every URL would store the same empty shell.
-    if (nuxt.options.ssr && !Object.values(rules).some(rule => rule?.isr)) rules['/**'] = { isr: true, ...rules['/**'] }
+    if (nuxt.options.ssr && !hasIsrRule(config)) rules['/**'] = { isr: true, ...rules['/**'] }
   })
 }

@@ -3,7 +3,7 @@ import { isBuiltin } from 'node:module'
 import { resolvePath } from '@nuxt/kit'
 import { resolveModulePath } from 'exsolve'
 import { builtinDrivers } from 'unstorage'
-import { JitError, quote } from '../runtime/errors'
+import { JitError, quote } from '../runtime/core/errors'
 import { exportByName, isPath } from './providers'
 
 const NATIVE = ['sqlite', 'redis']
@@ -16,18 +16,26 @@ async function locate(driver: string): Promise<string> {
   if (isPath(driver)) {
     const file = await resolvePath(driver)
     if (existsSync(file)) return file
-    throw new JitError(`The session driver ${quote(driver)} was not found.`, 'Give the path of a file whose default export is an unstorage driver.')
+    throw new JitError(
+      `The session driver ${quote(driver)} was not found.`,
+      'Give the path of a file whose default export is an unstorage driver.',
+    )
   }
   if (!Object.hasOwn(builtinDrivers, driver)) {
     const known = new Set([...NATIVE, ...Object.keys(builtinDrivers).filter(name => name === name.toLowerCase())])
-    throw new JitError(`There is no session driver ${quote(driver)}.`, `Set jitPrerender.session.driver to a path such as "./server/driver.ts", or to one of: ${[...known].join(', ')}.`)
+    throw new JitError(
+      `There is no session driver ${quote(driver)}.`,
+      `Set jitPrerender.session.driver to a path such as "./server/driver.ts", or to one of: ${[...known].join(', ')}.`,
+    )
   }
   const file = fromHere(builtinDrivers[driver as keyof typeof builtinDrivers])
   const missing = [...readFileSync(file, 'utf8').matchAll(/\bfrom "([^".][^"]*)"/g)]
     .map(match => match[1]!)
     .filter(id => !isBuiltin(id) && !resolveModulePath(id, { from: file, try: true }))
     .map(id => /^(?:@[^/]+\/)?[^/]+/.exec(id)![0])
-  if (missing.length) throw new JitError(`The session driver ${quote(driver)} needs a package that is missing.`, `Run: npm install ${missing.join(' ')}`)
+  if (missing.length) {
+    throw new JitError(`The session driver ${quote(driver)} needs a package that is missing.`, `Run: npm install ${missing.join(' ')}`)
+  }
   return file
 }
 

@@ -7,7 +7,9 @@ export async function setupSessions(configured: SessionConfig, apiBase: string, 
   const drivers = await bundleDrivers(process.env.NUXT_JIT_PRERENDER_SESSION_DRIVER || driver)
   addServerTemplate({ filename: '#nuxt-jit/session-drivers', getContents: () => drivers })
   addServerPlugin(resolve('runtime/server/session/plugin'))
-  addServerImports(['useServerSession', 'listSessions', 'destroySessions'].map(name => ({ name, from: resolve('runtime/server/utils/session') })))
+  addServerImports(
+    ['useServerSession', 'listSessions', 'destroySessions'].map(name => ({ name, from: resolve('runtime/server/utils/session') })),
+  )
 
   addTemplate({ filename: 'nuxt-jit.mjs', getContents: () => `export const sessionRoute = ${JSON.stringify(`${apiBase}/_session`)}` })
   addImports({ name: 'useSession', from: resolve('runtime/app/session') })

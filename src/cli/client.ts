@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describeError, JitError, quote } from '../runtime/errors.js'
+import { describeError, JitError, quote } from '../runtime/core/errors.js'
+import type { Status } from '../runtime/observe/types'
 
 export interface Connection {
   'url'?: string
@@ -9,7 +10,8 @@ export interface Connection {
 }
 
 /** A public host gets HTTPS, as the first request carries the token. */
-const schemeFor = (address: string): string => /^(?:localhost|127\.[\d.]+|\[::1\]|[^/]*:(?!443\b)\d+)(?:\/|$)/.test(address) ? 'http' : 'https'
+const schemeFor = (address: string): string =>
+  /^(?:localhost|127\.[\d.]+|\[::1\]|[^/]*:(?!443\b)\d+)(?:\/|$)/.test(address) ? 'http' : 'https'
 
 /** The management API of one server. */
 export class Client {
@@ -21,7 +23,9 @@ export class Client {
     const { env } = process
     const given = flags.url || env.NUXT_JIT_PRERENDER_URL || `localhost:${env.NITRO_PORT || env.PORT || 3000}`
     this.url = (given.includes('://') ? given : `${schemeFor(given)}://${given}`).replace(/\/+$/, '')
-    if (!/^https?:/.test(this.url) || !URL.canParse(this.url)) throw new JitError(`--url cannot be ${quote(given)}.`, 'Give the site\'s address, such as http://localhost:3000.')
+    if (!/^https?:/.test(this.url) || !URL.canParse(this.url)) {
+      throw new JitError(`--url cannot be ${quote(given)}.`, 'Give the site\'s address, such as http://localhost:3000.')
+    }
     this.api = `${this.url}/${(flags['api-base'] ?? 'api').replace(/^\/|\/$/g, '')}`
     this.tokenFile = join(flags['data-dir'] || env.NUXT_JIT_PRERENDER_DATA_DIR || '.data/jit', 'token')
   }
@@ -36,15 +40,34 @@ export class Client {
     }
   }
 
+  /** None for a site with one. If the server cannot be asked, the command's own call says why. */
+  origins(): Promise<string[]> {
+    return this.call<Status>('GET', '/_jit/status').then(status => status.origins ?? [], () => [])
+  }
+
   async call<Answer>(method: string, path: string, body?: object): Promise<Answer> {
     const headers = { 'authorization': `Bearer ${this.token()}`, 'content-type': 'application/json' }
     const response = await fetch(this.api + path, { method, headers, body: JSON.stringify(body), redirect: 'manual' }).catch((error) => {
-      throw new JitError(`${this.url} cannot be reached: ${error.cause?.code ?? describeError(error.cause ?? 'the request is not valid')}.`, 'Start the server, or give its address with --url.', 503)
+      throw new JitError(
+        `${this.url} cannot be reached: ${error.cause?.code ?? describeError(error.cause ?? 'the request is not valid')}.`,
+        'Start the server, or give its address with --url.',
+        503,
+      )
     })
     const answer = await response.json().catch(() => undefined)
     if (response.ok && answer) return answer
-    if (response.status === 401) throw new JitError('The token is missing or wrong.', `Set NUXT_JIT_PRERENDER_TOKEN, or point --data-dir at the server's data folder. It was looked for in ${this.tokenFile}.`, 401)
+    if (response.status === 401) {
+      throw new JitError(
+        'The token is missing or wrong.',
+        `Set NUXT_JIT_PRERENDER_TOKEN, or point --data-dir at the server's data folder. It was looked for in ${this.tokenFile}.`,
+        401,
+      )
+    }
     if (answer?.fix) throw new JitError(answer.error, answer.fix, response.status)
-    throw new JitError(`${this.api}${path.split('?')[0]} answered ${response.status}, and not as nuxt-jit does.`, 'Check --url, with the app\'s baseURL, and --api-base.', response.status)
+    throw new JitError(
+      `${this.api}${path.split('?')[0]} answered ${response.status}, and not as nuxt-jit does.`,
+      'Check --url, with the app\'s baseURL, and --api-base.',
+      response.status,
+    )
   }
 }

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util'
 import { type ArgsDef, type CommandDef, defineCommand } from 'citty'
-import { describeError, JitError } from '../runtime/errors.js'
+import { describeError, JitError } from '../runtime/core/errors.js'
 import { Client, type Connection } from './client'
 import { print, printError } from './output'
 
@@ -10,7 +10,9 @@ interface Flag {
   type: 'string' | 'boolean' | 'list'
 }
 
-type Values<Flags extends Record<string, Flag>> = { [Name in keyof Flags]?: { string: string, boolean: boolean, list: string[] }[Flags[Name]['type']] }
+type Values<Flags extends Record<string, Flag>> = {
+  [Name in keyof Flags]?: { string: string, boolean: boolean, list: string[] }[Flags[Name]['type']]
+}
 
 /** What a command found: `answer` for `--json`, `lines` for people. */
 export interface Report {
@@ -34,8 +36,14 @@ const COMMON: Record<string, Flag> = {
 }
 
 /** Node's parser, as citty's keeps only the last of a repeated flag, and passes over a misspelt one. */
-function parse(args: string[], flags: Record<string, Flag>, allowPositionals: boolean): { values: Record<string, unknown>, positionals: string[] } {
-  const options = Object.fromEntries(Object.entries(flags).map(([name, { type }]) => [name, type === 'list' ? { type: 'string' as const, multiple: true } : { type }]))
+function parse(
+  args: string[],
+  flags: Record<string, Flag>,
+  allowPositionals: boolean,
+): { values: Record<string, unknown>, positionals: string[] } {
+  const options = Object.fromEntries(
+    Object.entries(flags).map(([name, { type }]) => [name, type === 'list' ? { type: 'string' as const, multiple: true } : { type }]),
+  )
   try {
     return parseArgs({ args, options, allowPositionals })
   }
@@ -45,9 +53,17 @@ function parse(args: string[], flags: Record<string, Flag>, allowPositionals: bo
 }
 
 /** Exits with 1 if a route or a purge failed, and with 2 if the call itself did. */
-export function command<const Flags extends Record<string, Flag>>({ name, description, positionals, flags, run }: Command<Flags>): CommandDef {
+export function command<const Flags extends Record<string, Flag>>({
+  name,
+  description,
+  positionals,
+  flags,
+  run,
+}: Command<Flags>): CommandDef {
   const all = { ...flags, ...COMMON }
-  const args: ArgsDef = Object.fromEntries(Object.entries(all).map(([key, flag]) => [key, { ...flag, type: flag.type === 'boolean' ? 'boolean' : 'string' }]))
+  const args: ArgsDef = Object.fromEntries(
+    Object.entries(all).map(([key, flag]) => [key, { ...flag, type: flag.type === 'boolean' ? 'boolean' : 'string' }]),
+  )
   if (positionals) args[positionals[0]] = { type: 'positional', required: false, description: positionals[1] }
   return defineCommand({
     meta: { name, description },

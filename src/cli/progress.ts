@@ -17,9 +17,17 @@ export class Progress {
     const rate = (done - (this.doneAtStart ??= done)) / elapsed * 1000
     if (stderr.isTTY ? elapsed < QUIET_MS : Date.now() - this.shownAt < LINE_EVERY_MS) return
     this.shownAt = Date.now()
-    const text = [`${count(done)} of ${count(total)}`, failed && `${count(failed)} failed`, rate && `${rate.toFixed(rate < 10 ? 1 : 0)}/s, ${duration((total - done) / rate * 1000)} left`].filter(Boolean).join(', ')
-    const filled = Math.round(BAR_WIDTH * done / (total || 1))
-    stderr.write(stderr.isTTY ? `\r${`${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')} ${text}`.slice(0, (stderr.columns || 80) - 1)}\x1B[K` : `${text}\n`)
+    const text = [
+      `${count(done)} of ${count(total)}`,
+      failed && `${count(failed)} failed`,
+      rate && `${rate.toFixed(rate < 10 ? 1 : 0)}/s, ${duration(((total - done) / rate) * 1000)} left`,
+    ]
+      .filter(Boolean)
+      .join(', ')
+    const filled = Math.round((BAR_WIDTH * done) / (total || 1))
+    stderr.write(
+      stderr.isTTY ? `\r${`${'█'.repeat(filled).padEnd(BAR_WIDTH, '░')} ${text}`.slice(0, (stderr.columns || 80) - 1)}\x1B[K` : `${text}\n`,
+    )
   }
 
   clear(): void {

@@ -1,7 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { errorCode, JitError, quote } from '../runtime/errors.js'
-import { decodeText } from '../runtime/prerender/input.js'
+import { errorCode, JitError, quote } from '../runtime/core/errors.js'
+import { decodeText } from '../runtime/core/input.js'
+import type { Client } from './client'
 
 const FULL_URL = /^https?:\/\/([^/?#]*)([/?#].*)?$/i
 
@@ -18,10 +19,17 @@ async function readText(file: string): Promise<string> {
 }
 
 /** A spreadsheet quotes a cell that has a comma, and DOS tools end a file with ^Z. */
-const clean = (line: string): string => line.replaceAll('\x1A', '').trim().replace(/^"(.*)"$/, (_, cell: string) => cell.replaceAll('""', '"').trim())
+const clean = (line: string): string =>
+  line
+    .replaceAll('\x1A', '')
+    .trim()
+    .replace(/^"(.*)"$/, (_, cell: string) => cell.replaceAll('""', '"').trim())
 
-/** The routes of the arguments and of the files. A full URL gives its path, so a list from production also works on staging. */
-export async function collectRoutes(given: string[], files: string[] = [], siteUrl: string): Promise<string[]> {
+/**
+ * The routes of the arguments and of the files. A full URL gives its path, so a list from production
+ * also works on staging, unless it picks one of a site's several origins.
+ */
+export async function collectRoutes(given: string[], files: string[] = [], client: Client): Promise<string[]> {
   const entries = given.map(text => ({ text, place: 'The argument' }))
   for (const file of files) {
     for (const [index, line] of (await readText(file)).split(/\r\n?|\n/).entries()) {
@@ -30,17 +38,23 @@ export async function collectRoutes(given: string[], files: string[] = [], siteU
     }
   }
 
-  const base = new URL(siteUrl).pathname.replace(/\/$/, '')
+  const base = new URL(client.url).pathname.replace(/\/$/, '')
+  const origins = entries.some(({ text }) => FULL_URL.test(text)) ? await client.origins() : []
   let firstHost: string | undefined
-  return [...new Set(entries.map(({ text, place }) => {
+
+  function toRoute({ text, place }: { text: string, place: string }): string {
     const [, host, path = '/'] = FULL_URL.exec(text) ?? []
     if (host === undefined) {
       if (text.startsWith('/')) return text
       throw new JitError(`${place} ${quote(text)} is neither a path nor a URL.`, 'Start it with "/" or "https://".')
     }
+    if (URL.canParse(text) && origins.includes(new URL(text).origin)) return text
     const site = host.toLowerCase().replace(/^www\./, '')
-    if ((firstHost ??= site) !== site) throw new JitError(`${place} ${quote(text)} is not on ${firstHost}, as the URLs before it are.`, 'List one site.')
+    if ((firstHost ??= site) !== site) {
+      throw new JitError(`${place} ${quote(text)} is not on ${firstHost}, as the URLs before it are.`, 'List one site.')
+    }
     const rest = `${path}/`.startsWith(`${base}/`) ? path.slice(base.length) : path
     return rest.startsWith('/') ? rest : `/${rest}`
-  }))]
+  }
+  return [...new Set(entries.map(toRoute))]
 }

@@ -1,8 +1,15 @@
-import '#nitro-internal-pollyfills'
-import { useNitroApp } from 'nitropack/runtime'
-import { trapUnhandledNodeErrors } from 'nitropack/runtime/internal'
-import { isRenderThread } from '../runtime/server/threads/render-thread'
-import { listen } from './listen'
+import '../runtime/server/host/polyfills'
+import { isRenderThread } from '../runtime/render/threads/render-thread'
+import { withStoredPages } from '../runtime/server/front'
+import { listen, trapUnhandledErrors } from '../runtime/server/host/listen'
+import { useSettings } from '../runtime/server/settings'
 
-if (!isRenderThread) listen(useNitroApp())
-trapUnhandledNodeErrors()
+function announce(address: string): void {
+  const { options, log } = useSettings()
+  // Tools that wait for a Nitro server look for this line, bare.
+  const print = options.ci ? log.info : console.log
+  print(`Listening on ${address}`)
+}
+
+if (!isRenderThread) listen(withStoredPages, useSettings().site.base, announce)
+trapUnhandledErrors()

@@ -5,7 +5,7 @@ import { expect, it } from 'vitest'
 import { buildFixture } from '../support/build'
 import { jobEnds, routesOf, startServers, visitAll } from '../support/cluster'
 import { tempDir } from '../support/processes'
-import { startSite } from '../support/site'
+import { REBUILT, startSite } from '../support/site'
 
 await buildFixture('site')
 const shared = { dataDir: tempDir(), options: { OUTPUT_DIR: tempDir() } }
@@ -79,7 +79,7 @@ it('runs a job once, and takes it over when its process is killed', async () => 
 it('lets an old build store nothing once a new one has started, and loses no invalidation that it takes', async () => {
   publish('/deploy', 'v1')
   await b.get('/deploy')
-  const { app: next } = await startSite({ ...shared, cms, config: { appId: 'rebuilt' } })
+  const { app: next } = await startSite({ ...shared, cms, config: REBUILT })
   await expect.poll(async () => (await b.get('/deploy')).cache).toBe('BYPASS')
   await expect.poll(() => visitAll([next], '/deploy')).toEqual(['HIT v1'])
   publish('/deploy', 'v2')

@@ -7,7 +7,7 @@ import { fileOf, jobEnds, routesOf, startServers, visitAll } from '../support/cl
 import { run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startRedis } from '../support/redis'
-import { startSite, titleOf } from '../support/site'
+import { REBUILT, startSite, titleOf } from '../support/site'
 
 describeWith('redis-server', 'three machines', () => {
   let redis, cms, apps, publish, a, b, c
@@ -155,7 +155,7 @@ describeWith('redis-server', 'a cluster', () => {
     const { cms, apps: [old], publish } = await startServers({ options })
     publish('/page', 'v1')
     await old.generate(['/page'])
-    const { app: next } = await startSite({ cms, options, config: { appId: 'rebuilt' } })
+    const { app: next } = await startSite({ cms, options, config: REBUILT })
     await expect.poll(() => next.routes('prefix=/page')).toMatchObject([{ state: 'fresh' }])
 
     for (const [app, version] of [[old, 'v2'], [next, 'v3']]) {

@@ -18,7 +18,8 @@ it('gives the editor live, private renders in preview mode, and others the store
   expect([response.status, response.headers.location, response.headers['set-cookie'][0]]).toEqual([303, '/story', expect.stringContaining('HttpOnly')])
   const draft = await app.get('/story', { headers })
   expect(draft).toMatchObject({ cache: 'BYPASS', text: expect.stringMatching(/secret draft.*previewing/), headers: { 'cache-control': 'private, no-store', 'x-robots-tag': 'noindex' } })
-  expect((await app.get('/story/_payload.json', { headers })).text).toContain('secret draft')
+  // Without data in the payload, the editor's browser loads the draft itself.
+  expect(JSON.parse((await app.get('/story/_payload.json', { headers })).text)).toEqual([{ data: 1 }, {}])
   expect(await app.get('/story')).toMatchObject({ cache: 'HIT', text: expect.not.stringMatching(/secret draft|previewing/) })
 })
 

@@ -29,7 +29,7 @@ describeWith('varnishd', 'Varnish with the shipped VCL', () => {
 
     cms.set('/post', { title: 'Second', tags: ['post:p1'] })
     const { job } = await deliver(front, 'sanity', { _id: 'p1', _type: 'post' })
-    await expect.poll(() => front.api('GET', `/jobs/${job}`)).toEqual({ status: 200, id: job, state: 'done', total: 1, done: 1, failed: 0 })
+    await expect.poll(() => front.api('GET', `/jobs/${job}`)).toEqual({ status: 200, id: job, state: 'done', total: 2, done: 2, failed: 0 })
     for (const url of urls) expect((await front.get(url)).text).toContain('Second')
     expect([await cacheOf('/post'), await cacheOf('/other')]).toEqual(['HIT', 'HIT'])
     expect((await front.get('/post')).headers).not.toHaveProperty('xkey')

@@ -16,14 +16,17 @@ const EVENTS = {
   standard: [{ type: 'ping' }, [{ tags: ['a', 'b'] }, ['a', 'b']], [{ type: 'post.deleted', data: { tags: 'a' } }, ['a']]],
   contentful: [{}, ...['publish', 'unpublish', 'delete'].map(action => [{ sys }, post('e1'), topic('x-contentful-topic', `ContentManagement.Entry.${action}`)])],
   sanity: [{}, [{ _id: 'p1', _type: 'post' }, post('p1')], ['null', ['p1'], topic('sanity-document-id', 'p1')]],
-  storyblok: [{ action: 'entries_updated' }, ...['published', 'unpublished', 'deleted'].map(action => [{ action, space_id: 7, story_id: 42 }, ['42']])],
+  storyblok: [{ action: 'added', user_id: 3 }, ...['published', 'unpublished', 'deleted'].map(action => [{ action, space_id: 7, story_id: 42 }, ['42']])],
   strapi: [{ event: 'trigger-test' }, ...['publish', 'unpublish', 'delete'].map(action => [{ event: `entry.${action}`, model: 'post', entry: { id: 9, documentId: 'd1' } }, post('d1')])],
   directus: [{ event: 'auth.login' }, [{ collection: 'post', key: 5, payload: {} }, post('5')], [{ collection: 'post', keys: ['5', '6'], payload: { status: 'draft' } }, [...post('5'), 'post:6', '6']], [{ collection: 'post', payload: ['5'] }, post('5')]],
   prismic: [{ type: 'test-trigger' }, [{ type: 'api-update', documents: ['Zx1', 'Zx2'] }, ['Zx1', 'Zx2']]],
   datocms: [{ entity_type: 'maintenance_mode', entity: { id: 'x' } }, ...['publish', 'unpublish', 'delete'].map(action => [dato(action), post('r1')]), [{ entity_type: 'cda_cache_tags', entity: { attributes: { tags: ['N*r;L', '@['] } } }, ['N*r;L', '@[']]],
   hygraph: [{}, ...['publish', 'unpublish', 'delete'].map(operation => [{ operation, data: { __typename: 'post', id: 'c1' } }, post('c1')])],
-  shopify: [{}, [{ id: 11, status: 'draft' }, ['products', 'products:11', '11'], topic('x-shopify-topic', 'products/update')], ['{"id":788032119674292922}', ['products', 'products:788032119674292922', '788032119674292922'], topic('x-shopify-topic', 'products/delete')]],
-  ghost: [{}, [{ post: { current: { id: 'a1' }, previous: { status: 'draft' } } }, post('a1')], [{ post: { current: {}, previous: { id: 'a1' } } }, post('a1')]],
+  shopify: [{}, [{ id: 11, status: 'draft' }, ['products', 'products:11', '11', 'gid://shopify/Product/11'], topic('x-shopify-topic', 'products/update')], ['{"id":788032119674292922}', ['products', 'products:788032119674292922', '788032119674292922', 'gid://shopify/Product/788032119674292922'], topic('x-shopify-topic', 'products/delete')]],
+  ghost: [{ member: { current: { id: 'm1' } } }, [{ post: { current: { id: 'a1' }, previous: { status: 'draft' } } }, post('a1')], [{ post: { current: {}, previous: { id: 'a1' } } }, post('a1')]],
+  wordpress: [{}, [{ entries: [{ type: 'post', id: 7 }] }, post('7')]],
+  drupal: [{}, [{ entries: [{ id: 'u1' }], tags: ['node:1'] }, ['u1', 'node:1']]],
+  payload: [{}, [{ entries: [{ type: 'post', id: 8, createdAt: '2026-01-01' }] }, [...post('8'), '8@2026-01-01']]],
   own: [{}, [{ kind: 'post', key: 3 }, post('3')]],
 }
 
@@ -60,6 +63,14 @@ it.each(['standard', 'contentful', 'sanity', 'hygraph', 'ghost'])('refuses a %s 
   for (const offset of [-600_000, 600_000]) {
     expect(await deliver(app, name, {}, { time: Date.now() + offset })).toMatchObject({ status: 401, error: expect.stringContaining('five minutes') })
   }
+})
+
+it('takes the secret of a free Storyblok space from the URL, and keeps it out of the log', async () => {
+  const send = secret => app.get(`/api/webhooks/storyblok?secret=${secret}`, { method: 'POST', body: '{"story_id":4711}' })
+  expect([(await send('wrong')).status, (await send(SECRET)).status]).toEqual([401, 200])
+  const { webhooks } = await app.api('GET', '/_jit/status')
+  expect(webhooks[0]).toMatchObject({ tags: ['4711'] })
+  expect(app.logs() + JSON.stringify(webhooks)).not.toContain(SECRET)
 })
 
 it('accepts nothing without a secret, and says why', async () => {
@@ -119,7 +130,7 @@ it('renders again after the delay, even across a crash, when the CMS lags behind
 })
 
 it.each([
-  [{ webhooks: { cms: { provider: 'wordpress' } } }, /webhooks\.cms\.provider cannot be "wordpress".*sanity/],
+  [{ webhooks: { cms: { provider: 'joomla' } } }, /webhooks\.cms\.provider cannot be "joomla".*sanity/],
   [{ cdn: { provider: './missing.ts' } }, /missing\.ts.*was not found/],
 ])('stops the build for %j', async (jitPrerender, message) => {
   await expect(startSite({ config: { jitPrerender } })).rejects.toThrow(message)

@@ -73,7 +73,7 @@ it.each([
   [['generate', '--file', fileWith('/a\nURL\n')], 'Line 2'],
   [['generate', '--file', fileWith(Buffer.from('/é', 'latin1'))], 'Save it as UTF-8'],
   [['generate', 'https://a.test/', 'https://b.test/'], 'List one site'],
-  [['invalidate'], '--tag, --route or --all'],
+  [['invalidate'], '--tag, --route, --source or --all'],
   [['status', 'no-such-job'], 'There is no job'],
   [['preview-link', '--ttl', 'soon'], '"ttl" cannot be "soon"'],
   [['purge'], 'no CDN'],

@@ -32,6 +32,19 @@ describeWith('chromium', 'the edit form', () => {
   })
 })
 
+describeWith('chromium', 'the currency', () => {
+  it('is kept in a cookie, whose value has a stored copy of its own', async () => {
+    const { page, complaints } = await openPage(`${shop.url}/products/2`)
+    await page.selectOption('[aria-label=Currency]', 'USD')
+    await expect.poll(() => page.textContent('.price')).toContain('$')
+    await page.reload()
+    const stored = await page.reload()
+    expect([stored.headers()['x-jit-prerender-cache'], await stored.text()]).toEqual(['HIT', expect.stringMatching(/<span>\$\d+</)])
+    expect(await shop.get('/products/2')).toMatchObject({ cache: 'HIT', text: expect.stringMatching(/<span>€\d+</) })
+    expect(complaints).toEqual([])
+  })
+})
+
 describeWith('chromium', 'sessions', () => {
   async function signIn(page, name) {
     await page.click('.account')

@@ -15,7 +15,7 @@ describeWith('nginx', 'the nginx recipe', () => {
 
   it('falls back to the server once, and then sends the same bytes from disk', async () => {
     expect((await front.get('/products/1')).cache).toBe('MISS')
-    for (const path of ['/products/1', '/products/1/', '/products/1/_payload.json']) {
+    for (const path of ['/products/1', '/products/1/_payload.json']) {
       expect(await front.get(path)).toMatchObject({ status: 200, cache: undefined, text: (await app.get(path)).text })
     }
     const { body } = await front.get('/products/1', { headers: { 'accept-encoding': 'gzip' } })
@@ -28,6 +28,11 @@ describeWith('nginx', 'the nginx recipe', () => {
     await cms.rename(2, 'Renamed 2')
     await front.invalidate({ tags: ['product:2'] })
     expect(await front.get('/products/2', { headers: { 'if-modified-since': headers['last-modified'] } })).toMatchObject({ status: 200, text: expect.stringContaining('Renamed 2') })
+  })
+
+  it('leaves the other spelling of a path to the server', async () => {
+    await front.generate(['/products/4'])
+    expect([(await front.get('/products/4/')).cache, (await front.get('/products/4/')).cache]).toEqual(['MISS', 'HIT'])
   })
 
   it('leaves queries and other methods to the server', async () => {

@@ -22,7 +22,7 @@ it('counts pages and payloads, and does the others when one route fails', async 
     status: 200,
     success: true,
     summary: { requested: 2, generated: 2, discovered: 2, total: 4 },
-    results: ['/one', '/two'].map(route => ({ route, success: true, cacheTags: [], discoveredRoutes: [`${route}/_payload.json`] })),
+    results: ['/one', '/two'].map(route => ({ route, success: true, cacheTags: [], learnedTags: [], discoveredRoutes: [`${route}/_payload.json`] })),
   })
   expect(await app.generate(['/missing', '/three'])).toMatchObject({ status: 200, success: false, summary: { requested: 2, generated: 1 } })
 })
@@ -85,7 +85,7 @@ it('lists routes by tag and prefix, a page at a time', async () => {
   const second = await app.api('GET', `/routes?prefix=/list/&limit=2&cursor=${first.cursor}`)
   expect([...first.routes, ...second.routes].map(page => page.route)).toEqual(['/list/1', '/list/2', '/list/3'])
   expect(second.cursor).toBeNull()
-  expect(await app.routes('tag=even')).toEqual([{ route: '/list/2', tags: ['even'], state: 'fresh', renderedAt: expect.any(String), bytes: (await app.get('/list/2')).body.length }])
+  expect(await app.routes('tag=even')).toEqual([{ route: '/list/2', tags: ['even'], learnedTags: [], state: 'fresh', renderedAt: expect.any(String), bytes: (await app.get('/list/2')).body.length }])
 })
 
 it('offers the same operations to server code', async () => {

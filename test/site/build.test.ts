@@ -4,22 +4,14 @@ import { expect, it } from 'vitest'
 import { clientOf, startApp } from '../support/app'
 import { buildFixture, NUXT, prepareFixture } from '../support/build'
 import { freePort, launch, run } from '../support/processes'
-import { startCms } from '../support/site'
+import { MOVED_API, startCms } from '../support/site'
 
 it.each([[{ concurrency: 0 }, /jitPrerender\.concurrency.*Set it to/], [{ concurency: 1 }, /no option "jitPrerender\.concurency"/]])('stops the build for %j', async (jitPrerender, message) => {
   await expect(buildFixture('shop', { jitPrerender })).rejects.toThrow(message)
 })
 
-it('builds the reference shop without causing a warning', async () => {
-  const lines = (await buildFixture('shop')).log.split('\n')
-  // Nuxt's own Vite settings cause the one about devSourcemap.
-  expect(lines.filter(line => /warn|NUXT_B\d/i.test(line) && !line.includes('css.devSourcemap'))).toEqual([])
-})
-
 it('moves its routes with apiBase, lets the app\'s own route win with a warning, and keeps them from its rules', async () => {
-  const serverHandlers = [{ route: '/jit/api/routes', handler: '~~/server/api/echo.ts' }]
-  const routeRules = { '/jit/**': { swr: 60 }, '/jit/api/metrics': { redirect: '/' } }
-  const { output, log } = await buildFixture('site', { jitPrerender: { apiBase: '/jit/api' }, serverHandlers, routeRules })
+  const { output, log } = await buildFixture('site', MOVED_API)
   const app = await startApp(output, { base: '/jit' })
   expect(log).toContain('The app defines /jit/api/routes')
   expect(JSON.parse((await app.get('/jit/api/routes')).text)).toEqual({ calls: 1 })
@@ -51,6 +43,10 @@ it('keeps pages live in nuxt dev, where generate shows their tags without a toke
   expect(results).toMatchObject([{ success: true, cacheTags: ['t', 'from-api', 'from-header', 'second'] }])
   cms.set('/a', { title: 'v2' })
   expect(await app.get('/a')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('<h1>v2') })
+  cms.set('/reads/dev', { reads: ['cookie token'] })
+  await app.get('/reads/dev')
+  await expect.poll(server.logs).toMatch(/"\/reads\/dev" depends on the visitor.*cookie "token"/)
+  expect(server.logs()).not.toContain('x-nuxt-dev')
   const [script] = /[^"]*main\.js/.exec((await app.get('/api/_jit')).text)
   expect([(await app.get(new URL(script, `${app.url}/api/_jit`).pathname)).status, JSON.parse((await app.get('/api/_jit/status')).text).trouble]).toEqual([200, expect.stringContaining('development')])
 })

@@ -2,9 +2,8 @@ import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { tempDir } from '../support/processes'
-import { startCms, startSite, titleOf } from '../support/site'
+import { MOVED_API, REBUILT, startCms, startSite, titleOf } from '../support/site'
 
-const REBUILT = { appId: 'rebuilt' }
 const scriptOf = ({ text }) => /<script type="module" src="([^"]+)"/.exec(text)[1]
 
 it('serves no page of the previous build, and brings known routes back, the most visited first', async () => {
@@ -25,7 +24,7 @@ it('serves no page of the previous build, and brings known routes back, the most
 it('fills a separate outputDir with the build\'s assets, and keeps those of one build before', async () => {
   const [cms, dataDir, outputDir] = [await startCms(), tempDir(), tempDir()]
   const onDisk = path => join(outputDir, 'public', path)
-  const deploy = async config => (await startSite({ cms, dataDir, config, options: { OUTPUT_DIR: outputDir } })).app
+  const deploy = async (config, base) => (await startSite({ cms, dataDir, config, base, options: { OUTPUT_DIR: outputDir } })).app
 
   const first = await deploy()
   const script = scriptOf(await first.get('/a'))
@@ -41,7 +40,7 @@ it('fills a separate outputDir with the build\'s assets, and keeps those of one 
   expect(await second.get(script)).toMatchObject({ status: 200, body: readFileSync(onDisk(script)), headers: { 'content-type': expect.stringContaining('javascript') } })
   await second.stop()
 
-  const third = await deploy({ appId: 'third' })
+  const third = await deploy(MOVED_API, '/jit')
   expect([existsSync(onDisk(script)), (await third.get(script)).status]).toEqual([false, 404])
 })
 

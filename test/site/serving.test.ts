@@ -30,10 +30,9 @@ it('shares one render among concurrent first visits', async () => {
 })
 
 it('stores the payload that Nuxt would send', async () => {
-  const { app: preview } = await startSite({ cms, options: { PREVIEW: true } })
   const revivers = { ShallowReactive: value => ({ shallow: value }) }
-  const [ours, nuxts] = await Promise.all([app, preview].map(server => server.get('/same/_payload.json')))
-  expect([ours.cache, nuxts.cache]).toEqual(['MISS', 'BYPASS'])
+  const [ours, nuxts] = [await app.get('/same/_payload.json'), await app.get('/api/nuxts-payload?route=/same')]
+  expect([ours.cache, nuxts.cache]).toEqual(['MISS', undefined])
   expect(parse(ours.text, revivers)).toEqual(parse(nuxts.text, revivers))
   expect(ours.headers['content-type']).toBe(nuxts.headers['content-type'])
 })

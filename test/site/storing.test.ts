@@ -75,10 +75,10 @@ it('stores a server route through generate, byte for byte', async () => {
   expect(titleOf(await app.get('/files/og.png/notes'))).toBe('Page /files/og.png/notes')
 })
 
-it('renders a query live, page and payload, unless it is ignored', async () => {
+it('renders a query live, with an empty payload, unless it is ignored', async () => {
   await app.generate(['/blog'])
   expect(await app.get('/blog?page=2')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('/blog?page=2') })
-  expect(await app.get('/blog/_payload.json?page=2')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('blog?page=2') })
+  expect(await app.get('/blog/_payload.json?page=2')).toMatchObject({ cache: 'BYPASS', text: '[{"data":1},{}]' })
   expect((await app.get('/blog?utm_medium=x&gclid=y')).cache).toBe('HIT')
 })
 

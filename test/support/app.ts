@@ -1,4 +1,4 @@
-import { cpSync, readdirSync } from 'node:fs'
+import { copyFileSync, cpSync, linkSync, mkdirSync, readdirSync, readlinkSync, symlinkSync } from 'node:fs'
 import { join, relative } from 'node:path'
 import { send } from './http'
 import { freePort, launch, tempDir } from './processes'
@@ -22,11 +22,41 @@ export function clientOf(url, base = '') {
   }
 }
 
-/** Runs a private copy of a build. `options` are NUXT_JIT_PRERENDER_* variables, less that prefix. */
+function linkFile(from, to) {
+  try {
+    linkSync(from, to)
+  }
+  catch {
+    // As across file systems.
+    copyFileSync(from, to)
+  }
+}
+
+/** Hard links, as through a symbolic one a package missing from the build would be found in the checkout. */
+function linkFolder(source, target) {
+  mkdirSync(target)
+  for (const entry of readdirSync(source, { withFileTypes: true })) {
+    const [from, to] = [join(source, entry.name), join(target, entry.name)]
+    if (entry.isDirectory()) linkFolder(from, to)
+    else if (entry.isSymbolicLink()) symlinkSync(readlinkSync(from), to)
+    else linkFile(from, to)
+  }
+}
+
+function copyOutput(source, target) {
+  const packages = 'server/node_modules'
+  cpSync(source, target, { recursive: true, verbatimSymlinks: true, filter: path => path !== join(source, packages) })
+  linkFolder(join(source, packages), join(target, packages))
+}
+
+/**
+ * Runs a private copy of a build, whose packages `before` may remove but not edit.
+ * `options` are NUXT_JIT_PRERENDER_* variables, less that prefix.
+ */
 export async function startApp(output, { env, options = {}, dataDir = tempDir(), node = process.execPath, base = '', before, healthy = true } = {}) {
   const outputDir = join(tempDir(), '.output')
   const publicDir = join(outputDir, 'public')
-  cpSync(output, outputDir, { recursive: true, verbatimSymlinks: true })
+  copyOutput(output, outputDir)
   before?.(outputDir)
   const port = await freePort()
   const client = clientOf(`http://127.0.0.1:${port}`, base)
@@ -52,11 +82,11 @@ export async function startApp(output, { env, options = {}, dataDir = tempDir(),
       await server.stop(signal)
       await start(options)
     },
-    /** The files of the public folder, without the build's scripts and the compressed twins. */
+    /** The files of the public folder, without the build's scripts, the compressed twins and the markers. */
     files: () => readdirSync(publicDir, { recursive: true, withFileTypes: true })
       .filter(entry => entry.isFile())
       .map(entry => relative(publicDir, join(entry.parentPath, entry.name)))
-      .filter(file => !/^_nuxt\/|\.(?:br|gz)$/.test(file))
+      .filter(file => !/^_nuxt\/|\.(?:br|gz|jit-\w+)$/.test(file))
       .sort(),
   }
 }

@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { beforeAll, describe } from 'vitest'
+import { Packer } from '../../src/runtime/store/packer'
 import { PageFiles } from '../../src/runtime/store/page-files'
 import { PublicFolder } from '../../src/runtime/store/public-folder'
 import { openCluster } from '../../src/runtime/store/redis/backend'
@@ -12,13 +13,15 @@ import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
 import { describeWith } from './programs'
 import { startRedis } from './redis'
 
+export const packer = new Packer(new URL('../../src/runtime/store/pack-thread.ts', import.meta.url))
+
 /** An empty registry on real files: in SQLite, or with `redis` in that server. */
 export async function openBackend({ redis, hasCdn, build = 'b', prefix = randomUUID(), retentionMs = 60_000, dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-')) } = {}) {
   const folder = new PublicFolder(dir, new Set())
-  const files = new PageFiles(folder)
+  const files = new PageFiles(folder, packer)
   const { db } = await openRegistryFile(dir, console)
   const backend = redis
-    ? openCluster({ db, files, hasCdn, build, url: redis.url, prefix, retentionMs, concurrency: 2, log: console })
+    ? openCluster({ db, files, hasCdn, build, url: redis.url, prefix, retentionMs, log: console })
     : openMachine(new SqliteRegistry(db, { disk: files, build, hasCdn }), console)
   await backend.start(async dropOtherBuild => dropOtherBuild())
   let stopping

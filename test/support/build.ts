@@ -1,9 +1,11 @@
-import { createHash } from 'node:crypto'
+import { createHash, randomUUID } from 'node:crypto'
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { ROOT, run } from './processes'
+import { onFileEnd, ROOT, run } from './processes'
+import { withLock } from './shared'
 
 export const NUXT = join(ROOT, 'node_modules/nuxt/bin/nuxt.mjs')
+const CACHE = join(ROOT, '.cache')
 
 function hashOf(folders, extra) {
   const hash = createHash('sha256').update(JSON.stringify(extra))
@@ -14,25 +16,35 @@ function hashOf(folders, extra) {
   return hash.digest('hex').slice(0, 12)
 }
 
-/** A copy of a fixture in which `nuxt-jit` is this checkout's build. `config` is laid over the fixture's. */
-export function prepareFixture(name, config = {}) {
-  const source = join(ROOT, 'test/fixtures', name)
-  const dir = join(ROOT, '.cache', `${name}-${hashOf([source, join(ROOT, 'dist')], [config, readFileSync(join(ROOT, 'package-lock.json'), 'utf8')])}`)
-  if (existsSync(join(dir, 'build.log'))) return dir
-  rmSync(dir, { recursive: true, force: true })
-  cpSync(source, dir, { recursive: true })
+const sourceOf = name => join(ROOT, 'test/fixtures', name)
+
+function copyFixture(name, config, dir) {
+  cpSync(sourceOf(name), dir, { recursive: true })
   cpSync(join(dir, 'nuxt.config.ts'), join(dir, 'fixture.config.ts'))
   writeFileSync(join(dir, 'nuxt.config.ts'), `import { defu } from 'defu'\nimport fixture from './fixture.config'\nexport default defu(${JSON.stringify(config)}, fixture)\n`)
   writeFileSync(join(dir, 'package.json'), '{"type":"module"}')
   mkdirSync(join(dir, 'node_modules'))
   symlinkSync(ROOT, join(dir, 'node_modules/nuxt-jit'))
+}
+
+/** A private copy of a fixture in which `nuxt-jit` is this checkout's build. `config` is laid over the fixture's. */
+export function prepareFixture(name, config = {}) {
+  const dir = join(CACHE, `${name}-private-${randomUUID().slice(0, 8)}`)
+  onFileEnd(() => rmSync(dir, { recursive: true, force: true, maxRetries: 5 }))
+  copyFixture(name, config, dir)
   return dir
 }
 
-/** Builds a fixture, unless this very build is in `.cache` already. */
+/** Builds a fixture, unless this very build is in `.cache` already. Each new `config` costs a whole build. */
 export async function buildFixture(name, config = {}) {
-  const dir = prepareFixture(name, config)
+  const key = `${name}-${hashOf([sourceOf(name), join(ROOT, 'dist')], [config, readFileSync(join(ROOT, 'package-lock.json'), 'utf8')])}`
+  const dir = join(CACHE, key)
   const log = join(dir, 'build.log')
-  if (!existsSync(log)) writeFileSync(log, await run(process.execPath, [NUXT, 'build'], { cwd: dir }))
+  await withLock(key, async () => {
+    if (existsSync(log)) return
+    rmSync(dir, { recursive: true, force: true })
+    copyFixture(name, config, dir)
+    writeFileSync(log, await run(process.execPath, [NUXT, 'build'], { cwd: dir }))
+  })
   return { output: join(dir, '.output'), log: readFileSync(log, 'utf8') }
 }

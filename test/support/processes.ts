@@ -5,8 +5,9 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { getRandomPort } from 'get-port-please'
 import { afterAll } from 'vitest'
+
+export { freePort } from './ports'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
@@ -22,8 +23,6 @@ export function tempDir() {
   onFileEnd(() => rmSync(dir, { recursive: true, force: true }))
   return dir
 }
-
-export const freePort = () => getRandomPort('127.0.0.1')
 
 /** A user's environment: Nuxt and npm act differently under a test runner and under `npm run`. */
 function userEnv(extra) {

@@ -21,7 +21,7 @@ export function itWorksInTheBrowser(start) {
     const { app, cms } = await start()
     await app.generate(['/products/1', '/products/2'])
     const calls = await cms.calls()
-    const { page, complaints, requests } = await openPage(`${app.url}/products/1/?utm_source=mail`)
+    const { page, complaints, requests } = await openPage(`${app.url}/products/1?utm_source=mail`)
     await page.click('a[href="/products/2"]')
     await page.waitForSelector('h1:text-is("Product 2")')
 

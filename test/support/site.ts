@@ -10,7 +10,7 @@ export async function startCms() {
   const holds = new Map()
   const calls = []
   const server = createServer(async (req, res) => {
-    const path = new URL(req.url, 'http://cms').searchParams.get('path')
+    const path = new URL(req.url, 'http://cms').searchParams.get('path') ?? '/missing'
     const { status = 200, ...entry } = entries.get(path) ?? (path.startsWith('/missing') ? { status: 404 } : { title: `Page ${path}` })
     calls.push(path)
     const hold = holds.get(path)
@@ -39,10 +39,22 @@ export async function startCms() {
   }
 }
 
-export async function startSite({ config, env, cms, ...options } = {}) {
+/** Builds of the site that several files share. Their pages and scripts differ from the plain build's by `appId`. */
+export const REBUILT = { appId: 'rebuilt' }
+export const MOVED_API = {
+  appId: 'moved-api',
+  jitPrerender: { apiBase: '/jit/api' },
+  serverHandlers: [{ route: '/jit/api/routes', handler: '~~/server/api/echo.ts' }],
+  routeRules: { '/jit/**': { swr: 60 }, '/jit/api/metrics': { redirect: '/' } },
+}
+
+/** The site's pages show these, to prove that a stored render is anonymous. Ignored, they cost nobody the copy. */
+const SHOWN_HEADERS = 'cookie,authorization,x-visitor,host'
+
+export async function startSite({ config, env, cms, options, ...rest } = {}) {
   cms ??= await startCms()
   const { output } = await buildFixture('site', config)
-  return { cms, app: await startApp(output, { ...options, env: { NUXT_CMS: cms.url, ...env } }) }
+  return { cms, app: await startApp(output, { ...rest, options: { IGNORE_HEADERS: SHOWN_HEADERS, ...options }, env: { NUXT_CMS: cms.url, ...env } }) }
 }
 
 export const titleOf = response => /<h1(?: [^>]*)?>(.*?)<\/h1>/.exec(response.text)?.[1]

@@ -33,6 +33,9 @@ export const SIGNERS = {
   directus: ({ secret }) => ({ 'x-webhook-secret': secret }),
   datocms: ({ secret }) => ({ authorization: `Basic ${btoa(`dato:${secret}`)}` }),
   prismic: () => ({}),
+  wordpress: ({ secret }) => ({ 'x-webhook-secret': secret }),
+  drupal: ({ secret }) => ({ 'x-webhook-secret': secret }),
+  payload: ({ secret }) => ({ 'x-webhook-secret': secret }),
   own: ({ secret }) => ({ 'x-own-key': secret }),
 }
 

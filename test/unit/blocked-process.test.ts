@@ -1,6 +1,7 @@
 import { expect, it } from 'vitest'
-import { Hits } from '../../src/runtime/prerender/hits'
-import { PageMemory } from '../../src/runtime/store/memory'
+import { Hits } from '../../src/runtime/serve/hits'
+import { Matcher } from '../../src/runtime/serve/matcher'
+import { PageMemory } from '../../src/runtime/serve/memory'
 import { openBackend } from '../support/backends'
 import { tempDir } from '../support/processes'
 
@@ -9,7 +10,8 @@ it('applies another process\'s change before a hit, when a blocked event loop ha
   const [other, { registry, files }] = [await openBackend({ dir }), await openBackend({ dir })]
   const clock = await registry.clock()
   await registry.commit({ route: '/a', askedAt: clock, startedAt: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('old'), headers: { 'content-type': 'text/html' } }))
-  const hits = new Hits({ registry, site: { base: '' }, memory: new PageMemory(1, registry, files), store: { noteUse() {} }, isDraft: () => false })
+  const site = { base: '', origin: 'http://localhost', origins: [], isBuilt: () => false, isIgnoredParameter: () => false }
+  const hits = new Hits({ registry, site, matcher: new Matcher(site, {}), memory: new PageMemory(1, registry, files), store: { noteUse() {} }, isDraft: () => false })
   const answers = []
   const visit = () => hits.serve({ method: 'GET', url: '/a', headers: {}, socket: {} }, { writeHead: () => ({ end: body => answers.push(String(body)) }) }, () => answers.push('miss'))
 

@@ -1,14 +1,22 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { Hits } from '../../src/runtime/prerender/hits'
-import { JobRunner } from '../../src/runtime/prerender/job-runner'
-import { createOperations } from '../../src/runtime/prerender/operations'
-import { Scheduler } from '../../src/runtime/prerender/scheduler'
-import { Visits } from '../../src/runtime/prerender/visits'
-import { PageMemory } from '../../src/runtime/store/memory'
+import { checkTag, guardFor } from '../../src/runtime/core/recorded-tags'
+import { ClusterQueue } from '../../src/runtime/jobs/cluster-queue'
+import { JobRunner } from '../../src/runtime/jobs/job-runner'
+import { createOperations } from '../../src/runtime/jobs/operations'
+import { Scheduler } from '../../src/runtime/jobs/scheduler'
+import { Hits } from '../../src/runtime/serve/hits'
+import { Matcher } from '../../src/runtime/serve/matcher'
+import { PageMemory } from '../../src/runtime/serve/memory'
+import { Visits } from '../../src/runtime/serve/visits'
 import { PageStore } from '../../src/runtime/store/page-store'
 import { openBackend } from '../support/backends'
 
-const site = { origin: 'http://localhost', base: '', buildId: '', isIgnoredParameter: () => false }
+const site = { origin: 'http://localhost', base: '', origins: [], buildId: '', isBuilt: () => false, isIgnoredParameter: () => false }
+
+export const LISTS = ['menu', 'search']
+
+/** No webhook names a list, so a page has only its check tag. */
+const toTag = ([name, version]) => LISTS.includes(name) ? checkTag(guardFor('cms', 'open'), name, String(version)) : name
 
 /** The real store and pool on real files, around renders that end only when the test says so. */
 export async function createWorld(read, redis) {
@@ -20,24 +28,26 @@ export async function createWorld(read, redis) {
   function render(route) {
     const data = read(route)
     const content = { body: Buffer.from(JSON.stringify(data)), headers: { 'content-type': 'text/html' } }
-    const rendered = { kind: 'content', content, tags: Object.keys(data), discovered: [], isPage: true }
+    const rendered = { kind: 'content', content, tags: Object.entries(data).map(toTag), discovered: [], isPage: true }
     return new Promise(resolve => inFlight.push(kind => resolve(kind ? { kind, tags: [], error: kind } : rendered)))
   }
 
-  const queue = backend.queueFor(new Scheduler({ registry, store, render, report() {}, concurrency: 2 }))
-  const spread = () => registry.settle()
-  const runner = new JobRunner({ registry, queue, site, spread, events: { emit() {} }, isStorable: () => true })
-  const visits = new Visits({ registry, memory, queue, maxPages: 100 })
-  const hits = new Hits({ site, registry, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
+  const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency: 2 })
+  const queue = redis ? new ClusterQueue({ ...backend, scheduler, concurrency: 2 }) : scheduler
+  const propagate = () => registry.awaitPeers()
+  const runner = new JobRunner({ registry, queue, site, propagate, events: { emit() {} }, isStorable: () => true })
+  const matcher = new Matcher(site, { watchReads: true })
+  const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, explain() {} })
+  const hits = new Hits({ site, matcher, registry, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
   queue.resume()
 
   return {
-    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner, spread } }),
+    operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner, propagate } }),
     inFlight,
     /** The data that a visitor gets, or nothing for a live render. */
     visit: url => new Promise((resolve) => {
       const answer = body => resolve(body && JSON.parse(body))
-      const miss = () => visits.store({ route: url, part: 'body' }, 'identity').then(stored => answer(stored?.reply.body))
+      const miss = () => visits.resolve({ target: { route: url, part: 'body' }, headers: {}, encoding: 'identity' }).then(stored => answer(stored.reply?.body))
       hits.serve({ method: 'GET', url, headers: {}, socket: {} }, { writeHead: () => ({ end: answer }) }, miss)
     }),
     onDisk: route => JSON.parse(folder.read(`${route}/index.html`)?.bytes ?? 'null'),

@@ -3,12 +3,12 @@ import { afterEach, expect, it, vi } from 'vitest'
 import { RedisRegistry } from '../../src/runtime/store/redis/registry'
 import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
 import { describeBackends } from '../support/backends'
-import { createWorld } from './freshness-world'
+import { createWorld, LISTS } from './freshness-world'
 
 const ROUTES = ['/a', '/b', '/c']
 const route = fc.constantFrom(...ROUTES)
 const step = fc.oneof(
-  { weight: 4, arbitrary: fc.record({ publish: fc.constantFrom(...ROUTES, 'x', 'y'), by: fc.constantFrom('tag', 'tag', 'route', 'all'), mode: fc.constantFrom('stale', 'expire') }) },
+  { weight: 4, arbitrary: fc.record({ publish: fc.constantFrom(...ROUTES, ...LISTS, 'x', 'y'), by: fc.constantFrom('tag', 'webhook', 'webhook', 'route', 'all'), mode: fc.constantFrom('stale', 'expire') }) },
   { weight: 3, arbitrary: fc.record({ visit: route }) },
   { weight: 1, arbitrary: fc.record({ generate: route }) },
   { weight: 1, arbitrary: fc.record({ remove: route }) },
@@ -16,11 +16,12 @@ const step = fc.oneof(
 )
 
 const neverStale = redis => fc.asyncProperty(fc.array(step, { maxLength: 30, size: 'max' }), async (steps) => {
-  const versions = { '/a': 0, '/b': 0, '/c': 0, 'x': 0, 'y': 0 }
-  // An edit of a page also changes which shared entry it shows, so tags come and go.
+  const versions = { '/a': 0, '/b': 0, '/c': 0, 'x': 0, 'y': 0, 'menu': 0, 'search': 0 }
+  // An edit of a page also changes which shared entry and which list it shows, so tags come and go.
   const world = await createWorld((route) => {
     const shared = versions[route] % 2 ? 'x' : 'y'
-    return { [route]: versions[route], [shared]: versions[shared] }
+    const list = LISTS[versions[route] % 3]
+    return { [route]: versions[route], [shared]: versions[shared], ...list && { [list]: versions[list] } }
   }, redis)
   const promised = {}
   const violations = []
@@ -35,7 +36,8 @@ const neverStale = redis => fc.asyncProperty(fc.array(step, { maxLength: 30, siz
     if (publish) {
       const version = ++versions[publish]
       const selection = by === 'all' ? { all: true } : by === 'route' && ROUTES.includes(publish) ? { routes: [publish] } : { tags: [publish] }
-      calls.push(world.operations.invalidate({ ...selection, mode }).then(({ success }) => {
+      const check = by === 'webhook' || LISTS.includes(publish) ? { provider: 'cms' } : undefined
+      calls.push(world.operations.invalidate({ ...selection, mode }, undefined, check).then(({ success }) => {
         if (success) promised[publish] = Math.max(promised[publish] ?? 0, version)
       }))
     }
@@ -63,7 +65,7 @@ describeBackends((backend) => {
   const numRuns = backend.isRedis ? 200 : 1000
 
   it('never shows content from before an acknowledged invalidation', async () => {
-    await fc.assert(neverStale(backend.redis), { seed: 1, numRuns })
+    await fc.assert(neverStale(backend.redis), { seed: 1, numRuns: import.meta.env.MODE === 'quick' ? numRuns / 10 : numRuns })
   }, 600_000)
 
   it('does once the commit check is broken', async () => {
@@ -74,6 +76,20 @@ describeBackends((backend) => {
     })
     const { errorInstance } = await fc.check(neverStale(backend.redis), { seed: 1, numRuns, endOnFailure: true })
     expect(errorInstance?.actual).toContainEqual(expect.stringContaining('was acknowledged'))
+  })
+
+  it('renders a page whose first render read a list from before the webhook', async () => {
+    let menu = 0
+    const world = await createWorld(() => ({ menu }), backend.redis)
+    const nextRender = () => vi.waitUntil(() => world.inFlight.shift(), { interval: 2, timeout: 30_000 })
+    const visit = world.visit('/a')
+    const finishFirst = await nextRender()
+    menu++
+    await world.operations.invalidate({}, undefined, { provider: 'cms' })
+    finishFirst()
+    await nextRender().then(finish => finish())
+    expect(await visit).toEqual({ menu: 1 })
+    await world.close()
   })
 
   it('answers each caller of a storm within two renders, and keeps the page moving', async () => {

@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8'
 import { expect, it, vi } from 'vitest'
-import { withSlowHeapGrowth } from '../../src/runtime/prerender/heap-growth'
+import { withSlowHeapGrowth } from '../../src/runtime/jobs/heap-growth'
 
 vi.mock('node:v8', { spy: true })
 

@@ -1,16 +1,17 @@
 import { rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { PageMemory } from '../../src/runtime/store/memory'
+import { PageMemory } from '../../src/runtime/serve/memory'
 import { PageFiles } from '../../src/runtime/store/page-files'
 import { PublicFolder } from '../../src/runtime/store/public-folder'
+import { packer } from '../support/backends'
 import { tempDir } from '../support/processes'
 
 const BODY_BYTES = 100_000
 
 async function storePages(count, megabytes) {
   const folder = new PublicFolder(tempDir(), new Set())
-  const files = new PageFiles(folder)
+  const files = new PageFiles(folder, packer)
   const bundle = await files.bundle({ body: Buffer.alloc(BODY_BYTES, 'a'), headers: { 'content-type': 'image/png' } })
   const routes = Array.from({ length: count }, (_, n) => `/${n}.png`)
   const copies = new Map(routes.map(route => [route, files.place(route, bundle)]))

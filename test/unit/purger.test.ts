@@ -25,5 +25,5 @@ it('sends a server that is well each new purge once, and all again when the othe
   expect(await purgesAfterRemoving()).toEqual([failed, []])
   fault = undefined
   expect(await purgesAfterRemoving('/b')).toEqual([failed, ['/b']])
-  expect([await purgesAfterRemoving(), await registry.chores('purge', 9)]).toEqual([[undefined, ['*']], []])
+  expect([await purgesAfterRemoving(), await registry.outbox('purge', 9)]).toEqual([[undefined, ['*']], []])
 })

@@ -71,7 +71,7 @@ describeWith('redis-server', 'a cluster', () => {
     quick.release('end')
     await expect.poll(() => second.served('/end')).toBe('end')
     slow.release('end')
-    await writer.registry.settle()
+    await writer.registry.awaitPeers()
     expect([first.served('/p'), second.served('/p')]).toEqual(['v2', 'v2'])
   })
 
@@ -87,7 +87,7 @@ describeWith('redis-server', 'a cluster', () => {
   it('does not revive a page that was invalidated while redisUrl was off', async () => {
     const first = await machine()
     await first.store('/p', 'v1')
-    await first.registry.settle()
+    await first.registry.awaitPeers()
     await first.stop()
     const alone = await machine({ dir: first.dir, redis: undefined })
     await alone.registry.invalidate({ tags: ['t'] })
@@ -101,7 +101,7 @@ describeWith('redis-server', 'a cluster', () => {
     await witness.store('/p', 'v1')
     const restore = await snapshot()
     await witness.registry.invalidate({ tags: ['t'] })
-    await witness.registry.settle()
+    await witness.registry.awaitPeers()
     await witness.stop()
     await restore()
     const newcomer = await machine()
@@ -115,7 +115,7 @@ describeWith('redis-server', 'a cluster', () => {
     const { registry, stop, dir } = await machine()
     const [since, restore] = [await registry.clock(), await snapshot()]
     await registry.invalidate({ tags: ['data'] })
-    await registry.settle()
+    await registry.awaitPeers()
     await stop()
     await restore()
     expect(await (await machine({ dir })).registry.isCurrent(['data'], since)).toBe(false)
@@ -123,13 +123,13 @@ describeWith('redis-server', 'a cluster', () => {
 
   it('purges the CDN of pages that an older snapshot does not know', async () => {
     const first = await machine({ hasCdn: true })
-    await first.registry.finishChores('purge', await first.registry.chores('purge', 9))
+    await first.registry.acknowledge('purge', await first.registry.outbox('purge', 9))
     const restore = await snapshot()
     await first.store('/later', 'v1')
-    await first.registry.settle()
+    await first.registry.awaitPeers()
     await first.stop()
     await restore()
-    expect(await (await machine({ hasCdn: true, dir: first.dir })).registry.chores('purge', 9)).toMatchObject([{ name: '*' }])
+    expect(await (await machine({ hasCdn: true, dir: first.dir })).registry.outbox('purge', 9)).toMatchObject([{ name: '*' }])
   })
 
   it('does not take a sibling\'s progress, during its own start, for lost writes', async () => {
@@ -137,7 +137,7 @@ describeWith('redis-server', 'a cluster', () => {
     const run = Link.prototype.run
     const spy = vi.spyOn(Link.prototype, 'run').mockImplementation(async function (name, ...rest) {
       const answer = await run.call(this, name, ...rest)
-      if (name === 'join') await running.store('/p', 'v1').then(() => running.registry.settle())
+      if (name === 'join') await running.store('/p', 'v1').then(() => running.registry.awaitPeers())
       return answer
     })
     onTestFinished(() => spy.mockRestore())
@@ -148,7 +148,7 @@ describeWith('redis-server', 'a cluster', () => {
   it('expires a retired build when a full Redis has no room for the next', async () => {
     const old = await machine({ build: 'old' })
     await old.store('/large', randomBytes(3_000_000).toString('base64'))
-    await old.registry.settle()
+    await old.registry.awaitPeers()
     await old.stop()
     await redis.call('CONFIG', 'SET', 'maxmemory', 3_000_000)
     const { registry } = await machine({ build: 'new', retentionMs: 2000 })
@@ -183,7 +183,7 @@ describeWith('redis-server', 'a cluster', () => {
     await redis.call('CONFIG', 'SET', 'maxmemory', 1)
     await expect(registry.invalidate({ tags: ['t'] })).rejects.toThrow('Redis is full')
     expect(await registry.remove(['/deleted'])).toEqual(['/deleted'])
-    await registry.settle()
+    await registry.awaitPeers()
     expect([served('/kept'), served('/deleted'), (await machine()).served('/kept')]).toEqual(['v1', undefined, 'v1'])
   })
 
@@ -191,7 +191,7 @@ describeWith('redis-server', 'a cluster', () => {
     const { registry, store } = await machine()
     await store('/visited', 'v1', false)
     await store('/generated', 'v1')
-    await registry.settle()
+    await registry.awaitPeers()
     await redis.call('FLUSHALL')
     await expect.poll(() => registry.select({ all: true })).toHaveLength(2)
     await registry.evict(0)

@@ -16,7 +16,7 @@ async function open(options) {
   }
   async function commit(started, tags = [], text = 'page') {
     const verdict = await registry.commit(started, tags, await files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }))
-    await registry.settle()
+    await registry.awaitPeers()
     return verdict
   }
   const store = async (route, tags, text) => commit(await attempt(route), tags, text)
@@ -45,7 +45,7 @@ describeBackends((backend) => {
     await store('/a', ['new'], 'long '.repeat(200))
     expect([await registry.select({ tags: ['old'] }), String(folder.read('a/index.html').bytes)]).toEqual([[], 'long '.repeat(200)])
     expect(await registry.withdraw(await attempt('/a'), ['more'], 'gone')).toBe(true)
-    await registry.settle()
+    await registry.awaitPeers()
     expect([await registry.page('/a'), (await registry.tagsOf('/a')).sort(), folder.list()]).toMatchObject([{ copy: undefined, error: 'gone' }, ['more', 'new'], []])
   })
 
@@ -99,14 +99,14 @@ describeBackends((backend) => {
 
   it('owes a purge for a change, and keeps one that is owed again while it is sent', async () => {
     const { registry, store } = await open({ ...backend, hasCdn: true })
-    const owed = () => registry.chores('purge', 9)
-    await registry.finishChores('purge', await owed())
+    const owed = () => registry.outbox('purge', 9)
+    await registry.acknowledge('purge', await owed())
     for (const text of ['v1', 'v1']) await store('/a', [], text)
     expect(await owed()).toEqual([])
     await store('/a', [], 'v2')
     const sending = await owed()
     await store('/a', [], 'v3')
-    await registry.finishChores('purge', sending)
+    await registry.acknowledge('purge', sending)
     expect(await owed()).toMatchObject([{ name: '/a' }])
   })
 })

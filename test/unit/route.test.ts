@@ -1,9 +1,9 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { identifyRequest, parseRoute, payloadOf, toUrl, tryParseRoute } from '../../src/runtime/prerender/route'
+import { identifyRequest, parseRoute, payloadOf, toUrl, tryParseRoute } from '../../src/runtime/core/route'
 import { allFiles, hashedFile, naturalFile } from '../../src/runtime/store/file-names'
 
-const site = { origin: 'https://shop.example', base: '', buildId: 'build', isIgnoredParameter: name => name === 'gclid' }
+const site = { origin: 'https://shop.example', base: '', origins: [], buildId: 'build', isBuilt: () => false, isIgnoredParameter: name => name === 'gclid' }
 const settings = { seed: 1, numRuns: 2000 }
 
 const piece = fc.oneof(fc.constantFrom('a', 'b', '.', '/', '%', '%2F', '?', '#', ' ', '+', '\\', '日', 'index.html', '.br'), fc.string({ unit: 'grapheme', minLength: 1, maxLength: 2 }))
@@ -29,8 +29,8 @@ it('loses nothing of a path, so that two paths never share a route', () => {
 it('finds a route and its payload again from the URLs that a browser sends', () => {
   fc.assert(fc.property(route, (route) => {
     const sent = path => new URL(site.origin + toUrl(path, site)).pathname
-    expect(identifyRequest(sent(route), site)).toEqual({ route, part: 'body' })
-    for (const query of ['', '?_b=1', '?build']) expect(identifyRequest(sent(payloadOf(route)) + query, site)).toEqual({ route, part: 'payload' })
+    expect(identifyRequest(sent(route), site)).toMatchObject({ route, part: 'body' })
+    for (const query of ['', '?_b=1', '?build']) expect(identifyRequest(sent(payloadOf(route)) + query, site)).toMatchObject({ route, part: 'payload' })
   }), settings)
 })
 

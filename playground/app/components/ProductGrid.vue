@@ -8,7 +8,7 @@ const { data: products } = await useFetch('/api/products', { query: { room } })
     <NuxtLink v-for="product in products" :key="product.id" :to="`/products/${product.id}`" class="card" no-prefetch>
       <ProductArt :shape="product.shape" :hue="product.hue" />
       <strong>{{ product.title }}</strong>
-      <span>€{{ product.price }}</span>
+      <ProductPrice :euros="product.price" />
     </NuxtLink>
   </div>
 </template>

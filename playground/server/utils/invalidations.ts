@@ -4,7 +4,7 @@ export function nextInvalidationOf(tag: string): Promise<{ regenerated: string[]
     const stop = useNitroApp().hooks.hook('jit-prerender:afterInvalidate', ({ tags, results, failed }) => {
       if (!tags.includes(tag)) return
       stop()
-      resolve({ regenerated: results.filter(result => result.success).map(result => result.route), failed })
+      resolve({ regenerated: [...new Set(results.filter(result => result.success).map(result => result.route))], failed })
     })
   })
 }

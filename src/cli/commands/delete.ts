@@ -1,6 +1,6 @@
+import type { DeleteAnswer } from '../../runtime/core/answers'
+import { JitError } from '../../runtime/core/errors.js'
 import { plural } from '../../runtime/dashboard/format.js'
-import { JitError } from '../../runtime/errors.js'
-import type { DeleteAnswer } from '../../runtime/types'
 import { command } from '../command'
 import { inCalls } from '../jobs'
 import { collectRoutes } from '../route-list'
@@ -11,7 +11,7 @@ export const remove = command({
   positionals: ['routes', 'Paths or full URLs'],
   flags: { file: { type: 'list', description: 'A text file with one route or URL a line; - is standard input' } },
   async run(client, { file }, given) {
-    const routes = await collectRoutes(given, file, client.url)
+    const routes = await collectRoutes(given, file, client)
     if (!routes.length) throw new JitError('No route is given.', 'Name routes, or use --file.')
     const answers: DeleteAnswer[] = []
     for (const some of inCalls(routes)) answers.push(await client.call('DELETE', '/route', { routes: some }))

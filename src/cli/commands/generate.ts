@@ -1,4 +1,4 @@
-import { JitError } from '../../runtime/errors.js'
+import { JitError } from '../../runtime/core/errors.js'
 import { command } from '../command'
 import { inCalls, reportJobs, runJob } from '../jobs'
 import { collectRoutes } from '../route-list'
@@ -13,14 +13,16 @@ export const generate = command({
     crawl: { type: 'boolean', description: 'Follow links, from / unless routes are given' },
   },
   async run(client, { file, sitemap: sitemapUrl, crawl }, given) {
-    const routes = await collectRoutes(given, file, client.url)
-    const [sitemap] = await collectRoutes(sitemapUrl ? [sitemapUrl] : [], [], client.url)
+    const routes = await collectRoutes(given, file, client)
+    const [sitemap] = await collectRoutes(sitemapUrl ? [sitemapUrl] : [], [], client)
     if (!routes.length && !sitemap) {
       if (!crawl) throw new JitError('No route is given.', 'Name routes, or use --file, --sitemap or --crawl.')
       routes.push('/')
     }
     const jobs = []
-    for (const [index, some] of inCalls(routes).entries()) jobs.push(await runJob(client, '/generate', { routes: some, crawl, sitemap: index ? undefined : sitemap }))
+    for (const [index, some] of inCalls(routes).entries()) {
+      jobs.push(await runJob(client, '/generate', { routes: some, crawl, sitemap: index ? undefined : sitemap }))
+    }
     return reportJobs(jobs)
   },
 })

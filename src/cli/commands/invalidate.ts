@@ -1,4 +1,4 @@
-import { JitError } from '../../runtime/errors.js'
+import { JitError } from '../../runtime/core/errors.js'
 import { command } from '../command'
 import { reportJobs, runJob } from '../jobs'
 import { collectRoutes } from '../route-list'
@@ -9,12 +9,13 @@ export const invalidate = command({
   flags: {
     tag: { type: 'list', description: 'Pages with this tag; may be repeated' },
     route: { type: 'list', description: 'This route, or with /** all below it; may be repeated' },
+    source: { type: 'list', description: 'Pages that requested this URL, or with /** one below it; may be repeated' },
     all: { type: 'boolean', description: 'Every page' },
     expire: { type: 'boolean', description: 'Visitors wait for the new page rather than get the old one' },
   },
-  async run(client, { tag: tags, route = [], all, expire }) {
-    if (!tags && !route.length && !all) throw new JitError('Nothing is selected.', 'Use --tag, --route or --all.')
-    const routes = await collectRoutes(route, [], client.url)
-    return reportJobs([await runJob(client, '/invalidate', { tags, routes, all, mode: expire ? 'expire' : 'stale' })])
+  async run(client, { tag: tags, route = [], source: sources, all, expire }) {
+    if (!tags && !route.length && !sources && !all) throw new JitError('Nothing is selected.', 'Use --tag, --route, --source or --all.')
+    const routes = await collectRoutes(route, [], client)
+    return reportJobs([await runJob(client, '/invalidate', { tags, routes, sources, all, mode: expire ? 'expire' : 'stale' })])
   },
 })

@@ -1,5 +1,5 @@
-import { ageOf, size } from '../../runtime/dashboard/format.js'
-import { JitError, quote } from '../../runtime/errors.js'
+import { JitError, quote } from '../../runtime/core/errors.js'
+import { ageOf, nameOf, size } from '../../runtime/dashboard/format.js'
 import type { PageInfo } from '../../runtime/observe/types'
 import { command } from '../command'
 import { table } from '../output'
@@ -15,7 +15,9 @@ export const routes = command({
     limit: { type: 'string', description: 'At most so many' },
   },
   async run(client, { tag = '', prefix = '', limit }) {
-    if (limit !== undefined && !/^[1-9]\d*$/.test(limit)) throw new JitError(`--limit cannot be ${quote(limit)}.`, 'Give a whole number from 1.')
+    if (limit !== undefined && !/^[1-9]\d*$/.test(limit)) {
+      throw new JitError(`--limit cannot be ${quote(limit)}.`, 'Give a whole number from 1.')
+    }
     const wanted = Number(limit ?? Infinity)
     const pages: PageInfo[] = []
     for (let cursor: string | null = ''; cursor !== null && pages.length < wanted;) {
@@ -24,7 +26,13 @@ export const routes = command({
       pages.push(...answer.routes)
       cursor = answer.cursor
     }
-    const rows = pages.map(page => [page.route, page.state, page.renderedAt ? ageOf(page.renderedAt) : '-', size(page.bytes), String(page.tags.length)])
+    const rows = pages.map(page => [
+      nameOf(page),
+      page.state,
+      page.renderedAt ? ageOf(page.renderedAt) : '-',
+      size(page.bytes),
+      String(page.tags.length + page.learnedTags.length),
+    ])
     const answer = { success: true, routes: pages }
     return { answer, lines: pages.length ? table([['ROUTE', 'STATE', 'AGE', 'SIZE', 'TAGS'], ...rows]) : ['No known page matched.'] }
   },

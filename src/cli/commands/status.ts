@@ -1,5 +1,5 @@
-import { ageOf, count, percent, plural, size } from '../../runtime/dashboard/format.js'
-import type { PageInfo, Status } from '../../runtime/observe/types'
+import { ageOf, count, percent, plural, size, valuesOf } from '../../runtime/dashboard/format.js'
+import type { PageDetails, Status } from '../../runtime/observe/types'
 import type { Client } from '../client'
 import { command, type Report } from '../command'
 import { followJob, reportJobs } from '../jobs'
@@ -14,21 +14,37 @@ async function ofSite(client: Client): Promise<Report> {
     ['Hit ratio', `${percent(totals.hits, totals.requests)} of ${plural(totals.requests, 'request')} since the start`],
     ['Waiting', `${plural(queued, 'render')}, ${plural(purges, 'CDN purge')}`],
   ])
-  const rows = jobs.map(job => [job.id, job.kind, job.state, `${count(job.done)} of ${count(job.total)}`, count(job.failed), ageOf(job.createdAt)])
+  const rows = jobs.map(job => [
+    job.id,
+    job.kind,
+    job.state,
+    `${count(job.done)} of ${count(job.total)}`,
+    count(job.failed),
+    ageOf(job.createdAt),
+  ])
   return {
     answer: { success: !trouble, ...answer },
-    lines: trouble ? [trouble] : [...facts, ...rows.length ? ['', ...table([['JOB', 'KIND', 'STATE', 'DONE', 'FAILED', 'AGE'], ...rows])] : []],
+    lines: trouble
+      ? [trouble]
+      : [...facts, ...rows.length ? ['', ...table([['JOB', 'KIND', 'STATE', 'DONE', 'FAILED', 'AGE'], ...rows])] : []],
   }
 }
 
 async function ofPage(client: Client, route: string): Promise<Report> {
-  const page = await client.call<PageInfo>('GET', `/_jit/page?${new URLSearchParams({ route })}`)
+  const page = await client.call<PageDetails>('GET', `/_jit/page?${new URLSearchParams({ route })}`)
+  const noteOn = (source: string): string => page.checkedSources.includes(source) ? ', checked after each webhook' : ''
   const lines = table([
     ['Route', page.route],
     ['State', page.state],
     ...page.renderedAt ? [['Rendered', `${ageOf(page.renderedAt)} ago, at ${page.renderedAt}`]] : [],
+    ...page.renderedBy ? [['Cause', page.renderedBy]] : [],
+    ...page.expiresAt ? [['Expires', page.expiresAt]] : [],
     ['Tags', page.tags.join(', ') || 'none'],
+    ...page.learnedTags.length ? [['Learned', page.learnedTags.join(', ')]] : [],
+    ...page.sources.map((source, index) => [index ? '' : 'Sources', source + noteOn(source)]),
     ...page.error ? [['Why', page.error]] : [],
+    ...page.visitors.map((reason, index) => [index ? '' : 'Visitors', reason]),
+    ...page.variants.map(({ variant, state }, index) => [index ? '' : 'Variants', `${valuesOf(variant)}: ${state}`]),
   ])
   return { answer: { success: page.state !== 'failed', ...page }, lines }
 }
@@ -40,6 +56,6 @@ export const status = command({
   async run(client, _flags, [subject]) {
     if (!subject) return ofSite(client)
     if (!subject.includes('/')) return reportJobs([await followJob(client, subject)])
-    return ofPage(client, (await collectRoutes([subject], [], client.url))[0]!)
+    return ofPage(client, (await collectRoutes([subject], [], client))[0]!)
   },
 })

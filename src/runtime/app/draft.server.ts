@@ -1,5 +1,5 @@
 import { defineNuxtPlugin, usePreviewMode } from 'nuxt/app'
-import { isDraftMode } from '../server/utils/draft'
+import { isDraftMode } from '../draft/is-draft-mode'
 
 export default defineNuxtPlugin({
   name: 'nuxt-jit:draft',

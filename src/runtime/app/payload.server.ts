@@ -1,21 +1,26 @@
 import { stringify } from 'devalue'
 import { defineNuxtPlugin, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
-import { quote } from '../errors'
-import { isOutage } from '../prerender/fetch-watch'
-import { currentScope } from '../prerender/scope'
+import { quote } from '../core/errors'
+import { currentScope } from '../render/scope'
+import { isOutage } from '../render/sources/source'
+import { installTaps } from '../render/taps'
+import { noteStatefulHandler } from './stateful-handlers'
 
 /** What Nuxt would send as `_payload.json`, or nothing if its internals have moved. */
-function serialisePayload(context: NuxtSSRContext): string | undefined {
+function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string | undefined {
   const reducers = context['~payloadReducers']
   if (!reducers) return
   const { data, prerenderedAt, prefetchLinks } = context.payload
   // Keys arrive as fetches finish. In a fixed order, the same data gives the same bytes.
-  const sorted = data && shallowReactive(Object.fromEntries(Object.entries(data).sort(([a], [b]) => a < b ? -1 : 1)))
+  const entries = Object.entries(data ?? {}).filter(([key]) => !leftOut.has(key)).sort(([a], [b]) => a < b ? -1 : 1)
+  const sorted = data && shallowReactive(Object.fromEntries(entries))
   const payload = { data: sorted, prerenderedAt, buildId: context.runtimeConfig.app.buildId, ...prefetchLinks?.length && { prefetchLinks } }
   // As Nuxt does, so that crawlers do not take paths in the data for links.
   return stringify(payload, reducers).replaceAll('/', '\\u002F')
 }
+
+installTaps({ asyncData: noteStatefulHandler })
 
 export default defineNuxtPlugin({
   name: 'nuxt-jit:payload',
@@ -27,13 +32,15 @@ export default defineNuxtPlugin({
     nuxtApp.hook('app:rendered', () => {
       // Catches data sources that do not use `fetch`, such as a database.
       for (const [key, error] of Object.entries(context.payload._errors ?? {})) {
-        if (error && isOutage(error.statusCode ?? 500)) scope.failures.set(`data ${key}`, `Its data ${quote(key)} failed to load, with status ${error.statusCode ?? 500}.`)
+        if (error && isOutage(error.statusCode ?? 500)) {
+          scope.failures.set(`data ${key}`, `Its data ${quote(key)} failed to load, with status ${error.statusCode ?? 500}.`)
+        }
       }
     })
     // Registered late, so that it follows the hooks with which other plugins add to the payload.
     nuxtApp.hook('app:created', () => {
       nuxtApp.hook('app:rendered', () => {
-        if (scope.events[0] === context.event && !context.payload.error) scope.payload = serialisePayload(context)
+        if (scope.events[0] === context.event && !context.payload.error) scope.payload = serialisePayload(context, scope.statefulKeys)
       })
     })
   },

@@ -2,7 +2,7 @@ import { parse, stringify } from 'devalue'
 import { createError, onNuxtReady, useNuxtApp, useState } from 'nuxt/app'
 import { computed, type ComputedRef } from 'vue'
 import { sessionRoute } from '#build/nuxt-jit.mjs'
-import { currentScope } from '../prerender/scope'
+import { currentScope } from '../render/scope'
 import type { SessionKey, SessionValue, SessionValues } from '../session/types'
 
 export interface ClientSession {
@@ -17,7 +17,12 @@ export interface ClientSession {
 }
 
 async function request(method: 'GET' | 'PATCH' | 'DELETE', changes?: object): Promise<SessionValues> {
-  const response = await $fetch.raw<string>(sessionRoute, { method, body: changes && stringify(changes), responseType: 'text', ignoreResponseError: true })
+  const response = await $fetch.raw<string>(sessionRoute, {
+    method,
+    body: changes && stringify(changes),
+    responseType: 'text',
+    ignoreResponseError: true,
+  })
   const text = response._data ?? ''
   if (response.ok) return parse(text)
   const { error = response.statusText, fix = '' } = text.startsWith('{') ? JSON.parse(text) : {}

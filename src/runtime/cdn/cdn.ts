@@ -1,5 +1,6 @@
 import { hash } from 'node:crypto'
-import { WHOLE_SITE } from '../store/registry'
+import { pageOf } from '../core/variants'
+import { WHOLE_SITE } from '../store/registry/outbox'
 import type { CdnOptions, CdnProvider } from './types'
 
 const lowerCased = (headers: Record<string, string> = {}): Record<string, string> => Object.fromEntries(new Headers(headers))
@@ -18,8 +19,9 @@ export class Cdn {
     this.headerNames = Object.keys(this.headersFor('/'))
   }
 
+  /** All copies of a page have one key. */
   keyOf(route: string): string {
-    return `${this.options.keyPrefix}-${route === WHOLE_SITE ? 'site' : hash('sha256', route).slice(0, 20)}`
+    return `${this.options.keyPrefix}-${route === WHOLE_SITE ? 'site' : hash('sha256', pageOf(route)).slice(0, 20)}`
   }
 
   /** A page that ages must come back to the server, as only a visit refreshes it. */

@@ -1,5 +1,5 @@
-import { JitError } from '../errors'
-import { amount, applyRules, type Environment, names, type OptionRules, text, variableOf } from '../options'
+import { JitError } from '../core/errors'
+import { amount, applyRules, type Environment, names, type OptionRules, text, variableOf } from '../core/options'
 import type { CdnOptions } from './types'
 
 const isUrl = (value: unknown): boolean => typeof value === 'string' && /^https?:\/\//.test(value) && URL.canParse(value)
@@ -9,17 +9,27 @@ const RULES: OptionRules<CdnOptions> = {
   token: { ...text('', 'printable ASCII text without spaces', /^[\x21-\x7E]+$/), secret: true },
   zone: text('', 'the id of a Cloudflare zone', /^[\w-]+$/),
   service: text('', 'the id of a Fastly service', /^[\w-]+$/),
-  url: { ...names([]), expected: 'a URL such as "http://127.0.0.1:6081", or a list of them', accepts: value => [value].flat().every(isUrl) },
+  url: {
+    ...names([]),
+    expected: 'a URL such as "http://127.0.0.1:6081", or a list of them',
+    accepts: value => [value].flat().every(isUrl),
+  },
   ttl: amount(86_400, 'whole seconds from 1', value => Number.isInteger(value) && value >= 1),
   purgeAllAbove: amount(1000, 'a whole number from 1 to 100000', value => Number.isInteger(value) && value >= 1 && value <= 100_000),
   keyPrefix: text('jit', 'up to 16 lower-case letters, digits and hyphens', /^[a-z0-9-]{1,16}$/),
 }
 
-export const resolveCdnOptions = (configured: Partial<CdnOptions>, env: Environment): CdnOptions => applyRules(RULES, configured, env, 'cdn.')
+export const resolveCdnOptions = (configured: Partial<CdnOptions>, env: Environment): CdnOptions =>
+  applyRules(RULES, configured, env, 'cdn.')
 
 export function requireOptions(options: CdnOptions, ...required: ('token' | 'zone' | 'service' | 'url')[]): void {
   const missing = required.find(name => !options[name].length)
-  if (missing) throw new JitError(`The CDN provider "${options.provider}" needs jitPrerender.cdn.${missing}.`, `Set it, or ${variableOf(`cdn.${missing}`)}.`)
+  if (missing) {
+    throw new JitError(
+      `The CDN provider "${options.provider}" needs jitPrerender.cdn.${missing}.`,
+      `Set it, or ${variableOf(`cdn.${missing}`)}.`,
+    )
+  }
 }
 
 export const apiOf = ({ url }: CdnOptions, usual: string): string => ([url].flat()[0] ?? usual).replace(/\/$/, '')

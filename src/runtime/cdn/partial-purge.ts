@@ -1,4 +1,4 @@
-import { describeError } from '../errors'
+import { describeError } from '../core/errors'
 
 /** Some of a CDN's servers took the purge. They must go on getting new ones while the others are down. */
 export class PartialPurge extends Error {

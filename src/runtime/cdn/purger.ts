@@ -1,7 +1,8 @@
-import { describeError, quote } from '../errors'
-import type { Log } from '../log'
+import { describeError, quote } from '../core/errors'
+import type { Log } from '../core/log'
 import { metrics } from '../observe/metrics'
-import { type Chore, type Registry, WHOLE_SITE } from '../store/registry'
+import { type Outbox, type OutboxItem, WHOLE_SITE } from '../store/registry/outbox'
+import type { Peers } from '../store/registry/peers'
 import type { Cdn } from './cdn'
 import { PartialPurge } from './partial-purge'
 
@@ -15,18 +16,24 @@ function retryAfterOf({ headers }: Response): number {
   return Math.min(/^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now() || 0, LONGEST_RETRY_AFTER_MS)
 }
 
-const idOf = ({ name, due }: Chore): string => `${due} ${name}`
+interface Failure {
+  error: string
+  count: number
+  retryAt: number
+  /** The purges that only some servers took. Until their retry is due, only others are sent. */
+  partlySent: Set<string>
+}
+
+const idOf = ({ name, due }: OutboxItem): string => `${due} ${name}`
 
 /** Sends the purges that the registry recorded with each change, and keeps them there until the CDN took them. */
 export class Purger {
   private current: Promise<unknown> = Promise.resolve()
   private next?: Promise<string | undefined>
-  private failure?: { error: string, count: number, retryAt: number }
-  /** The purges that only some servers took. Until their retry is due, only others are sent. */
-  private readonly partlySent = new Set<string>()
+  private failure?: Failure
   lastRunAt = 0
 
-  constructor(private readonly cdn: Cdn, private readonly registry: Registry, private readonly log: Log) {}
+  constructor(private readonly cdn: Cdn, private readonly registry: Outbox & Peers, private readonly log: Log) {}
 
   /** Sends all that is recorded by now. Answers with the reason if some has to wait for a retry. */
   flush(): Promise<string | undefined> {
@@ -46,61 +53,61 @@ export class Purger {
   private async sendPending(): Promise<string | undefined> {
     const { registry, cdn: { provider, options: { purgeAllAbove } } } = this
     this.lastRunAt = Date.now()
-    if (!this.isPausing) this.partlySent.clear()
-    const owed = await registry.chores('purge', purgeAllAbove + 1 + this.partlySent.size)
+    if (!this.isPausing) this.failure?.partlySent.clear()
+    const partlySent = this.failure?.partlySent ?? new Set()
+    const owed = await registry.outbox('purge', purgeAllAbove + 1 + partlySent.size)
     if (!owed.length) return
-    let pending = owed.filter(chore => !this.partlySent.has(idOf(chore)))
-    if (this.isPausing && !(this.partlySent.size && pending.length)) return this.failure!.error
+    let pending = owed.filter(item => !partlySent.has(idOf(item)))
+    if (this.isPausing && !(partlySent.size && pending.length)) return this.failure!.error
     if (pending.length > purgeAllAbove || (pending.length > 1 && pending.some(({ name }) => name === WHOLE_SITE))) {
       await registry.purgeWholeSite()
-      pending = await registry.chores('purge', purgeAllAbove)
+      pending = await registry.outbox('purge', purgeAllAbove)
     }
     // Or the CDN could fill itself again from a process that still has the old page.
-    await registry.settle()
-    const batches: Chore[][] = []
+    await registry.awaitPeers()
+    const batches: OutboxItem[][] = []
     while (pending.length) batches.push(pending.splice(0, provider.keysPerCall))
     let isSent = true
     while (isSent && batches.length) isSent = await this.deliver(batches.shift()!)
     // All at once, as each may wait for the server that is down.
-    if (this.partlySent.size) await Promise.all(batches.map(batch => this.deliver(batch)))
+    if (this.failure?.partlySent.size) await Promise.all(batches.map(batch => this.deliver(batch)))
     return this.failure?.error
   }
 
-  private async deliver(batch: Chore[]): Promise<boolean> {
+  private async deliver(batch: OutboxItem[]): Promise<boolean> {
     const isSent = await this.send(batch)
-    if (isSent) await this.registry.finishChores('purge', batch)
+    if (isSent) await this.registry.acknowledge('purge', batch)
     return isSent
   }
 
-  /** The servers that were well must not inherit the pause that another has earned. */
-  private forgetPartialFailure(): void {
-    this.partlySent.clear()
-    this.failure = undefined
-  }
-
-  private async send(batch: Chore[]): Promise<boolean> {
+  private async send(batch: OutboxItem[]): Promise<boolean> {
     let pause = 0
     try {
-      const response = await this.cdn.provider.purge(batch.map(({ name }) => this.cdn.keyOf(name)), AbortSignal.timeout(CALL_TIMEOUT_MS))
+      const keys = [...new Set(batch.map(({ name }) => this.cdn.keyOf(name)))]
+      const response = await this.cdn.provider.purge(keys, AbortSignal.timeout(CALL_TIMEOUT_MS))
       const body = await response?.text()
       if (response && !response.ok) {
         pause = retryAfterOf(response)
         throw new Error(`it answered ${response.status}: ${quote(body)}`)
       }
       metrics.purges.sent++
-      if (this.partlySent.size) this.failure!.retryAt = 0
+      if (this.failure?.partlySent.size) this.failure.retryAt = 0
       else this.failure = undefined
       return true
     }
     catch (cause) {
       metrics.purges.failed++
-      if (cause instanceof PartialPurge) batch.forEach(chore => this.partlySent.add(idOf(chore)))
-      else if (this.partlySent.size) this.forgetPartialFailure()
+      const isPartial = cause instanceof PartialPurge
+      // The servers that were well must not inherit the pause that another has earned.
+      if (!isPartial && this.failure?.partlySent.size) this.failure = undefined
+      const partlySent = this.failure?.partlySent ?? new Set<string>()
+      if (isPartial) batch.forEach(item => partlySent.add(idOf(item)))
       const { token } = this.cdn.options
       const reason = token ? describeError(cause).replaceAll(token, '<token>') : describeError(cause)
       const error = `The CDN was not purged: ${reason}. The purge is retried; check jitPrerender.cdn if this lasts.`
       const count = (this.failure?.count ?? 0) + 1
-      if (!this.isPausing) this.failure = { error, count, retryAt: Date.now() + Math.max(pause, Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS)) }
+      const backOff = Math.min(FIRST_RETRY_MS * 2 ** (count - 1), LONGEST_RETRY_MS)
+      if (!this.isPausing) this.failure = { error, count, partlySent, retryAt: Date.now() + Math.max(pause, backOff) }
       this.log.error(error)
       return false
     }

@@ -28,6 +28,8 @@ export interface CdnOptions {
 
 export interface CdnProvider {
   keysPerCall: number
+  /** Whether it keeps responses apart by their `Vary`. If not, it gets no page that depends on the visitor. */
+  honoursVary?: boolean
   /** Lets the CDN keep a response for `ttl` seconds, under these keys. */
   headers(keys: string[], ttl: number): Record<string, string>
   /** For a response that must not be kept, beside `cache-control: private`. */

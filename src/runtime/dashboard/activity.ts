@@ -19,13 +19,24 @@ function jobItem({ kind, state, total, done, failed, failures = [], purgeError, 
 }
 
 function webhookItem({ cause, time, status, success, tags = [], job, error }: LogEvent): HTMLElement {
-  return h('li', {},
-    h('div', { className: 'row' }, h('span', {}, `${cause.split('/').findLast(Boolean)} `, quiet(`${ageOf(time)} ago`)), badge(String(status), success ? 'good' : 'bad')),
+  return h(
+    'li',
+    {},
+    h(
+      'div',
+      { className: 'row' },
+      h('span', {}, `${cause.split('/').findLast(Boolean)} `, quiet(`${ageOf(time)} ago`)),
+      badge(String(status), success ? 'good' : 'bad'),
+    ),
     error ? problem(error) : tags.length ? h('code', {}, tags.join(', ')) : quiet(job ? 'Routes only' : 'Named no entry'),
   )
 }
 
 export function showActivity({ jobs, webhooks }: Status): void {
   fill(byId('jobs'), ...jobs.slice(0, JOBS_SHOWN).map(jobItem), !jobs.length && h('li', { className: 'quiet' }, 'None in the last day.'))
-  fill(byId('webhooks'), ...webhooks.map(webhookItem), !webhooks.length && h('li', { className: 'quiet' }, 'None since this server started.'))
+  fill(
+    byId('webhooks'),
+    ...webhooks.map(webhookItem),
+    !webhooks.length && h('li', { className: 'quiet' }, 'None since this server started.'),
+  )
 }

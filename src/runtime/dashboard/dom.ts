@@ -7,7 +7,11 @@ export function fill(parent: Element, ...children: Child[]): void {
 }
 
 /** Strings become text nodes, so a route or tag can never be markup. */
-export function h<Tag extends keyof HTMLElementTagNameMap>(tag: Tag, properties: Partial<HTMLElementTagNameMap[Tag]>, ...children: Child[]): HTMLElementTagNameMap[Tag] {
+export function h<Tag extends keyof HTMLElementTagNameMap>(
+  tag: Tag,
+  properties: Partial<HTMLElementTagNameMap[Tag]>,
+  ...children: Child[]
+): HTMLElementTagNameMap[Tag] {
   const element = Object.assign(document.createElement(tag), properties)
   fill(element, ...children)
   return element
@@ -21,7 +25,16 @@ export function keepingFocus(part: Element, redraw: () => void): void {
   if (label) [...part.querySelectorAll('button')].find(button => button.textContent === label)?.focus()
 }
 
-const TONES: Record<string, string> = { fresh: 'good', done: 'good', stale: 'wait', expired: 'wait', pending: 'wait', queued: 'wait', running: 'wait', failed: 'bad' }
+const TONES: Record<string, string> = {
+  fresh: 'good',
+  done: 'good',
+  stale: 'wait',
+  expired: 'wait',
+  pending: 'wait',
+  queued: 'wait',
+  running: 'wait',
+  failed: 'bad',
+}
 
 export const badge = (text: string, tone = TONES[text] ?? ''): HTMLElement => h('span', { className: `state ${tone}` }, text)
 

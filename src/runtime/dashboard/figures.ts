@@ -16,10 +16,16 @@ function svg(tag: string, attributes: Record<string, string | number>, ...childr
 function chart(label: string, className: string, values: number[], top: number, describe: (value: number) => string): Element {
   const slots = Math.max(FEWEST_BARS, values.length)
   const bars = values.flatMap((value, index) => {
-    const height = Math.max(3, 100 * value / top)
-    return Number.isNaN(value) ? [] : svg('rect', { x: slots - values.length + index + 0.15, y: 100 - height, width: 0.7, height }, svg('title', {}, describe(value)))
+    const height = Math.max(3, (100 * value) / top)
+    return Number.isNaN(value)
+      ? []
+      : svg('rect', { x: slots - values.length + index + 0.15, y: 100 - height, width: 0.7, height }, svg('title', {}, describe(value)))
   })
-  return svg('svg', { 'viewBox': `0 0 ${slots} 100`, 'preserveAspectRatio': 'none', 'class': className, 'role': 'img', 'aria-label': label }, ...bars)
+  return svg(
+    'svg',
+    { 'viewBox': `0 0 ${slots} 100`, 'preserveAspectRatio': 'none', 'class': className, 'role': 'img', 'aria-label': label },
+    ...bars,
+  )
 }
 
 const tile = (title: string, figure: string, note: string, graphic?: Element): HTMLElement => h('div', { className: 'card' },
@@ -32,7 +38,8 @@ export function showFigures({ history, totals, pages, queued, purges, memoryByte
   const samples = [...history, totals]
   type Counter = Exclude<keyof Sample, 'time'>
   const growth = (name: Counter): number => totals[name] - samples[0]![name]
-  const ratios = (part: Counter, whole: Counter): number[] => samples.slice(1).map((sample, index) => (sample[part] - samples[index]![part]) / (sample[whole] - samples[index]![whole]))
+  const ratios = (part: Counter, whole: Counter): number[] =>
+    samples.slice(1).map((sample, index) => (sample[part] - samples[index]![part]) / (sample[whole] - samples[index]![whole]))
   const times = ratios('renderMs', 'renders')
   const inMs = (ms: number): string => Number.isNaN(ms) ? '–' : `${count(Math.round(ms))} ms`
 

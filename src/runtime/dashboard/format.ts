@@ -7,10 +7,22 @@ export function size(bytes: number): string {
 }
 
 export function duration(ms: number): string {
-  const [length, unit] = ([[86_400_000, 'd'], [3600_000, 'h'], [60_000, 'min']] as const).find(([length]) => ms >= 2 * length) ?? [1000, 's']
+  const [length, unit] = (
+    [
+      [86_400_000, 'd'],
+      [3600_000, 'h'],
+      [60_000, 'min'],
+    ] as const
+  ).find(([length]) => ms >= 2 * length) ?? [1000, 's']
   return `${Math.max(0, Math.round(ms / length))} ${unit}`
 }
 
 export const ageOf = (time: string): string => duration(Date.now() - Date.parse(time))
 
 export const percent = (part: number, whole: number): string => whole ? `${(100 * part / whole).toFixed(1)}%` : '–'
+
+export const valuesOf = (variant: Record<string, string> = {}): string => Object.entries(variant).map(pair => pair.join('=')).join(', ')
+
+/** A route, with its variant's values if it has one. */
+export const nameOf = ({ route, variant }: { route: string, variant?: Record<string, string> }): string =>
+  variant ? `${route} (${valuesOf(variant)})` : route

@@ -38,7 +38,13 @@ async function refresh(): Promise<void> {
     showFigures(status)
     showActivity(status)
     // The pages are read again only when one may have changed.
-    const version = JSON.stringify([status.pages, status.queued, status.totals.renders, status.jobs[0]?.id, Math.floor(Date.now() / 10_000)])
+    const version = JSON.stringify([
+      status.pages,
+      status.queued,
+      status.totals.renders,
+      status.jobs[0]?.id,
+      Math.floor(Date.now() / 10_000),
+    ])
     if (version !== listedAt) await loadPages()
     listedAt = version
   }

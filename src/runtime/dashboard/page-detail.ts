@@ -1,11 +1,12 @@
-import type { PageInfo } from '../observe/types'
-import type { DeleteAnswer, GenerateAnswer } from '../types'
+import type { DeleteAnswer, GenerateAnswer } from '../core/answers'
+import type { PageDetails, PageInfo } from '../observe/types'
 import { call } from './api'
 import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'
-import { ageOf, size } from './format'
+import { ageOf, size, valuesOf } from './format'
 
 const MEANINGS: Partial<Record<PageInfo['state'], string>> = {
-  fresh: 'No invalidation has named it or its tags since its render. If it shows old data, invalidate that data\'s tag; if only the CDN\'s copy is old, look for pending purges.',
+  fresh:
+    'No invalidation has named it or its tags since its render. If it shows old data, invalidate that data\'s tag; if only the CDN\'s copy is old, look for pending purges.',
   stale: 'A new render is due. Visitors get this copy meanwhile.',
   expired: 'A new render is due. Visitors wait for it.',
   pending: 'It is waiting for its first render.',
@@ -21,6 +22,9 @@ export interface DetailActions {
 }
 
 const fact = (name: string, ...value: (Node | string)[]): HTMLElement[] => [h('dt', {}, name), h('dd', {}, ...value)]
+
+const variantRow = ({ variant, state }: PageInfo): HTMLElement =>
+  h('p', { className: 'row' }, h('code', {}, valuesOf(variant)), badge(state))
 
 /** The panel of the selected page. */
 export class PageDetail {
@@ -49,7 +53,7 @@ export class PageDetail {
   async load(): Promise<void> {
     const { route } = this
     if (!route) return
-    const page = await call<PageInfo>('GET', `/_jit/page?${new URLSearchParams({ route })}`).catch((error) => {
+    const page = await call<PageDetails>('GET', `/_jit/page?${new URLSearchParams({ route })}`).catch((error) => {
       this.close()
       throw error
     })
@@ -60,7 +64,7 @@ export class PageDetail {
     notify(`Rendering ${route}…`)
     const { results: [result], success, purgeError } = await call<GenerateAnswer>('POST', path, { routes: [route] })
     notify(success && !result?.error ? `${route} was rendered.` : purgeError ?? `${route} was not stored.`)
-    this.tried = result && { tags: result.cacheTags, ...result.error && { error: result.error } }
+    this.tried = result && { tags: result.cacheTags, learnedTags: result.learnedTags, ...result.error && { error: result.error } }
     await this.actions.changed()
   }
 
@@ -73,19 +77,39 @@ export class PageDetail {
     panel.focus()
   }
 
-  private draw({ route, state, renderedAt, bytes, tags, error }: PageInfo): void {
+  private draw(page: PageDetails): void {
+    const { route, state, renderedAt, renderedBy, expiresAt, bytes, tags, learnedTags, sources, error, visitors, variants } = page
     const isKnown = state !== 'unstored'
-    const chips = tags.map(tag => h('button', { onclick: reporting(() => this.actions.showTag(tag)) }, tag))
+    const chip = (tag: string): HTMLElement => h('button', { onclick: reporting(() => this.actions.showTag(tag)) }, tag)
+    const chips = (list: string[]): HTMLElement => list.length ? h('div', { className: 'chips' }, ...list.map(chip)) : quiet('None')
+    const sourceRow = (source: string): HTMLElement =>
+      h('p', {}, h('code', {}, source), page.checkedSources.includes(source) && quiet(' checked after each webhook'))
     fill(panel,
       h('div', { className: 'row' }, h('h2', {}, route), badge(state)),
       h('dl', {},
         ...MEANINGS[state] ? fact('State', MEANINGS[state]) : [],
-        ...renderedAt ? fact('Rendered', `${ageOf(renderedAt)} ago `, quiet(`${new Date(renderedAt).toLocaleString()}, ${size(bytes)}`)) : [],
-        ...error ? fact(state === 'failed' ? 'Last error' : 'Not stored', h('span', { className: state === 'failed' ? 'problem' : '' }, error)) : [],
-        ...fact('Tags', chips.length ? h('div', { className: 'chips' }, ...chips) : quiet('None')),
+        ...renderedAt
+          ? fact('Rendered', `${ageOf(renderedAt)} ago `, quiet(`${new Date(renderedAt).toLocaleString()}, ${size(bytes)}`))
+          : [],
+        ...error
+          ? fact(state === 'failed' ? 'Last error' : 'Not stored', h('span', { className: state === 'failed' ? 'problem' : '' }, error))
+          : [],
+        ...renderedBy ? fact('Cause', renderedBy) : [],
+        ...expiresAt ? fact('Expires', new Date(expiresAt).toLocaleString()) : [],
+        ...visitors.length ? fact('Visitors', ...visitors.map(reason => h('p', {}, reason))) : [],
+        ...variants.length ? fact('Variants', ...variants.map(variantRow)) : [],
+        ...fact('Tags', chips(tags)),
+        ...learnedTags.length ? fact('Learned', chips(learnedTags)) : [],
+        ...sources.length ? fact('Sources', ...sources.map(sourceRow)) : [],
       ),
-      h('footer', {},
-        h('button', { className: 'primary', onclick: reporting(() => this.render(route, isKnown ? '/invalidate' : '/generate')) }, isKnown ? 'Invalidate' : 'Generate'),
+      h(
+        'footer',
+        {},
+        h(
+          'button',
+          { className: 'primary', onclick: reporting(() => this.render(route, isKnown ? '/invalidate' : '/generate')) },
+          isKnown ? 'Invalidate' : 'Generate',
+        ),
         isKnown && h('button', { className: 'danger', onclick: reporting(() => this.remove(route)) }, 'Delete'),
         h('button', { onclick: () => this.close() }, 'Close'),
       ),

@@ -1,7 +1,7 @@
 import type { PageInfo } from '../observe/types'
 import { call } from './api'
 import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'
-import { ageOf, count, size } from './format'
+import { ageOf, count, size, valuesOf } from './format'
 
 const PER_SCREEN = 25
 const TYPING_MS = 150
@@ -65,21 +65,26 @@ export class PageList {
     fill(byId('rows'), ...routes.map(page => this.row(page)))
     fill(byId('more'),
       quiet(routes.length ? `${count(skipped + 1)} to ${count(skipped + routes.length)}` : 'No page found'),
-      isUnlisted && !cursor && h('button', { className: 'link', onclick: reporting(() => this.select(search)) }, `Why is ${search} not listed?`),
-      h('span', {},
-        h('button', { disabled: !skipped, onclick: reporting(() => this.turnTo(this.cursors.slice(0, -1))) }, 'Previous'), ' ',
+      isUnlisted
+      && !cursor
+      && h('button', { className: 'link', onclick: reporting(() => this.select(search)) }, `Why is ${search} not listed?`),
+      h(
+        'span',
+        {},
+        h('button', { disabled: !skipped, onclick: reporting(() => this.turnTo(this.cursors.slice(0, -1))) }, 'Previous'),
+        ' ',
         h('button', { disabled: !cursor, onclick: reporting(() => this.turnTo([...this.cursors, cursor!])) }, 'Next'),
       ),
     )
   }
 
-  private row({ route, state, renderedAt, bytes, tags }: PageInfo): HTMLElement {
+  private row({ route, variant, state, renderedAt, bytes, tags, learnedTags }: PageInfo): HTMLElement {
     return h('tr', {},
-      h('td', {}, h('button', { className: 'link', onclick: reporting(() => this.select(route)) }, route)),
+      h('td', {}, h('button', { className: 'link', onclick: reporting(() => this.select(route)) }, route), variant && quiet(` ${valuesOf(variant)}`)),
       h('td', {}, badge(state)),
       h('td', { className: 'number' }, renderedAt ? ageOf(renderedAt) : '–'),
       h('td', { className: 'number wide' }, bytes ? size(bytes) : '–'),
-      h('td', { className: 'number wide' }, count(tags.length)),
+      h('td', { className: 'number wide' }, count(tags.length + learnedTags.length)),
     )
   }
 }

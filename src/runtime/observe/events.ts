@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
-import { quote } from '../errors'
-import type { Log } from '../log'
-import type { Hooks } from '../prerender/operations'
-import type { LogEvent, Origin } from './types'
+import { quote } from '../core/errors'
+import type { Hooks } from '../core/hooks'
+import type { Log } from '../core/log'
+import type { LogEvent, LogHooks, Origin } from './types'
 
 const LISTED = 20
 const WEBHOOKS_KEPT = 20
@@ -10,7 +10,7 @@ const REFUSALS_KEPT = 5
 
 export interface EventParts {
   log: Log
-  hooks: Hooks
+  hooks: Hooks<LogHooks>
   /** The share of quick successes that is kept. */
   sample: number
   slowMs: number
@@ -29,7 +29,14 @@ export class Events {
   /** `isRoutine` is for calls that are polled: their successes reach only the hook. */
   emit(fields: Omit<LogEvent, 'time'>, isRoutine = false): void {
     const { log, hooks, sample, slowMs } = this.parts
-    const event: LogEvent = { ...fields, time: new Date().toISOString(), durationMs: Math.round(fields.durationMs), tags: fields.tags?.slice(0, LISTED), routes: fields.routes?.slice(0, LISTED), failures: fields.failures?.slice(0, LISTED) }
+    const event: LogEvent = {
+      ...fields,
+      time: new Date().toISOString(),
+      durationMs: Math.round(fields.durationMs),
+      tags: fields.tags?.slice(0, LISTED),
+      routes: fields.routes?.slice(0, LISTED),
+      failures: fields.failures?.slice(0, LISTED),
+    }
     if (event.type === 'webhook') this.remember(event)
     const isNotable = !event.success || event.durationMs >= slowMs
     if (!isNotable && Math.random() >= sample) return
@@ -45,7 +52,21 @@ export class Events {
     if (surplus) this.webhooks.splice(this.webhooks.indexOf(surplus), 1)
   }
 
-  private describe({ type, cause, status, job, all, tags, routes, counts = {}, failures = [], error, fix, durationMs, requestId }: LogEvent): string[] {
+  private describe({
+    type,
+    cause,
+    status,
+    job,
+    all,
+    tags,
+    routes,
+    counts = {},
+    failures = [],
+    error,
+    fix,
+    durationMs,
+    requestId,
+  }: LogEvent): string[] {
     const facts = [
       ...all ? ['all pages'] : [],
       ...tags?.length ? [`tags ${quote(tags)}`] : [],

@@ -1,15 +1,20 @@
-import type { Census } from '../store/registry'
 import { metrics, RENDER_BUCKETS_MS, totals } from './metrics'
+import type { Census } from './types'
 
 /** What follows the metric's name, and its value. */
 type Series = [suffix: string, value: number][]
 
-const labelled = (label: string, values: Record<string, number>): Series => Object.entries(values).map(([value, count]) => [`{${label}="${value.toLowerCase()}"}`, count])
+const labelled = (label: string, values: Record<string, number>): Series =>
+  Object.entries(values).map(([value, count]) => [`{${label}="${value.toLowerCase()}"}`, count])
 
 function family(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, series: Series | number | undefined): string[] {
   if (series === undefined) return []
   const lines = typeof series === 'number' ? [['', series]] : series
-  return [`# HELP nuxt_jit_${name} ${help}`, `# TYPE nuxt_jit_${name} ${type}`, ...lines.map(([suffix, value]) => `nuxt_jit_${name}${suffix} ${value}`)]
+  return [
+    `# HELP nuxt_jit_${name} ${help}`,
+    `# TYPE nuxt_jit_${name} ${type}`,
+    ...lines.map(([suffix, value]) => `nuxt_jit_${name}${suffix} ${value}`),
+  ]
 }
 
 function renderTimes(): Series {

@@ -1,4 +1,5 @@
-import type { RouteFailure } from '../types'
+import type { RouteFailure } from '../core/answers'
+import type { Hook } from '../core/hooks'
 
 /** All that is known of one API call, webhook or job. It never holds a token, cookie or session value. */
 export interface LogEvent {
@@ -41,11 +42,28 @@ export interface Sample {
 
 export interface PageInfo {
   route: string
+  /** For a copy that is made for some visitors: the values that it was rendered with. */
+  variant?: Record<string, string>
+  /** The declared ones. */
   tags: string[]
+  learnedTags: string[]
   state: 'fresh' | 'stale' | 'expired' | 'pending' | 'failed' | 'removed' | 'unstored'
   renderedAt: string | null
   bytes: number
   error?: string
+}
+
+export interface PageDetails extends PageInfo {
+  /** What keeps the page live or varied for some visitors, each with the option that changes it. */
+  visitors: string[]
+  variants: PageInfo[]
+  /** The URLs that its render requested, without queries. */
+  sources: string[]
+  /** Those of them that are checked after each webhook. */
+  checkedSources: string[]
+  /** The event that last had it rendered. */
+  renderedBy?: string
+  expiresAt?: string
 }
 
 export interface JobInfo {
@@ -62,6 +80,8 @@ export interface JobInfo {
 export interface Status {
   /** Why pages cannot be stored or changed at the moment. */
   trouble?: string
+  /** For a site with several. */
+  origins?: string[]
   pages: number
   queued: number
   purges: number
@@ -71,4 +91,18 @@ export interface Status {
   totals: Omit<Sample, 'time'>
   history: Sample[]
   webhooks: LogEvent[]
+}
+
+export interface Census {
+  pages: number
+  /** Unfinished ones. */
+  jobs: number
+  /** Routes that those jobs have yet to deal with. */
+  queued: number
+  purges: number
+}
+
+export interface LogHooks {
+  /** For each API call, webhook and job that the log keeps. Nothing waits for it. */
+  'jit-prerender:log': Hook<LogEvent>
 }

@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { defineEventHandler, type EventHandler, type H3Event, setResponseHeader, setResponseStatus } from 'h3'
-import { describeError, JitError } from '../errors'
+import { describeError, JitError } from '../core/errors'
+import { splitQuery } from '../core/route'
 import type { LogEvent, Origin } from '../observe/types'
-import { splitQuery } from '../prerender/route'
 import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
@@ -36,8 +36,13 @@ export function answerError(event: H3Event, error: JitError): { success: false, 
 function originOf(event: H3Event): Origin {
   const given = event.node.req.headers['x-request-id']
   // Without the query, where a preview link has its pass.
-  const path = splitQuery(event.path)[0].slice(0, 200).replace(/[^\x21-\x7E]/g, '_')
-  return { cause: `${event.method} ${path}`, requestId: typeof given === 'string' && /^[\x21-\x7E]{1,128}$/.test(given) ? given : randomUUID() }
+  const path = splitQuery(event.path)[0]
+    .slice(0, 200)
+    .replace(/[^\x21-\x7E]/g, '_')
+  return {
+    cause: `${event.method} ${path}`,
+    requestId: typeof given === 'string' && /^[\x21-\x7E]{1,128}$/.test(given) ? given : randomUUID(),
+  }
 }
 
 function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'routes' | 'counts' | 'error' | 'fix'> {
@@ -47,9 +52,15 @@ function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' |
 }
 
 /** A route that checks its callers by itself. Errors get the API's shape, and each call a log event. */
-export function definePublicRoute({ methods, type = 'api', isRoutine }: RouteOptions, handler: Handler<unknown>, admit?: (event: H3Event) => Promise<void>): EventHandler {
+export function definePublicRoute(
+  { methods, type = 'api', isRoutine }: RouteOptions,
+  handler: Handler<unknown>,
+  admit?: (event: H3Event) => Promise<void>,
+): EventHandler {
   async function handle(event: H3Event, origin: Origin): Promise<unknown> {
-    if (useSettings().options.preview) throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
+    if (useSettings().options.preview) {
+      throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
+    }
     await admit?.(event)
     if (methods.includes(event.method)) return handler(event, origin)
     setResponseHeader(event, 'allow', methods.join(', '))
@@ -60,10 +71,22 @@ export function definePublicRoute({ methods, type = 'api', isRoutine }: RouteOpt
     const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
     setResponseHeader(event, 'x-request-id', origin.requestId)
-    const answer = await handle(event, origin).catch(error => answerError(event, error instanceof JitError
-      ? error
-      : new JitError(`The call failed: ${describeError(error)}`, 'Check that dataDir and outputDir are writable and have space, then call again.', 503)))
-    useSettings().events.emit({ type, ...origin, ...summarise(answer), status: event.node.res.statusCode, durationMs: performance.now() - start }, isRoutine)
+    const answer = await handle(event, origin).catch(error =>
+      answerError(
+        event,
+        error instanceof JitError
+          ? error
+          : new JitError(
+              `The call failed: ${describeError(error)}`,
+              'Check that dataDir and outputDir are writable and have space, then call again.',
+              503,
+            ),
+      ),
+    )
+    useSettings().events.emit(
+      { type, ...origin, ...summarise(answer), status: event.node.res.statusCode, durationMs: performance.now() - start },
+      isRoutine,
+    )
     return answer
   })
 }
@@ -71,7 +94,11 @@ export function definePublicRoute({ methods, type = 'api', isRoutine }: RouteOpt
 async function requireToken(event: H3Event): Promise<void> {
   if (!useSettings().options.auth || import.meta.dev || carriesToken(event.node.req.headers.authorization, await useToken())) return
   setResponseHeader(event, 'www-authenticate', 'Bearer')
-  throw new JitError('The token is missing or wrong.', 'Send "Authorization: Bearer <token>", with the jitPrerender.token option or the content of <dataDir>/token.', 401)
+  throw new JitError(
+    'The token is missing or wrong.',
+    'Send "Authorization: Bearer <token>", with the jitPrerender.token option or the content of <dataDir>/token.',
+    401,
+  )
 }
 
 /** A route of the management API, behind the token. */

@@ -1,30 +1,38 @@
+import { LRUCache } from 'lru-cache'
 import { build } from '#nuxt-jit/build'
 import { Purger } from '../cdn/purger'
+import { describeError } from '../core/errors'
+import { pageOf } from '../core/variants'
 import { carriesPass } from '../draft/passes'
-import { describeError } from '../errors'
+import { switchToBuild } from '../jobs/deploy'
+import { JobRunner, type JobRunnerParts } from '../jobs/job-runner'
+import { importLegacyManifest } from '../jobs/legacy-manifest'
+import { createOperations, type Operations } from '../jobs/operations'
+import { Reporter } from '../jobs/report'
+import { Scheduler } from '../jobs/scheduler'
+import { startUpkeep } from '../jobs/upkeep'
 import { timeRender } from '../observe/metrics'
-import { switchToBuild } from '../prerender/deploy'
-import { Hits } from '../prerender/hits'
-import { JobRunner, type JobRunnerParts } from '../prerender/job-runner'
-import { importLegacyManifest } from '../prerender/legacy-manifest'
-import { createOperations, type Operations } from '../prerender/operations'
-import { renderHere } from '../prerender/render-source'
-import { Reporter } from '../prerender/report'
-import { Scheduler } from '../prerender/scheduler'
-import { startUpkeep } from '../prerender/upkeep'
-import { Visits } from '../prerender/visits'
+import { explainConditions } from '../render/reads/explain'
+import { renderHere } from '../render/source'
+import { ThreadPool } from '../render/threads/pool'
+import { joinServingThread } from '../render/threads/render-thread'
+import { Hits } from '../serve/hits'
+import { Matcher } from '../serve/matcher'
+import { type Entry, PageMemory } from '../serve/memory'
+import { Visits } from '../serve/visits'
+import type { Registry } from '../store/backend'
 import type { Assets } from '../store/build-assets'
-import { type Entry, PageMemory } from '../store/memory'
 import { PageStore } from '../store/page-store'
-import type { Registry } from '../store/registry'
+import type { Freshness } from '../store/registry/freshness'
+import type { SharedData } from '../store/shared-data'
 import { openBackend } from './backend'
 import { takeOverBuiltPages } from './public-assets'
 import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
-import { state, type TaggedCache } from './state'
-import { ThreadPool } from './threads/pool'
-import type { ServingSide } from './threads/protocol'
-import { joinServingThread } from './threads/render-thread'
+import { state, type State, type TaggedCache } from './state'
+
+/** What the serving thread does for the app's code in a render thread. */
+type ServingSide = Operations & Freshness & SharedData
 
 /** The parts that exist only where pages are stored. */
 export interface Storage {
@@ -34,64 +42,92 @@ export interface Storage {
   memory: PageMemory
   hits: Hits
   visits: Visits
-  spread: JobRunnerParts['spread']
+  propagate: JobRunnerParts['propagate']
   whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
   close(): Promise<void>
 }
 
 /** For development and preview servers. */
-export function assembleLive(): Operations {
-  const { site, log, hooks } = useSettings()
-  return createOperations({ site, log, hooks, renderer: createRenderer(new Set()) })
+export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
+  const { site, log, hooks, events } = useSettings()
+  const renderer = createRenderer(new Set())
+  const reporter = new Reporter(log, events)
+  // Again after a while, as the page is being worked on.
+  const examined = new LRUCache<string, true>({ max: 1000, ttl: 30_000 })
+
+  async function examine(page: string): Promise<void> {
+    if (examined.has(page)) return
+    examined.set(page, true)
+    const rendered = await renderer.render(page)
+    if (rendered.kind === 'content') reporter.explain(page, explainConditions(rendered.content.conditions))
+    else if (rendered.kind === 'private') reporter.note(page, rendered, false)
+  }
+  return { reporter, examine: import.meta.dev ? examine : undefined, live: createOperations({ site, log, hooks, renderer }) }
 }
 
 export function assembleThread(started: () => Promise<void> | undefined): { live: Operations, taggedCache: TaggedCache } {
   const { shareFetches, redisUrl } = useSettings().options
   const renderer = createRenderer(new Set(Object.keys(takeOverBuiltPages())))
-  const serving = joinServingThread(renderHere(renderer, shareFetches), started)
+  const serving = joinServingThread<ServingSide>(renderHere(renderer, shareFetches), started)
   return { live: serving, taggedCache: { freshness: serving, sharedData: redisUrl ? serving : undefined } }
 }
 
 export async function assembleStorage(assets: Assets): Promise<Storage> {
-  const { options, site, log, hooks, events, cdn } = useSettings()
-  const { concurrency, maxPages, workers, renderTimeout } = options
+  const { options, site, policy, log, hooks, events, cdn } = useSettings()
+  const { concurrency, maxPages, maxVariants, workers, renderTimeout } = options
   const folders = await locateFolders()
-  const { backend, files, wasLost } = await openBackend(assets, folders)
+  const { backend, files, wasLost, queueFor } = await openBackend(assets, folders)
   const { registry, sharedData } = backend
 
   const memory = new PageMemory(options.memory, registry, files, cdn)
   const store = new PageStore(registry, files, maxPages)
   const renderer = createRenderer(new Set(Object.keys(assets)))
-  const reporter = new Reporter(log, events)
-  const queue = backend.queueFor(new Scheduler({
+  const reporter = state.reporter = new Reporter(log, events)
+  const queue = queueFor(new Scheduler({
     registry,
     store,
     concurrency,
+    refreshUntagged: options.refreshUntagged,
     render: (route, jobClock) => timeRender(() => source.render(route, jobClock)),
     report: reporter.note.bind(reporter),
   }))
   const purger = cdn && new Purger(cdn, registry, log)
-  const spread = (): Promise<string | undefined> => registry.settle().then(() => purger?.flush())
+  const propagate = (): Promise<string | undefined> => registry.awaitPeers().then(() => purger?.flush())
   const runner = new JobRunner({
     registry,
     queue,
     site,
     events,
-    spread,
+    propagate,
     readPage: route => store.readHtml(route),
-    isStorable: route => !renderer.objection(route, true),
+    isStorable: route => !renderer.whyLive(route, true),
     onIdle: () => source.clearShare(),
   })
-  const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, spread } })
-  const servingSide = { ...operations, ...sharedData, clock: registry.clock.bind(registry), isCurrent: registry.isCurrent.bind(registry) } as ServingSide
+  const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, propagate } })
+  const servingSide = {
+    ...operations,
+    ...sharedData,
+    clock: registry.clock.bind(registry),
+    isCurrent: registry.isCurrent.bind(registry),
+  } as ServingSide
   const threads = workers ? new ThreadPool({ entry: folders.entry, size: workers, renderTimeout, servingSide, log }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
-  const visits = new Visits({ registry, memory, queue, maxPages })
+  const matcher = new Matcher(site, policy)
+  const visits = new Visits({ registry, memory, matcher, queue, maxPages, maxVariants, explain: reporter.explain.bind(reporter) })
   const refresh = (entry: Entry): Promise<void> => visits.refresh(entry).catch(error => log.error(describeError(error)))
 
   await backend.start(async (dropOtherBuild) => {
-    await switchToBuild(build, { registry, store, files, wasLost, dropOtherBuild, builtPublicDir: folders.builtPublicDir, rulesOf: rulesOfRoute })
+    await switchToBuild(build, {
+      registry,
+      store,
+      files,
+      wasLost,
+      conditions: policy.runMiddleware ? { middleware: { always: 'option', headers: [], context: {}, responseHeaders: [] } } : undefined,
+      dropOtherBuild,
+      builtPublicDir: folders.builtPublicDir,
+      rulesOf: rulesOfRoute,
+    })
     await importLegacyManifest(folders.outputDir, registry, site, log)
   })
 
@@ -101,10 +137,10 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     memory,
     visits,
     operations,
-    spread,
-    whyUnstored: route => renderer.objection(route, true) ?? reporter.reasonFor(route),
+    propagate,
+    whyUnstored: route => renderer.whyLive(pageOf(route), true) ?? reporter.reasonFor(route),
     taggedCache: { freshness: registry, sharedData },
-    hits: new Hits({ site, memory, store, registry, cdn, refresh, isDraft: req => carriesPass(req.headers.cookie, state.token) }),
+    hits: new Hits({ site, matcher, memory, store, registry, cdn, refresh, isDraft: req => carriesPass(req.headers.cookie, state.token) }),
     async startRendering() {
       await threads?.start()
       queue.resume()

@@ -8,7 +8,9 @@ export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): v
   if (!headers) return
   const flat: unknown[] = Array.isArray(headers) ? headers.flat(Array.isArray(headers[0]) ? 1 : 0) : Object.entries(headers).flat()
   for (let index = 0; index < flat.length; index += 2) res.removeHeader(flat[index] as string)
-  for (let index = 0; index < flat.length; index += 2) res.appendHeader(flat[index] as string, flat[index + 1] as Exclude<OutgoingHttpHeader, number>)
+  for (let index = 0; index < flat.length; index += 2) {
+    res.appendHeader(flat[index] as string, flat[index + 1] as Exclude<OutgoingHttpHeader, number>)
+  }
 }
 
 /** Has the last word on the headers. Every way of answering ends in `writeHead`, while Nitro's hooks miss redirects and streams. */

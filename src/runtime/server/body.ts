@@ -1,15 +1,14 @@
 import { type H3Event, readRawBody } from 'h3'
-import { describeError, JitError, quote } from '../errors'
-import { decodeText } from '../prerender/input'
-import type { Fields } from '../prerender/operations'
-import { isInternalCall } from './internal-call'
+import { describeError, JitError, quote } from '../core/errors'
+import { decodeText, type Fields } from '../core/input'
+import { host } from './host/index'
 
 export const MAX_BODY_BYTES = 16 * 2 ** 20
 
 export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
   const { req } = event.node
   // An internal call has no stream, and a middleware may have read it already.
-  const isStream = !isInternalCall(event) && !req.readableDidRead
+  const isStream = !host.isInternalCall(event) && !req.readableDidRead
   const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
   const kept: Buffer[] = []
   let length = 0

@@ -1,28 +1,18 @@
-import { useNitroApp } from 'nitropack/runtime'
-import { describeError } from '../errors'
-import type { Log } from '../log'
-import type { Hooks } from '../prerender/operations'
-import type { JitHooks } from '../types'
-
-type Handler = (...context: unknown[]) => unknown
-
-function handlersOf(name: keyof JitHooks): Handler[] {
-  let handlers: Handler[] = []
-  useNitroApp().hooks.callHookWith((found) => {
-    handlers = found as Handler[]
-  }, name, ...[] as never)
-  return handlers
-}
+import { describeError } from '../core/errors'
+import type { Hooks } from '../core/hooks'
+import type { Log } from '../core/log'
+import { host } from './host/index'
+import type { JitHooks } from './types'
 
 /** Nitro's own `callHook` would let one handler that throws skip the others. */
-export function createHooks(log: Log): Hooks {
+export function createHooks(log: Log): Hooks<JitHooks> {
   return {
-    has: name => handlersOf(name).length > 0,
+    has: name => host.handlersOf(name).length > 0,
     async callOrThrow(name, ...context) {
-      for (const handler of handlersOf(name)) await handler(...context)
+      for (const handler of host.handlersOf(name)) await handler(...context)
     },
     async call(name, ...context) {
-      for (const handler of handlersOf(name)) {
+      for (const handler of host.handlersOf(name)) {
         try {
           await handler(...context)
         }

@@ -1,16 +1,16 @@
 import { join } from 'node:path'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { decodePath } from 'ufo'
-import nitroAssets from '#nitro-internal-virtual/public-assets-data'
 import { build } from '#nuxt-jit/build'
-import { splitQuery, withoutBase } from '../prerender/route'
+import { splitQuery, withoutBase } from '../core/route'
 import { type Assets, publishAssets } from '../store/build-assets'
 import type { PublicFolder } from '../store/public-folder'
+import { host } from './host/index'
 import { useSettings } from './settings'
 
 export function isPublicFile(url: string): boolean {
   const path = withoutBase(splitQuery(url)[0], useSettings().site)
-  return !!path && Object.hasOwn(nitroAssets, decodePath(path))
+  return !!path && Object.hasOwn(host.publicAssets, decodePath(path))
 }
 
 /**
@@ -20,9 +20,9 @@ export function isPublicFile(url: string): boolean {
 export function takeOverBuiltPages(): Assets {
   const pageFiles = new Set(build.pages.flatMap(page => [page.file, page.payloadFile]))
   const shipped: Assets = {}
-  for (const [url, asset] of Object.entries(nitroAssets)) {
+  for (const [url, asset] of Object.entries(host.publicAssets)) {
     const file = asset.path.slice(build.publicDir.length + 1)
-    if (pageFiles.has(file.replace(/\.(?:br|gz)$/, ''))) Reflect.deleteProperty(nitroAssets, url)
+    if (pageFiles.has(file.replace(/\.(?:br|gz)$/, ''))) Reflect.deleteProperty(host.publicAssets, url)
     else shipped[file] = asset
   }
   return shipped
@@ -32,6 +32,6 @@ export function takeOverBuiltPages(): Assets {
 export function shareAssets(folder: PublicFolder, dir: string, assets: Assets): void {
   const keptPrefix = useRuntimeConfig().app.buildAssetsDir.replace(/^\//, '')
   for (const [file, asset] of Object.entries(publishAssets(folder, { build: build.id, dir, assets, keptPrefix }))) {
-    nitroAssets[`/${file}`] ??= { ...asset, path: join(folder.root, file) }
+    host.publicAssets[`/${file}`] ??= { ...asset, path: join(folder.root, file) }
   }
 }

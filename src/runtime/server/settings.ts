@@ -1,5 +1,5 @@
+import { hash } from 'node:crypto'
 import { dirname, resolve } from 'node:path'
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { build, configured } from '#nuxt-jit/build'
@@ -7,23 +7,30 @@ import { ownProviders } from '#nuxt-jit/providers'
 import { Cdn } from '../cdn/cdn'
 import { resolveCdnOptions } from '../cdn/options'
 import { CDN_PROVIDERS } from '../cdn/providers/index'
-import { asFatal } from '../errors'
-import { createLog, type Log } from '../log'
+import { resolveWebhooks } from '../cms/options'
+import { WEBHOOK_PROVIDERS } from '../cms/providers/index'
+import type { Webhook } from '../cms/receive'
+import { asFatal } from '../core/errors'
+import type { Hooks } from '../core/hooks'
+import { createLog, type Log } from '../core/log'
+import { matchNames } from '../core/options'
+import { findProvider } from '../core/providers'
+import type { Site } from '../core/route'
 import { Events } from '../observe/events'
-import { type JitOptions, matchNames, resolveOptions } from '../options'
-import type { Hooks } from '../prerender/operations'
-import type { Site } from '../prerender/route'
-import { findProvider } from '../providers'
-import { resolveWebhooks } from '../webhooks/options'
-import { WEBHOOK_PROVIDERS } from '../webhooks/providers/index'
-import type { Webhook } from '../webhooks/receive'
+import { createPolicy, type VisitorPolicy } from '../render/reads/options'
 import { createHooks } from './hooks'
+import { host } from './host/index'
+import { type JitOptions, resolveOptions } from './options'
+import type { JitHooks } from './types'
 
 export interface Settings {
   options: JitOptions
   site: Site
+  policy: VisitorPolicy
+  /** Pages belong to it: the build, with all that is set at its start and changes what a render gives. */
+  identity: string
   log: Log
-  hooks: Hooks
+  hooks: Hooks<JitHooks>
   events: Events
   webhooks: Webhook[]
   cdn?: Cdn
@@ -32,7 +39,7 @@ export interface Settings {
 let settings: Settings | undefined
 
 function readWebhooks({ webhooks }: JitOptions): Webhook[] {
-  return [...resolveWebhooks(webhooks, process.env)].map(([name, options]) => (
+  return [...resolveWebhooks(webhooks, process.env, ownProviders)].map(([name, options]) => (
     { ...options, name, sender: findProvider(`webhooks.${name}.provider`, options.provider, WEBHOOK_PROVIDERS, ownProviders) }
   ))
 }
@@ -44,18 +51,36 @@ function readCdn({ cdn, preview }: JitOptions): Cdn | undefined {
   return new Cdn(findProvider('cdn.provider', options.provider, CDN_PROVIDERS, ownProviders)(options), options)
 }
 
+/** A rule that allows queries asks for more than the build's one file. */
+function testForBuilt(base: string): Site['isBuilt'] {
+  const routes = new Set(build.pages.map(page => page.route))
+  return (path) => {
+    const rules = routes.has(path) && host.rulesOf(base + path)
+    return !!rules && !(typeof rules.isr === 'object' && rules.isr.allowQuery)
+  }
+}
+
 function readSettings(): Settings {
   const { env } = process
   const options = resolveOptions(configured, env)
-  const { app } = useRuntimeConfig()
+  const { app, public: publicConfig } = useRuntimeConfig()
   const siteUrl = env.NUXT_SITE_URL && (env.NUXT_SITE_URL.includes('://') ? env.NUXT_SITE_URL : `https://${env.NUXT_SITE_URL}`)
-  if (!options.origin && siteUrl && !URL.canParse(siteUrl)) throw new Error('NUXT_SITE_URL is not a URL. Set it, or jitPrerender.origin, to one such as "https://example.com".')
+  if (!options.origin && siteUrl && !URL.canParse(siteUrl)) {
+    throw new Error('NUXT_SITE_URL is not a URL. Set it, or jitPrerender.origin, to one such as "https://example.com".')
+  }
   const origin = new URL(options.origin || siteUrl || `http://localhost:${env.NITRO_PORT || env.PORT || 3000}`).origin
+  const origins = [...new Set(options.origins.map(other => new URL(other).origin))].filter(other => other !== origin)
+  const isOriginSet = !!(options.origin || siteUrl)
+  const base = app.baseURL.replace(/\/$/, '')
+  const { vary, ignoreCookies, ignoreHeaders, runMiddleware, watchReads } = options
+  const inputs = [app, publicConfig, isOriginSet && origin, origins, vary, ignoreCookies, ignoreHeaders, runMiddleware, watchReads]
   const log = createLog(options.ci)
   const hooks = createHooks(log)
   return {
     options: { ...options, dataDir: resolve(options.dataDir) },
-    site: { origin, base: app.baseURL.replace(/\/$/, ''), buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery) },
+    site: { origin, origins, base, buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery), isBuilt: testForBuilt(base) },
+    policy: createPolicy(options, isOriginSet),
+    identity: `${build.id}-${hash('sha256', JSON.stringify(inputs)).slice(0, 12)}`,
     log,
     hooks,
     events: new Events({ log, hooks, sample: options.logSample, slowMs: options.logSlow * 1000 }),
@@ -81,8 +106,7 @@ export interface Folders {
 }
 
 export async function locateFolders(): Promise<Folders> {
-  // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
-  while (import.meta.url === 'file:///_entry.js') await nextTurn()
-  const builtPublicDir = resolve(dirname(fileURLToPath(import.meta.url)), build.publicDir)
-  return { entry: import.meta.url, builtPublicDir, outputDir: resolve(useSettings().options.outputDir || dirname(builtPublicDir)) }
+  const entry = await host.locateEntry()
+  const builtPublicDir = resolve(dirname(fileURLToPath(entry)), build.publicDir)
+  return { entry, builtPublicDir, outputDir: resolve(useSettings().options.outputDir || dirname(builtPublicDir)) }
 }

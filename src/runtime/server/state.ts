@@ -1,6 +1,8 @@
-import { JitError } from '../errors'
-import type { Operations } from '../prerender/operations'
-import type { Freshness, SharedData } from '../tagged/driver'
+import { JitError } from '../core/errors'
+import type { Operations } from '../jobs/operations'
+import type { Reporter } from '../jobs/report'
+import type { Freshness } from '../store/registry/freshness'
+import type { SharedData } from '../store/shared-data'
 import type { Storage } from './assemble'
 
 export interface TaggedCache {
@@ -17,6 +19,9 @@ export interface State {
   live?: Operations
   /** The serving thread's, in a render thread. */
   taggedCache?: TaggedCache
+  reporter?: Reporter
+  /** In development: renders a page as the store would, to log what would keep it live or varied. */
+  examine?: (page: string) => void
   /** Also signs preview links. */
   token?: string
   starting?: Promise<void>
@@ -43,6 +48,8 @@ export async function useToken(): Promise<string> {
 
 export async function useOperations(): Promise<Operations> {
   const operations = (await opened())?.operations ?? state.live
-  if (!operations) throw new JitError('This server stores no pages.', 'Build with the default preset, and leave jitPrerender.preview off.', 501)
+  if (!operations) {
+    throw new JitError('This server stores no pages.', 'Build with the default preset, and leave jitPrerender.preview off.', 501)
+  }
   return operations
 }

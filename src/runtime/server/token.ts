@@ -1,9 +1,9 @@
 import { randomBytes } from 'node:crypto'
 import { linkSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { errorCode, JitError } from '../errors'
-import type { Log } from '../log'
-import { isSameSecret } from '../secrets'
+import { errorCode, JitError } from '../core/errors'
+import type { Log } from '../core/log'
+import { isSameSecret } from '../core/secrets'
 
 /** The token kept in `dataDir`, made at the first start. */
 export function loadToken(dataDir: string, log: Log): string {

@@ -1,5 +1,5 @@
 import { parse } from 'devalue'
-import { JitError, quote } from '../errors'
+import { JitError, quote } from '../core/errors'
 import { liveValues, type Value } from './record'
 
 /** What a request has changed and not saved yet. Only this is laid over the stored record. */
@@ -48,6 +48,10 @@ export function checkSize(values: Map<string, Value>, maxBytes: number, keys: It
   let bytes = 0
   for (const [key, { text }] of values) bytes += Buffer.byteLength(key) + Buffer.byteLength(text)
   if (bytes > maxBytes) {
-    throw new JitError(`With ${[...keys].map(quote).join(', ')} the session would have ${bytes} bytes.`, `Store less, or raise jitPrerender.session.maxBytes from ${maxBytes}.`, 413)
+    throw new JitError(
+      `With ${[...keys].map(quote).join(', ')} the session would have ${bytes} bytes.`,
+      `Store less, or raise jitPrerender.session.maxBytes from ${maxBytes}.`,
+      413,
+    )
   }
 }

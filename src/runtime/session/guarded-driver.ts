@@ -1,5 +1,5 @@
-import { describeError, JitError } from '../errors'
-import type { Log } from '../log'
+import { describeError, JitError } from '../core/errors'
+import type { Log } from '../core/log'
 import { metrics } from '../observe/metrics'
 import type { SessionDriver } from './drivers/driver'
 

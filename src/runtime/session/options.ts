@@ -1,8 +1,8 @@
 import type { RedisOptions } from 'ioredis'
 import { camelCase } from 'scule'
 import type { BuiltinDriverOptions } from 'unstorage'
-import { JitError } from '../errors'
-import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../options'
+import { JitError } from '../core/errors'
+import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../core/options'
 
 export interface SessionCookie {
   name: string
@@ -76,12 +76,19 @@ function resolveCookie(configured: string | object, env: Environment, isProducti
     partitioned: flag(false),
   }, typeof configured === 'string' ? { name: configured } : configured, env, 'session.cookie.') as SessionCookie
   if (isProduction && !cookie.secure && (/none/i.test(cookie.sameSite) || /^__(?:host|secure)-/i.test(cookie.name))) {
-    throw new JitError('Browsers drop a cookie with this name or sameSite unless it is secure.', 'Set jitPrerender.session.cookie.secure to true.')
+    throw new JitError(
+      'Browsers drop a cookie with this name or sameSite unless it is secure.',
+      'Set jitPrerender.session.cookie.secure to true.',
+    )
   }
   return cookie
 }
 
-export function resolveSessionOptions(configured: SessionConfig, env: Environment, { redisUrl = '', redisPrefix = '', isProduction = true } = {}): SessionOptions {
+export function resolveSessionOptions(
+  configured: SessionConfig,
+  env: Environment,
+  { redisUrl = '', redisPrefix = '', isProduction = true } = {},
+): SessionOptions {
   const secrets = names([])
   const session = applyRules<Record<keyof SessionOptions, unknown>>({
     driver: text(redisUrl ? 'redis' : 'sqlite', 'the name or path of a driver'),
@@ -110,7 +117,12 @@ export function resolveSessionOptions(configured: SessionConfig, env: Environmen
   const fromEnv = session.options === configured.options ? {} : session.options
   return {
     ...session,
-    options: { ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } }, ...!hasOtherDriver && configured.options, ...fromEnv, ...Object.fromEntries(single) },
+    options: {
+      ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } },
+      ...!hasOtherDriver && configured.options,
+      ...fromEnv,
+      ...Object.fromEntries(single),
+    },
     cookie: resolveCookie(session.cookie, env, isProduction),
     client: applyRules({ read: names([]), write: names([]) }, session.client, env, 'session.client.'),
   }

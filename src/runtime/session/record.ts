@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto'
 import { stringify } from 'devalue'
-import { describeError, JitError, quote } from '../errors'
+import { describeError, JitError, quote } from '../core/errors'
 
 export interface Value {
   /** devalue text. */
@@ -27,7 +27,12 @@ export function serialise(key: string, value: unknown): string {
     return stringify(value)
   }
   catch (error) {
-    throw new JitError(`The session key ${quote(key)} cannot hold this value: ${describeError(error)}.`, 'Store plain data: objects, arrays, Date, Map, Set, URL, BigInt.', 500, { cause: error })
+    throw new JitError(
+      `The session key ${quote(key)} cannot hold this value: ${describeError(error)}.`,
+      'Store plain data: objects, arrays, Date, Map, Set, URL, BigInt.',
+      500,
+      { cause: error },
+    )
   }
 }
 

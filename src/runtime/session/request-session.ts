@@ -28,7 +28,12 @@ export class RequestSession {
   private steps = 0
   private readonly lock = new KeyLock()
 
-  constructor(private readonly store: SessionStore, private readonly event: H3Event, private readonly claimed: Identity | undefined, private readonly startedAt: number) {}
+  constructor(
+    private readonly store: SessionStore,
+    private readonly event: H3Event,
+    private readonly claimed: Identity | undefined,
+    private readonly startedAt: number,
+  ) {}
 
   get key(): string | undefined {
     if (!this.claimed && this.pending.adds) this.identity ??= newIdentity()

@@ -1,5 +1,5 @@
 import { parse } from 'devalue'
-import { JitError, quote } from '../errors'
+import { JitError, quote } from '../core/errors'
 import { checkSize } from './changes'
 import type { SessionOptions } from './options'
 import { serialise, type Value } from './record'
@@ -52,7 +52,9 @@ export class ServerSession {
   /** `undefined` deletes the key. */
   private toValue(key: string, value: unknown, ttl: number | undefined): Value | undefined {
     if (typeof key !== 'string' || !key) throw new JitError(`A session key cannot be ${quote(key)}.`, 'Give a non-empty string.', 500)
-    if (ttl !== undefined && !(ttl > 0 && Number.isFinite(ttl))) throw new JitError(`The ttl of ${quote(key)} cannot be ${quote(ttl)}.`, 'Give seconds above 0.', 500)
+    if (ttl !== undefined && !(ttl > 0 && Number.isFinite(ttl))) {
+      throw new JitError(`The ttl of ${quote(key)} cannot be ${quote(ttl)}.`, 'Give seconds above 0.', 500)
+    }
     const seconds = ttl ?? this.options.ttl
     return value === undefined ? undefined : { text: serialise(key, value), expiresAt: seconds ? Date.now() + seconds * 1000 : undefined }
   }
@@ -76,7 +78,11 @@ export class ServerSession {
   }
 
   /** An atomic read-change-write. `change` runs again if another process got in between. The value keeps its expiry. */
-  async update<Key extends SessionKey>(key: Key, change: (value: SessionValue<Key> | undefined) => SessionValue<Key> | Promise<SessionValue<Key>>, { ttl }: SetOptions = {}): Promise<SessionValue<Key>> {
+  async update<Key extends SessionKey>(
+    key: Key,
+    change: (value: SessionValue<Key> | undefined) => SessionValue<Key> | Promise<SessionValue<Key>>,
+    { ttl }: SetOptions = {},
+  ): Promise<SessionValue<Key>> {
     const session = this.use('write')
     let outcome: { value: SessionValue<Key> } | undefined
     await session.update(async (values, changes) => {

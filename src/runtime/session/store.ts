@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parse } from 'devalue'
-import { describeError } from '../errors'
-import type { Log } from '../log'
-import type { Hooks } from '../prerender/operations'
+import { describeError } from '../core/errors'
+import type { Hooks } from '../core/hooks'
+import type { Log } from '../core/log'
 import type { GuardedDriver } from './guarded-driver'
 import { hash } from './ids'
 import { KeyLock } from './key-lock'
 import type { SessionOptions } from './options'
 import { liveValues, RecordCodec, serialise, type SessionRecord, type Tombstone } from './record'
-import type { SessionInfo } from './types'
+import type { SessionHooks, SessionInfo } from './types'
 
 /** What a key holds. With neither `record` nor `endedAt`, it is unknown, expired or unreadable. */
 export interface Found {
@@ -27,7 +27,12 @@ export class SessionStore {
   private readonly codec: RecordCodec
   private readonly lock = new KeyLock()
 
-  constructor(private readonly driver: GuardedDriver, readonly options: SessionOptions, readonly hooks: Hooks, private readonly log: Log) {
+  constructor(
+    private readonly driver: GuardedDriver,
+    readonly options: SessionOptions,
+    readonly hooks: Hooks<SessionHooks>,
+    private readonly log: Log,
+  ) {
     this.codec = new RecordCodec(options.secrets)
   }
 
@@ -56,7 +61,9 @@ export class SessionStore {
     const data = Object.fromEntries([...liveValues(record.values)].map(([key, { text }]) => [key, parse(text)]))
     const context = { from: record.version, to: version, data }
     await this.hooks.callOrThrow('jit-prerender:session:migrate', context)
-    const values = Object.entries(context.data).map(([key, value]) => [key, { ...record.values.get(key), text: serialise(key, value) }] as const)
+    const values = Object.entries(context.data).map(
+      ([key, value]) => [key, { ...record.values.get(key), text: serialise(key, value) }] as const,
+    )
     return { ...record, version, values: new Map(values) }
   }
 
@@ -108,7 +115,10 @@ export class SessionStore {
         if (copy.record) await this.swap(newKey, copy.text, { endedAt: Date.now() }, deadline)
         return { result: undefined }
       }
-      return await this.swap(newKey, copy.text, next, deadline) && await this.swap(key, text, { endedAt: Date.now() }, deadline) && { result: next }
+      return (
+        await this.swap(newKey, copy.text, next, deadline)
+        && await this.swap(key, text, { endedAt: Date.now() }, deadline) && { result: next }
+      )
     })
   }
 
@@ -116,7 +126,9 @@ export class SessionStore {
   async end(key: string, owner?: string): Promise<boolean> {
     const ended = await this.retrying(key, async (deadline) => {
       const found = await this.readAsStored(key, deadline)
-      if (found.text === undefined || found.endedAt || (owner !== undefined && found.record && found.record.owner !== owner)) return { result: undefined }
+      if (found.text === undefined || found.endedAt || (owner !== undefined && found.record && found.record.owner !== owner)) {
+        return { result: undefined }
+      }
       return await this.swap(key, found.text, { endedAt: Date.now() }, deadline) && { result: found }
     })
     if (ended) await this.hooks.call('jit-prerender:session:afterDestroy', { id: key, owner: ended.record?.owner })

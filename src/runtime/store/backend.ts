@@ -1,13 +1,17 @@
-import type { RenderQueue, Scheduler } from '../prerender/scheduler'
-import type { SharedData } from '../tagged/driver'
-import type { Registry } from './registry'
+import type { Freshness, Invalidations } from './registry/freshness'
+import type { Jobs } from './registry/jobs'
+import type { Outbox } from './registry/outbox'
+import type { Eviction, Imports, LocalPages, PageReader, PageWriter } from './registry/pages'
+import type { Peers } from './registry/peers'
+import type { SharedData } from './shared-data'
+
+/** All that a back end implements, each method atomically. Its users name only the parts that they need. */
+export type Registry = PageReader & LocalPages & PageWriter & Eviction & Imports & Freshness & Invalidations & Jobs & Outbox & Peers
 
 /** What differs between one machine and a cluster. */
 export interface Backend {
   registry: Registry
   sharedData?: SharedData
-  /** The queue in front of this process's renders. */
-  queueFor(scheduler: Scheduler): RenderQueue
   /**
    * Joins the site as this build. `prepare` takes the build's pages in, and is given the step that
    * drops another build's. A cluster that cannot be reached answers first, and prepares later.

@@ -1,16 +1,11 @@
 import { posix } from 'node:path'
-import { errorCode } from '../errors'
-import { allFiles, hashedFile, HTML_FILE, naturalFile, PAYLOAD_FILE, variantFile, variantsOf } from './file-names'
-import { digest, type Item, pack, type Packed } from './packer'
-import type { PublicFolder } from './public-folder'
-import type { Bundle, Copy, Disk, Encoding, Part } from './registry'
-
-export interface Content {
-  body: Buffer
-  payload?: Buffer
-  headers: Record<string, string>
-  maxAge?: number
-}
+import { errorCode } from '../core/errors'
+import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../core/page'
+import type { Bundle, Disk } from './bundle'
+import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
+import { digest, type Item } from './pack-thread'
+import { type Packed, type Packer, toBuffer } from './packer'
+import type { PublicFolder, Source } from './public-folder'
 
 /** A file with the hash it must have. It is hashed again only if it has changed since `checkedAt`. */
 export interface CheckedFile {
@@ -28,10 +23,10 @@ export const isHtml = ({ headers }: Pick<Copy, 'headers'>): boolean => !!headers
 
 /** The files of a page: its body and payload, each plain and compressed. */
 export class PageFiles implements Disk {
-  constructor(private readonly folder: PublicFolder) {}
+  constructor(private readonly folder: PublicFolder, private readonly packer: Packer) {}
 
   locate(copy: Copy, part: Part, encoding: Encoding): CheckedFile {
-    return { name: variantFile(copy.file, part, encoding), digest: copy[part]?.[encoding] }
+    return { name: encodedFile(copy.file, part, encoding), digest: copy[part]?.[encoding] }
   }
 
   /** Nothing if the file is missing or is not the one that the registry recorded. */
@@ -47,74 +42,90 @@ export class PageFiles implements Disk {
     return this.readChecked(this.locate(copy, part, encoding))
   }
 
-  /** Compresses and hashes a render. `known` spares that for bytes that did not change. A bundle that is made with `stages` must be released. */
+  /**
+   * Compresses and hashes a render. `known` spares that for bytes that did not change. A bundle that
+   * is made with `stages` must be released.
+   */
   async bundle(content: Content, known: Copy | undefined, stages = false): Promise<Bundle> {
-    const { headers, maxAge } = content
+    const { headers } = content
     const isText = COMPRESSIBLE.test(headers['content-type'] ?? '') && !headers['content-encoding']
     const parts: Part[] = content.payload ? ['body', 'payload'] : ['body']
-    const itemOf = (part: Part): Item => ({
-      name: part === 'body' ? HTML_FILE : PAYLOAD_FILE,
+    const all = parts.map((part): Item => ({
+      names: namesOf(part),
       identity: content[part]!,
+      digest: known?.[part] && digest(content[part]!),
       isCompressible: (isText || part === 'payload') && content[part]!.length >= SMALLEST_COMPRESSED,
-    })
-    const unchanged = parts.map(part => known && this.reuse(known, part, itemOf(part)))
-    const items = parts.filter((_, index) => !unchanged[index]).map(itemOf)
+    }))
+    const unchanged = parts.map((part, index) => known && this.reuse(known, part, all[index]!))
+    const items = all.filter((_, index) => !unchanged[index])
     // Only a page without files can be put in place as a whole folder.
     const folder = stages && !known && isHtml(content) ? this.folder.offerStaging() : undefined
-    const { packed, isStaged } = await pack(items, folder)
+    const { packed, isStaged } = await this.packer.pack(items, folder)
     if (folder && !isStaged) this.folder.dropStaged(folder)
 
     const [body, payload] = unchanged.map(reused => reused ?? packed.shift()) as [Packed, Packed?]
-    const copy = { headers, maxAge, body: body.digests, payload: payload?.digests, bytes: content.body.length, renderedAt: Date.now() }
-    return { copy, body: body.variants, payload: payload?.variants, staged: isStaged ? folder : undefined }
+    const copy = {
+      ...traitsOf(content),
+      body: body.digests,
+      payload: payload?.digests,
+      bytes: content.body.length,
+      renderedAt: Date.now(),
+    }
+    return { copy, body: body.encoded, payload: payload?.encoded, staged: isStaged ? folder : undefined }
   }
 
-  private reuse(known: Copy, part: Part, { identity, isCompressible }: Item): Packed | undefined {
+  private reuse(known: Copy, part: Part, item: Item): Packed | undefined {
     const digests = known[part]
-    if (!isCompressible || digests?.identity !== digest(identity)) return
+    if (!item.isCompressible || !digests || digests.identity !== item.digest) return
     const [br, gzip] = [this.read(known, part, 'br'), this.read(known, part, 'gzip')]
-    return br && gzip && { digests, variants: { identity, br, gzip } }
+    return br && gzip && { digests, encoded: { identity: toBuffer(item.identity), br, gzip } }
   }
 
   release({ staged }: Bundle): void {
     if (staged) this.folder.dropStaged(staged)
   }
 
-  place(route: string, bundle: Bundle, previous: Copy | undefined): Copy {
-    const file = this.writeUnderBestName(route, bundle, previous)
+  place(route: string, bundle: Bundle, previous: Copy | undefined, siblings: Copy[] = []): Copy {
+    const file = this.writeUnderBestName(route, bundle, previous, siblings)
     if (previous && previous.file !== file) this.folder.remove(allFiles(previous.file))
     return { ...bundle.copy, file }
   }
 
-  private writeUnderBestName(route: string, bundle: Bundle, previous: Copy | undefined): string {
+  private writeUnderBestName(route: string, bundle: Bundle, previous: Copy | undefined, siblings: Copy[]): string {
     const natural = naturalFile(route, isHtml(bundle.copy))
     if (natural && !allFiles(natural).some(file => this.folder.isShipped(file))) {
       try {
-        return this.write(natural, bundle, previous)
+        return this.write(natural, bundle, previous, siblings)
       }
       catch (error) {
         // `/v1.2` may be a file where `/v1.2/notes` needs a folder, or the other way round.
         if (!NAME_TAKEN.has(errorCode(error))) throw error
       }
     }
-    return this.write(hashedFile(route), bundle, previous)
+    return this.write(hashedFile(route), bundle, previous, siblings)
   }
 
-  private write(file: string, bundle: Bundle, previous: Copy | undefined): string {
-    if (bundle.staged && this.folder.moveIn(bundle.staged, posix.dirname(file))) {
+  private write(file: string, bundle: Bundle, previous: Copy | undefined, siblings: Copy[]): string {
+    const markers = markersOf(file, bundle.copy)
+    const names = markers.map(marker => posix.basename(marker))
+    if (bundle.staged && !siblings.length && this.folder.moveIn(bundle.staged, posix.dirname(file), names)) {
       bundle.staged = undefined
       return file
     }
-    const changed = new Map<string, Buffer>()
-    const obsolete = new Set(allFiles(file))
-    for (const [part, encoding] of variantsOf(bundle.copy)) {
-      const name = variantFile(file, part, encoding)
-      obsolete.delete(name)
-      const isInPlace = previous?.file === file && previous[part]?.[encoding] === bundle.copy[part]![encoding] && this.read(previous, part, encoding)
-      if (!isInPlace) changed.set(name, bundle[part]![encoding]!)
+    // Markers first, so that no page stands without its own.
+    const changed = new Map<string, Source>(markers.map(marker => [marker, Buffer.alloc(0)]))
+    const kept = new Set(markers)
+    for (const [part, encoding] of responsesOf(bundle.copy)) {
+      const name = encodedFile(file, part, encoding)
+      const holdsSame = (other: Copy): boolean =>
+        other[part]?.[encoding] === bundle.copy[part]![encoding] && !!this.read(other, part, encoding)
+      kept.add(name)
+      if (previous?.file === file && holdsSame(previous)) continue
+      const twin = siblings.find(holdsSame)
+      changed.set(name, twin ? { linkTo: encodedFile(twin.file, part, encoding) } : bundle[part]![encoding]!)
     }
     this.folder.write(changed)
-    this.folder.remove([...obsolete])
+    this.folder.remove(allFiles(file).filter(name => !kept.has(name)))
     return file
   }
 

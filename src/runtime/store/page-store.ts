@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { type Content, isHtml, type PageFiles } from './page-files'
-import type { Attempt, Registry, Verdict } from './registry'
+import type { Content } from '../core/page'
+import { isHtml, type PageFiles } from './page-files'
+import type { Attempt, Eviction, LocalPages, PageWriter, Verdict } from './registry/pages'
 
 /** After a crawl, all in one step would hold up the hits. */
 const USES_AT_ONCE = 500
@@ -9,13 +10,17 @@ const USES_AT_ONCE = 500
 export class PageStore {
   private uses = new Map<string, number>()
 
-  constructor(private readonly registry: Registry, private readonly files: PageFiles, private readonly maxPages: number) {}
+  constructor(
+    private readonly registry: LocalPages & PageWriter & Eviction,
+    private readonly files: PageFiles,
+    private readonly maxPages: number,
+  ) {}
 
   async commit(attempt: Attempt, content: Content, tags: string[]): Promise<Verdict> {
     const known = this.registry.localPage(attempt.route)
     const bundle = await this.files.bundle(content, known?.copy, this.registry.placesBundles)
     const verdict = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))
-    if (!known && !attempt.pinned) {
+    if (!known && !attempt.pinned && await this.registry.countEvictable() > this.maxPages) {
       await this.flushUses()
       await this.registry.evict(this.maxPages)
     }

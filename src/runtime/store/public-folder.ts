@@ -1,10 +1,38 @@
 import { randomUUID } from 'node:crypto'
-import { closeSync, copyFileSync, fstatSync, mkdirSync, openSync, readdirSync, readSync, renameSync, rmdirSync, rmSync, statSync, unlinkSync, writeFileSync } from 'node:fs'
+import {
+  closeSync,
+  copyFileSync,
+  fstatSync,
+  linkSync,
+  mkdirSync,
+  openSync,
+  readdirSync,
+  readSync,
+  renameSync,
+  rmdirSync,
+  rmSync,
+  statSync,
+  unlinkSync,
+  writeFileSync,
+} from 'node:fs'
 import { dirname, join, relative, sep } from 'node:path'
-import { errorCode } from '../errors'
+import { errorCode } from '../core/errors'
 import { isRunning } from './liveness'
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
+
+/** Bytes, a file anywhere to copy, or one of this folder to share. */
+export type Source = Uint8Array | { copyOf: string } | { linkTo: string }
+
+/** Files are replaced and never changed, so hard links keep their own lives. Not every volume has them. */
+function linkOrCopy(from: string, to: string): void {
+  try {
+    linkSync(from, to)
+  }
+  catch {
+    copyFileSync(from, to)
+  }
+}
 
 /**
  * Atomic writes and tidy removals under `<outputDir>/public`. Synchronous on purpose: the files
@@ -47,13 +75,14 @@ export class PublicFolder {
   }
 
   /** All files are written before any is renamed, so a full disk leaves the old ones whole. */
-  write(files: Map<string, Uint8Array | { copyOf: string }>): void {
+  write(files: Map<string, Source>): void {
     const moves: [from: string, to: string][] = []
     try {
       for (const [file, bytes] of files) {
         const temporary = this.temporaryName()
         moves.push([temporary, join(this.root, file)])
         if ('copyOf' in bytes) copyFileSync(bytes.copyOf, temporary)
+        else if ('linkTo' in bytes) linkOrCopy(join(this.root, bytes.linkTo), temporary)
         else writeFileSync(temporary, bytes)
       }
       for (const folder of new Set(moves.map(([, to]) => dirname(to)))) mkdirSync(folder, { recursive: true })
@@ -78,10 +107,11 @@ export class PublicFolder {
   }
 
   /** Puts a temporary folder in place by one rename. Answers false if it cannot, as when the target holds other pages. */
-  moveIn(staged: string, target: string): boolean {
+  moveIn(staged: string, target: string, emptyFiles: string[]): boolean {
     if (target === '.') return false
     try {
       const path = join(this.root, target)
+      for (const name of emptyFiles) writeFileSync(join(staged, name), '')
       mkdirSync(dirname(path), { recursive: true })
       renameSync(staged, path)
       return true

@@ -23,7 +23,7 @@ async function addToCart(): Promise<void> {
         {{ product.teaser }}
       </p>
       <p class="price">
-        €{{ product.price }}
+        <ProductPrice :euros="product.price" />
       </p>
       <p class="actions">
         <button class="button" @click="addToCart">

@@ -1,6 +1,2 @@
-export default defineEventHandler(async (event) => {
-  const products = await askCms<Product[]>('/products', { query: { room: getQuery(event).room } })
-  // These count for whichever page calls this route while it renders.
-  useCacheTags(event, products.map(product => `product:${product.id}`))
-  return products
-})
+// No tags here: the pages that call this route learn theirs from the CMS's Surrogate-Key header.
+export default defineEventHandler(event => askCms<Product[]>('/products', { query: { room: getQuery(event).room } }))

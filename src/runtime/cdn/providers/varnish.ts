@@ -11,13 +11,16 @@ export const varnish: CdnProviderFactory = (options) => {
     await response.body?.cancel()
     // A stock VCL hands PURGE to the site, whose 200 proves nothing.
     if (!response.ok || !response.headers.has('x-jit-purged')) {
-      throw new Error(`${new URL(url).host} answered ${response.status} without purging. Load nuxt-jit's VCL, and list this server in its ACL`)
+      throw new Error(
+        `${new URL(url).host} answered ${response.status} without purging. Load nuxt-jit's VCL, and list this server in its ACL`,
+      )
     }
   }
 
   return {
     // Within a header line of 8 KB.
     keysPerCall: 150,
+    honoursVary: true,
     headers: (keys, ttl) => ({ 'xkey': keys.join(' '), 'x-jit-cdn-ttl': String(ttl) }),
     async purge(keys, signal) {
       const results = await Promise.allSettled([options.url].flat().map(url => purgeAt(url, keys, signal)))

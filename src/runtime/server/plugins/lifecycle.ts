@@ -1,17 +1,19 @@
 import { randomUUID } from 'node:crypto'
 import { defineNitroPlugin, useNitroApp } from 'nitropack/runtime'
-import { describeError } from '../../errors'
+import { missingSecret } from '../../cms/receive'
+import { describeError } from '../../core/errors'
 import { keepHistory } from '../../observe/metrics'
-import { missingSecret } from '../../webhooks/receive'
+import { isRenderThread } from '../../render/threads/render-thread'
 import { assembleLive, assembleThread } from '../assemble'
 import { useSettings } from '../settings'
 import { state } from '../state'
-import { isRenderThread } from '../threads/render-thread'
 import { loadToken } from '../token'
 
 function prepareAccess(): void {
   const { options, webhooks, log } = useSettings()
-  if (!options.auth && !import.meta.dev) log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
+  if (!options.auth && !import.meta.dev) {
+    log.warn('jitPrerender.auth is false: anyone who can reach this server can use the management API.')
+  }
   state.token = options.token || (import.meta.dev ? randomUUID() : loadToken(options.dataDir, log))
   for (const { name, secret } of webhooks) {
     if (!secret) log.warn(describeError(missingSecret(name)))
@@ -31,7 +33,7 @@ export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { options, log } = useSettings()
   if (isRenderThread) Object.assign(state, assembleThread(() => state.starting))
-  else if (import.meta.dev || options.preview) state.live = assembleLive()
+  else if (import.meta.dev || options.preview) Object.assign(state, assembleLive())
   if (!isRenderThread && !options.preview) {
     prepareAccess()
     keepHistory()

@@ -1,6 +1,6 @@
 import { getRouterParam, setResponseHeaders } from 'h3'
 import { dashboardFiles } from '#nuxt-jit/dashboard'
-import { JitError, quote } from '../../errors'
+import { JitError, quote } from '../../core/errors'
 import { definePublicRoute } from '../api'
 import { useSettings } from '../settings'
 
@@ -12,6 +12,11 @@ export default definePublicRoute({ methods: ['GET'], isRoutine: true }, async (e
   const { site, options } = useSettings()
   const name = getRouterParam(event, 'file') ?? 'index.html'
   if (!Object.hasOwn(dashboardFiles, name)) throw new JitError(`The dashboard has no file ${quote(name)}.`, 'Reload the dashboard.', 404)
-  setResponseHeaders(event, { 'content-type': `${TYPES[name.split('.').at(-1)!]}; charset=utf-8`, 'content-security-policy': POLICY, 'x-content-type-options': 'nosniff', 'x-robots-tag': 'noindex' })
+  setResponseHeaders(event, {
+    'content-type': `${TYPES[name.split('.').at(-1)!]}; charset=utf-8`,
+    'content-security-policy': POLICY,
+    'x-content-type-options': 'nosniff',
+    'x-robots-tag': 'noindex',
+  })
   return Buffer.from(dashboardFiles[name]!, 'base64').toString().replaceAll('%FILES%', `${site.base}${options.apiBase}/_jit/files`)
 })

@@ -1,7 +1,7 @@
 import { getQuery, sendRedirect, setCookie, setResponseHeader } from 'h3'
+import { JitError } from '../../core/errors'
+import { parseRoute, splitQuery, toUrl } from '../../core/route'
 import { DRAFT_COOKIE, secondsLeft } from '../../draft/passes'
-import { JitError } from '../../errors'
-import { parseRoute, splitQuery, toUrl } from '../../prerender/route'
 import { definePublicRoute } from '../api'
 import { useSettings } from '../settings'
 import { useToken } from '../state'
@@ -16,7 +16,9 @@ export default definePublicRoute({ methods: ['GET'] }, async (event) => {
 
   const target = toUrl(parseRoute(route, site), site)
   // A CMS shows its preview in a frame on its own site, which only such a cookie reaches.
-  const reach = site.origin.startsWith('https:') ? { secure: true, sameSite: 'none', partitioned: true } as const : { sameSite: 'lax' } as const
+  const reach = site.origin.startsWith('https:')
+    ? ({ secure: true, sameSite: 'none', partitioned: true } as const)
+    : ({ sameSite: 'lax' } as const)
   setCookie(event, DRAFT_COOKIE, isExit ? '' : String(pass), { httpOnly: true, path: site.base || '/', maxAge, ...reach })
   setResponseHeader(event, 'referrer-policy', 'no-referrer')
   return sendRedirect(event, target, 303)

@@ -1,5 +1,5 @@
 import { defineEventHandler, setResponseHeader } from 'h3'
-import { JitError } from '../../errors'
+import { JitError } from '../../core/errors'
 import { answerError } from '../api'
 import { state } from '../state'
 

@@ -3,6 +3,6 @@ import { readFields } from '../body'
 import { useOperations } from '../state'
 
 export default defineApiRoute('POST', async (event, origin) => {
-  const fields = await readFields(event, ['tags', 'routes', 'all'], '{"tags":["product:7"]}')
+  const fields = await readFields(event, ['tags', 'routes', 'sources', 'all'], '{"tags":["product:7"]}')
   return (await useOperations()).invalidate(fields, origin)
 })

@@ -1,18 +1,43 @@
 import { getQuery } from 'h3'
-import type { PageInfo } from '../../observe/types'
-import { toPageInfo } from '../../observe/views'
-import { parseRoute } from '../../prerender/route'
+import type { Page } from '../../core/page'
+import { sortTags } from '../../core/recorded-tags'
+import { nameCopy, pageOf, variantsPrefixOf } from '../../core/variants'
+import { parseCopies } from '../../jobs/origins'
+import type { PageDetails, PageInfo } from '../../observe/types'
+import { explainConditions } from '../../render/reads/explain'
 import { defineApiRoute } from '../api'
 import { useSettings } from '../settings'
 import { state } from '../state'
+import { toPageInfo } from '../views'
 
 const UNASKED = 'No reason is on record: nobody has asked for it yet, it answers 404 or a redirect, or it was deleted or evicted. Generate it to find out.'
 
-export default defineApiRoute('GET', async (event): Promise<PageInfo> => {
-  const route = parseRoute(getQuery(event).route, useSettings().site)
+export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
+  const { site, options } = useSettings()
+  const route = parseCopies([getQuery(event).route], site)[0]!
+  const unstored = (error: string): PageInfo =>
+    ({ ...nameCopy(route, site), tags: [], learnedTags: [], state: 'unstored', renderedAt: null, bytes: 0, error })
   const storage = await state.opening
-  const page = await storage?.registry.page(route)
-  if (page) return toPageInfo(page, await storage!.registry.tagsOf(route))
-  const error = storage ? storage.whyUnstored(route) ?? UNASKED : 'In development no page is stored. Generate it to see its tags.'
-  return { route, tags: [], state: 'unstored', renderedAt: null, bytes: 0, error }
+  if (!storage) {
+    const visitors = state.reporter?.explanationsFor(pageOf(route)) ?? []
+    const info = unstored('In development no page is stored. Generate it to see its tags.')
+    return { ...info, visitors, variants: [], sources: [], checkedSources: [] }
+  }
+
+  const { registry } = storage
+  const describe = async (page: Page): Promise<PageInfo> => toPageInfo(page, await registry.tagsOf(page.route), site)
+  const plain = await registry.page(route)
+  const variants = await registry.list({ prefix: variantsPrefixOf(route), limit: options.maxVariants })
+  const reasons = [plain, ...variants].flatMap(page => explainConditions(page?.copy?.conditions))
+  const { sources, checked } = sortTags(await registry.tagsOf(route))
+  const { cause, expiresAt } = plain?.copy ?? {}
+  return {
+    ...plain ? await describe(plain) : unstored(storage.whyUnstored(route) ?? UNASKED),
+    sources,
+    checkedSources: checked,
+    renderedBy: cause,
+    expiresAt: expiresAt ? new Date(expiresAt).toISOString() : undefined,
+    visitors: [...new Set([...reasons, ...state.reporter!.explanationsFor(pageOf(route))])],
+    variants: await Promise.all(variants.map(describe)),
+  }
 }, { isRoutine: true })

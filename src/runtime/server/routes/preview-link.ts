@@ -1,6 +1,6 @@
+import { parseSeconds } from '../../core/input'
+import { parseRoute } from '../../core/route'
 import { issuePass } from '../../draft/passes'
-import { parseSeconds } from '../../prerender/input'
-import { parseRoute } from '../../prerender/route'
 import { defineApiRoute } from '../api'
 import { readFields } from '../body'
 import { useSettings } from '../settings'
@@ -14,5 +14,9 @@ export default defineApiRoute('POST', async (event) => {
   const fields = await readFields(event, [], '{"route":"/about","ttl":3600}')
   const route = parseRoute(fields.route ?? '/', site)
   const { pass, until } = issuePass(parseSeconds('ttl', fields.ttl, LONGEST_TTL) || DEFAULT_TTL, await useToken())
-  return { success: true, url: `${site.origin}${site.base}${options.apiBase}/_draft?${new URLSearchParams({ pass, route })}`, expiresAt: new Date(until).toISOString() }
+  return {
+    success: true,
+    url: `${site.origin}${site.base}${options.apiBase}/_draft?${new URLSearchParams({ pass, route })}`,
+    expiresAt: new Date(until).toISOString(),
+  }
 })

@@ -1,16 +1,16 @@
 import { parse, stringify } from 'devalue'
 import { defineEventHandler, getRequestHeader, getRequestHost, type H3Event, setResponseHeaders } from 'h3'
-import { JitError, quote } from '../../errors'
+import { JitError, quote } from '../../core/errors'
 import { answerError } from '../api'
 import { readBytes } from '../body'
-import { isInternalCall } from '../internal-call'
+import { host } from '../host/index'
 import { useSessions } from '../session/store'
 import { useSettings } from '../settings'
 import { useServerSession } from '../utils/session'
 
 function isCrossSite(event: H3Event): boolean {
   // A render's own call carries the headers of the link that led to the page.
-  if (isInternalCall(event)) return false
+  if (host.isInternalCall(event)) return false
   const site = getRequestHeader(event, 'sec-fetch-site')
   const origin = getRequestHeader(event, 'origin')
   if (site && site !== 'none') return site !== 'same-origin'
@@ -34,14 +34,24 @@ async function readChanges(event: H3Event, maxBytes: number): Promise<[string, u
 async function answer(event: H3Event): Promise<string> {
   const { client, maxBytes } = useSessions().store.options
   const session = useServerSession(event)
-  if (!['GET', 'PATCH', 'DELETE'].includes(event.method)) throw new JitError(`This route does not take ${event.method}.`, 'Use GET, PATCH or DELETE.', 405)
-  if (event.method !== 'GET' && isCrossSite(event)) throw new JitError('Another site may not change the session.', 'Call from a page of this site.', 403)
+  if (!['GET', 'PATCH', 'DELETE'].includes(event.method)) {
+    throw new JitError(`This route does not take ${event.method}.`, 'Use GET, PATCH or DELETE.', 405)
+  }
+  if (event.method !== 'GET' && isCrossSite(event)) {
+    throw new JitError('Another site may not change the session.', 'Call from a page of this site.', 403)
+  }
 
   if (event.method === 'DELETE') await session.destroy()
   if (event.method === 'PATCH') {
     const changes = await readChanges(event, maxBytes)
     const refused = changes.find(([key]) => !client.write.includes(key))
-    if (refused) throw new JitError(`The browser may not set ${quote(refused[0])}: it is not in session.client.write.`, 'List it in jitPrerender.session.client.write, or set it in a server route.', 403)
+    if (refused) {
+      throw new JitError(
+        `The browser may not set ${quote(refused[0])}: it is not in session.client.write.`,
+        'List it in jitPrerender.session.client.write, or set it in a server route.',
+        403,
+      )
+    }
     for (const [key, value] of changes) session.set(key, value)
   }
 

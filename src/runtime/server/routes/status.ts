@@ -1,17 +1,37 @@
 import { metrics, totals } from '../../observe/metrics'
 import type { Status } from '../../observe/types'
-import { toJobInfo } from '../../observe/views'
 import { defineApiRoute } from '../api'
 import { useSettings } from '../settings'
 import { state } from '../state'
+import { toJobInfo } from '../views'
 
 const JOBS_LISTED = 10
 
-export default defineApiRoute('GET', async (): Promise<Status> => {
-  const storage = await state.opening
-  const trouble = storage ? storage.registry.trouble : 'In development every page is live, and none is stored.'
-  const registry = trouble ? undefined : storage?.registry
-  const { pages = 0, queued = 0, purges = 0 } = await registry?.census() ?? {}
-  const jobs = (await registry?.recentJobs(JOBS_LISTED) ?? []).map(job => ({ ...toJobInfo(job), kind: job.kind, createdAt: new Date(job.createdAt).toISOString() }))
-  return { trouble, pages, queued, purges, jobs, memoryBytes: storage?.memory.bytes ?? 0, totals: totals(), history: metrics.history, webhooks: useSettings().events.webhooks }
-}, { isRoutine: true })
+export default defineApiRoute(
+  'GET',
+  async (): Promise<Status> => {
+    const { site, events } = useSettings()
+    const storage = await state.opening
+    const trouble = storage ? storage.registry.trouble : 'In development every page is live, and none is stored.'
+    const registry = trouble ? undefined : storage?.registry
+    const { pages = 0, queued = 0, purges = 0 } = await registry?.census() ?? {}
+    const jobs = (await registry?.recentJobs(JOBS_LISTED) ?? []).map(job => ({
+      ...toJobInfo(job),
+      kind: job.kind,
+      createdAt: new Date(job.createdAt).toISOString(),
+    }))
+    return {
+      trouble,
+      origins: site.origins.length ? [site.origin, ...site.origins] : undefined,
+      pages,
+      queued,
+      purges,
+      jobs,
+      memoryBytes: storage?.memory.bytes ?? 0,
+      totals: totals(),
+      history: metrics.history,
+      webhooks: events.webhooks,
+    }
+  },
+  { isRoutine: true },
+)

@@ -1,15 +1,23 @@
-import { splitQuery } from '../../prerender/route'
-import { receive } from '../../webhooks/receive'
-import type { Delivery } from '../../webhooks/types'
+import { receive } from '../../cms/receive'
+import type { Delivery } from '../../cms/types'
+import { splitQuery } from '../../core/route'
 import { definePublicRoute } from '../api'
 import { MAX_BODY_BYTES, readBytes } from '../body'
 import { useSettings } from '../settings'
 import { useOperations } from '../state'
 
 export default definePublicRoute({ methods: ['POST'], type: 'webhook' }, async (event, origin) => {
-  const { webhooks, hooks, site, log } = useSettings()
+  const { options, webhooks, hooks, site, log } = useSettings()
   const name = splitQuery(event.path)[0].split('/').findLast(Boolean)
   const { originalUrl = event.path, headers } = event.node.req
-  const delivery = { path: originalUrl, headers: headers as Delivery['headers'], body: await readBytes(event, MAX_BODY_BYTES, 'Have the sender leave out large fields.') }
-  return receive(webhooks.find(webhook => webhook.name === name)!, delivery, { origin, hooks, site, log, operations: await useOperations() })
+  const delivery = {
+    path: originalUrl,
+    headers: headers as Delivery['headers'],
+    body: await readBytes(event, MAX_BODY_BYTES, 'Have the sender leave out large fields.'),
+  }
+  return receive(
+    webhooks.find(webhook => webhook.name === name)!,
+    delivery,
+    { origin, hooks, site, log, learnsTags: options.autoTags, operations: await useOperations() },
+  )
 })

@@ -1,9 +1,11 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { deleteCookie, getCookie, type H3Event, setCookie } from 'h3'
-import { describeError, JitError } from '../../errors'
+import { describeError, JitError } from '../../core/errors'
+import { unobserved } from '../../render/reads/quiet'
+import { isCdnDirective, UNSHARED } from '../../serve/replies'
 import { identityOf } from '../../session/ids'
 import { RequestSession } from '../../session/request-session'
-import { isCdnDirective } from '../../store/replies'
+import { host } from '../host/index'
 import { useSettings } from '../settings'
 import { gateResponse } from './response-gate'
 import { useSessions } from './store'
@@ -17,7 +19,8 @@ export interface Call {
 
 export const calls = new AsyncLocalStorage<Call>()
 
-export const sessionCookieOf = (event: H3Event): string | undefined => getCookie(event, useSessions().store.options.cookie.name)
+export const sessionCookieOf = (event: H3Event): string | undefined =>
+  unobserved(() => getCookie(event, useSessions().store.options.cookie.name))
 
 function answerFailure({ node: { res } }: H3Event, error: unknown): void {
   // A hook that refuses a write with `createError` means its message for the client.
@@ -26,7 +29,13 @@ function answerFailure({ node: { res } }: H3Event, error: unknown): void {
   res.statusCode = statusCode ?? 500
   res.statusMessage = ''
   res.setHeader('content-type', 'application/json')
-  res.end(JSON.stringify({ success: false, error: statusCode ? message : 'The session was not saved.', fix: fix ?? 'Nothing was changed. Check the values, and try again.' }))
+  res.end(
+    JSON.stringify({
+      success: false,
+      error: statusCode ? message : 'The session was not saved.',
+      fix: fix ?? 'Nothing was changed. Check the values, and try again.',
+    }),
+  )
 }
 
 /** A visitor's request with all its internal calls: one session, and one response to carry its cookie. */
@@ -62,7 +71,7 @@ export class Exchange {
         this.isSending = true
         if (session.isSaved) return
         // h3 would take a held response for none, and go on to the next handler.
-        event._handled = true
+        host.markHandled(event)
         return this.saving = session.save()
       },
       stamp: () => this.stamp(session),
@@ -78,7 +87,8 @@ export class Exchange {
     if (cookie) setCookie(event, name, cookie, { ...attributes, maxAge: Math.ceil(maxAge) })
     else if (cookie === null) deleteCookie(event, name, attributes)
 
-    if (!/\bprivate\b/.test(String(res.getHeader('cache-control')))) res.setHeader('cache-control', 'private, no-store')
+    const cacheControl = String(res.getHeader('cache-control'))
+    if (cacheControl === UNSHARED || !/\bprivate\b/.test(cacheControl)) res.setHeader('cache-control', 'private, no-store')
     for (const header of res.getHeaderNames()) {
       if (isCdnDirective(header)) res.removeHeader(header)
     }

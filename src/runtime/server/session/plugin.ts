@@ -1,10 +1,9 @@
 import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
-import { describeError } from '../../errors'
-import { aroundRequests } from '../around-requests'
-import { isInternalCall } from '../internal-call'
+import { describeError } from '../../core/errors'
+import { isRenderThread } from '../../render/threads/render-thread'
+import { host } from '../host/index'
 import { useSettings } from '../settings'
-import { isRenderThread } from '../threads/render-thread'
 import { type Call, calls, Exchange, sessionCookieOf } from './exchange'
 import { useSessions } from './store'
 
@@ -12,7 +11,7 @@ const LONGEST_SWEEP_PAUSE = 600
 
 /** An internal call joins its caller's exchange, unless that is over or the call names another session. */
 function joinOrStart(event: H3Event): Call {
-  const caller = isInternalCall(event) ? calls.getStore() : undefined
+  const caller = host.isInternalCall(event) ? calls.getStore() : undefined
   const cookie = caller && sessionCookieOf(event)
   const joins = caller && !caller.exchange.isOver && (!cookie || cookie === sessionCookieOf(caller.exchange.event))
   return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new Exchange(event) }
@@ -23,10 +22,10 @@ export default defineNitroPlugin((nitroApp) => {
   const { store, driver } = useSessions()
 
   // A plain `$fetch` carries neither cookie nor context, so only the async context links it to its caller.
-  aroundRequests(nitroApp, (event, handle) => {
+  host.aroundRequests((event, handle) => {
     const call = event.context.jitCall = joinOrStart(event)
     const handling = calls.run(call, handle, event)
-    if (call.caller || !isInternalCall(event)) return handling
+    if (call.caller || !host.isInternalCall(event)) return handling
     // An internal response is read as soon as its handler ends, held back or not.
     return handling.then(() => call.exchange.saving?.catch(() => {}))
   })

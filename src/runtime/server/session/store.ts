@@ -1,7 +1,7 @@
 import { join, resolve } from 'node:path'
 import { configured } from '#nuxt-jit/build'
 import { unstorageDrivers } from '#nuxt-jit/session-drivers'
-import { asFatal, JitError, quote } from '../../errors'
+import { asFatal, JitError, quote } from '../../core/errors'
 import type { SessionDriver } from '../../session/drivers/driver'
 import { openSqliteDriver } from '../../session/drivers/sqlite'
 import { adaptUnstorage } from '../../session/drivers/unstorage'
@@ -16,7 +16,10 @@ function chooseDriver({ driver, options }: SessionOptions, dataDir: string): () 
   if (driver === 'redis') return async () => (await import('../../session/drivers/redis')).openRedisDriver(options)
   if (!Object.hasOwn(unstorageDrivers, driver)) {
     const available = ['sqlite', 'redis', ...Object.keys(unstorageDrivers)].join(', ')
-    throw new JitError(`The session driver ${quote(driver)} is not in this build.`, `Use one of ${available}, or name it in jitPrerender.session.driver, install its package and build again.`)
+    throw new JitError(
+      `The session driver ${quote(driver)} is not in this build.`,
+      `Use one of ${available}, or name it in jitPrerender.session.driver, install its package and build again.`,
+    )
   }
   const defaults = /^fs(?:-lite|Lite)?$/.test(driver) ? { base: join(dataDir, 'sessions') } : {}
   const storage = adaptUnstorage(unstorageDrivers[driver]!({ ...defaults, ...options }))

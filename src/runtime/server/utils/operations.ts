@@ -1,4 +1,4 @@
-import type { DeleteAnswer, GenerateAnswer, GenerateOptions, InvalidateAnswer, InvalidateOptions, JobAnswer } from '../../types'
+import type { DeleteAnswer, GenerateAnswer, GenerateOptions, InvalidateAnswer, InvalidateOptions, JobAnswer } from '../../core/answers'
 import { useOperations } from '../state'
 
 type Answered<Options, Answer> = 'wait' extends keyof Options
@@ -6,18 +6,35 @@ type Answered<Options, Answer> = 'wait' extends keyof Options
   : Answer
 
 /** Renders and stores the routes, as `POST /api/generate` does. */
-export async function generateRoutes<const Options extends GenerateOptions = object>(routes: string | string[], options?: Options): Promise<Answered<Options, GenerateAnswer>> {
+export async function generateRoutes<const Options extends GenerateOptions = object>(
+  routes: string | string[],
+  options?: Options,
+): Promise<Answered<Options, GenerateAnswer>> {
   return (await useOperations()).generate({ ...options, routes }) as never
 }
 
 /** Renders again the stored pages that have one of the tags. */
-export async function invalidateTags<const Options extends InvalidateOptions = object>(tags: string | string[], options?: Options): Promise<Answered<Options, InvalidateAnswer>> {
+export async function invalidateTags<const Options extends InvalidateOptions = object>(
+  tags: string | string[],
+  options?: Options,
+): Promise<Answered<Options, InvalidateAnswer>> {
   return (await useOperations()).invalidate({ ...options, tags }) as never
 }
 
 /** Renders the stored routes again. A route may end in `/**`. */
-export async function invalidateRoutes<const Options extends InvalidateOptions = object>(routes: string | string[], options?: Options): Promise<Answered<Options, InvalidateAnswer>> {
+export async function invalidateRoutes<const Options extends InvalidateOptions = object>(
+  routes: string | string[],
+  options?: Options,
+): Promise<Answered<Options, InvalidateAnswer>> {
   return (await useOperations()).invalidate({ ...options, routes }) as never
+}
+
+/** Renders again the stored pages that requested one of the URLs, with any query. A URL may end in `/**`. */
+export async function invalidateSources<const Options extends InvalidateOptions = object>(
+  sources: string | string[],
+  options?: Options,
+): Promise<Answered<Options, InvalidateAnswer>> {
+  return (await useOperations()).invalidate({ ...options, sources }) as never
 }
 
 /** Removes the routes' files and forgets their tags. */

@@ -1,6 +1,6 @@
 import type { H3Event } from 'h3'
-import { JitError } from '../../errors'
-import { currentScope } from '../../prerender/scope'
+import { JitError } from '../../core/errors'
+import { currentScope } from '../../render/scope'
 import { RequestSession } from '../../session/request-session'
 import { parseOwner, ServerSession } from '../../session/server-session'
 import type { SessionInfo } from '../../session/types'
@@ -16,10 +16,14 @@ export function useServerSession(event: H3Event): ServerSession {
   const { store } = useSessions()
   return new ServerSession((access) => {
     const scope = currentScope()
-    if (scope) scope.objection = 'It used the server session. Read the session with useSession() in the app, or give the route "isr: false".'
+    if (scope) {
+      scope.liveReason = 'It used the server session. Read the session with useSession() in the app, or give the route "isr: false".'
+    }
     else if (call && !isCached(call)) return call.exchange.use(access)
     // A render that others will see has an empty session. Ours goes on to be repeated live.
-    if (access === 'write') throw new JitError('A response that is stored or cached cannot change a session.', 'Write to the session in a live route.', 409)
+    if (access === 'write') {
+      throw new JitError('A response that is stored or cached cannot change a session.', 'Write to the session in a live route.', 409)
+    }
     return nobodys ??= new RequestSession(store, event, undefined, 0)
   }, store.options)
 }

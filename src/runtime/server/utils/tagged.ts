@@ -2,10 +2,11 @@ import { defineEventHandler, type EventHandler, type EventHandlerRequest, type H
 import { defineCachedEventHandler, defineCachedFunction, useStorage } from 'nitropack/runtime'
 import type { CachedEventHandlerOptions, CacheEntry, CacheOptions } from 'nitropack/types'
 import { hash } from 'ohash'
+import { parseTags, splitHeaderList, TAG_HEADER } from '../../core/tags'
 import { isInDraft } from '../../draft/context'
-import { currentScope, declareTags } from '../../prerender/scope'
-import { parseTags, splitHeaderList, TAG_HEADER } from '../../prerender/tags'
-import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, type SharedData, STAMP_HEADER } from '../../tagged/driver'
+import { currentScope, declareTags } from '../../render/scope'
+import type { SharedData } from '../../store/shared-data'
+import { createGuardingDriver, decodeStamp, encodeStamp, MOUNT, STAMP_HEADER } from '../../tagged/driver'
 import { adopt, adoptAndRethrow, fill, type Stamp } from '../../tagged/fill'
 import { useTaggedCache } from '../state'
 
@@ -16,7 +17,8 @@ interface Tagged<Args extends unknown[]> {
   tags?: Tags | ((...args: Args) => Tags | Promise<Tags>)
 }
 
-const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args>, args: Args): Promise<string[]> => parseTags(typeof tags === 'function' ? await tags(...args) : tags)
+const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args>, args: Args): Promise<string[]> =>
+  parseTags(typeof tags === 'function' ? await tags(...args) : tags)
 
 /** Nothing where no invalidation could void a value: in development, during a build, while Redis is down. */
 async function readClock(): Promise<number | undefined> {
@@ -28,7 +30,10 @@ async function readClock(): Promise<number | undefined> {
   return freshness.clock().catch(() => undefined)
 }
 
-/** Nitro lets a call join a fill in flight. With a new instance for each value of the counter, none joins one from before an invalidation. */
+/**
+ * Nitro lets a call join a fill in flight. With a new instance for each value of the counter, none
+ * joins one from before an invalidation.
+ */
 function perClock<Cached>(create: (clock: number) => Cached): (clock: number) => Cached {
   let newest: { clock: number, cached: Cached } | undefined
   return clock => (newest?.clock === clock ? newest : newest = { clock, cached: create(clock) }).cached
@@ -37,8 +42,14 @@ function perClock<Cached>(create: (clock: number) => Cached): (clock: number) =>
 const guardedBase = (base = 'cache'): string => `${MOUNT}:${base}`
 
 /** Nitro's `defineCachedFunction`, with `tags`. */
-export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...args: Args) => T | Promise<T>, options: CacheOptions<T, Args> & Tagged<Args> = {}): (...args: Args) => Promise<T> {
-  interface Wrapped { body: T, headers: Record<string, string> }
+export function defineTaggedFunction<T, Args extends unknown[]>(
+  compute: (...args: Args) => T | Promise<T>,
+  options: CacheOptions<T, Args> & Tagged<Args> = {},
+): (...args: Args) => Promise<T> {
+  interface Wrapped {
+    body: T
+    headers: Record<string, string>
+  }
   const { validate = entry => entry.value !== undefined, transform, shouldBypassCache, base, ...rest } = options
   const unwrap = (entry: CacheEntry<Wrapped>): CacheEntry<T> => ({ ...entry, value: entry.value?.body })
   const shared = {
@@ -48,7 +59,12 @@ export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...arg
     name: options.name || compute.name || hash(compute).replace(/\W/g, ''),
     integrity: options.integrity || hash([compute, options]),
     validate: (entry: CacheEntry<Wrapped>, ...args: Args) => validate(unwrap(entry), ...args),
-    transform: transform && (async (entry: CacheEntry<Wrapped>, ...args: Args) => ({ ...entry.value, body: await transform(unwrap(entry), ...args) || entry.value?.body })),
+    transform:
+      transform
+      && (async (entry: CacheEntry<Wrapped>, ...args: Args) => ({
+        ...entry.value,
+        body: await transform(unwrap(entry), ...args) || entry.value?.body,
+      })),
   }
   const filler = (clock: number) => async (...args: Args): Promise<Wrapped> => {
     const { value, stamp } = await fill(clock, await tagsFor(options, args), () => compute(...args))
@@ -74,8 +90,16 @@ export function defineTaggedFunction<T, Args extends unknown[]>(compute: (...arg
 }
 
 /** Nitro's `defineCachedEventHandler`, with `tags`. */
-export function defineTaggedHandler<Request extends EventHandlerRequest, Response>(handler: EventHandler<Request, Response>, options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {}): EventHandler<Request, Response> {
-  const shared = { ...options, shouldBypassCache: undefined, base: guardedBase(options.base), integrity: options.integrity || hash([handler, options]) }
+export function defineTaggedHandler<Request extends EventHandlerRequest, Response>(
+  handler: EventHandler<Request, Response>,
+  options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {},
+): EventHandler<Request, Response> {
+  const shared = {
+    ...options,
+    shouldBypassCache: undefined,
+    base: guardedBase(options.base),
+    integrity: options.integrity || hash([handler, options]),
+  }
   const filler = (clock: number) => async (event: H3Event<Request>): Promise<Response> => {
     const { res } = event.node
     const { value, stamp } = await fill(clock, await tagsFor(options, [event]), async () => {
@@ -90,7 +114,13 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
 
   return defineEventHandler(async (event) => {
     const { req: { headers }, res } = event.node
-    if (isInDraft() || !['GET', 'HEAD'].includes(event.method) || headers.range || options.headersOnly || await options.shouldBypassCache?.(event)) {
+    if (
+      isInDraft()
+      || !['GET', 'HEAD'].includes(event.method)
+      || headers.range
+      || options.headersOnly
+      || await options.shouldBypassCache?.(event)
+    ) {
       declareTags(await tagsFor(options, [event]))
       return handler(event)
     }

@@ -13,12 +13,22 @@ export async function openSqliteDriver(file: string): Promise<SessionDriver> {
   const db = await Database.open(file, MIGRATIONS)
   return {
     read: async key => db.get<{ record: string }>('SELECT record FROM sessions WHERE key = ?', key)?.record,
-    swap: async (key, expected, { text, expiresAt, owner = null }) => !!(expected === undefined
-      ? db.run('INSERT OR IGNORE INTO sessions VALUES (?, ?, ?, ?)', key, text, expiresAt, owner)
-      : db.run('UPDATE sessions SET record = ?, expires_at = ?, owner = ? WHERE key = ? AND record = ?', text, expiresAt, owner, key, expected)),
+    swap: async (key, expected, { text, expiresAt, owner = null }) =>
+      !!(expected === undefined
+        ? db.run('INSERT OR IGNORE INTO sessions VALUES (?, ?, ?, ?)', key, text, expiresAt, owner)
+        : db.run(
+            'UPDATE sessions SET record = ?, expires_at = ?, owner = ? WHERE key = ? AND record = ?',
+            text,
+            expiresAt,
+            owner,
+            key,
+            expected,
+          )),
     keysOf: async owner => db.all<{ key: string }>('SELECT key FROM sessions WHERE owner = ?', owner).map(row => row.key),
     async sweep() {
-      while (db.run('DELETE FROM sessions WHERE key IN (SELECT key FROM sessions WHERE expires_at <= ? LIMIT 500)', Date.now())) await nextTurn()
+      while (db.run('DELETE FROM sessions WHERE key IN (SELECT key FROM sessions WHERE expires_at <= ? LIMIT 500)', Date.now())) {
+        await nextTurn()
+      }
     },
     close: async () => db.close(),
   }

@@ -28,16 +28,18 @@ export function adaptUnstorage(driver: Driver): SessionDriver {
 
   return {
     read: key => lock.run(key, () => readRecord(key)),
-    swap: (key, expected, { text, expiresAt, owner }) => lock.run(key, async () => {
-      if (await readRecord(key) !== expected) return false
-      // Some stores refuse less than a minute; expiry is checked on each read anyway.
-      const options = { ttl: Math.max(60, Math.ceil((expiresAt - Date.now()) / 1000)) }
-      // First, so that no session exists that its owner cannot end.
-      if (owner) await storage.setItem(`owners:${owner}-${key}`, `${expiresAt}|`, options)
-      await storage.setItem(itemOf(key), `${expiresAt}|${text}`, options)
-      return true
-    }),
-    keysOf: async owner => (await storage.getKeys('owners')).filter(item => item.startsWith(`owners:${owner}-`)).map(item => item.slice(-64)),
+    swap: (key, expected, { text, expiresAt, owner }) =>
+      lock.run(key, async () => {
+        if (await readRecord(key) !== expected) return false
+        // Some stores refuse less than a minute; expiry is checked on each read anyway.
+        const options = { ttl: Math.max(60, Math.ceil((expiresAt - Date.now()) / 1000)) }
+        // First, so that no session exists that its owner cannot end.
+        if (owner) await storage.setItem(`owners:${owner}-${key}`, `${expiresAt}|`, options)
+        await storage.setItem(itemOf(key), `${expiresAt}|${text}`, options)
+        return true
+      }),
+    keysOf: async owner =>
+      (await storage.getKeys('owners')).filter(item => item.startsWith(`owners:${owner}-`)).map(item => item.slice(-64)),
     sweep: driver.flags?.ttl ? undefined : sweep,
     close: () => storage.dispose(),
   }

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { Log } from '../../log'
+import type { Log } from '../../core/log'
 import { type Link, LONG_PATIENCE_MS } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { toChange } from './records'
@@ -62,7 +62,9 @@ export class Admission {
     // Some hosts hide INFO.
     const info = await link.within(link.redis.info('memory')).catch(() => '')
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
-    if (policy !== this.policy && policy !== 'noeviction') log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
+    if (policy !== this.policy && policy !== 'noeviction') {
+      log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
+    }
     this.policy = policy
   }
 

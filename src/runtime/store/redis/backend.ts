@@ -1,23 +1,21 @@
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describeError } from '../../errors'
+import { describeError } from '../../core/errors'
 import type { Backend } from '../backend'
 import type { Database } from '../sqlite/database'
 import { Follower, type FollowerParts } from './follower'
 import { Link, type LinkOptions, PATIENCE_MS } from './link'
 import { Mirror } from './mirror'
-import { ClusterQueue } from './queue'
 import { RedisRegistry } from './registry'
 import { createSharedData } from './tagged-data'
 
 export interface ClusterParts extends LinkOptions, Omit<FollowerParts, 'link' | 'mirror'> {
   db: Database
-  concurrency: number
   onToken?: (token: string) => void
 }
 
-export function openCluster(parts: ClusterParts): Backend {
-  const { db, files, build, concurrency, log, onToken } = parts
+export function openCluster(parts: ClusterParts): Backend & { link: Link, follower: Follower } {
+  const { db, files, build, log, onToken } = parts
   const link = new Link(parts)
   const mirror = new Mirror(db, files, build)
   const follower = new Follower({ ...parts, link, mirror })
@@ -35,7 +33,8 @@ export function openCluster(parts: ClusterParts): Backend {
   return {
     registry,
     sharedData: createSharedData(link),
-    queueFor: scheduler => new ClusterQueue({ link, follower, registry, scheduler, concurrency }),
+    link,
+    follower,
     async start(prepare) {
       // Builds have keys of their own, so there is nothing to drop.
       const prepared = prepareOnceReady(() => prepare(() => {}))

@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
-import { describeError } from '../../errors'
+import { describeError } from '../../core/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
 import { Admission, type AdmissionParts, type Welcome } from './admission'
@@ -60,8 +60,17 @@ export class Follower extends EventEmitter<Events> {
     super()
     this.setMaxListeners(0)
     this.isBehind = !parts.mirror.bookmark?.isWhole
-    this.replica = new Replica({ ...parts, forget: route => this.emit('change', route), keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat() })
-    this.admission = new Admission({ ...parts, replica: this.replica, onToken: token => this.emit('token', token), fallBehind: () => this.fallBehind() })
+    this.replica = new Replica({
+      ...parts,
+      forget: route => this.emit('change', route),
+      keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat(),
+    })
+    this.admission = new Admission({
+      ...parts,
+      replica: this.replica,
+      onToken: token => this.emit('token', token),
+      fallBehind: () => this.fallBehind(),
+    })
   }
 
   /** Runs until it is closed. */
@@ -94,8 +103,15 @@ export class Follower extends EventEmitter<Events> {
   private lose(error: unknown): void {
     const isOutOfStep = error instanceof OutOfStep || describeError(error).includes(UNKNOWN_EPOCH)
     if (isOutOfStep) this.fallBehind()
-    const trouble = error instanceof OutOfStep ? error.message : isOutOfStep ? 'it has lost its data' : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
-    if (this.isReady || (!this.hasJoined && trouble !== this.trouble)) this.parts.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
+    const trouble
+      = error instanceof OutOfStep
+        ? error.message
+        : isOutOfStep
+          ? 'it has lost its data'
+          : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
+    if (this.isReady || (!this.hasJoined && trouble !== this.trouble)) {
+      this.parts.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
+    }
     this.trouble = trouble
     this.isReady = this.isFollowing = false
     this.reader?.disconnect()
@@ -147,7 +163,9 @@ export class Follower extends EventEmitter<Events> {
       const entries = (await link.within(reading, HEARTBEAT_MS + PATIENCE_MS))?.[0]?.[1] ?? []
       if (entries.length) await this.apply(entries, start)
       const { position, oldest } = await this.beat()
-      if (this.position > position || this.position < oldest - 1) throw new OutOfStep('its log does not go on from where this server stopped')
+      if (this.position > position || this.position < oldest - 1) {
+        throw new OutOfStep('its log does not go on from where this server stopped')
+      }
       this.requireMirror()
       this.expireOldBuilds()
     }
@@ -176,7 +194,11 @@ export class Follower extends EventEmitter<Events> {
       let count = 0
       const step = changes.filter(change => change.position > known.position && (count += change.routes.length) <= ROUTES_IN_ENTRY)
       const last = step.at(-1)!
-      await this.replica.copy([...new Set(step.flatMap(change => change.routes))], known, { ...known, position: last.position, time: last.time })
+      await this.replica.copy([...new Set(step.flatMap(change => change.routes))], known, {
+        ...known,
+        position: last.position,
+        time: last.time,
+      })
     }
     for (const route of new Set(changes.flatMap(change => change.routes))) this.emit('change', route)
     this.position = position
@@ -185,7 +207,9 @@ export class Follower extends EventEmitter<Events> {
 
   private async beat(): Promise<{ position: number, oldest: number, time: string }> {
     const { link } = this.parts
-    const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', { applied: this.isFollowing ? this.position : undefined })
+    const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', {
+      applied: this.isFollowing ? this.position : undefined,
+    })
     if (this.isFollowing && now - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
     this.beatAt = Date.now()
     this.lastBeatTime = now
@@ -211,7 +235,11 @@ export class Follower extends EventEmitter<Events> {
       this.requireReady()
       if (signal?.aborted) return
       const settled = new AbortController()
-      await Promise.race([once(this, 'advanced', settled), once(this, 'lost', settled), ...signal ? [once(signal, 'abort', settled)] : []]).finally(() => settled.abort())
+      await Promise.race([
+        once(this, 'advanced', settled),
+        once(this, 'lost', settled),
+        ...signal ? [once(signal, 'abort', settled)] : [],
+      ]).finally(() => settled.abort())
     }
     return position
   }

@@ -1,7 +1,7 @@
 import { hash, randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { Redis, type RedisOptions } from 'ioredis'
-import { describeError, JitError } from '../../errors'
+import { describeError, JitError } from '../../core/errors'
 import { JOB_SCRIPTS } from './scripts/jobs'
 import { MACHINE_SCRIPTS } from './scripts/machines'
 import { PAGE_SCRIPTS } from './scripts/pages'
@@ -22,7 +22,9 @@ export interface LinkOptions {
 }
 
 export function unavailable(reason: string, cause?: unknown): JitError {
-  return new JitError(`Redis is not available: ${reason}.`, 'Call again once it is back. Stored pages are served meanwhile.', 503, { cause })
+  return new JitError(`Redis is not available: ${reason}.`, 'Call again once it is back. Stored pages are served meanwhile.', 503, {
+    cause,
+  })
 }
 
 export class RedisFull extends JitError {
@@ -50,14 +52,23 @@ export class Link {
     this.siteKey = `${options.prefix}:`
     this.buildKey = `${this.siteKey}build:${options.build}:`
     this.machine = `${options.build} ${Date.now()} ${hash('sha256', randomUUID()).slice(0, 8)}`
-    this.redis = this.connect({ enableOfflineQueue: false, maxRetriesPerRequest: 0, autoResendUnfulfilledCommands: false, socketTimeout: LONG_PATIENCE_MS })
+    this.redis = this.connect({
+      enableOfflineQueue: false,
+      maxRetriesPerRequest: 0,
+      autoResendUnfulfilledCommands: false,
+      socketTimeout: LONG_PATIENCE_MS,
+    })
     this.redis.on('error', error => this.connectionError = error).on('ready', () => this.connectionError = undefined)
     for (const [name, body] of Object.entries(SCRIPTS)) this.redis.defineCommand(`jit_${name}`, { numberOfKeys: 0, lua: PRELUDE + body })
   }
 
   /** A further connection, for commands that block. Its errors show on the main one too. */
   connect(options: RedisOptions): Redis {
-    return new Redis(this.options.url, { retryStrategy: attempts => Math.min(attempts * 50, 500), connectTimeout: PATIENCE_MS, ...options }).on('error', () => {})
+    return new Redis(this.options.url, {
+      retryStrategy: attempts => Math.min(attempts * 50, 500),
+      connectTimeout: PATIENCE_MS,
+      ...options,
+    }).on('error', () => {})
   }
 
   async connected(): Promise<void> {
@@ -67,7 +78,9 @@ export class Link {
   async within<T>(command: Promise<T>, patience = PATIENCE_MS): Promise<T> {
     let timer: NodeJS.Timeout | undefined
     // One more turn of the event loop, in case the answer only waited for this process.
-    const overdue = new Promise<never>((_, reject) => timer = setTimeout(() => setImmediate(reject, new Error(`no answer within ${patience / 1000} seconds`)), patience))
+    const overdue = new Promise<never>(
+      (_, reject) => timer = setTimeout(() => setImmediate(reject, new Error(`no answer within ${patience / 1000} seconds`)), patience),
+    )
     try {
       return await Promise.race([command, overdue])
     }
@@ -83,6 +96,9 @@ export class Link {
   run<T>(name: ScriptName, input: object = {}, { bytes = [], patience }: { bytes?: Buffer[], patience?: number } = {}): Promise<T> {
     const { epoch, machine, options: { prefix, build, hasCdn } } = this
     const scripts = this.redis as unknown as Record<string, (...args: unknown[]) => Promise<T>>
-    return this.within(scripts[`jit_${name}`]!(JSON.stringify({ prefix, build, epoch, machine, hasCdn }), toJson(input), ...bytes), patience)
+    return this.within(
+      scripts[`jit_${name}`]!(JSON.stringify({ prefix, build, epoch, machine, hasCdn }), toJson(input), ...bytes),
+      patience,
+    )
   }
 }

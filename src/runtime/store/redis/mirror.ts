@@ -1,8 +1,8 @@
-import type { Bundle, Disk, Page } from '../registry'
+import type { Page } from '../../core/page'
+import type { Bundle, Disk } from '../bundle'
 import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
 import { Peers } from '../sqlite/peers'
-import type { SharedPage } from './records'
 
 /** How far a machine's files have followed Redis. */
 export interface Bookmark {
@@ -19,7 +19,8 @@ export interface Bookmark {
 /** A page as Redis has it, or had. `bundle` is given where the files have to change. */
 export interface Update {
   route: string
-  page?: SharedPage
+  page?: Page
+  pinned?: boolean
   bundle?: Bundle
 }
 
@@ -51,7 +52,10 @@ export class Mirror {
     const { db, disk } = this
     db.transaction(() => {
       this.peers.beat(this.owner)
-      if (!db.run('UPDATE state SET build = ?, bookmark = json_set(bookmark, \'$.epoch\', \'\') WHERE build IS NOT ?', this.owner, this.owner)) return
+      const takeOver = `UPDATE state SET build = ?, bookmark = json_set(bookmark, '$.epoch', '') WHERE build IS NOT ?`
+      if (!db.run(takeOver, this.owner, this.owner)) {
+        return
+      }
       for (const { route } of this.pages.select({ all: true })) disk.discard(route, copyOf(this.pages.get(route)!))
       db.run('UPDATE pages SET copy = NULL')
     })
@@ -61,6 +65,10 @@ export class Mirror {
     this.db.transaction(() => this.peers.beat(this.owner))
     this.peers.follow()
     if (this.peers.mayTakeBack(this.owner, this.isTaken)) this.take()
+  }
+
+  close(): void {
+    this.peers.leave()
   }
 
   /** Whether a server without Redis has used the file since it last followed the log. */
@@ -75,7 +83,9 @@ export class Mirror {
 
   /** In the order of their routes. */
   known(after: string, limit: number): KnownPage[] {
-    return this.pages.list({ after, limit }).map(({ id, route, pinned, hits }) => ({ route, hits, pinned: !!pinned, tags: this.pages.tags(id) }))
+    return this.pages
+      .list({ after, limit })
+      .map(({ id, route, pinned, hits }) => ({ route, hits, pinned: !!pinned, tags: this.pages.tags(id) }))
   }
 
   /** Whether a process of another build has taken the data folder over. */
@@ -97,12 +107,12 @@ export class Mirror {
     })
   }
 
-  private write({ route, page, bundle }: Update): void {
+  private write({ route, page, pinned = false, bundle }: Update): void {
     const row = this.pages.get(route)
     const previous = row && copyOf(row)
     let copy = page?.copy && previous
     try {
-      if (bundle) copy = this.disk.place(route, bundle, previous)
+      if (bundle) copy = this.disk.place(route, bundle, previous, this.pages.siblingsOf(route))
     }
     catch {
       // This machine then renders the page live, which beats serving the old one or falling behind.
@@ -110,9 +120,10 @@ export class Mirror {
     }
     if (!copy) this.disk.discard(route, previous)
     if (!page) return void this.db.run('DELETE FROM pages WHERE route = ?', route)
+    const { id } = row && (row.pinned || !pinned) ? row : this.pages.ensure(route, pinned)
     this.db.run(
       'UPDATE pages SET copy = ?, dirty_clock = ?, expired = ?, failures = ? WHERE id = ?',
-      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, (row && (row.pinned || !page.pinned) ? row : this.pages.ensure(route, page.pinned)).id,
+      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, id,
     )
   }
 }

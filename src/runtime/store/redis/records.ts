@@ -1,22 +1,29 @@
 import { promisify } from 'node:util'
 import { brotliDecompress } from 'node:zlib'
-import type { Content } from '../page-files'
-import type { Bundle, Copy, Job, JobKind, Page, Part } from '../registry'
+import { type Content, type Copy, type Page, type Part, traitsOf } from '../../core/page'
+import type { Bundle } from '../bundle'
+import type { Job, JobKind } from '../registry/jobs'
 import type { Link } from './link'
 
-const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures', 'pinned']
+const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures']
 const decompress = promisify(brotliDecompress)
 
-export type SharedPage = Page & { pinned: boolean }
-
-function toPage(route: string, values: (string | Buffer | null)[]): SharedPage | undefined {
-  const [copy, rendered, dirty, expired, error, failures, pinned] = values.slice(0, FIELDS.length).map(value => value?.toString())
+function toPage(route: string, values: (string | Buffer | null)[]): Page | undefined {
+  const [copy, rendered, dirty, expired, error, failures] = values.slice(0, FIELDS.length).map(value => value?.toString())
   if (rendered === undefined) return
   // Each machine names its own files.
-  return { route, copy: copy ? { ...JSON.parse(copy), file: '' } : undefined, renderedClock: Number(rendered), dirtyClock: Number(dirty ?? 0), expired: !!expired, error, failures: Number(failures ?? 0), pinned: !!pinned }
+  return {
+    route,
+    copy: copy ? { ...JSON.parse(copy), file: '' } : undefined,
+    renderedClock: Number(rendered),
+    dirtyClock: Number(dirty ?? 0),
+    expired: !!expired,
+    error,
+    failures: Number(failures ?? 0),
+  }
 }
 
-export async function readPage(link: Link, route: string): Promise<SharedPage | undefined> {
+export async function readPage(link: Link, route: string): Promise<Page | undefined> {
   return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
@@ -24,23 +31,44 @@ export async function readPage(link: Link, route: string): Promise<SharedPage | 
 export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
 
 /** A page with its bytes, read in one step. */
-export async function downloadPage(link: Link, route: string): Promise<{ page?: SharedPage, content?: Content }> {
+export async function downloadPage(link: Link, route: string): Promise<{ page?: Page, content?: Content }> {
   const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
   const page = toPage(route, values)
   if (!page?.copy) return { page }
-  const { headers, maxAge, body, payload } = page.copy
+  const { body, payload } = page.copy
   const unpack = (digests: Copy['body'], bytes: Buffer): Buffer | Promise<Buffer> => digests.br ? decompress(bytes) : bytes
-  return { page, content: { headers, maxAge, body: await unpack(body, values.at(-2)!), payload: payload && await unpack(payload, values.at(-1)!) } }
+  return {
+    page,
+    content: {
+      ...traitsOf(page.copy),
+      body: await unpack(body, values.at(-2)!),
+      payload: payload && await unpack(payload, values.at(-1)!),
+    },
+  }
 }
 
 /** `['a', '1', 'b', '2']` as pairs. */
 export const pairsOf = (flat: string[]): [string, string][] => flat.flatMap((name, index) => index % 2 ? [] : [[name, flat[index + 1]!]])
 
 export function toJob(flat: string[]): Job {
-  const { id, kind, clock, crawl, createdAt, finishedAt, total, done, failed, purgeError } = Object.fromEntries(pairsOf(flat))
+  const fields = Object.fromEntries(pairsOf(flat))
+  const { id, kind, clock, crawl, checks = '[]', createdAt, finishedAt, total, done, failed, purgeError } = fields
   const failures = pairsOf(flat).filter(([name]) => name.startsWith('failure:')).map(([, text]) => JSON.parse(text))
   const state = finishedAt ? 'done' : Number(done) ? 'running' : 'queued'
-  return { id: id!, kind: kind as JobKind, clock: Number(clock), crawl: crawl === '1', state, createdAt: Number(createdAt), total: Number(total), done: Number(done), failed: Number(failed), failures, purgeError }
+  return {
+    id: id!,
+    kind: kind as JobKind,
+    clock: Number(clock),
+    crawl: crawl === '1',
+    checks: JSON.parse(checks),
+    state,
+    createdAt: Number(createdAt),
+    total: Number(total),
+    done: Number(done),
+    failed: Number(failed),
+    failures,
+    purgeError,
+  }
 }
 
 export type LogEntry = [id: string, fields: string[]]

@@ -1,10 +1,18 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
-import { ancestorsOf, splitQuery } from '../../prerender/route'
-import type { RouteFailure } from '../../types'
+import type { RouteFailure } from '../../core/answers'
+import type { Page, Selection } from '../../core/page'
+import { ancestorsOf } from '../../core/route'
+import { spellingsOf } from '../../core/variants'
+import type { Census } from '../../observe/types'
+import type { Registry } from '../backend'
+import { type Bundle, fingerprintOf } from '../bundle'
 import { awaitLaggards } from '../liveness'
-import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, fingerprintOf, type Invalidation, type Job, type JobItem, type Page, type PageQuery, type Registry, type Selection, type Verdict } from '../registry'
+import type { Invalidation } from '../registry/freshness'
+import type { Job, JobItem } from '../registry/jobs'
+import type { OutboxItem, OutboxKind } from '../registry/outbox'
+import type { Attempt, PageQuery, Verdict } from '../registry/pages'
 import type { Follower } from './follower'
 import { type Link, LONG_PATIENCE_MS, type ScriptName } from './link'
 import type { Mirror } from './mirror'
@@ -16,9 +24,17 @@ const SEARCHED_AT_ONCE = 5000
 const VISITOR_PATIENCE_MS = 1000
 
 /** The attempt, with the names under which an invalidation or delete may have marked its route. */
-const withNames = (attempt: Attempt): object => ({ ...attempt, spellings: [attempt.route, splitQuery(attempt.route)[0]], ancestors: ancestorsOf(attempt.route) })
+const withNames = (attempt: Attempt): object => ({
+  ...attempt,
+  spellings: spellingsOf(attempt.route),
+  ancestors: ancestorsOf(attempt.route),
+})
 
-const spelledOut = ({ all, tags = [], routes = [], prefixes = [] }: Selection): object => ({ tags, routes, prefixes: all ? ['/'] : prefixes })
+const spelledOut = ({ all, tags = [], routes = [], prefixes = [] }: Selection): object => ({
+  tags,
+  routes,
+  prefixes: all ? ['/'] : prefixes,
+})
 
 /** The registry of a cluster. Pages and jobs belong to one build; the counter, its marks and the log are the site's. */
 export class RedisRegistry implements Registry {
@@ -79,12 +95,25 @@ export class RedisRegistry implements Registry {
     const found: string[] = []
     let from = Buffer.compare(Buffer.from(after), Buffer.from(prefix)) < 0 ? `[${prefix}` : `(${after}`
     while (found.length < limit) {
-      const routes = await this.ask((redis, build) => redis.zrangebylex(tag === undefined ? `${build}routes` : `${build}tag:${tag}`, from, `(${prefix}${LAST}`, 'LIMIT', 0, count))
+      const routes = await this.ask((redis, build) =>
+        redis.zrangebylex(tag === undefined ? `${build}routes` : `${build}tag:${tag}`, from, `(${prefix}${LAST}`, 'LIMIT', 0, count),
+      )
       found.push(...routes.filter(route => route.includes(search)))
       if (routes.length < count) break
       from = `(${routes.at(-1)}`
     }
     return (await Promise.all(found.slice(0, limit).map(route => this.page(route)))).filter(page => !!page)
+  }
+
+  listChecks(guard: string, after: string, limit: number): Promise<string[]> {
+    return this.ask((redis, build) => redis.zrangebylex(`${build}checks`, `(${after || `${guard} `}`, `(${guard}!`, 'LIMIT', 0, limit))
+  }
+
+  async isPinned(route: string): Promise<boolean> {
+    const scoresOf = (redis: Redis, build: string): Promise<(string | null)[]> =>
+      Promise.all([redis.zscore(`${build}routes`, route), redis.zscore(`${build}evictable`, route)])
+    const [known, evictable] = await this.ask(scoresOf)
+    return known !== null && evictable === null
   }
 
   select(selection: Selection): Promise<string[]> {
@@ -97,7 +126,8 @@ export class RedisRegistry implements Registry {
   }
 
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
-    const input = { ...withNames(attempt), tags, copy: JSON.stringify(bundle.copy), fingerprint: fingerprintOf(bundle.copy) }
+    const { copy } = bundle
+    const input = { ...withNames(attempt), tags, copy: JSON.stringify(copy), fingerprint: fingerprintOf(copy), expiresAt: copy.expiresAt }
     return this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
   }
 
@@ -113,16 +143,20 @@ export class RedisRegistry implements Registry {
     return this.run('dueForRetry', { limit })
   }
 
-  async invalidate({ expire, skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
-    return toJob(await this.runLong('invalidate', { ...spelledOut(selection), id: randomUUID(), expire, skip, add, secondPass }))
+  async invalidate({ expire, checks = [], skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
+    return toJob(await this.runLong('invalidate', { ...spelledOut(selection), id: randomUUID(), expire, checks, skip, add, secondPass }))
   }
 
-  remove(routes: string[]): Promise<string[]> {
-    return this.runLong('remove', spelledOut({ routes }))
+  remove(routes: string[], skip: string[] = []): Promise<string[]> {
+    return this.runLong('remove', { ...spelledOut({ routes }), skip })
   }
 
   recordUse(hits: Map<string, number>): Promise<void> {
     return this.run('recordUse', { uses: [...hits] })
+  }
+
+  countEvictable(): Promise<number> {
+    return this.ask((redis, build) => redis.zcard(`${build}evictable`))
   }
 
   evict(max: number): Promise<void> {
@@ -130,7 +164,10 @@ export class RedisRegistry implements Registry {
   }
 
   async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
-    return !!await this.runLong<number>('adopt', { source, pages: Array.from(pages, ([route, tags]) => ({ route, tags, pinned: true, hits: 0 })) })
+    return !!await this.runLong<number>('adopt', {
+      source,
+      pages: Array.from(pages, ([route, tags]) => ({ route, tags, pinned: true, hits: 0 })),
+    })
   }
 
   async hasImported(source: string): Promise<boolean> {
@@ -152,7 +189,9 @@ export class RedisRegistry implements Registry {
   }
 
   async recentJobs(limit: number): Promise<Job[]> {
-    const lists = await this.ask((redis, build) => Promise.all([redis.zrange(`${build}jobs:unfinished`, 0, limit - 1), redis.zrevrange(`${build}jobs`, 0, limit - 1)]))
+    const lists = await this.ask((redis, build) =>
+      Promise.all([redis.zrange(`${build}jobs:unfinished`, 0, limit - 1), redis.zrevrange(`${build}jobs`, 0, limit - 1)]),
+    )
     return (await Promise.all([...new Set(lists.flat())].slice(0, limit).map(id => this.job(id)))).filter(job => !!job)
   }
 
@@ -162,12 +201,19 @@ export class RedisRegistry implements Registry {
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
     // The clock is asked after it, and fails if the list was empty because Redis has lost its data.
-    const [items] = await Promise.all([this.ask((redis, build) => redis.zrangebyscore(`${build}job:${id}:pending`, `(${after}`, '+inf', 'WITHSCORES', 'LIMIT', 0, limit)), this.clock()])
+    const [items] = await Promise.all([
+      this.ask((redis, build) => redis.zrangebyscore(`${build}job:${id}:pending`, `(${after}`, '+inf', 'WITHSCORES', 'LIMIT', 0, limit)),
+      this.clock(),
+    ])
     return pairsOf(items).map(([route, position]) => ({ route, position: Number(position) }))
   }
 
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void> {
     return this.run('finishItem', { id, position, failure, found })
+  }
+
+  extendJob({ id, clock }: Job, { routes = [], tags }: { routes?: string[], tags?: string[] }): Promise<void> {
+    return this.runLong('extendJob', { ...spelledOut({ tags }), id, clock, add: routes })
   }
 
   finishJob(id: string, purgeError?: string): Promise<void> {
@@ -178,12 +224,14 @@ export class RedisRegistry implements Registry {
     return this.runLong('prune', { before })
   }
 
-  async chores(kind: ChoreKind, limit: number): Promise<Chore[]> {
-    return pairsOf(await this.ask((redis, _, site) => redis.zrange(`${site}chores:${kind}`, 0, limit - 1, 'WITHSCORES'))).map(([name, due]) => ({ name, due: Number(due) }))
+  async outbox(kind: OutboxKind, limit: number): Promise<OutboxItem[]> {
+    return pairsOf(await this.ask((redis, _, site) => redis.zrange(`${site}chores:${kind}`, 0, limit - 1, 'WITHSCORES'))).map(
+      ([name, due]) => ({ name, due: Number(due) }),
+    )
   }
 
-  finishChores(kind: ChoreKind, chores: Chore[]): Promise<void> {
-    return this.run('finishChores', { kind, chores })
+  acknowledge(kind: OutboxKind, items: OutboxItem[]): Promise<void> {
+    return this.run('acknowledge', { kind, items })
   }
 
   purgeWholeSite(): Promise<void> {
@@ -194,13 +242,14 @@ export class RedisRegistry implements Registry {
     return await this.follower.catchUp(AbortSignal.timeout(VISITOR_PATIENCE_MS)) !== undefined
   }
 
-  async settle(): Promise<void> {
+  async awaitPeers(): Promise<void> {
     const position = await this.follower.catchUp()
     if (this.follower.regroupedAt > Date.now()) await sleep(this.follower.regroupedAt - Date.now())
     await awaitLaggards(() => this.run<number>('countLaggards', { position }))
   }
 
-  close(): Promise<void> {
-    return this.follower.close()
+  async close(): Promise<void> {
+    await this.follower.close()
+    this.mirror.close()
   }
 }

@@ -1,5 +1,5 @@
+import { fingerprintOf } from '../bundle'
 import type { PageFiles } from '../page-files'
-import { fingerprintOf } from '../registry'
 import type { Link } from './link'
 import type { Bookmark, KnownPage, Mirror, Update } from './mirror'
 import { downloadPage, readPage } from './records'
@@ -32,6 +32,12 @@ export class Replica {
   }
 
   private async fetch(route: string): Promise<Update> {
+    const { link } = this.parts
+    const [update, usedAt] = await Promise.all([this.download(route), link.within(link.redis.zscore(`${link.buildKey}evictable`, route))])
+    return { ...update, pinned: usedAt === null }
+  }
+
+  private async download(route: string): Promise<Update> {
     const { link, mirror, files } = this.parts
     const known = mirror.page(route)?.copy
     const remote = known && await readPage(link, route)

@@ -1,5 +1,5 @@
-import { describeError } from '../../errors'
-import type { Log } from '../../log'
+import { describeError } from '../../core/errors'
+import type { Log } from '../../core/log'
 import type { Backend } from '../backend'
 import { HEARTBEAT_MS } from '../liveness'
 import type { SqliteRegistry } from './registry'
@@ -9,21 +9,22 @@ const FOLLOW_MS = 20
 
 export function openMachine(registry: SqliteRegistry, log: Log): Backend {
   let lastComplaint = ''
-  function repeat(everyMs: number, chore: () => void): void {
+  function repeat(everyMs: number, task: () => void): void {
     const timer = setInterval(() => {
       try {
         if (registry.isClosed) clearInterval(timer)
-        else chore()
+        else task()
       }
       catch (error) {
-        if (lastComplaint !== describeError(error)) log.error(`This process cannot keep in step with others on its dataDir. ${lastComplaint = describeError(error)}`)
+        if (lastComplaint !== describeError(error)) {
+          log.error(`This process cannot keep in step with others on its dataDir. ${lastComplaint = describeError(error)}`)
+        }
       }
     }, everyMs).unref()
   }
 
   return {
     registry,
-    queueFor: scheduler => scheduler,
     start: prepare => prepare(() => {
       registry.switchBuild()
       repeat(FOLLOW_MS, () => registry.follow())

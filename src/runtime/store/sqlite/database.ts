@@ -1,7 +1,7 @@
 import { mkdirSync, statSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describeError, JitError } from '../../errors'
+import { describeError, JitError } from '../../core/errors'
 
 type Value = string | number | null
 
@@ -67,7 +67,9 @@ export class Database {
 
   private async configure(lockPatienceMs: number, tries = 40): Promise<void> {
     try {
-      this.connection.exec(`PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`)
+      this.connection.exec(
+        `PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`,
+      )
     }
     catch (error) {
       // SQLite does not wait for its lock when two processes switch a new file to WAL at once.
@@ -80,15 +82,22 @@ export class Database {
   private migrate(migrations: string[]): void {
     const version = this.get<{ user_version: number }>('PRAGMA user_version')!.user_version
     if (version > migrations.length) {
-      throw new JitError(`${this.file} has format version ${version}, from a newer nuxt-jit.`, 'Upgrade nuxt-jit, or choose another dataDir.', 500)
+      throw new JitError(
+        `${this.file} has format version ${version}, from a newer nuxt-jit.`,
+        'Upgrade nuxt-jit, or choose another dataDir.',
+        500,
+      )
     }
-    if (version < migrations.length) this.connection.exec(`${migrations.slice(version).join(';')}; PRAGMA user_version = ${migrations.length}`)
+    if (version < migrations.length) {
+      this.connection.exec(`${migrations.slice(version).join(';')}; PRAGMA user_version = ${migrations.length}`)
+    }
   }
 
   /** For a file that can be rebuilt: throws now if a small one is damaged, and leaves a note if damage shows later. */
   watchForDamage(): void {
     try {
-      const verdict = statSync(this.file).size > LARGEST_CHECKED_BYTES ? 'ok' : this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check
+      const verdict
+        = statSync(this.file).size > LARGEST_CHECKED_BYTES ? 'ok' : this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check
       if (verdict !== 'ok') throw new Error('database disk image is malformed')
     }
     catch (error) {
@@ -107,7 +116,9 @@ export class Database {
     catch (error) {
       if (!this.isWatched || !isDamage(error)) throw error
       writeFileSync(damageNoteOf(this.file), '')
-      throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, { cause: error })
+      throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, {
+        cause: error,
+      })
     }
   }
 

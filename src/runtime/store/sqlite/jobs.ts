@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto'
-import type { RouteFailure } from '../../types'
-import { FAILURES_KEPT, type Job, type JobItem, type JobKind } from '../registry'
+import type { RouteFailure } from '../../core/answers'
+import { FAILURES_KEPT, type Job, type JobItem, type JobKind } from '../registry/jobs'
 import type { Database } from './database'
 
 interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
   crawl: number
+  checks: string
   failures: string
   created_at: number
   finished_at: number | null
@@ -13,21 +14,37 @@ interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 
 
 function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
   const state = row.finished_at ? 'done' : done ? 'running' : 'queued'
-  return { id, kind, clock, total, done, failed, state, failures: JSON.parse(row.failures), crawl: !!row.crawl, createdAt: row.created_at, purgeError: row.purge_error ?? undefined }
+  return {
+    id,
+    kind,
+    clock,
+    total,
+    done,
+    failed,
+    state,
+    failures: JSON.parse(row.failures),
+    crawl: !!row.crawl,
+    checks: JSON.parse(row.checks),
+    createdAt: row.created_at,
+    purgeError: row.purge_error ?? undefined,
+  }
 }
 
 /** The rows of jobs and of their routes. The caller owns the transaction. */
 export class JobRows {
   constructor(private readonly db: Database, private readonly owner: string) {}
 
-  create(kind: JobKind, clock: number, routes: string[], crawl = false): Job {
+  create(kind: JobKind, clock: number, routes: string[], { crawl = false, checks = [] as string[] } = {}): Job {
     const id = randomUUID()
-    this.db.run('INSERT INTO jobs (id, kind, clock, crawl, owner, created_at) VALUES (?, ?, ?, ?, ?, ?)', id, kind, clock, Number(crawl), this.owner, Date.now())
+    this.db.run(
+      'INSERT INTO jobs (id, kind, clock, crawl, checks, owner, created_at) VALUES (?, ?, ?, ?, ?, ?, ?)',
+      id, kind, clock, Number(crawl), JSON.stringify(checks), this.owner, Date.now(),
+    )
     this.add(id, routes)
     return this.get(id)!
   }
 
-  private add(id: string, routes: string[]): void {
+  add(id: string, routes: string[]): void {
     let added = 0
     for (const route of routes) added += this.db.run('INSERT OR IGNORE INTO job_items (job, route) VALUES (?, ?)', id, route)
     if (added) this.db.run('UPDATE jobs SET total = total + ? WHERE id = ?', added, id)
@@ -39,7 +56,13 @@ export class JobRows {
 
   recent(limit: number): Job[] {
     const unfinished = this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NULL ORDER BY clock LIMIT ?', limit)
-    return [...unfinished, ...this.db.all<JobRow>('SELECT * FROM jobs WHERE finished_at IS NOT NULL ORDER BY created_at DESC LIMIT ?', limit - unfinished.length)].map(toJob)
+    return [
+      ...unfinished,
+      ...this.db.all<JobRow>(
+        'SELECT * FROM jobs WHERE finished_at IS NOT NULL ORDER BY created_at DESC LIMIT ?',
+        limit - unfinished.length,
+      ),
+    ].map(toJob)
   }
 
   /** Needs no transaction: of two who claim a job, the second finds it owned. */
@@ -50,12 +73,24 @@ export class JobRows {
   }
 
   pending(id: string, after: number, limit: number): JobItem[] {
-    return this.db.all('SELECT position, route FROM job_items WHERE job = ? AND done = 0 AND position > ? ORDER BY position LIMIT ?', id, after, limit)
+    return this.db.all(
+      'SELECT position, route FROM job_items WHERE job = ? AND done = 0 AND position > ? ORDER BY position LIMIT ?',
+      id,
+      after,
+      limit,
+    )
   }
 
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): void {
     if (!this.db.run('UPDATE job_items SET done = 1 WHERE position = ? AND job = ? AND done = 0', position, id)) return
-    if (failure) this.db.run('UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND failed < ?', JSON.stringify(failure), id, FAILURES_KEPT)
+    if (failure) {
+      this.db.run(
+        'UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND failed < ?',
+        JSON.stringify(failure),
+        id,
+        FAILURES_KEPT,
+      )
+    }
     this.db.run('UPDATE jobs SET done = done + 1, failed = failed + ? WHERE id = ?', Number(!!failure), id)
     this.add(id, found)
   }

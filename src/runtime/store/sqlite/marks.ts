@@ -1,5 +1,8 @@
-import { ancestorsOf, splitQuery } from '../../prerender/route'
-import type { Attempt, Selection } from '../registry'
+import type { Selection } from '../../core/page'
+import { withGuards } from '../../core/recorded-tags'
+import { ancestorsOf } from '../../core/route'
+import { spellingsOf } from '../../core/variants'
+import type { Attempt } from '../registry/pages'
 import type { Database } from './database'
 
 type MarkKind = 'tag' | 'route' | 'prefix' | 'delete'
@@ -35,7 +38,10 @@ export class Marks {
 
   isCurrent(tags: string[], since: number): boolean {
     const { clock, pruned_clock } = this.db.get<{ clock: number, pruned_clock: number }>('SELECT clock, pruned_clock FROM state')!
-    return since === clock || (since < clock && since >= pruned_clock && !this.hasSince(since, 'prefix', ['/']) && !this.hasSince(since, 'tag', tags))
+    return (
+      since === clock
+      || (since < clock && since >= pruned_clock && !this.hasSince(since, 'prefix', ['/']) && !this.hasSince(since, 'tag', tags))
+    )
   }
 
   /** For a new registry: starts past any value that a lost one may have stamped on cached data. */
@@ -45,7 +51,7 @@ export class Marks {
   }
 
   isDeleted({ route, askedAt }: Attempt): boolean {
-    return askedAt < this.now() && this.hasSince(askedAt, 'delete', [route, splitQuery(route)[0]])
+    return askedAt < this.now() && this.hasSince(askedAt, 'delete', spellingsOf(route))
   }
 
   /**
@@ -56,8 +62,11 @@ export class Marks {
   wasMissed({ route, startedAt }: Attempt, unregisteredTags: string[], isRegistered: boolean): boolean {
     if (startedAt === this.now()) return false
     if (this.db.get('SELECT 1 FROM state WHERE pruned_clock > ?', startedAt)) return true
-    if (this.hasSince(startedAt, 'tag', unregisteredTags)) return true
-    return !isRegistered && (this.hasSince(startedAt, 'route', [route, splitQuery(route)[0]]) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
+    if (this.hasSince(startedAt, 'tag', withGuards(unregisteredTags))) return true
+    return (
+      !isRegistered
+      && (this.hasSince(startedAt, 'route', spellingsOf(route)) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
+    )
   }
 
   /** An unfinished job may still need to learn of a delete, so its marks stay. */

@@ -1,7 +1,7 @@
 import { existsSync, renameSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { describeError } from '../../errors'
-import type { Log } from '../../log'
+import { describeError } from '../../core/errors'
+import type { Log } from '../../core/log'
 import { damageNoteOf, Database, isDamage } from './database'
 import { REGISTRY_MIGRATIONS } from './schema'
 

@@ -1,4 +1,6 @@
-import type { Copy, Page, PageQuery, Selection } from '../registry'
+import type { Copy, Page, Selection } from '../../core/page'
+import { copyPrefixesOf, pageOf } from '../../core/variants'
+import type { PageQuery } from '../registry/pages'
 import type { Database } from './database'
 
 export interface PageRow {
@@ -34,6 +36,8 @@ export const toPage = (row: PageRow): Page => ({
 /** Sorts after every character, so `[text, text + LAST)` holds all that starts with `text`. */
 const LAST = '\u{10FFFF}'
 
+const MOST_SIBLINGS = 64
+
 /** Lookups of pages, and the rows of their tags. The caller owns the transaction. */
 export class PageRows {
   constructor(private readonly db: Database) {}
@@ -51,16 +55,33 @@ export class PageRows {
 
   // As JSON, because a binding may cut text short at a NUL character, which a tag may hold.
   tags(id: number): string[] {
-    return this.db.all<{ tag: string }>('SELECT json_quote(tag) AS tag FROM page_tags WHERE page = ? ORDER BY position', id).map(row => JSON.parse(row.tag))
+    return this.db
+      .all<{ tag: string }>('SELECT json_quote(tag) AS tag FROM page_tags WHERE page = ? ORDER BY position', id)
+      .map(row => JSON.parse(row.tag))
   }
 
   addTags(id: number, tags: string[]): void {
     tags.forEach((tag, position) => this.db.run('INSERT OR IGNORE INTO page_tags VALUES (?, ?, ?)', id, tag, position))
   }
 
+  listChecks(guard: string, after: string, limit: number): string[] {
+    const sql = 'SELECT DISTINCT tag FROM page_tags WHERE tag > ? AND tag < ? ORDER BY tag LIMIT ?'
+    return this.db.all<{ tag: string }>(sql, after || `${guard} `, `${guard}!`, limit).map(row => row.tag)
+  }
+
   replaceTags(id: number, tags: string[]): void {
     this.db.run('DELETE FROM page_tags WHERE page = ?', id)
     this.addTags(id, tags)
+  }
+
+  /** The other copies of the route's page. */
+  siblingsOf(route: string): Copy[] {
+    const page = pageOf(route)
+    const rows = copyPrefixesOf(page).flatMap(start => this.db.all<PageRow>(
+      'SELECT route, copy FROM pages WHERE route >= ? AND route < ? LIMIT ?', start, start + LAST, MOST_SIBLINGS,
+    ))
+    const plain = page === route ? undefined : this.get(page)
+    return [plain, ...rows].flatMap(row => (row && row.route !== route && copyOf(row)) || [])
   }
 
   list({ tag, prefix = '', search = '', after = '', limit }: PageQuery): PageRow[] {

@@ -28,7 +28,12 @@ export class Peers {
   /** Call it inside the change's transaction. A lone process writes nothing, as a newcomer's memory is empty. */
   announce(route?: string): void {
     this.forget(route)
-    this.db.run('INSERT INTO changes (route, made_at) SELECT ?, ? WHERE EXISTS (SELECT 1 FROM processes WHERE id != ?)', route ?? null, Date.now(), this.id)
+    this.db.run(
+      'INSERT INTO changes (route, made_at) SELECT ?, ? WHERE EXISTS (SELECT 1 FROM processes WHERE id != ?)',
+      route ?? null,
+      Date.now(),
+      this.id,
+    )
   }
 
   private newestChange(): number {
@@ -37,7 +42,10 @@ export class Peers {
 
   /** Applies the others' changes. */
   follow(): void {
-    const changes = this.db.all<{ position: number, route: string | null }>('SELECT position, route FROM changes WHERE position > ? ORDER BY position', this.seen)
+    const changes = this.db.all<{ position: number, route: string | null }>(
+      'SELECT position, route FROM changes WHERE position > ? ORDER BY position',
+      this.seen,
+    )
     if (!changes.length) return
     for (const { route } of changes) this.forget(route ?? undefined)
     this.seen = changes.at(-1)!.position
@@ -63,7 +71,10 @@ export class Peers {
   /** The oldest first. */
   living(): { id: string, build: string, seen: number }[] {
     return this.db
-      .all<{ id: string, build: string, seen: number, space: string, pid: number }>('SELECT * FROM processes WHERE beat_at > ? ORDER BY rowid', Date.now() - DEAD_AFTER_MS)
+      .all<{ id: string, build: string, seen: number, space: string, pid: number }>(
+        'SELECT * FROM processes WHERE beat_at > ? ORDER BY rowid',
+        Date.now() - DEAD_AFTER_MS,
+      )
       .filter(({ space, pid }) => space !== this.space || isRunning(pid))
   }
 
@@ -73,7 +84,7 @@ export class Peers {
     return this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS
   }
 
-  settle(): Promise<void> {
+  awaitPeers(): Promise<void> {
     const position = this.newestChange()
     return awaitLaggards(() => this.living().filter(({ id, seen }) => id !== this.id && seen < position).length)
   }

@@ -1,21 +1,36 @@
-import { JitError } from '../../errors'
-import type { RouteFailure } from '../../types'
+import type { RouteFailure } from '../../core/answers'
+import { JitError } from '../../core/errors'
+import type { Copy, Page, Selection } from '../../core/page'
+import { isCheckTag } from '../../core/recorded-tags'
+import type { Census } from '../../observe/types'
+import type { Registry } from '../backend'
+import { type Bundle, type Disk, fingerprintOf } from '../bundle'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
-import { type Attempt, type Bundle, type Census, type Chore, type ChoreKind, type Copy, type Disk, fingerprintOf, FIRST_RETRY_MS, type Invalidation, type Job, type JobItem, LONGEST_RETRY_MS, type Page, type PageQuery, type Registry, type RegistryParts, type Selection, type Verdict } from '../registry'
-import { ChoreRows } from './chores'
+import type { Invalidation } from '../registry/freshness'
+import type { Job, JobItem } from '../registry/jobs'
+import type { OutboxItem, OutboxKind } from '../registry/outbox'
+import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, type Verdict } from '../registry/pages'
 import type { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
+import { OutboxRows } from './outbox'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
 import { Peers } from './peers'
 
 const LONGEST_LAG_MS = 50
 
+interface RegistryParts {
+  disk: Disk
+  build: string
+  /** Whether a change to a page's bytes or headers owes the CDN a purge. */
+  hasCdn?: boolean
+}
+
 export class SqliteRegistry implements Registry {
   private readonly marks: Marks
   private readonly pages: PageRows
   private readonly jobs: JobRows
-  private readonly owed: ChoreRows
+  private readonly owed: OutboxRows
   private readonly disk: Disk
   private readonly peers: Peers
   private listener: (route?: string) => void = () => {}
@@ -32,7 +47,7 @@ export class SqliteRegistry implements Registry {
       if (route === undefined) this.isRetired = !this.isCurrentBuild()
       this.listener(route)
     })
-    this.owed = new ChoreRows(db)
+    this.owed = new OutboxRows(db)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
     this.jobs = new JobRows(db, this.peers.id)
@@ -72,7 +87,7 @@ export class SqliteRegistry implements Registry {
     this.peers.follow()
   }
 
-  keepUp(): void {
+  syncIfLate(): void {
     try {
       if (Date.now() - this.followedAt > LONGEST_LAG_MS) this.follow()
     }
@@ -119,6 +134,14 @@ export class SqliteRegistry implements Registry {
     return this.pages.list(query).map(toPage)
   }
 
+  async listChecks(guard: string, after: string, limit: number): Promise<string[]> {
+    return this.pages.listChecks(guard, after, limit)
+  }
+
+  async isPinned(route: string): Promise<boolean> {
+    return !!this.pages.get(route)?.pinned
+  }
+
   async select(selection: Selection): Promise<string[]> {
     return this.pages.select(selection).map(page => page.route)
   }
@@ -159,7 +182,7 @@ export class SqliteRegistry implements Registry {
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
     // An invalidation between the steps finds the page, unless another process has changed its tags meanwhile.
     if (row.dirty_clock <= admittedAt && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, tags, true)) return 'superseded'
-    this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row)), null)
+    this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)), null)
     const current = new Set(tags)
     const registered = this.pages.tags(row.id)
     if (registered.length !== current.size || registered.some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
@@ -176,20 +199,21 @@ export class SqliteRegistry implements Registry {
       const newTags = tags.filter(tag => !known.has(tag))
       this.disk.remove(row.route, copyOf(row))
       this.record(row, attempt, undefined, reason)
-      this.pages.addTags(row.id, newTags)
+      this.pages.replaceTags(row.id, [...[...known].filter(tag => !isCheckTag(tag)), ...tags])
       if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
       return !!row.copy
     })
   }
 
-  /** An invalidation that came during the render stays unanswered. */
+  /** An invalidation that came during the render stays unanswered. A copy that expires is due for a render then. */
   private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
     this.peers.announce(row.route)
     this.owePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
-      'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = NULL WHERE id = ?',
-      copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0, row.id,
+      'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = ? WHERE id = ?',
+      copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0,
+      copy?.expiresAt ?? null, row.id,
     )
   }
 
@@ -211,29 +235,36 @@ export class SqliteRegistry implements Registry {
   }
 
   async dueForRetry(limit: number): Promise<string[]> {
-    return this.db.all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit).map(row => row.route)
+    return this.db
+      .all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit)
+      .map(row => row.route)
   }
 
-  async invalidate({ expire = false, skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
+  async invalidate({ expire = false, checks = [], skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
     return this.db.durableTransaction(() => {
       const clock = this.marks.tick()
       this.marks.putSelection(selection, clock)
       this.marks.put('route', add, clock)
+      this.marks.put('tag', checks, clock)
       if (secondPass) this.owed.add('pass', secondPass.name, secondPass.due)
       const skipped = new Set(skip)
       const pages = this.pages.select(selection).filter(page => !skipped.has(page.route))
       for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
-      for (const { id } of pages) this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
+      for (const { id } of pages) {
+        this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
+      }
       const routes = pages.map(page => page.route)
       for (const route of routes) this.peers.announce(route)
-      return this.jobs.create('invalidate', clock, routes)
+      return this.jobs.create('invalidate', clock, routes, { checks })
     })
   }
 
-  async remove(routes: string[]): Promise<string[]> {
+  async remove(routes: string[], skip: string[] = []): Promise<string[]> {
     return this.db.durableTransaction(() => {
       this.marks.put('delete', routes, this.marks.tick())
-      return this.pages.select({ routes }).map(({ route }) => this.forget(this.pages.get(route)!))
+      const skipped = new Set(skip)
+      const selected = this.pages.select({ routes }).filter(({ route }) => !skipped.has(route))
+      return selected.map(({ route }) => this.forget(this.pages.get(route)!))
     })
   }
 
@@ -247,12 +278,18 @@ export class SqliteRegistry implements Registry {
 
   async recordUse(hits: Map<string, number>): Promise<void> {
     this.db.transaction(() => {
-      for (const [route, count] of hits) this.db.run('UPDATE pages SET hits = hits + ?, used_at = ? WHERE route = ?', count, Date.now(), route)
+      for (const [route, count] of hits) {
+        this.db.run('UPDATE pages SET hits = hits + ?, used_at = ? WHERE route = ?', count, Date.now(), route)
+      }
     })
   }
 
+  async countEvictable(): Promise<number> {
+    return this.db.get<{ evictable: number }>('SELECT evictable FROM state')!.evictable
+  }
+
   async evict(max: number): Promise<void> {
-    const excess = this.db.get<{ evictable: number }>('SELECT evictable FROM state')!.evictable - max
+    const excess = await this.countEvictable() - max
     if (excess <= 0) return
     this.db.transaction(() => this.db
       .all<PageRow>('SELECT * FROM pages WHERE pinned = 0 ORDER BY used_at LIMIT ?', excess)
@@ -282,7 +319,7 @@ export class SqliteRegistry implements Registry {
   async createJob(routes: string[], crawl: boolean): Promise<Job> {
     return this.db.durableTransaction(() => {
       for (const route of routes) this.db.run('UPDATE pages SET pinned = 1 WHERE route = ? AND NOT pinned', route)
-      return this.jobs.create('generate', this.marks.tick(), routes, crawl)
+      return this.jobs.create('generate', this.marks.tick(), routes, { crawl })
     })
   }
 
@@ -306,6 +343,15 @@ export class SqliteRegistry implements Registry {
     return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failure, found))
   }
 
+  async extendJob({ id, clock }: Job, { routes = [], tags = [] }: { routes?: string[], tags?: string[] }): Promise<void> {
+    this.db.transaction(() => {
+      const sql = 'UPDATE pages SET dirty_clock = max(dirty_clock, ?) WHERE id = ? AND rendered_clock < ?'
+      const outdated = this.pages.select({ tags }).filter(page => this.db.run(sql, clock, page.id, clock)).map(page => page.route)
+      for (const route of outdated) this.peers.announce(route)
+      this.jobs.add(id, [...routes, ...outdated])
+    })
+  }
+
   async finishJob(id: string, purgeError?: string): Promise<void> {
     this.db.transaction(() => this.jobs.finish(id, purgeError))
   }
@@ -317,12 +363,12 @@ export class SqliteRegistry implements Registry {
     })
   }
 
-  async chores(kind: ChoreKind, limit: number): Promise<Chore[]> {
+  async outbox(kind: OutboxKind, limit: number): Promise<OutboxItem[]> {
     return this.owed.list(kind, limit)
   }
 
-  async finishChores(kind: ChoreKind, chores: Chore[]): Promise<void> {
-    this.db.transaction(() => this.owed.finish(kind, chores))
+  async acknowledge(kind: OutboxKind, items: OutboxItem[]): Promise<void> {
+    this.db.transaction(() => this.owed.finish(kind, items))
   }
 
   async purgeWholeSite(): Promise<void> {
@@ -334,8 +380,8 @@ export class SqliteRegistry implements Registry {
     return true
   }
 
-  settle(): Promise<void> {
-    return this.peers.settle()
+  awaitPeers(): Promise<void> {
+    return this.peers.awaitPeers()
   }
 
   async close(): Promise<void> {

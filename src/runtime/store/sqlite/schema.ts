@@ -102,4 +102,6 @@ export const REGISTRY_MIGRATIONS: string[] = [`
   CREATE TABLE changes (position INTEGER PRIMARY KEY AUTOINCREMENT, route TEXT, made_at INTEGER NOT NULL);
 
   ALTER TABLE state ADD COLUMN bookmark TEXT
+`, `
+  ALTER TABLE jobs ADD COLUMN checks TEXT NOT NULL DEFAULT '[]'
 `]

@@ -1,4 +1,4 @@
-import { FAILURES_KEPT } from '../../registry'
+import { FAILURES_KEPT } from '../../registry/jobs'
 import { GUARD } from './prelude'
 
 const SCRIPTS = {
@@ -79,10 +79,10 @@ const SCRIPTS = {
     call('ZREMRANGEBYSCORE', MARKS, '-inf', newest)
     call('HSET', STATE, 'pruned', whole(math.max(state('pruned'), tonumber(newest))))`,
 
-  finishChores: `
+  acknowledge: `
     local key = P .. 'chores:' .. input.kind
-    for _, chore in ipairs(input.chores) do
-      if tonumber(call('ZSCORE', key, chore.name)) == chore.due then call('ZREM', key, chore.name) end
+    for _, item in ipairs(input.items) do
+      if tonumber(call('ZSCORE', key, item.name)) == item.due then call('ZREM', key, item.name) end
     end
     if call('EXISTS', P .. 'chores:purge') == 0 then call('DEL', P .. 'purge-errors') end`,
 

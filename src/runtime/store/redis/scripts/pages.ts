@@ -1,4 +1,5 @@
-import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry'
+import { RECORDED } from '../../../core/recorded-tags'
+import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry/pages'
 import { EVEN_IF_FULL, GUARD } from './prelude'
 
 // The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
@@ -20,9 +21,13 @@ const HELPERS = `${GUARD}
     for _, name in ipairs(names) do call('ZADD', MARKS, whole(clock), kind .. ':' .. name) end
   end
 
+  -- As in core/recorded-tags.ts. Nothing for a tag that is no check tag.
+  local function guardOf(tag) return string.match(tag, '^(${RECORDED}[OC][^ ]*) ') end
+
   local function wasMissed(newTags, isRegistered)
-    local since = input.startedAt
-    return state('pruned') > since or hasSince(since, 'tag', newTags)
+    local since, guards = input.startedAt, {}
+    for _, tag in ipairs(newTags) do guards[#guards + 1] = guardOf(tag) end
+    return state('pruned') > since or hasSince(since, 'tag', newTags) or hasSince(since, 'tag', guards)
       or not isRegistered and (hasSince(since, 'route', input.spellings) or hasSince(since, 'prefix', input.ancestors))
   end
 
@@ -46,6 +51,7 @@ const HELPERS = `${GUARD}
       if call('ZADD', B .. 'tag:' .. tag, 0, route) == 1 then
         table.insert(all, tag)
         table.insert(added, tag)
+        if guardOf(tag) then call('ZADD', B .. 'checks', 0, tag) end
       end
     end
     if #added > 0 then saveTags(route, all) end
@@ -55,7 +61,10 @@ const HELPERS = `${GUARD}
   local function keepOnlyTags(route, tags)
     local kept = setOf(tags)
     for _, tag in ipairs(tagsOf(route)) do
-      if not kept[tag] then call('ZREM', B .. 'tag:' .. tag, route) end
+      if not kept[tag] then
+        call('ZREM', B .. 'tag:' .. tag, route)
+        if guardOf(tag) and call('EXISTS', B .. 'tag:' .. tag) == 0 then call('ZREM', B .. 'checks', tag) end
+      end
     end
     saveTags(route, tags)
   end
@@ -88,10 +97,10 @@ const HELPERS = `${GUARD}
   end
 
   local function select(K)
-    local found, hits = {}, {}
+    local found, hits, skipped = {}, {}, setOf(input.skip or {})
     local function collect(routes)
       for _, route in ipairs(routes) do
-        if not hits[route] then
+        if not hits[route] and not skipped[route] then
           hits[route] = tonumber(call('ZSCORE', K .. 'hits', route))
           if hits[route] then table.insert(found, route) end
         end
@@ -132,7 +141,7 @@ const SCRIPTS = {
     keepOnlyTags(route, input.tags)
     record(route, input.fingerprint)
     call('HSET', pageOf(route), 'copy', input.copy, 'fingerprint', input.fingerprint, 'body', ARGV[3], 'payload', ARGV[4])
-    if not call('ZSCORE', B .. 'evictable', route) then call('HSET', pageOf(route), 'pinned', 1) end
+    if input.expiresAt then call('ZADD', B .. 'retry', whole(input.expiresAt), route) end
     return 'stored'`,
 
   withdraw: `
@@ -141,6 +150,11 @@ const SCRIPTS = {
     local hadCopy = call('HEXISTS', pageOf(route), 'copy')
     record(route)
     call('HSET', pageOf(route), 'error', input.reason)
+    local current, kept = setOf(input.tags), {}
+    for _, tag in ipairs(tagsOf(route)) do
+      if current[tag] or not guardOf(tag) then table.insert(kept, tag) end
+    end
+    keepOnlyTags(route, kept)
     if wasMissed(addTags(route, input.tags), true) then call('ZADD', B .. 'retry', whole(now), route) end
     return hadCopy`,
 
@@ -156,18 +170,17 @@ const SCRIPTS = {
 
   // The caller waits only for its own build's job, so another build's pages expire.
   invalidate: `
-    local clock, skipped = tick(), setOf(input.skip)
+    local clock, checks = tick(), input.checks or {}
     mark('tag', input.tags, clock)
     mark('route', input.routes, clock)
     mark('route', input.add, clock)
+    mark('tag', checks, clock)
     mark('prefix', input.prefixes, clock)
     call('HSET', STATE, 'invalidatedAt', whole(now))
     if input.secondPass then owe('pass', input.secondPass.name, input.secondPass.due) end
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
-      local K, routes = keysOf(build), {}
-      for _, route in ipairs(select(K)) do
-        if not skipped[route] then table.insert(routes, route) end
-      end
+      local K = keysOf(build)
+      local routes = select(K)
       local selected = setOf(routes)
       for _, route in ipairs(input.add) do
         ensure(route, not exists(route, K), K)
@@ -177,13 +190,28 @@ const SCRIPTS = {
         if input.expire or K ~= B then call('HSET', pageOf(route, K), 'dirty', whole(clock), 'expired', 1)
         else call('HSET', pageOf(route, K), 'dirty', whole(clock)) end
       end
-      if K == B or #routes > 0 then
+      if K == B or #routes > 0 or #checks > 0 then
         createJob(K, input.id, 'invalidate', clock)
+        if #checks > 0 then call('HSET', K .. 'job:' .. input.id, 'checks', cjson.encode(checks)) end
         addToJob(K, input.id, routes)
       end
       announce(build, routes)
     end
     return call('HGETALL', B .. 'job:' .. input.id)`,
+
+  // Another machine may have taken the job over, and finished it.
+  extendJob: `
+    if not call('ZSCORE', B .. 'jobs:unfinished', input.id) then return end
+    local outdated = {}
+    for _, route in ipairs(select(B)) do
+      if number(route, 'rendered') < input.clock then
+        call('HSET', pageOf(route), 'dirty', whole(math.max(number(route, 'dirty'), input.clock)))
+        table.insert(outdated, route)
+      end
+    end
+    addToJob(B, input.id, input.add, true)
+    addToJob(B, input.id, outdated, true)
+    announce(me.build, outdated)`,
 
   remove: `${EVEN_IF_FULL}
     mark('delete', input.routes, tick())

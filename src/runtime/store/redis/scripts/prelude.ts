@@ -1,5 +1,5 @@
 import { DEAD_AFTER_MS } from '../../liveness'
-import { WHOLE_SITE } from '../../registry'
+import { WHOLE_SITE } from '../../registry/outbox'
 
 export const FORMAT_VERSION = 1
 export const UNKNOWN_EPOCH = 'NUXTJIT_EPOCH'

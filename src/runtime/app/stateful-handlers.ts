@@ -1,0 +1,35 @@
+import type { NuxtApp } from 'nuxt/app'
+import { serialize } from 'ohash'
+import { currentScope } from '../render/scope'
+import type { Tap } from '../render/taps'
+
+type Handler = (...args: unknown[]) => unknown
+
+/** What reaches the browser with a page's HTML, and not with its `_payload.json`. */
+function stateOf(nuxtApp: NuxtApp): string | symbol {
+  const pinia = nuxtApp.$pinia as { state: { value: object } } | undefined
+  try {
+    return serialize([nuxtApp.payload.state, pinia?.state.value])
+  }
+  catch {
+    return Symbol('unknown')
+  }
+}
+
+/**
+ * After a link, Nuxt takes a key's data from the payload and skips its handler. One that fills a store
+ * must still run, so its key is noted, and left out of the payload.
+ */
+export const noteStatefulHandler: Tap = (original, args) => {
+  const scope = currentScope()
+  const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
+  if (!scope) return original()
+  const watched = async (...handlerArgs: unknown[]): Promise<unknown> => {
+    const before = stateOf(nuxtApp)
+    const data = await handler(...handlerArgs)
+    if (stateOf(nuxtApp) !== before) scope.statefulKeys.add(key)
+    return data
+  }
+  args[2] = watched as never
+  return original()
+}

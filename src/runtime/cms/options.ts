@@ -1,0 +1,39 @@
+import { JitError, quote } from '../core/errors'
+import { MAX_DELAY } from '../core/input'
+import { amount, applyRules, type Environment, type OptionRules, text } from '../core/options'
+import { WEBHOOK_PROVIDERS } from './providers/index'
+import type { WebhookConfig, WebhookProvider } from './types'
+
+export type WebhookOptions = Required<WebhookConfig>
+
+const RULES: OptionRules<WebhookOptions> = {
+  provider: text('', 'the name or path of a provider'),
+  secret: { ...text('', 'the text that the sender shows'), secret: true },
+  delay: amount(0, `seconds, from 0 to ${MAX_DELAY}`, value => value >= 0 && value <= MAX_DELAY),
+}
+
+/** `ownProviders` are the app's, by path. They are asked for their default `delay`, as the built-in ones are. */
+export function resolveWebhooks(
+  configured: Record<string, WebhookConfig>,
+  env: Environment,
+  ownProviders: Record<string, unknown> = {},
+): Map<string, WebhookOptions> {
+  return new Map(
+    Object.entries(configured).map(([name, config]) => {
+      if (!/^[a-z][\w-]*$/i.test(name)) {
+        throw new JitError(
+          `A webhook cannot be named ${quote(name)}.`,
+          'Start its name with a letter, and use only letters, digits, "-" and "_".',
+        )
+      }
+      if (!config || typeof config !== 'object') {
+        throw new JitError(`The option jitPrerender.webhooks.${name} is not an object.`, 'Set it to one such as { provider: "sanity" }.')
+      }
+      const group = `webhooks.${name}.`
+      // The environment may name another provider than the config does.
+      const { provider } = applyRules(RULES, config, env, group)
+      const sender = (ownProviders[provider] ?? WEBHOOK_PROVIDERS[provider]) as WebhookProvider | undefined
+      return [name, applyRules(RULES, { ...config, delay: config.delay ?? sender?.delay }, env, group)]
+    }),
+  )
+}

@@ -1,0 +1,32 @@
+import { type GraphqlDialect, readGraphql } from '../graphql'
+import { idOf } from '../sources'
+import type { WebhookPayload, WebhookProvider } from '../types'
+import { carriesSecret } from '../verify'
+
+const GRAPHQL: GraphqlDialect = {
+  tagOf: ({ id }) => idOf(id),
+  lookedUp: ({ args }, value) => /filter:\{(?:id|slug):\{eq:\?\}\}/.test(args) ? value : undefined,
+  isPart: (name, value) => name === 'responsiveImage' || value?.value?.schema === 'dast',
+  // Moving one record shifts the others.
+  computed: /^position$/,
+}
+
+export const datocms: WebhookProvider = {
+  verify: carriesSecret,
+  read({ entity_type, entity, related_entities }) {
+    if (entity_type === 'cda_cache_tags') return { tags: entity?.attributes?.tags }
+    if (entity_type === 'upload') return { entries: [{ id: entity?.id }] }
+    if (entity_type !== 'item') return { everything: entity_type === 'item_type' || entity_type === 'environment' }
+    const model = [related_entities].flat().find((related: WebhookPayload) => related?.type === 'item_type')
+    return { entries: [{ type: model?.attributes?.api_key ?? model?.id ?? entity?.relationships?.item_type?.data?.id, id: entity?.id }] }
+  },
+  readSource(source) {
+    const reading = readGraphql('datocms', source, GRAPHQL)
+    // The webhook may name records or cache tags, and which is not known here. So a closed source needs both.
+    return reading && { ...reading, isClosed: reading.isClosed && !!source.headers.get('x-cache-tags') }
+  },
+  // By its host, as the path is just `/`.
+  prepareRequest({ url, headers }) {
+    if (url.hostname === 'graphql.datocms.com' && !headers.has('x-cache-tags')) headers.set('x-cache-tags', 'true')
+  },
+}

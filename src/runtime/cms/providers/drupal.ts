@@ -1,0 +1,40 @@
+import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import { readGraphql } from '../graphql'
+import { readRecipeEvent } from '../recipe'
+import { conditionsOf, distinct, isUuid, type JsonObject, lastSegmentOf, objectsIn, onlyItemOf, picksByKey } from '../sources'
+import type { WebhookProvider } from '../types'
+import { carriesSecret } from '../verify'
+
+const BY_KEY = /^(?:id|drupal_internal__[nt]id|(?:field_)?slug)(?:\/value)?$/
+const OWN_FIELD = /^\w+(?:\/value)?$/
+/** Filled in from other entities as the text is filtered. */
+const EMBED = /<drupal-(?:media|entity)|data-entity-uuid/
+
+const tagOf = ({ id }: JsonObject): string | undefined => isUuid(id) ? id : undefined
+
+/** A relationship names its target even while that is unpublished. */
+function readJsonApi({ url, json }: SourceExchange): SourceReading {
+  const { data, included, meta, errors } = json
+  const objects = objectsIn([data, included])
+  const id = (onlyItemOf(data) ?? data)?.id
+  const isLookup = Array.isArray(data) ? picksByKey(conditionsOf(url, 'filter'), BY_KEY, OWN_FIELD) : lastSegmentOf(url.pathname) === id
+  return {
+    tags: distinct(objects.map(tagOf)),
+    isClosed: isUuid(id) && isLookup && !meta?.omitted && !objects.some(({ value }) => typeof value === 'string' && EMBED.test(value)),
+    // The keys of `meta.omitted` are random.
+    answer: { data, included, count: meta?.count, hasNext: !!json.links?.next, hasErrors: !!errors },
+  }
+}
+
+const isFromDrupal = (headers: Headers): boolean =>
+  headers.has('x-drupal-cache') || headers.has('x-drupal-dynamic-cache') || !!headers.get('x-generator')?.startsWith('Drupal')
+
+export const drupal: WebhookProvider = {
+  verify: carriesSecret,
+  read: readRecipeEvent,
+  readSource(source) {
+    if (source.json?.jsonapi) return readJsonApi(source)
+    // Views, the router and custom elements have no shape of their own.
+    return readGraphql('drupal', source, { tagOf }) ?? (isFromDrupal(source.headers) ? { tags: [] } : undefined)
+  },
+}

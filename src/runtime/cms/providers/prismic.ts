@@ -1,0 +1,51 @@
+import { isSameSecret } from '../../core/secrets'
+import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import { readGraphql } from '../graphql'
+import { distinct, idOf, isObject, listOf, objectsIn, onlyItemOf, requestWithout } from '../sources'
+import type { WebhookProvider } from '../types'
+
+const BY_KEY = /\[(?::d ?= ?)?at\((?:document\.id|my\.[\w-]+\.uid), ?"/
+
+function readSearch(source: SourceExchange): SourceReading {
+  const { url: { searchParams }, json, status } = source
+  const results = listOf(json?.results).filter(isObject)
+  // A link keeps its target's id while that is unpublished.
+  const links = objectsIn(results).filter(({ link_type }) => link_type === 'Document')
+  const entry = json?.total_results_size === 1 ? onlyItemOf(results) : undefined
+  // Translations name each other, a route's resolvers climb through parents, and integration fields come from elsewhere.
+  const dependsOnOthers = listOf(entry?.alternate_languages).length > 0
+    || !!searchParams.get('routes')?.includes('resolvers')
+    || !!searchParams.get('integrationFieldsRef')
+  return {
+    tags: distinct([...results, ...links].map(({ id }) => idOf(id))),
+    isClosed: !!idOf(entry?.id) && searchParams.getAll('q').some(filter => BY_KEY.test(filter)) && !dependsOnOthers,
+    request: requestWithout(source, 'ref', 'integrationFieldsRef'),
+    // The ref is in each `href`, and in the links to other pages of results.
+    answer: { status, total: json?.total_results_size, results: results.map(result => ({ ...result, href: undefined })) },
+  }
+}
+
+export const prismic: WebhookProvider = {
+  verify({ body }, secret) {
+    try {
+      return isSameSecret(JSON.parse(body.toString()).secret, secret)
+    }
+    catch {
+      return false
+    }
+  },
+  read: ({ documents, masterRef }) => ({
+    entries: [documents].flat().map(id => ({ id })),
+    everything: !!masterRef && !listOf(documents).length,
+  }),
+  readSource(source) {
+    const { url, json } = source
+    if (/\/api\/v[12]\/documents\/search\/?$/.test(url.pathname)) return readSearch(source)
+    if (/\/api\/v2\/?$/.test(url.pathname) && Array.isArray(json?.refs)) {
+      return { tags: [], isClosed: true, answer: { languages: json.languages } }
+    }
+    return readGraphql('prismic', source)
+  },
+  // A client keeps the master ref for five seconds.
+  delay: 6,
+}

@@ -1,0 +1,75 @@
+import { isSameSecret } from '../../core/secrets'
+import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import { readGraphql } from '../graphql'
+import { distinct, idOf, isObject, type JsonObject, listOf, objectsIn, onlyItemOf, parseJson } from '../sources'
+import type { WebhookProvider } from '../types'
+import { fieldsOf, hmac, isRecent } from '../verify'
+
+const DATA_API = /\/v[\dX-]+\/data\/(query|doc)\//
+const MAX_QUERY_LENGTH = 200_000
+/** `*[filter]`, then at most a projection, with `[0]` on either side of it. */
+const ONE_FILTER = /^\*\[([^[\]]*)\](?:\[0\])?(\{.*\})?(?:\[0\])?$/
+const BY_KEY = /^(?:_id|slug\.current)==(?:\$\w+|"\w*")$/
+/** `author->`, `tags[]->` or `"by": meta.author->`, as a whole member of a projection. */
+const JOIN = /(?<=[{,])(?:"(\w+)":[\w.]+|(\w+))(?:\[\])?->(?=[{,}])/g
+
+/** Without comments and spaces, and with only those strings that could be keys, so that every sign left is syntax. */
+function compact(groq: string): string {
+  return groq.replace(/\/\/.*|"(?:[^"\\]|\\.)*"?|'(?:[^'\\]|\\.)*'?|\s+/g, (token) => {
+    if (/^["']\w+["']$/.test(token)) return `"${token.slice(1, -1)}"`
+    return /^["']/.test(token) ? '""' : ''
+  })
+}
+
+function joinsWithinExpression(projection: string): boolean {
+  let depth = 0
+  for (const [sign] of projection.matchAll(/[()[\]]|->/g)) {
+    if (sign !== '->') depth += '(['.includes(sign) ? 1 : -1
+    else if (depth) return true
+  }
+  return false
+}
+
+/** The keys that hold other documents, if the query picks one by id or slug and reaches others in no other way. */
+function joinsOfLookup(groq: unknown): Set<string> | undefined {
+  if (typeof groq !== 'string' || groq.length > MAX_QUERY_LENGTH) return
+  const [, filter, projection = ''] = ONE_FILTER.exec(compact(groq)) ?? []
+  if (!filter || /[|*]|->/.test(filter) || !filter.split('&&').some(condition => BY_KEY.test(condition))) return
+  // A subquery, an `_id` that is something else, or a step after a projection.
+  if (/\*|"_id":|\}[^,}]/.test(projection) || joinsWithinExpression(projection)) return
+  const keys = [...projection.matchAll(JOIN)].map(([, alias, name]) => alias ?? name!)
+  return keys.length === projection.split('->').length - 1 ? new Set(keys) : undefined
+}
+
+const isDocument = (value: unknown): boolean => isObject(value) && !!idOf(value._id)
+const tagsIn = (objects: JsonObject[]): string[] => distinct(objects.map(({ _id, _ref }) => idOf(_id ?? _ref)))
+
+function readData({ url, requestBody, json }: SourceExchange): SourceReading | undefined {
+  const kind = DATA_API.exec(url.pathname)?.[1]
+  if (!kind || !isObject(json)) return
+  if (kind === 'doc') {
+    const isClosed = isDocument(onlyItemOf(json.documents)) && !listOf(json.omitted).length
+    return { tags: tagsIn(objectsIn(json.documents)), isClosed }
+  }
+  const objects = objectsIn(json.result)
+  const joins = joinsOfLookup(url.searchParams.get('query') ?? parseJson(requestBody)?.query)
+  // A weak reference to an unpublished document joins as `null`.
+  const namesItsJoins = (object: JsonObject): boolean =>
+    Object.keys(object).every(key => !joins!.has(key) || [object[key]].flat().every(isDocument))
+  return {
+    tags: tagsIn(objects),
+    isClosed: !!joins && isDocument(onlyItemOf(json.result) ?? json.result) && objects.every(namesItsJoins),
+    answer: { result: json.result },
+  }
+}
+
+export const sanity: WebhookProvider = {
+  verify({ headers, body }, secret) {
+    const { t, v1 } = fieldsOf(headers['sanity-webhook-signature'])
+    return isSameSecret(v1, hmac(secret, [`${t}.`, body], 'base64url')) && isRecent(Number(t))
+  },
+  // The body is the user's projection, which may be empty for a deleted document.
+  read: ({ _type, _id }, { headers }) => ({ entries: [{ type: _type, id: _id ?? headers['sanity-document-id'] }] }),
+  readSource: source => readData(source) ?? readGraphql('sanity', source),
+  delay: 10,
+}

@@ -1,0 +1,76 @@
+import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import { type GraphqlDialect, readGraphql } from '../graphql'
+import { readRecipeEvent } from '../recipe'
+import { distinct, idOf, isObject, type JsonObject, lastSegmentOf, listOf, objectsIn, onlyItemOf, tagOf } from '../sources'
+import type { WebhookProvider } from '../types'
+import { carriesSecret } from '../verify'
+
+/** Blocks that WordPress fills from other posts as it answers. */
+const DYNAMIC_BLOCK = /wp-block-(?:query|latest-|archives|calendar|categories|tag-cloud|page-list|rss)/
+const ROUTES = new Map(Object.entries({ posts: 'post', pages: 'post', media: 'post', categories: 'term', tags: 'term', users: 'user' }))
+
+/** A global id is the base64 of just the tag that the recipe sends. */
+function decodeId({ id }: JsonObject): string | undefined {
+  const decoded = Buffer.from(idOf(id) ?? '', 'base64').toString()
+  return /^(?:post|term|user):\d+$/.test(decoded) ? decoded : undefined
+}
+
+const GRAPHQL: GraphqlDialect = {
+  tagOf: decodeId,
+  lookedUp: ({ args }, value) =>
+    /(?:id|Id|slug|uri):\?/.test(args) && isObject(value) && decodeId(value)?.startsWith('post:') ? value : undefined,
+  // The edges to what a post holds itself.
+  isPart: (name, value) => /^(?:author|featuredImage|categories|tags|terms|edges|avatar|mediaDetails|sizes)$/.test(name)
+    && (name !== 'author' || !!value?.node),
+  heldLists: /^nodes$/,
+  computed: /^count$/,
+}
+
+const hasDynamicBlock = (json: unknown): boolean => objectsIn(json)
+  .some(({ content, rendered }) => [content, rendered].some(html => typeof html === 'string' && DYNAMIC_BLOCK.test(html)))
+
+/** Posts of all types share one sequence of ids, and so do terms. */
+function kindOf({ taxonomy, type, slug }: JsonObject): string | undefined {
+  if (taxonomy) return 'term'
+  return type && slug !== undefined ? 'post' : undefined
+}
+
+/** The tag of each embedded entry, and `undefined` for what has none: comments, or the error that stands for a private entry. */
+function embeddedIn({ _embedded }: JsonObject): (string | undefined)[] {
+  return Object.entries(isObject(_embedded) ? _embedded : {}).flatMap(([relation, entries]) => listOf(entries).flat()
+    .map(entry => isObject(entry) ? tagOf(relation === 'author' && entry.slug ? 'user' : kindOf(entry), entry.id) : undefined))
+}
+
+/** Plugins add their names and addresses to a post. 0 stands for none. */
+function referencedBy({ author, featured_media, categories, tags }: JsonObject): (string | undefined)[] {
+  const terms = [...listOf(categories), ...listOf(tags)].map(id => tagOf('term', id))
+  return [tagOf('user', author || undefined), tagOf('post', featured_media || undefined), ...terms]
+}
+
+function readRest({ url, headers, json }: SourceExchange): SourceReading | undefined {
+  const route = url.searchParams.get('rest_route') ?? url.pathname
+  const base = /\/wp\/v2\/(?:sites\/[^/]+\/)?([\w-]+)/.exec(route)?.[1]
+  if (!base) return route.includes('/wp-json/') || url.searchParams.has('rest_route') ? { tags: [] } : undefined
+  const entries = [json].flat().filter(isObject)
+  const own = entries.map(entry => tagOf(kindOf(entry) ?? ROUTES.get(base), entry.id))
+  const embedded = entries.flatMap(embeddedIn)
+  const entry = onlyItemOf(entries)
+  const isLookup = !!onlyItemOf(own)?.startsWith('post:')
+    && (Array.isArray(json) ? /^[^,\s]+$/.test(url.searchParams.get('slug') ?? '') : lastSegmentOf(route) === idOf(entry.id))
+  // Custom fields may hold whole posts, terms or users.
+  const holdsOthers = (): boolean => objectsIn(entry.acf).some(field => 'ID' in field || 'term_id' in field)
+  return {
+    tags: distinct([...own, ...embedded, ...entries.flatMap(referencedBy)]),
+    isClosed: isLookup && embedded.every(Boolean) && !holdsOthers() && !hasDynamicBlock(entry),
+    answer: [json, headers.get('x-wp-total')],
+  }
+}
+
+export const wordpress: WebhookProvider = {
+  verify: carriesSecret,
+  read: readRecipeEvent,
+  readSource(source) {
+    const reading = readGraphql('wordpress', source, GRAPHQL)
+    return reading ? { ...reading, isClosed: reading.isClosed && !hasDynamicBlock(source.json) } : readRest(source)
+  },
+}

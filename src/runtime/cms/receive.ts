@@ -1,0 +1,94 @@
+import { describeError, JitError, quote } from '../core/errors'
+import { type Hooks, parseAmended } from '../core/hooks'
+import { parseList, toList } from '../core/input'
+import type { Log } from '../core/log'
+import { variableOf } from '../core/options'
+import { parseRoute, type Site } from '../core/route'
+import { parseTags } from '../core/tags'
+import type { Operations } from '../jobs/operations'
+import type { Origin } from '../observe/types'
+import type { WebhookOptions } from './options'
+import { parsePayload } from './payload'
+import type { Delivery, WebhookAnswer, WebhookChange, WebhookContext, WebhookHooks, WebhookProvider } from './types'
+
+export interface Webhook extends WebhookOptions {
+  name: string
+  sender: WebhookProvider
+}
+
+export interface ReceiverParts {
+  operations: Operations
+  hooks: Hooks<WebhookHooks>
+  origin: Origin
+  site: Site
+  log: Log
+  learnsTags: boolean
+}
+
+export function missingSecret(name: string): JitError {
+  // Senders retry a 503, so events from before the secret was set can still arrive.
+  return new JitError(
+    `The webhook "${name}" has no secret, so it accepts nothing.`,
+    `Set ${variableOf(`webhooks.${name}.secret`)} to the secret that the sender uses.`,
+    503,
+  )
+}
+
+const asName = (value: unknown): string => typeof value === 'string' || typeof value === 'number' ? String(value) : ''
+
+function tagsOf({ entries = [], tags }: WebhookChange): string[] {
+  const named = entries.flatMap((entry) => {
+    const [type, id] = [asName(entry.type), asName(entry.id)]
+    return [type, type && id && `${type}:${id}`, id].filter(Boolean)
+  })
+  return [...new Set([...named, ...parseList('tags', tags) as string[]])]
+}
+
+/** A hook that adds a bad tag or route must not cost the event its good ones. The sender's own are left for the call to refuse. */
+function soundItems(name: string, left: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
+  const items = parseAmended('The list that the webhook hook left', log, () => toList(name, left)) ?? sent
+  const original = new Set<unknown>(sent)
+  const isSound = (item: unknown): boolean => !!parseAmended('A value that the webhook hook added', log, () => parse(item))
+  return items.filter((item): item is string => original.has(item) || isSound(item))
+}
+
+async function isGenuine({ name, sender, secret }: Webhook, delivery: Delivery, log: Log): Promise<boolean> {
+  try {
+    return await sender.verify(delivery, secret) === true
+  }
+  catch (error) {
+    if (error instanceof JitError) throw error
+    // The caller is unknown, so the cause is for the log alone.
+    log.error(`The provider of the webhook "${name}" threw: ${quote(describeError(error))}`)
+    throw new JitError('The request could not be verified.', 'See the server\'s log.', 503)
+  }
+}
+
+/** Answers as soon as the job is recorded: some senders wait only two seconds. */
+export async function receive(
+  webhook: Webhook,
+  delivery: Delivery,
+  { operations, hooks, origin, site, log, learnsTags }: ReceiverParts,
+): Promise<WebhookAnswer> {
+  const { name, provider, sender, secret, delay } = webhook
+  if (!secret) throw missingSecret(name)
+  if (!await isGenuine(webhook, delivery, log)) {
+    throw new JitError(
+      'The signature or secret is missing or wrong.',
+      `Give the sender and the webhook "${name}" the same secret, and let no proxy alter the request.`,
+      401,
+    )
+  }
+  const payload = parsePayload(delivery.body)
+  const change = await sender.read(payload, delivery)
+  const sent = { tags: tagsOf(change), routes: parseList('routes', change.routes) as string[] }
+  const context: WebhookContext = { name, provider, payload, headers: delivery.headers, tags: [...sent.tags], routes: [...sent.routes] }
+  await hooks.call('jit-prerender:webhook', context)
+
+  const tags = soundItems('tags', context.tags, sent.tags, tag => parseTags([tag]), log)
+  const routes = soundItems('routes', context.routes, sent.routes, route => parseRoute(route, site), log)
+  const check = learnsTags && sender.readSource ? { provider, everything: !!change.everything } : undefined
+  if (!tags.length && !routes.length && !check?.everything) return { success: true, job: null, tags }
+  const answer = await operations.invalidate({ tags, routes, delay, wait: false }, origin, check)
+  return { success: true, job: 'job' in answer ? answer.job : null, tags }
+}

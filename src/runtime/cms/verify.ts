@@ -1,0 +1,44 @@
+import { createHmac } from 'node:crypto'
+import { JitError } from '../core/errors'
+import { isSameSecret } from '../core/secrets'
+import type { Delivery } from './types'
+
+const WINDOW_MS = 300_000
+
+export function hmac(
+  key: string | Buffer,
+  parts: (string | Buffer)[],
+  encoding: 'hex' | 'base64' | 'base64url',
+  algorithm = 'sha256',
+): string {
+  return parts.reduce((mac, part) => mac.update(part), createHmac(algorithm, key)).digest(encoding)
+}
+
+/** The `name=value` pairs of a header such as `t=1,v1=abc=`. */
+export function fieldsOf(header = ''): Record<string, string | undefined> {
+  return Object.fromEntries([...header.matchAll(/(?:^|[, ])(\w+)=([^, ]*)/g)].map(([, name, value]) => [name, value]))
+}
+
+/** For a time that the sender signed. Ask only once the signature is known to be good, as it throws. */
+export function isRecent(milliseconds: number): true {
+  if (Math.abs(Date.now() - milliseconds) <= WINDOW_MS) return true
+  throw new JitError(
+    'The signature is good, but its time is more than five minutes off.',
+    'Send the event again, and check this server\'s clock.',
+    401,
+  )
+}
+
+/** For senders that do not sign: the secret as `Authorization` (bare, Bearer or Basic), or as `x-webhook-secret`. */
+export function carriesSecret({ headers }: Delivery, secret: string): boolean {
+  const { authorization = '' } = headers
+  const login = Buffer.from(/^Basic +(\S+)$/i.exec(authorization)?.[1] ?? '', 'base64').toString()
+  const candidates = [
+    headers['x-webhook-secret'],
+    authorization,
+    authorization.replace(/^Bearer +/i, ''),
+    login,
+    login.slice(login.indexOf(':') + 1),
+  ]
+  return candidates.some(candidate => isSameSecret(candidate, secret))
+}

@@ -1,0 +1,98 @@
+import { snakeCase } from 'scule'
+import { JitError, quote } from './errors'
+
+/** How one option is read from the environment and checked. */
+export interface OptionRule<T = unknown> {
+  default: T
+  expected: string
+  accepts: (value: unknown) => boolean
+  fromEnv?: (text: string) => unknown
+  secret?: boolean
+}
+
+export type OptionRules<T> = { [Name in keyof T]: OptionRule<T[Name]> }
+
+const BOOLEANS: Record<string, boolean> = { true: true, 1: true, false: false, 0: false }
+
+export const flag = (fallback: boolean): OptionRule<boolean> => ({
+  default: fallback,
+  expected: 'true or false',
+  accepts: value => typeof value === 'boolean',
+  fromEnv: text => BOOLEANS[text.toLowerCase()] ?? text,
+})
+
+export const amount = (fallback: number, expected: string, inRange: (value: number) => boolean): OptionRule<number> => ({
+  default: fallback,
+  expected,
+  accepts: value => typeof value === 'number' && Number.isFinite(value) && inRange(value),
+  fromEnv: text => Number.isNaN(Number(text)) ? text : Number(text),
+})
+
+export const text = (fallback: string, expected: string, pattern = /^[^\0]+$/): OptionRule<string> => ({
+  default: fallback,
+  expected,
+  accepts: value => value === fallback || (typeof value === 'string' && pattern.test(value)),
+  fromEnv: value => value,
+})
+
+export const names = (fallback: string[]): OptionRule<string[]> => ({
+  default: fallback,
+  expected: 'a list of names (comma-separated or JSON in the environment)',
+  accepts: value => Array.isArray(value) && value.every(name => typeof name === 'string' && name),
+  fromEnv: value => value.startsWith('[') ? parseJson(value) : value.split(',').map(name => name.trim()).filter(Boolean),
+})
+
+/** Broken JSON is passed on as text, for the option's own check to refuse. */
+export function parseJson(value: string): unknown {
+  try {
+    return JSON.parse(value)
+  }
+  catch {
+    return value
+  }
+}
+
+export type Environment = Record<string, string | undefined>
+
+export const variableOf = (option: string): string => `NUXT_JIT_PRERENDER_${snakeCase(option).toUpperCase()}`
+
+/** Lays the environment over the configured values over the defaults, and checks the outcome. */
+export function applyRules<T>(rules: OptionRules<T>, configured: object, env: Environment, group = ''): T {
+  const unknown = Object.keys(configured).find(name => !Object.hasOwn(rules, name))
+  if (unknown) {
+    throw new JitError(`There is no option ${quote(`jitPrerender.${group}${unknown}`)}.`, `Use one of: ${Object.keys(rules).join(', ')}.`)
+  }
+  return Object.fromEntries(
+    Object.entries<OptionRule>(rules).map(([name, rule]) => {
+      const variable = variableOf(group + name)
+      const override = rule.fromEnv && env[variable]?.trim()
+      const value = override ? rule.fromEnv!(override) : (configured as Record<string, unknown>)[name] ?? rule.default
+      if (!rule.accepts(value)) {
+        const option = `jitPrerender.${group}${name}${override ? ` (${variable})` : ''}`
+        throw new JitError(
+          `The option ${option} cannot be ${rule.secret ? 'what it is set to' : quote(value)}.`,
+          `Set it to ${rule.expected}.`,
+        )
+      }
+      return [name, value]
+    }),
+  ) as T
+}
+
+export const origin: OptionRule<string> = {
+  ...text('', 'an origin such as "https://example.com", without a path'),
+  accepts: value => value === '' || (typeof value === 'string' && /^https?:\/\/[^\s/?#@]+\/?$/.test(value) && URL.canParse(value)),
+}
+
+/** Its own table says what is inside. */
+export const nested = {
+  default: {},
+  expected: 'an object',
+  accepts: (value: unknown): boolean => typeof value === 'object' && !Array.isArray(value),
+  secret: true,
+}
+
+/** A test for a list of names, in which a trailing `*` matches any ending. */
+export function matchNames(patterns: string[]): (name: string) => boolean {
+  return name => patterns.some(pattern => pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern)
+}

@@ -1,0 +1,35 @@
+import type { GenerateAnswer, InvalidateAnswer } from '../core/answers'
+import { failureOf, type ItemReport } from './item-report'
+
+/** Results come in the order of the request, then the discovered routes as they finished. */
+export function toGenerateAnswer(routes: string[], reports: ItemReport[]): GenerateAnswer {
+  const order = new Map(routes.map((route, index) => [route, index]))
+  const rank = ({ route }: { route: string }): number => order.get(route) ?? routes.length
+  const results = reports.map(report => report.result).sort((a, b) => rank(a) - rank(b))
+  const stored = results.filter(result => result.success)
+  const generated = stored.filter(result => order.has(result.route)).length
+  const payloads = reports.filter(report => report.hasPayload).length
+  const discovered = stored.length - generated + payloads
+  return {
+    success: stored.length === results.length,
+    summary: { requested: routes.length, generated, discovered, total: generated + discovered },
+    results,
+  }
+}
+
+export function toInvalidateAnswer(tags: string[], all: boolean, reports: ItemReport[]): InvalidateAnswer {
+  const routesWhere = (test: (report: ItemReport) => boolean): string[] =>
+    [...new Set(reports.filter(test).map(report => report.result.route))]
+  const results = reports.map(report => report.result)
+  const failed = reports.flatMap(report => failureOf(report) ?? [])
+  return {
+    success: !failed.length,
+    all,
+    tags,
+    regenerated: routesWhere(report => report.kind === 'stored'),
+    removed: routesWhere(report => !!report.removed),
+    failed,
+    summary: { total: results.length, success: results.length - failed.length, failed: failed.length },
+    results,
+  }
+}

@@ -1,0 +1,58 @@
+import { LRUCache } from 'lru-cache'
+import { quote } from '../core/errors'
+import type { Log } from '../core/log'
+import { pageOf } from '../core/variants'
+import type { Events } from '../observe/events'
+import { explainConditions } from '../render/reads/explain'
+import type { Outcome } from './queue'
+
+/** Failures differ by URL, so in an outage each page would have a line. */
+const FAILURE_PAUSE_MS = 10_000
+
+const byRoute = (): LRUCache<string, string> => new LRUCache({
+  max: 1000,
+  maxSize: 2 ** 20,
+  sizeCalculation: (reason, route) => reason.length + route.length,
+})
+
+/** Says why pages are not stored, or not for everyone. The registry knows that only of pages that once were. */
+export class Reporter {
+  private readonly reasons = byRoute()
+  private readonly lastExplanations = byRoute()
+
+  constructor(private readonly log: Log, private readonly events: Events) {}
+
+  /** A job's failures are logged with the job. */
+  note(route: string, outcome: Outcome, isInJob: boolean): void {
+    if (outcome.kind === 'stored') this.say(pageOf(route), explainConditions(outcome.conditions))
+    if (outcome.kind === 'stored' && outcome.refreshedAfter && this.events.isNews('untagged', Infinity)) {
+      this.log.info(`${quote(pageOf(route))} has no tags, so a visit refreshes it after ${outcome.refreshedAfter} s, as it does all such pages. For an edit to show at once, name your CMS in jitPrerender.webhooks, or call useCacheTags.`)
+    }
+    if (outcome.kind !== 'private' && outcome.kind !== 'failed') return void this.reasons.delete(route)
+    this.reasons.set(route, outcome.error)
+    if (isInJob) return
+    const isNews = outcome.kind === 'private' ? this.events.isNews(outcome.error, Infinity) : this.events.isNews('a failure', FAILURE_PAUSE_MS)
+    if (isNews) this.log.warn(`${quote(pageOf(route))} was not stored. ${outcome.error}`)
+  }
+
+  /** For what shows only with a visitor, and for pages that were stored before this process started. */
+  explain(page: string, reasons: string[]): void {
+    if (reasons.length) this.lastExplanations.set(page, reasons.join('\n'))
+    this.say(page, reasons)
+  }
+
+  /** Most reads are those of every page, so each gets one line, with the first page that has it. */
+  private say(page: string, reasons: string[]): void {
+    for (const reason of reasons) {
+      if (this.events.isNews(reason, Infinity)) this.log.info(`${quote(page)} depends on the visitor. ${reason}`)
+    }
+  }
+
+  reasonFor(route: string): string | undefined {
+    return this.reasons.get(route)
+  }
+
+  explanationsFor(page: string): string[] {
+    return this.lastExplanations.get(page)?.split('\n') ?? []
+  }
+}

@@ -1,0 +1,95 @@
+import type { Purger } from '../cdn/purger'
+import { describeError } from '../core/errors'
+import type { Log } from '../core/log'
+import { newOrigin } from '../observe/events'
+import type { PageStore } from '../store/page-store'
+import type { Freshness } from '../store/registry/freshness'
+import type { Jobs } from '../store/registry/jobs'
+import type { Outbox } from '../store/registry/outbox'
+import type { PageWriter } from '../store/registry/pages'
+import type { Peers } from '../store/registry/peers'
+import type { JobRunner } from './job-runner'
+import type { Operations } from './operations'
+import type { RenderQueue } from './queue'
+
+export interface UpkeepParts {
+  registry: Freshness & PageWriter & Jobs & Outbox & Peers
+  store: PageStore
+  queue: RenderQueue
+  runner: JobRunner
+  operations: Operations
+  purger?: Purger
+  log: Log
+  concurrency: number
+}
+
+const JOBS_KEPT_MS = 24 * 3600_000
+const PURGES_HELD_MS = 10_000
+
+/** Starts the background tasks, and answers with the way to stop them. */
+export function startUpkeep({ registry, store, queue, runner, operations, purger, log, concurrency }: UpkeepParts): () => void {
+  let isStopped = false
+  let retrying = 0
+  const complain = (error: unknown): void =>
+    isStopped || registry.trouble ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+  const asLeader = (task: () => Promise<void>) => async (): Promise<void> => registry.isLeader ? task() : undefined
+
+  async function resumeJobs(): Promise<void> {
+    for (const job of await registry.claimJobs()) {
+      // The job's log event tells of an interruption.
+      if (!runner.has(job)) runner.run(job).catch(() => {})
+    }
+  }
+
+  /** A success makes room for the next at once, so the end of an outage is caught up on at full speed. */
+  async function retry(): Promise<void> {
+    if (isStopped) return
+    const clock = await registry.clock()
+    for (const route of await registry.dueForRetry(concurrency * 2)) {
+      if (retrying >= concurrency || queue.has(route)) continue
+      retrying++
+      queue.render(route, { since: clock, askedAt: clock, cause: 'a retry or its expiry' })
+        .finally(() => retrying--)
+        .then(({ kind }) => kind === 'failed' ? undefined : retry())
+        .catch(complain)
+    }
+  }
+
+  async function runSecondPasses(): Promise<void> {
+    for (const pass of await registry.outbox('pass', 100)) {
+      if (pass.due > Date.now()) return
+      const { all, tags, routes, sources, mode, check } = JSON.parse(pass.name)
+      await operations.invalidate({ all, tags, routes, sources, mode, wait: false }, newOrigin('delay'), check)
+      await registry.acknowledge('pass', [pass])
+    }
+  }
+
+  async function isIdle(): Promise<boolean> {
+    const [job] = await registry.recentJobs(1)
+    return !job || job.state === 'done'
+  }
+
+  /** A job purges at its end. Meanwhile its purges gather, into full batches or one of the whole site. */
+  async function purge(): Promise<void> {
+    if (purger && (Date.now() - purger.lastRunAt > PURGES_HELD_MS || (await isIdle()))) await purger.flush()
+  }
+
+  const tasks: [everyMs: number, task: () => Promise<void>][] = [
+    [500, asLeader(retry)],
+    [250, asLeader(runSecondPasses)],
+    [500, asLeader(purge)],
+    [1000, resumeJobs],
+    [10_000, () => store.flushUses()],
+    [600_000, asLeader(() => registry.prune(Date.now() - JOBS_KEPT_MS))],
+  ]
+  const timers = tasks.map(([everyMs, task]) => {
+    let running: Promise<void> | undefined
+    const run = (): Promise<void> => running ??= task().catch(complain).finally(() => running = undefined)
+    run()
+    return setInterval(run, everyMs).unref()
+  })
+  return () => {
+    isStopped = true
+    timers.forEach(clearInterval)
+  }
+}

@@ -1,0 +1,24 @@
+import { type Content, NONCE_PLACEHOLDER } from '../core/page'
+
+/**
+ * Takes a render's CSP nonce out, and notes where it stood. Places are kept as offsets, so no text in
+ * the page can pass for one.
+ */
+export function withoutNonce(content: Content, nonce: string): Content {
+  const body = Buffer.from(content.body)
+  const offsets: number[] = []
+  for (let at = body.indexOf(nonce); at >= 0; at = body.indexOf(nonce, at + nonce.length)) {
+    offsets.push(at)
+    body.fill('0', at, at + nonce.length)
+  }
+  const headers = Object.entries(content.headers)
+  if (!offsets.length && !headers.some(([, value]) => value.includes(nonce))) return content
+  return {
+    ...content,
+    body,
+    nonce: { length: nonce.length, offsets },
+    headers: Object.fromEntries(headers.map(([name, value]) => [name, value.replaceAll(nonce, NONCE_PLACEHOLDER)])),
+    // Data that holds the nonce is of no use to another page.
+    payload: content.payload?.includes(nonce.replaceAll('/', '\\u002F')) ? undefined : content.payload,
+  }
+}

@@ -1,0 +1,74 @@
+import { randomUUID } from 'node:crypto'
+import type { RequestWatch } from './request-watch'
+
+/** A header that starts so travels with each copy of a request's headers, and tells where the app takes it. */
+const MARKER = 'x-jit-prerender-copy-'
+
+export const isCopyMarker = (name: string): boolean => name.startsWith(MARKER)
+
+/** Stands for all headers having gone to another host. */
+export const SENT_AWAY = ':sent'
+
+/** Headers that the app has copied. That counts as reading them, unless the copy turns up at one of the app's own routes. */
+interface HeaderCopy {
+  watch: RequestWatch
+  /** Absent for all. */
+  names?: string[]
+  countAsRead: () => void
+  isAccountedFor?: boolean
+}
+
+const copies = new Map<string, HeaderCopy>()
+
+/** The copies that a request with these markers carries, which are thereby accounted for. */
+export function claimCopies(markers: string[]): HeaderCopy[] {
+  const claimed = markers.flatMap(marker => copies.get(marker) ?? [])
+  for (const copy of claimed) copy.isAccountedFor = true
+  return claimed
+}
+
+/** What one render has read of its request, also through the requests that it made to the app. */
+export class Reads {
+  readonly cookies = new Set<string>()
+  /** Names of headers, by who read them. `cookie` is the whole header. */
+  readonly page = new Set<string>()
+  readonly middleware = new Set<string>()
+  /** As in `MiddlewareConditions`. */
+  readonly context = new Map<string, string | string[]>()
+  /** The watch on the page's own request comes first. */
+  readonly watches: RequestWatch[] = []
+  private readonly markers: string[] = []
+  private isFinished = false
+
+  get top(): RequestWatch | undefined {
+    return this.watches[0]
+  }
+
+  /** Answers with the name of its marker. */
+  noteCopy(copy: HeaderCopy): string {
+    const marker = MARKER + randomUUID()
+    if (this.isFinished) return marker
+    this.markers.push(marker)
+    copies.set(marker, copy)
+    return marker
+  }
+
+  finish(): void {
+    this.isFinished = true
+    for (const marker of this.markers.splice(0)) {
+      const copy = copies.get(marker)!
+      if (!copy.isAccountedFor) copy.countAsRead()
+      copies.delete(marker)
+    }
+    for (const watch of this.watches.splice(1)) watch.noteAnswerByMiddleware()
+  }
+}
+
+/** The headers for a request to another host. If they hold a copy of the visitor's, that is noted. */
+export function noteOutgoing(given: HeadersInit): Headers {
+  const headers = new Headers(given)
+  const markers = [...headers.keys()].filter(isCopyMarker)
+  for (const marker of markers) headers.delete(marker)
+  for (const copy of claimCopies(markers)) copy.watch.noteSent(copy.names)
+  return headers
+}

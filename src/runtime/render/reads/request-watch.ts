@@ -1,0 +1,157 @@
+import type { H3Event } from 'h3'
+import { ADDRESS, EVERY_HEADER } from '../../core/conditions'
+import { contextValue, hashValue, isHostKey, isNeutralKey, RUNTIME_CONFIG } from './context'
+import { isAddressHeader, isTransferHeader } from './headers'
+import { counts, unobserved } from './quiet'
+import { type Reads, SENT_AWAY } from './reads'
+import { onProperties, viewContext, viewHeaders, viewWebHeaders } from './views'
+
+/** Notes what the app reads of one request of a render: the page's own, or one that got its headers. */
+export class RequestWatch {
+  private isInMiddleware = true
+  /** What the current middleware has learned of the visitor, and the keys of the context that it may have changed. */
+  private layer = { read: new Set<string>(), written: new Set<string>() }
+  /** For each key of the context that a middleware set, what that middleware had read. */
+  private readonly sources = new Map<string, string[]>()
+  /** What each middleware read, in their order. */
+  private readonly readByLayers: Set<string>[] = []
+  private readonly setByPage = new Set<string>()
+  private readonly context: Record<string, unknown>
+  private isForwarding = false
+  /** The response's headers as the middleware left them. */
+  responseHeaders: Record<string, unknown> = {}
+
+  /** `names` are the headers that come from the visitor, if not all do. */
+  constructor(readonly reads: Reads, private readonly event: H3Event, private readonly names?: string[]) {
+    const { req } = event.node
+    reads.watches.push(this)
+    let webHeaders: Headers | undefined
+    const { get: readWebHeaders } = Object.getOwnPropertyDescriptor(Object.getPrototypeOf(event), 'headers')!
+    Object.defineProperty(event, 'headers', {
+      configurable: true,
+      get: () => webHeaders ??= viewWebHeaders(unobserved(() => readWebHeaders!.call(event)), this),
+    })
+    req.headers = viewHeaders(req.headers, this)
+    // An internal call has no address of its own, without the module either.
+    if (this.isTop) onProperties(req.socket, ['remoteAddress', 'remotePort', 'remoteFamily'], () => this.noteHeader(ADDRESS))
+    this.context = event.context
+    event.context = viewContext(event.context, key => this.noteContextRead(key), key => this.noteContextWrite(key))
+  }
+
+  private get isTop(): boolean {
+    return this.reads.top === this
+  }
+
+  /** What is read from now on, as by a request log, cannot change the response. */
+  private get isAnswered(): boolean {
+    return this.event.node.res.writableEnded
+  }
+
+  private comesFromVisitor(name: string): boolean {
+    return !this.names || this.names.includes(name)
+  }
+
+  /** The names among these that come from the visitor. Nothing stands for all. */
+  narrow(names?: string[]): string[] | undefined {
+    return names ? names.filter(name => this.comesFromVisitor(name)) : this.names
+  }
+
+  noteCookie(name: string): void {
+    if (counts(this) && this.comesFromVisitor('cookie') && !this.isAnswered) this.reads.cookies.add(name)
+  }
+
+  noteHeader(name: string): void {
+    // Node's names are in lower case, so no other can be found.
+    if (!counts(this) || !this.comesFromVisitor(name) || isTransferHeader(name) || name !== name.toLowerCase()) return
+    this.recorder()(name)
+    this.noteLayerRead(name)
+  }
+
+  /** Notes reads for whoever has the request now, also when it is called later. */
+  private recorder(): (name: string) => void {
+    const { reads, isAnswered, isInMiddleware, isTop } = this
+    return (name) => {
+      const isSecret = name === 'cookie' || name === 'authorization'
+      if (isAnswered) return void (isTop && !isSecret && reads.middleware.add(name === EVERY_HEADER ? ADDRESS : name))
+      if (isSecret || !isInMiddleware) reads.page.add(name)
+      // A rate limit on the API alone does not concern the page.
+      else if (isTop || !isAddressHeader(name)) reads.middleware.add(name)
+    }
+  }
+
+  private noteLayerRead(name: string): void {
+    if (this.isInMiddleware) this.layer.read.add(name)
+  }
+
+  noteCopy(names?: string[]): string {
+    const covered = this.narrow(names)
+    const record = this.recorder()
+    const read = covered ?? [EVERY_HEADER]
+    read.forEach(name => this.noteLayerRead(name))
+    // Nuxt and h3 copy the context along with the headers, and the route that they call does not get it.
+    this.isForwarding = true
+    queueMicrotask(() => this.isForwarding = false)
+    return this.reads.noteCopy({ watch: this, names: covered, countAsRead: () => read.forEach(record) })
+  }
+
+  noteSent(names?: string[]): void {
+    for (const name of names ?? [SENT_AWAY]) this.reads.page.add(name)
+  }
+
+  /** Call it as each middleware starts. */
+  nextLayer(): void {
+    const { read, written } = this.layer
+    for (const key of written) this.sources.set(key, [...this.sources.get(key) ?? [], ...read])
+    this.readByLayers.push(read)
+    this.layer = { read: new Set(), written: new Set() }
+  }
+
+  /** Call it once all middleware has let the request pass. */
+  enterRoute(): void {
+    this.nextLayer()
+    this.isInMiddleware = false
+    this.responseHeaders = { ...this.event.node.res.getHeaders() }
+    if (this.isTop) this.keepContext(RUNTIME_CONFIG)
+  }
+
+  /** A middleware that has answered one of the page's requests, as a mounted app does, was its route. */
+  noteAnswerByMiddleware(): void {
+    for (const name of this.isInMiddleware ? this.layer.read : []) {
+      if (!isAddressHeader(name) && (name !== EVERY_HEADER || this.reads.middleware.has(name))) this.reads.page.add(name)
+    }
+  }
+
+  private noteContextWrite(key: string): void {
+    (this.isInMiddleware ? this.layer.written : this.setByPage).add(key)
+  }
+
+  private noteContextRead(key: string): void {
+    if (!counts(this) || this.isAnswered || this.isForwarding || isNeutralKey(key)) return
+    if (key === 'clientAddress') return this.noteHeader(ADDRESS)
+    if (this.isInMiddleware) {
+      if (typeof this.context[key] === 'object') this.layer.written.add(key)
+      return this.sources.get(key)?.forEach(name => this.layer.read.add(name))
+    }
+    if (isHostKey(key)) return this.noteHeader('host')
+    if (this.setByPage.has(key)) return
+    if (!this.isTop) this.noteUnrepeatable(key)
+    this.reads.top!.keepContext(key)
+  }
+
+  /** A visitor's request meets only the middleware of the page's own path. What others read for this key, the page has read. */
+  private noteUnrepeatable(key: string): void {
+    const top = this.reads.top!
+    const maySet = this.readByLayers
+      .flatMap((read, index) => [...read].filter(name => !top.readByLayers[index]?.has(name)))
+      .filter(name => !isAddressHeader(name) && name !== EVERY_HEADER)
+    const unrepeatable = this.sources.get(key)?.filter(name => !top.sources.get(key)?.includes(name))
+    for (const name of unrepeatable ?? maySet) this.reads.page.add(name)
+  }
+
+  private keepContext(key: string): void {
+    if (this.isInMiddleware || this.setByPage.has(key) || this.reads.context.has(key)) return
+    const { digest, isWhole } = unobserved(() => hashValue(contextValue(this.context, key)))
+    const sources = this.sources.get(key)
+    this.reads.context.set(key, !isWhole && sources?.length ? [...new Set(sources)] : digest)
+  }
+}

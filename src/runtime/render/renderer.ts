@@ -1,0 +1,116 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
+import type { H3Event } from 'h3'
+import { describeError, withoutKeys } from '../core/errors'
+import { identifyRequest, payloadOf, type Site, splitQuery, toUrl, withoutBase } from '../core/route'
+import { type CopyAddress, splitRoute } from '../core/variants'
+import type { VisitorPolicy } from './reads/options'
+import { Reads } from './reads/reads'
+import type { AppAnswer, Rendered } from './rendered'
+import { isObsolete, requestHeadersOf } from './request'
+import { type RouteRules, whyRulesKeepLive } from './route-rules'
+import { RenderScope } from './scope'
+import { readRequests, scopes } from './scopes'
+import type { FetchShare } from './sources/fetch-share'
+import { judge } from './verdict'
+
+export interface RendererParts {
+  site: Site
+  policy: VisitorPolicy
+  /** Seconds. */
+  timeout: number
+  hasPayloads: boolean
+  /** Whether the app has no `isr` rule of its own. */
+  hasDefaultRule: boolean
+  /** Whether the site's links end in a slash. */
+  prefersSlash: boolean
+  callApp: (url: string, headers: Record<string, string>) => Promise<AppAnswer>
+  rulesOfRoute: (route: string) => RouteRules
+  rulesOfEvent: (event: H3Event) => RouteRules
+  /** Why the route belongs to someone else: a file of the build, or our own API. */
+  reservation: (route: string) => string | undefined
+}
+
+/** Taken before any request. An app may keep its user in an async context, which a render must not inherit from whoever asked for it. */
+const inNobodysContext = AsyncLocalStorage.snapshot()
+
+/** Renders routes as no visitor in particular. */
+export class Renderer {
+  constructor(private readonly parts: RendererParts) {}
+
+  /** Why the page cannot be stored, as far as is known without rendering it. */
+  whyLive(page: string, isPage = false): string | undefined {
+    return this.parts.reservation(page) ?? whyRulesKeepLive(page, this.parts.rulesOfRoute(page), isPage)
+  }
+
+  async render(route: string, share?: FetchShare): Promise<Rendered> {
+    const { site, policy, timeout } = this.parts
+    const address = splitRoute(route)
+    const liveReason = this.whyLive(address.page)
+    if (liveReason) return { kind: 'private', tags: [], error: liveReason }
+    if (isObsolete(address, site, policy)) return { kind: 'gone', tags: [], error: 'The options no longer call for this copy.' }
+
+    const scopesUsed: RenderScope[] = []
+    let timer: NodeJS.Timeout | undefined
+    const overdue = new Promise<Rendered>((resolve) => {
+      const error = `The render timed out after ${timeout} s. Check its data source, or raise jitPrerender.renderTimeout.`
+      timer = setTimeout(resolve, timeout * 1000, { kind: 'failed', tags: [], error })
+    })
+    const isWatched = policy.watchReads && !site.isBuilt(address.page)
+    const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads() : undefined)
+    try {
+      return await Promise.race([overdue, this.renderOwnSpelling(address, newScope)])
+    }
+    catch (error) {
+      return { kind: 'failed', tags: [], error: `The render failed: ${withoutKeys(describeError(error))}` }
+    }
+    finally {
+      clearTimeout(timer)
+      for (const scope of scopesUsed) scope.release()
+    }
+  }
+
+  /** A request to the app that carries nothing of any visitor. */
+  request(url: string, address: Omit<CopyAddress, 'page'> = { variant: {} }, scope = new RenderScope()): Promise<AppAnswer> {
+    const { callApp, site } = this.parts
+    return inNobodysContext(() => scopes.run(scope, callApp, url, requestHeadersOf(address, site)))
+  }
+
+  /** The site's own spelling is the one that its links have, unless that redirects to the other. */
+  private async renderOwnSpelling(address: CopyAddress, newScope: () => RenderScope): Promise<Rendered> {
+    const { site, prefersSlash } = this.parts
+    const { page, variant } = address
+    let scope = newScope()
+    const hasChoice = !!scope.reads && splitQuery(page)[0] !== '/'
+    let slash = hasChoice && (variant.slash ? variant.slash === 'yes' : prefersSlash)
+    let answer = await this.request(toUrl(page, site, slash), address, scope)
+    const onlySpelling = hasChoice && !variant.slash && this.redirectsTo(answer, address, !slash)
+    if (onlySpelling) {
+      slash = !slash
+      scope = newScope()
+      answer = await this.request(toUrl(page, site, slash), address, scope)
+    }
+    const hasPayload = answer.status === 200 && scope.isPage && this.parts.hasPayloads
+    const payload = hasPayload ? await this.payload(address, scope) : undefined
+    await readRequests(scope)
+    scope.reads?.finish()
+    return judge({ address, answer, payload, scope, spelling: { ...slash && { slash }, ...onlySpelling && { onlySpelling } } }, this.parts)
+  }
+
+  private redirectsTo({ status, headers }: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
+    const { site } = this.parts
+    const from = (origin ?? site.origin) + toUrl(page, site, !slash)
+    const location = status >= 300 && status < 400 && headers.get('location')
+    const to = location && URL.canParse(location, from) ? new URL(location, from) : undefined
+    const url = to?.host === new URL(from).host ? withoutBase(to.pathname + to.search, site) : undefined
+    const target = url === undefined ? undefined : identifyRequest(url, site)
+    return target?.route === page && target.slash === slash
+  }
+
+  /** From the page's own render; only where Nuxt's internals were out of reach, from a second. */
+  private async payload(address: CopyAddress, scope: RenderScope): Promise<Buffer | undefined> {
+    if (scope.payload !== undefined) return Buffer.from(scope.payload)
+    if (scope.statefulKeys.size || splitQuery(address.page)[1]) return
+    const { status, headers, body } = await this.request(toUrl(payloadOf(address.page), this.parts.site), address, scope)
+    return status === 200 && headers.get('content-type')?.includes('json') ? body : undefined
+  }
+}

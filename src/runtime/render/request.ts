@@ -1,0 +1,31 @@
+import type { Site } from '../core/route'
+import type { CopyAddress } from '../core/variants'
+import { type Device, USER_AGENTS } from './reads/devices'
+import type { VisitorPolicy } from './reads/options'
+
+/** The headers of a stored render: those of nobody in particular, and its variant's values. */
+export function requestHeadersOf({ origin, variant }: Omit<CopyAddress, 'page'>, site: Site): Record<string, string> {
+  const { host, protocol } = new URL(origin ?? site.origin)
+  const headers: Record<string, string> = {
+    'host': host,
+    'accept': 'text/html,*/*',
+    'user-agent': USER_AGENTS[variant.device as Device] ?? USER_AGENTS.desktop,
+  }
+  if (protocol === 'https:') headers['x-forwarded-proto'] = 'https'
+  if (variant.language) headers['accept-language'] = variant.language
+  for (const [key, value] of Object.entries(variant)) {
+    const name = key.slice(key.indexOf('.') + 1)
+    if (key.startsWith('header.')) headers[name] = value
+    if (key.startsWith('cookie.')) headers.cookie = `${headers.cookie ? `${headers.cookie}; ` : ''}${name}=${value}`
+  }
+  return headers
+}
+
+/** A deploy renders all known copies again, and the options may have changed with it. */
+export function isObsolete({ origin, variant }: CopyAddress, site: Site, policy: VisitorPolicy): boolean {
+  return (!!origin && !site.origins.includes(origin)) || Object.keys(variant).some((key) => {
+    const name = key.slice(key.indexOf('.') + 1)
+    if (!policy.watchReads) return true
+    return key.startsWith('cookie.') ? !policy.isVaryCookie(name) : key.startsWith('header.') && !policy.isVaryHeader(name)
+  })
+}

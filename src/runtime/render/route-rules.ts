@@ -1,0 +1,33 @@
+import { splitQuery } from '../core/route'
+
+/** The part of Nitro's route rules that bears on storing. */
+export interface RouteRules {
+  isr?: boolean | number | { expiration?: number | false, allowQuery?: string[] }
+  prerender?: boolean
+  ssr?: boolean
+  swr?: unknown
+  cache?: unknown
+  proxy?: unknown
+  redirect?: unknown
+}
+
+const LEFT_TO_NITRO = ['swr', 'cache', 'proxy', 'redirect'] as const
+
+/** Why the rules keep a route from being stored, if they do. A server route needs no `isr` rule. */
+export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boolean): string | undefined {
+  const { isr } = rules
+  const rule = LEFT_TO_NITRO.find(name => rules[name])
+  if (rule) return `Its "${rule}" route rule leaves it to Nitro. Remove the rule to store it.`
+  if (rules.ssr === false) return 'Its "ssr: false" route rule leaves it to Nuxt. Remove the rule to store it.'
+  if (isr === false || isr === 0) return 'Its "isr: false" route rule keeps it live. Set "isr: true" to store it.'
+  if (isPage && !isr && !rules.prerender) return 'No "isr" route rule covers it. Add "isr: true" to store it.'
+
+  const allowed = (typeof isr === 'object' && isr.allowQuery) || []
+  const isAllowed = [...new URLSearchParams(splitQuery(route)[1]).keys()].every(name => allowed.includes(name))
+  if (!isAllowed) return 'It has a query string. List its parameters in the route rule "isr: { allowQuery }" to store it.'
+}
+
+export function maxAgeOf({ isr }: RouteRules): number | undefined {
+  const seconds = typeof isr === 'object' ? isr.expiration : isr
+  return typeof seconds === 'number' && seconds > 0 ? seconds : undefined
+}

@@ -1,0 +1,12 @@
+/** Has `listener` see each call of a method first. Its arguments, result and errors stay as they are. */
+export function before<T extends object>(target: T, name: keyof T, listener: (this: T, ...args: unknown[]) => void): void {
+  const original = target[name] as (...args: unknown[]) => unknown
+  Object.defineProperty(target, name, {
+    configurable: true,
+    writable: true,
+    value(this: T, ...args: unknown[]) {
+      listener.apply(this, args)
+      return original.apply(this, args)
+    },
+  })
+}

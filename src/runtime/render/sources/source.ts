@@ -1,0 +1,43 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+
+/** A 401 or 403. It is an outage if the source has served the page before. */
+export interface SourceRefusal {
+  error: string
+  /** Its host serves other requests, so it is an outage too unless the page has been stored with this refusal. */
+  isSuspect: boolean
+}
+
+/** What one outside request means for the page. Nothing else of it is kept. */
+export interface Finding {
+  /** Recorded ones, and those that its response declared. */
+  tags: string[]
+  /** Why its data is missing. */
+  failure?: string
+  refusal?: SourceRefusal
+  /** A hash of its body, by which a retry is known. */
+  sent?: string
+}
+
+/** An outside request of a render. */
+export interface Source {
+  method: string
+  url: string
+  /** Absent until it has ended. */
+  finding?: Finding
+  /** Counts up as sources end. */
+  turn?: number
+}
+
+let turns = 0
+
+export function endSource(source: Source, finding: Finding): Source {
+  return Object.assign(source, { finding, turn: ++turns })
+}
+
+/** A source ends just after the app has its body. One that is still open then was not read, so it is no part of the page. */
+export async function untilEnded(sources: Iterable<Source>): Promise<void> {
+  if ([...sources].some(source => !source.finding)) await nextTurn()
+}
+
+/** Statuses that say "try again", not "there is no such thing". */
+export const isOutage = (status: number): boolean => status >= 500 || status === 408 || status === 429

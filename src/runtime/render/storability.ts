@@ -1,0 +1,42 @@
+import { quote } from '../core/errors'
+
+const NONCE = /<(?:script|style|link)\s(?:[^<>]*\s)?nonce=["']?[\w+/=-]/i
+
+/** They describe one transfer, or are ours to set. */
+const NOT_REPLAYED
+  = /^(?:set-cookie|content-length|content-encoding|transfer-encoding|connection|keep-alive|date|age|etag|last-modified|server-timing|x-request-id|x-nitro-prerender|x-jit-prerender-.*)$/
+
+const nameOf = (line: string): string => line.split('=')[0]!.trim()
+
+/** Why a response belongs to one visitor, with the fix, if it does. `renewedNonce` is one that each response will get anew. */
+export function findPrivateTrait(
+  headers: Headers,
+  html: string,
+  isIgnoredCookie: (name: string) => boolean,
+  renewedNonce?: string,
+): string | undefined {
+  const cookie = headers.getSetCookie().map(nameOf).find(name => !isIgnoredCookie(name))
+  if (cookie !== undefined) {
+    return `It set the cookie ${quote(cookie)}. Set it in the browser, list it in jitPrerender.ignoreCookies, or give the route "isr: false".`
+  }
+  const directive = /\b(?:private|no-store)\b/i.exec(headers.get('cache-control') ?? '')?.[0]
+  if (directive) return `Its cache-control header says "${directive}". Remove that, or give the route "isr: false".`
+
+  const policy = `${headers.get('content-security-policy')} ${headers.get('content-security-policy-report-only')}`
+  const rest = (text: string): string => renewedNonce ? text.replaceAll(`'nonce-${renewedNonce}'`, '').replaceAll(renewedNonce, '') : text
+  if (/'nonce-/i.test(rest(policy)) || (html.includes('nonce=') && NONCE.test(rest(html)))) {
+    return 'It carries a CSP nonce, which must differ for each visitor. Use hashes in the policy, or give the route "isr: false".'
+  }
+}
+
+export function replayedHeaders(headers: Headers): Record<string, string> {
+  return Object.fromEntries([...headers].filter(([name]) => !NOT_REPLAYED.test(name)))
+}
+
+/** The lines that set one of these cookies. A date would pass while the copy is kept, so it becomes an age. */
+export function replayedCookies(headers: Headers, isReplayed: (name: string) => boolean): string[] {
+  return headers.getSetCookie().filter(line => isReplayed(nameOf(line))).map(line => line.replace(/; *expires=([^;]*)/i, (_, date) => {
+    const minutes = Math.round((Date.parse(date) - Date.now()) / 60_000)
+    return /; *max-age=/i.test(line) || Number.isNaN(minutes) ? '' : `; Max-Age=${Math.max(0, minutes) * 60}`
+  }))
+}

@@ -1,0 +1,18 @@
+import { parentPort, workerData } from 'node:worker_threads'
+import type { BirpcReturn } from 'birpc'
+import type { RenderSource } from '../source'
+import { connect, THREAD_MARK, type ThreadSide } from './protocol'
+
+/** A render thread runs the server's own entry again, without listening. */
+export const isRenderThread: boolean = workerData === THREAD_MARK
+
+export function joinServingThread<ServingSide extends object>(
+  source: RenderSource,
+  started: () => Promise<void> | undefined,
+): BirpcReturn<ServingSide, ThreadSide> {
+  return connect<ServingSide, ThreadSide>(parentPort!, {
+    ping: async () => started(),
+    render: (route, jobClock) => source.render(route, jobClock),
+    clearShare: () => source.clearShare(),
+  })
+}

@@ -1,0 +1,91 @@
+import type { Conditions } from '../core/conditions'
+import { quote, withoutKeys } from '../core/errors'
+import type { Content } from '../core/page'
+import { sortTags } from '../core/recorded-tags'
+import { tryParseRoute } from '../core/route'
+import { MAX_TAGS_PER_PAGE } from '../core/tags'
+import type { CopyAddress } from '../core/variants'
+import { withoutNonce } from './nonce'
+import { conditionsOf } from './reads/conditions'
+import { Reads } from './reads/reads'
+import type { AppAnswer, Rendered } from './rendered'
+import type { RendererParts } from './renderer'
+import { maxAgeOf, whyRulesKeepLive } from './route-rules'
+import { declareExpiry, type RenderScope } from './scope'
+import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
+
+interface FinishedRender {
+  address: CopyAddress
+  answer: AppAnswer
+  payload?: Buffer
+  scope: RenderScope
+  spelling: Pick<Conditions, 'slash' | 'onlySpelling'>
+}
+
+type Refusal = [kind: 'gone' | 'private' | 'failed', error: string]
+
+const isGone = (status: number): boolean => status === 404 || status === 410
+
+function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): Refusal | undefined {
+  // Whatever went wrong after it, that was for want of a session.
+  if (scope.liveReason && !isGone(status)) return ['private', scope.liveReason]
+  // Ahead of the status, because a page often turns an outage into a 404 or a redirect.
+  const [failure] = scope.failures.values()
+  if (failure) return ['failed', failure]
+  if (isGone(status)) return ['gone', `It answered ${status}.`]
+  if (status >= 300 && status < 400) {
+    return ['gone', `It answered ${status}, a redirect to ${quote(withoutKeys(headers.get('location') ?? ''))}.`]
+  }
+  if (status === 401 || status === 403) return ['private', `It answered ${status} to an anonymous request. Give the route "isr: false".`]
+  if (status === 429) return ['failed', 'It answered 429. Have the rate limit pass requests without an address, which are the app\'s own.']
+  if (status !== 200) return ['failed', `It answered ${status}${scope.error ? `: ${quote(withoutKeys(scope.error))}` : ''}.`]
+}
+
+/** Whether a render may be stored, and for whom. */
+export function judge(render: FinishedRender, parts: RendererParts): Rendered {
+  const { address, answer: { headers, body }, payload, scope } = render
+  const { site, policy, rulesOfEvent, reservation } = parts
+  const tags = [...scope.tags]
+  const { declared, learned } = sortTags(tags)
+  const refusals = [...scope.refusals]
+  if (declared.length > MAX_TAGS_PER_PAGE) {
+    return { kind: 'failed', tags: [], error: `It has ${declared.length} tags, and the limit is ${MAX_TAGS_PER_PAGE}. Use fewer, broader tags.` }
+  }
+  const read = conditionsOf(scope.reads ?? new Reads(), headers, address.variant, policy)
+  const conditions: Conditions = { ...read.conditions, ...render.spelling }
+  if (site.origins.length && !site.isBuilt(address.page)) conditions.origin = true
+  // Another variant of a page that exists may be storable, and the conditions lead there.
+  const exists = !isGone(render.answer.status)
+  const refuse = (...[kind, error]: Refusal): Rendered =>
+    ({ kind, tags, refusals, error, ...exists && kind !== 'failed' && { conditions } })
+  const refusal = refusalByOutcome(render.answer, scope)
+  if (refusal) return refuse(...refusal)
+  const expires = new Date(headers.get('expires') ?? '')
+  if (expires.getTime()) declareExpiry(expires, scope)
+  const { expiresAt } = scope
+  if (expiresAt && expiresAt <= Date.now()) return refuse('private', 'It expired before its render ended. Give useCacheExpiry a later time.')
+
+  const event = scope.events[0]!
+  // Nuxt's reading of the rules, unlike Nitro's, follows the router in ignoring case.
+  const rules = rulesOfEvent(event)
+  const isEncoded = headers.has('content-encoding')
+  const html = headers.get('content-type')?.startsWith('text/html') ? body.toString('latin1') : ''
+  // nuxt-security's. Of any other nonce we cannot know where the app has put it.
+  const nonce: string | undefined = isEncoded ? undefined : event.context.security?.nonce
+  const liveReason = whyRulesKeepLive(address.page, rules, scope.isPage)
+    ?? read.liveReason
+    ?? findPrivateTrait(headers, html, policy.isIgnoredCookie, nonce)
+  if (liveReason) return refuse('private', liveReason)
+
+  // All who get this copy had the same value of such a cookie, so their own render would have set the same.
+  const setCookies = replayedCookies(headers, name => !!conditions.varyCookies?.includes(name))
+  if (setCookies.length) conditions.setCookies = setCookies
+  const content: Content = { body, payload, expiresAt, headers: replayedHeaders(headers), maxAge: maxAgeOf(rules) }
+  if (Object.keys(conditions).length) content.conditions = conditions
+  // Bytes that the app encoded of its own accord are stored as they came.
+  if (isEncoded) content.headers['content-encoding'] = headers.get('content-encoding')!
+  const discovered = [...scope.discovered].flatMap(found => tryParseRoute(found, site) ?? []).filter(found => !reservation(found))
+  const isUntagged = parts.hasDefaultRule && rules.isr === true && !declared.length && !learned.length
+  const { isPage } = scope
+  return { kind: 'content', tags, refusals, discovered, isPage, isUntagged, content: nonce ? withoutNonce(content, nonce) : content }
+}

@@ -1,0 +1,119 @@
+import type { IncomingHttpHeaders } from 'node:http'
+import type { Conditions } from '../core/conditions'
+import type { Site, Target } from '../core/route'
+import type { CopyAddress, Variant } from '../core/variants'
+import { contextValue, hashValue } from '../render/reads/context'
+import { deviceOf } from '../render/reads/devices'
+import { isUsualHeader } from '../render/reads/headers'
+import type { VisitorPolicy } from '../render/reads/options'
+import { firstLanguage, memoize, parseCookies, prefersHtml } from './negotiation'
+
+/** What decides which copy a request gets. */
+export interface Visitor {
+  target: Target
+  headers: IncomingHttpHeaders
+  /** The middleware's context did not fit, so what it read of device and language picks a variant too. */
+  followsMiddleware?: boolean
+}
+
+const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\]|0\.0\.0\.0)(?::\d+)?$/
+/** A value becomes part of a route, and a header of a render. */
+const VARIANT_VALUE = /^[\x20-\x7E]{0,128}$/
+
+const classOf = memoize(deviceOf, 1000)
+const hostOf = memoize(origin => new URL(origin).host)
+
+/** The app may go by either header, so both count. */
+function hostsOf({ 'host': host = '', 'x-forwarded-host': forwarded }: IncomingHttpHeaders): string[] {
+  return (forwarded ? [host, String(forwarded).split(',')[0]!.trim()] : [host]).map(name => name.toLowerCase())
+}
+
+/** Compares a request with what a copy's render read. docs/visitors.md has the rules. */
+export class Matcher {
+  private readonly originsByHost: Map<string, string>
+
+  constructor(private readonly site: Site, private readonly policy: VisitorPolicy) {
+    this.originsByHost = new Map([...site.origins, site.origin].map(origin => [hostOf(origin), origin]))
+  }
+
+  /** The plain copy on the visitor's origin. Nothing if the request names two of them. */
+  start({ target, headers }: Visitor): CopyAddress | undefined {
+    const { site } = this
+    const address = { page: target.route, variant: {} }
+    if (!site.origins.length || site.isBuilt(target.route)) return address
+    const [origin = site.origin, other = origin] = hostsOf(headers).flatMap(host => this.originsByHost.get(host) ?? [])
+    if (origin !== other) return
+    return origin === site.origin ? address : { ...address, origin }
+  }
+
+  /** The same address if its copy fits the visitor, that of a variant to try next, or nothing for a live render. */
+  refine(address: CopyAddress, conditions: Conditions = {}, visitor: Visitor): CopyAddress | undefined {
+    if (!this.policy.watchReads) return address
+    const wanted = this.valuesOf(address, conditions, visitor)
+    if (!wanted) return
+    const isNew = Object.keys(wanted).some(name => !Object.hasOwn(address.variant, name))
+    return isNew ? { ...address, variant: { ...wanted, ...address.variant } } : address
+  }
+
+  /** The visitor's values for what the render read, where the plain request has others. */
+  private valuesOf({ origin }: CopyAddress, conditions: Conditions, { target, headers, followsMiddleware }: Visitor): Variant | undefined {
+    const values: Record<string, string | null> = {}
+    if (target.slash !== undefined && target.slash !== !!conditions.slash) {
+      if (conditions.onlySpelling) return
+      values.slash = target.slash ? 'yes' : 'no'
+    }
+    if (conditions.host && !origin && !hostsOf(headers).every(host => LOOPBACK.test(host))) return
+    if (conditions.accept && !prefersHtml(headers.accept ?? '')) return
+    this.addCookies(values, conditions, headers.cookie)
+    this.addHeaders(values, conditions, headers)
+
+    const ofMiddleware = (name: string): boolean => !!followsMiddleware && !!conditions.middleware?.headers.includes(name)
+    const device = conditions.device || ofMiddleware('user-agent') ? classOf(headers['user-agent'] ?? '') : 'desktop'
+    const language = conditions.language || ofMiddleware('accept-language') ? firstLanguage(headers['accept-language'] ?? '') : ''
+    if (device !== 'desktop') values.device = device
+    if (language !== '') values.language = language
+    return Object.values(values).every(value => value !== null && VARIANT_VALUE.test(value)) ? values as Variant : undefined
+  }
+
+  /** `null` is a value that no copy is made for. */
+  private addCookies(values: Record<string, string | null>, { liveCookies, varyCookies, anyCookie }: Conditions, header?: string): void {
+    if (!header || !(liveCookies || varyCookies || anyCookie)) return
+    const { isVaryCookie, isIgnoredCookie } = this.policy
+    for (const [name, value] of parseCookies(header)) {
+      if (varyCookies?.includes(name) || (anyCookie && isVaryCookie(name))) values[`cookie.${name}`] = value
+      else if (liveCookies?.includes(name) || (anyCookie && !isIgnoredCookie(name))) values[`cookie.${name}`] = null
+    }
+  }
+
+  private addHeaders(values: Record<string, string | null>, conditions: Conditions, headers: IncomingHttpHeaders): void {
+    const { liveHeaders, varyHeaders, anyHeader } = conditions
+    if (!liveHeaders && !varyHeaders && !anyHeader) return
+    const { isVaryHeader, isIgnoredHeader } = this.policy
+    for (const name in headers) {
+      const isUnusual = anyHeader && !isUsualHeader(name) && !isIgnoredHeader(name)
+      if (varyHeaders?.includes(name) || (anyHeader && isVaryHeader(name))) values[`header.${name}`] = String(headers[name])
+      else if (liveHeaders?.includes(name) || isUnusual) values[`header.${name}`] = null
+    }
+  }
+
+  needsMiddleware(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {
+    return !!middleware && (!!middleware.always || middleware.headers.some(name => this.differs(name, address, headers)))
+  }
+
+  /** The first key under which the middleware left the visitor something else than the render found. */
+  findChangedKey(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor, context: object): string | undefined {
+    return Object.entries(middleware?.context ?? {}).find(([key, known]) => typeof known === 'string'
+      ? hashValue(contextValue(context, key)).digest !== known
+      : known.some(name => this.differs(name, address, headers)))?.[0]
+  }
+
+  /** Whether the request's header may be another than the render's. */
+  private differs(name: string, { origin = this.site.origin, variant }: CopyAddress, headers: IncomingHttpHeaders): boolean {
+    if (name === 'host') return hostsOf(headers).some(host => host !== hostOf(origin))
+    if (name === 'x-forwarded-proto') return headers[name] !== (origin.startsWith('https:') ? 'https' : undefined)
+    if (name === 'accept-language') return headers[name] !== variant.language
+    if (name === 'user-agent' || name === 'accept' || name[0] === ':') return true
+    // The visitor has this copy's value of the cookies, and of any header in `vary`.
+    return name !== 'cookie' && headers[name] !== variant[`header.${name}`]
+  }
+}

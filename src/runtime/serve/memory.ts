@@ -1,0 +1,127 @@
+import { LRUCache } from 'lru-cache'
+import type { Cdn } from '../cdn/cdn'
+import { type Copy, type Encoding, type Page, type Part, staleAtOf } from '../core/page'
+import { isPlainRoute } from '../core/variants'
+import type { CheckedFile, PageFiles } from '../store/page-files'
+import type { LocalPages } from '../store/registry/pages'
+import { AbsentRoutes } from './absent-routes'
+import { buildHeaders, type Reply } from './replies'
+
+/** What a page's record and headers weigh, roughly. */
+const RECORD_BYTES = 1024
+
+/** One response of a page. Its headers outlast its body in memory. */
+interface Slot {
+  file: CheckedFile
+  headers?: string[]
+  /** While the body is in memory. */
+  reply?: Reply
+  /** The count of disk reads at its own last one. */
+  readAt: number
+}
+
+export interface Entry {
+  page: Page
+  copy: Copy
+  /** The time from which a visit asks for a new render. */
+  staleAt: number
+  /** Its route has no suffix, so a URL may be spelled just so. */
+  isPlain: boolean
+  /** It is plain, and its render read nothing. */
+  isForAll: boolean
+  body: Partial<Record<Encoding, Slot>>
+  payload: Partial<Record<Encoding, Slot>>
+}
+
+/** Records and bodies in memory, bounded by bytes, over the files on disk. Records may take up to half. */
+export class PageMemory {
+  private readonly budget: number
+  private readonly entries: LRUCache<string, Entry>
+  private readonly bodies: LRUCache<Slot, Reply>
+  private readonly absent = new AbsentRoutes()
+  private diskReads = 0
+
+  constructor(megabytes: number, private readonly registry: LocalPages, private readonly files: PageFiles, private readonly cdn?: Cdn) {
+    this.budget = Math.max(1, Math.floor(megabytes * 2 ** 20))
+    this.bodies = new LRUCache({
+      maxSize: this.budget,
+      sizeCalculation: ({ body }) => body.length || 1,
+      dispose: (_, slot) => slot.reply = undefined,
+    })
+    this.entries = new LRUCache({
+      maxSize: Math.ceil(this.budget / 2),
+      sizeCalculation: () => RECORD_BYTES,
+      dispose: ({ body, payload }) => [...Object.values(body), ...Object.values(payload)].forEach(slot => this.bodies.delete(slot)),
+    })
+    registry.watch((route) => {
+      if (route === undefined) this.entries.clear()
+      else this.entries.delete(route)
+      this.absent.forget(route)
+    })
+  }
+
+  get bytes(): number {
+    return this.entries.calculatedSize + this.bodies.calculatedSize
+  }
+
+  get(route: string): Entry | undefined {
+    return this.entries.get(route)
+  }
+
+  /** Whether the last look at the registry found no copy. */
+  isAbsent(route: string): boolean {
+    return this.absent.has(route)
+  }
+
+  /** Reads the page's record anew. */
+  load(route: string): Entry | undefined {
+    const page = this.registry.localPage(route)
+    if (!page?.copy) return void this.absent.add(route)
+    const { copy } = page
+    const isPlain = isPlainRoute(route)
+    const isForAll = isPlain && !copy.conditions
+    const entry: Entry = { page, copy, isPlain, isForAll, staleAt: staleAtOf(page, copy), body: {}, payload: {} }
+    this.entries.set(route, entry)
+    this.trim()
+    return entry
+  }
+
+  /** The reply, if its body is in memory. */
+  held(entry: Entry, part: Part, encoding: Encoding): Reply | undefined {
+    const slot = entry[part][encoding]
+    return slot?.reply && this.bodies.get(slot)
+  }
+
+  /** Nothing if the page has no such part, or its file was removed or altered. A body that memory does not keep may lie in `scratch`. */
+  reply(entry: Entry, part: Part, accepted: Encoding, scratch?: Buffer): Reply | undefined {
+    const { copy, page: { route } } = entry
+    const digests = copy[part]
+    if (!digests) return
+    const nonce = part === 'body' ? copy.nonce : undefined
+    const encoding = digests[accepted] && !nonce ? accepted : 'identity'
+    const slot = entry[part][encoding] ??= { file: this.files.locate(copy, part, encoding), readAt: -Infinity }
+    if (slot.reply) return this.bodies.get(slot)
+
+    const body = this.files.readChecked(slot.file, scratch)
+    if (!body) return void this.entries.delete(route)
+    const reply = {
+      body,
+      nonce,
+      digest: nonce ? undefined : digests.identity,
+      headers: slot.headers ??= buildHeaders(route, copy, part, encoding, body.length, this.cdn),
+    }
+    // Once memory is full, a body must come back soon to earn a place, so a crawler does not push out the popular pages.
+    const isWorthKeeping = this.bytes + body.length <= this.budget || this.diskReads - slot.readAt <= this.bodies.size
+    slot.readAt = ++this.diskReads
+    if (isWorthKeeping && body.length <= this.budget && this.entries.peek(route) === entry) {
+      if (body.buffer === scratch?.buffer) body.copy(reply.body = Buffer.allocUnsafeSlow(body.length))
+      this.bodies.set(slot, slot.reply = reply)
+      this.trim()
+    }
+    return reply
+  }
+
+  private trim(): void {
+    while (this.bytes > this.budget && this.bodies.size) this.bodies.pop()
+  }
+}

@@ -1,0 +1,95 @@
+import type { Cdn } from '../cdn/cdn'
+import { type Conditions, dependsOnVisitor } from '../core/conditions'
+import { type Copy, type Encoding, NONCE_PLACEHOLDER, type NonceSlots, type Part } from '../core/page'
+import { splitHeaderList } from '../core/tags'
+
+export const CACHE_HEADER = 'x-jit-prerender-cache'
+export const UNSHARED = 'private, no-cache'
+const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate'
+
+/** A response that is ready to write. */
+export interface Reply {
+  body: Buffer
+  /** Part of the ETag of every encoding. A page with a nonce has none, as a 304 would pair a new policy with an old body. */
+  digest?: string
+  /** Names and values in turn. The last value is the cache status. */
+  headers: string[]
+  nonce?: NonceSlots
+}
+
+/** `undefined` from `map` drops the header. */
+export function mapHeaders(headers: string[], map: (name: string, value: string) => string | undefined): string[] {
+  const mapped: string[] = []
+  for (let index = 0; index < headers.length; index += 2) {
+    const value = map(headers[index]!, headers[index + 1]!)
+    if (value !== undefined) mapped.push(headers[index]!, value)
+  }
+  return mapped
+}
+
+export function joinVary(...lists: unknown[]): string {
+  const names = lists.flatMap(splitHeaderList)
+  return names.filter((name, index) => names.findIndex(other => other.toLowerCase() === name.toLowerCase()) === index).join(', ')
+}
+
+/** The request headers that decide whether a visitor gets this copy. Caches keep hosts and schemes apart by themselves. */
+export function variesBy(conditions: Conditions): string[] {
+  const { liveCookies, varyCookies, anyCookie, liveHeaders = [], varyHeaders = [], device, language, accept, middleware } = conditions
+  return [
+    ...liveCookies || varyCookies || anyCookie ? ['cookie'] : [],
+    ...device ? ['user-agent'] : [],
+    ...language ? ['accept-language'] : [],
+    ...accept ? ['accept'] : [],
+    ...liveHeaders,
+    ...varyHeaders,
+    ...middleware?.headers.filter(name => name !== 'host' && name !== 'x-forwarded-proto') ?? [],
+  ].filter(name => /^[\w!#$%&'*+.^`|~-]+$/.test(name))
+}
+
+function mayBeShared({ conditions = {}, nonce, expiresAt }: Copy, part: Part, cdn: Cdn | undefined): boolean {
+  // A CDN would keep it past its end.
+  if (cdn && expiresAt) return false
+  if (part === 'body' && (nonce || conditions.setCookies)) return false
+  if (!dependsOnVisitor(conditions)) return true
+  // No `Vary` can say these.
+  if (conditions.anyHeader || conditions.middleware?.always) return false
+  return !cdn || !!cdn.provider.honoursVary || !variesBy(conditions).length
+}
+
+export function buildHeaders(route: string, copy: Copy, part: Part, encoding: Encoding, length: number, cdn?: Cdn): string[] {
+  const digests = copy[part]!
+  const hasNonce = part === 'body' && !!copy.nonce
+  const forCdn = cdn?.headersFor(route, copy.maxAge)
+  const headers: Record<string, string> = { 'cache-control': DEFAULT_CACHE_CONTROL, ...copy.headers, ...forCdn }
+  if (part === 'payload') headers['content-type'] = 'application/json;charset=utf-8'
+  const vary = joinVary(headers.vary, variesBy(copy.conditions ?? {}), digests.br || hasNonce ? 'accept-encoding' : '')
+  if (vary) headers.vary = vary
+  if (encoding !== 'identity') headers['content-encoding'] = encoding
+  if (!hasNonce) headers.etag = `"${digests.identity}${encoding === 'identity' ? '' : `-${encoding}`}"`
+
+  // A payload is fetched for links that nobody may follow, so it sets no cookie.
+  const cookies = part === 'body' ? copy.conditions?.setCookies ?? [] : []
+  const all = [
+    ...Object.entries(headers).filter(([, value]) => hasNonce || !copy.nonce || !value.includes(NONCE_PLACEHOLDER)).flat(),
+    ...cookies.flatMap(line => ['set-cookie', line]),
+    ...['content-length', String(length), CACHE_HEADER, 'HIT'],
+  ]
+  // Parsed anew for flat strings, which Node checks faster at each hit than joined ones.
+  return JSON.parse(JSON.stringify(mayBeShared(copy, part, cdn) ? all : privateHeaders(all, cdn)))
+}
+
+function privateHeaders(headers: string[], cdn: Cdn | undefined, isNoStore = false): string[] {
+  const replaced = { 'cache-control': isNoStore ? 'private, no-store' : UNSHARED, ...cdn?.uncachedHeaders }
+  const kept = mapHeaders(headers, (name, value) => Object.hasOwn(replaced, name) || isCdnDirective(name, cdn) ? undefined : value)
+  return [...Object.entries(replaced).flat(), ...kept]
+}
+
+/** The same reply, which no shared cache may keep. */
+export function asPrivate(reply: Reply, cdn: Cdn | undefined, isNoStore?: boolean): Reply {
+  return { ...reply, headers: privateHeaders(reply.headers, cdn, isNoStore) }
+}
+
+/** Whether a header tells a CDN to keep a response, whatever `cache-control` says. */
+export function isCdnDirective(name: string, cdn?: Cdn): boolean {
+  return /cdn-cache-control$|^surrogate-control$/.test(name) || !!cdn?.headerNames.includes(name)
+}

@@ -1,0 +1,159 @@
+import { LRUCache } from 'lru-cache'
+import type { Conditions } from '../core/conditions'
+import { type Copy, type Encoding, hasEnded, type Part } from '../core/page'
+import { type CopyAddress, joinRoute } from '../core/variants'
+import type { Outcome, RenderQueue } from '../jobs/queue'
+import { explainConditions, explainContext, explainLimit } from '../render/reads/explain'
+import type { Freshness } from '../store/registry/freshness'
+import type { LocalPages, PageReader } from '../store/registry/pages'
+import type { Peers } from '../store/registry/peers'
+import type { Matcher, Visitor } from './matcher'
+import type { Entry, PageMemory } from './memory'
+import type { Reply } from './replies'
+import type { CacheStatus } from './send'
+import { VariantLimit } from './variant-limit'
+
+export interface VisitParts {
+  registry: Freshness & PageReader & LocalPages & Peers
+  memory: PageMemory
+  matcher: Matcher
+  queue: RenderQueue
+  maxPages: number
+  maxVariants: number
+  /** Told why a visitor of a page got no copy. */
+  explain: (route: string, reasons: string[]) => void
+}
+
+export interface Visit extends Visitor {
+  encoding: Encoding
+  /** What the middleware leaves in this visitor's `event.context`. Nothing if it does not let them pass. */
+  passMiddleware: (conditions: Conditions) => Promise<object | undefined>
+  /** Told the conditions of a copy that this visitor does not meet. */
+  onUnfit?: (conditions: Conditions) => void
+}
+
+export interface Stored {
+  reply: Reply
+  copy: Copy
+  status: CacheStatus
+  /** The middleware had to let this visitor pass, so no shared cache may keep the reply. */
+  wasChecked?: boolean
+}
+
+/** `personal`: the page depends on the visitor, and this one needs a live render. `unstored`: nobody has a copy now. */
+export type Resolution = Stored | 'personal' | 'unstored'
+
+/** What came of asking for one copy. A render that was not stored may still have conditions. */
+interface Lookup {
+  resolution: Resolution
+  conditions?: Conditions
+}
+
+const UNSTORED: Lookup = { resolution: 'unstored' }
+
+/** What visitors' requests set in motion: first renders, and refreshes of old copies. */
+export class Visits {
+  /** Spares a page that is not stored the anonymous render before each live one. */
+  private readonly recentlyRefused = new LRUCache<string, Lookup>({ max: 1000, ttl: 60_000 })
+  private readonly limit: VariantLimit
+
+  constructor(private readonly parts: VisitParts) {
+    this.limit = new VariantLimit(parts.registry, parts.maxVariants)
+  }
+
+  /** Finds the visitor's copy, and has those on the way to it rendered and stored. */
+  async resolve(visit: Visit): Promise<Resolution> {
+    const { matcher, explain } = this.parts
+    let context: Promise<object | undefined> | undefined
+    for (const followsMiddleware of [false, true]) {
+      const visitor = { ...visit, followsMiddleware }
+      const { address, resolution } = await this.find(visitor)
+      if (typeof resolution === 'string' || !matcher.needsMiddleware(address!, resolution.copy.conditions, visitor)) return resolution
+      const left = await (context ??= visit.passMiddleware(resolution.copy.conditions!))
+      // The middleware may also have changed the request's headers.
+      if (!left || matcher.refine(address!, resolution.copy.conditions, visitor) !== address) break
+      const changed = matcher.findChangedKey(address!, resolution.copy.conditions, visitor, left)
+      if (!changed) return { ...resolution, wasChecked: true }
+      if (followsMiddleware) explain(visit.target.route, [explainContext(changed)])
+    }
+    return 'personal'
+  }
+
+  private async find(visit: Visit): Promise<{ address?: CopyAddress, resolution: Resolution }> {
+    const { matcher, memory, explain } = this.parts
+    let address = matcher.start(visit)
+    while (address) {
+      const route = joinRoute(address)
+      // Even an outdated copy's conditions show the way, so only the last copy must be fresh.
+      const copy = (memory.get(route) ?? memory.load(route))?.copy
+      let conditions = copy ? copy.conditions ?? {} : this.recentlyRefused.get(route)?.conditions
+      let next = conditions ? matcher.refine(address, conditions, visit) : address
+      if (next === address) {
+        const lookup = await this.obtain(address, route, visit)
+        conditions = lookup.conditions
+        if (conditions) next = matcher.refine(address, conditions, visit)
+        if (next === address) return { address, resolution: lookup.resolution }
+      }
+      if (!next) {
+        explain(address.page, explainConditions(conditions))
+        visit.onUnfit?.(conditions!)
+      }
+      address = next
+    }
+    return { resolution: 'personal' }
+  }
+
+  private async obtain(address: CopyAddress, route: string, { target: { part }, encoding }: Visit): Promise<Lookup> {
+    const { registry, queue, maxPages, explain } = this.parts
+    const read = (status: CacheStatus): Lookup => this.read(route, part, encoding, status)
+    // The request came while the server was still trying to reach its registry.
+    if (registry.trouble) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
+    const [askedAt, page] = await Promise.all([registry.clock(), registry.page(route)])
+    const since = page?.dirtyClock ?? 0
+    const isVariant = Object.keys(address.variant).length > 0
+    if (!page && !maxPages) return UNSTORED
+
+    const refused = !page?.copy && !since && this.recentlyRefused.get(route)
+    // A page that was missing may have been published since, and its own visitor finds that out.
+    if (refused && (refused.resolution === 'personal' || part === 'payload')) return refused
+
+    // Another visit may have stored it while this one was in the middleware.
+    if (page?.copy && !await registry.catchUp()) return UNSTORED
+    const current = page?.copy && !since && !hasEnded(page.copy) ? page.copy : undefined
+    const ready = current ? read('HIT') : UNSTORED
+    if (ready.resolution !== 'unstored' || (current && !current[part])) return ready
+
+    const demand = { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
+    const render = (): Promise<Outcome> => queue.render(route, demand)
+    const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
+    if (!outcome) {
+      explain(address.page, [explainLimit(this.limit.max)])
+      return { resolution: 'personal' }
+    }
+    if (outcome.kind === 'private' || outcome.kind === 'gone') {
+      const isPersonal = outcome.kind === 'private' || isVariant
+      const lookup: Lookup = { resolution: isPersonal ? 'personal' : 'unstored', conditions: outcome.conditions }
+      // Junk URLs are not worth their memory, but a link to a missing page is prefetched from every page that shows it.
+      if (lookup.conditions || isPersonal || part === 'payload') this.recentlyRefused.set(route, lookup)
+      return lookup
+    }
+    return outcome.kind !== 'deleted' && await registry.catchUp() ? read(outcome.kind === 'stored' ? 'MISS' : 'STALE') : UNSTORED
+  }
+
+  private read(route: string, part: Part, encoding: Encoding, status: CacheStatus): Lookup {
+    const { memory } = this.parts
+    const entry = memory.load(route)
+    if (!entry || hasEnded(entry.copy)) return UNSTORED
+    const reply = memory.reply(entry, part, encoding)
+    return { conditions: entry.copy.conditions ?? {}, resolution: reply ? { reply, copy: entry.copy, status } : 'unstored' }
+  }
+
+  /** Puts a stale page at the front of the queue. A failing one keeps to its back-off. */
+  async refresh({ page: { route, dirtyClock, failures }, copy }: Entry): Promise<void> {
+    const { registry, queue } = this.parts
+    if (queue.has(route)) return queue.promote(route)
+    if (failures || registry.trouble) return
+    const askedAt = await registry.clock()
+    await queue.render(route, { since: dirtyClock, askedAt, urgent: true, seenRenderAt: copy.renderedAt, cause: 'a visit to an old copy' })
+  }
+}

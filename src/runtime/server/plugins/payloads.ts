@@ -1,0 +1,85 @@
+import type { ServerResponse } from 'node:http'
+import type { H3Event } from 'h3'
+import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
+import { describeError } from '../../core/errors'
+import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../../core/payloads'
+import { identifyRequest, splitQuery, type Target, toUrl, withoutBase } from '../../core/route'
+import { whyRulesKeepLive } from '../../render/route-rules'
+import { asPrivate, CACHE_HEADER } from '../../serve/replies'
+import { acceptedEncoding, sendReply } from '../../serve/send'
+import { host } from '../host/index'
+import type { Handle } from '../host/types'
+import { isPublicFile } from '../public-assets'
+import { rulesOfRoute } from '../renderer'
+import { useSettings } from '../settings'
+import { state } from '../state'
+
+const PAYLOAD_PATH = /\/_payload\.json$/
+
+function sendEmpty(res: ServerResponse, reason: 'none' | 'later'): void {
+  res.writeHead(200, {
+    'content-type': 'application/json;charset=utf-8',
+    'cache-control': 'private, no-store',
+    'x-robots-tag': 'noindex',
+    [CACHE_HEADER]: 'BYPASS',
+    [PAYLOAD_HEADER]: reason,
+  }).end(EMPTY_PAYLOAD)
+}
+
+async function answerFromStore(event: H3Event, target: Target): Promise<void> {
+  const { req, res } = event.node
+  const { site, cdn } = useSettings()
+  const { route } = target
+  if (!state.isReady) await state.starting
+  const isStorable = state.storage && !event.context.jitDraft && !whyRulesKeepLive(route, rulesOfRoute(route), true)
+  if (!isStorable || route.startsWith('/__nuxt_') || await host.isServerRoute(splitQuery(route)[0])) return sendEmpty(res, 'none')
+
+  let isPutOff = false
+  const stored = await state.storage!.visits.resolve({
+    target,
+    headers: req.headers,
+    encoding: acceptedEncoding(req),
+    // Guards know the page's URL. Logs and rate limits must not count a link that is only shown.
+    async passMiddleware({ slash }) {
+      isPutOff = !!req.headers[PREFETCH_HEADER]
+      return isPutOff ? undefined : host.tryMiddleware(event, toUrl(route, site, slash))
+    },
+  })
+  if (typeof stored === 'string') return sendEmpty(res, isPutOff ? 'later' : 'none')
+  const isPrivate = stored.wasChecked || (cdn && stored.status === 'STALE')
+  sendReply(req, res, isPrivate ? asPrivate(stored.reply, cdn) : stored.reply, stored.status)
+}
+
+async function answer(event: H3Event, target: Target, handle: Handle): Promise<unknown> {
+  const { cache, proxy } = rulesOfRoute(target.route)
+  const path = withoutBase(splitQuery(event.path)[0], useSettings().site)!
+  // Nitro renders and caches the payload of an `swr` page for nobody in particular.
+  const isOthers = (cache && !event.context.jitDraft) || proxy || isPublicFile(event.path) || await host.isServerRoute(path)
+  if (isOthers) return handle(event)
+  return answerFromStore(event, target).catch((error) => {
+    useSettings().log.error(`A payload is left to the browser: ${describeError(error)}`)
+    sendEmpty(event.node.res, 'none')
+  })
+}
+
+/**
+ * Under an `isr` rule Nuxt would answer `<page>/_payload.json` by running the page: for a link that
+ * is only shown, and past any guard that knows the page's URL. So it comes from the store, or is empty.
+ */
+export default defineNitroPlugin((nitroApp) => {
+  if (import.meta.prerender) return
+  const { site } = useSettings()
+  host.aroundRequests((event, handle) => {
+    const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
+    const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.path, site)
+    const target = url ? identifyRequest(url, site) : undefined
+    return target?.part === 'payload' ? answer(event, target, handle) : handle(event)
+  })
+
+  // For the spellings and methods that the store does not take.
+  nitroApp.hooks.hook('render:before', (context) => {
+    const { event } = context
+    if (host.isInternalCall(event) || !PAYLOAD_PATH.test(splitQuery(event.path)[0]) || getRouteRules(event).cache) return
+    context.response ??= { body: EMPTY_PAYLOAD, headers: { 'content-type': 'application/json', 'cache-control': 'private, no-store' } }
+  })
+})

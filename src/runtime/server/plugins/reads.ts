@@ -1,0 +1,81 @@
+import { IncomingMessage, ServerResponse } from 'node:http'
+import { Socket } from 'node:net'
+import { createEvent, getCookie, getRequestHeader, type H3Event } from 'h3'
+import { defineNitroPlugin, useNitroApp, useRuntimeConfig } from 'nitropack/runtime'
+import { ADDRESS } from '../../core/conditions'
+import { setSharedConfig } from '../../render/reads/context'
+import { unobserved } from '../../render/reads/quiet'
+import { claimCopies, isCopyMarker, Reads } from '../../render/reads/reads'
+import { RequestWatch } from '../../render/reads/request-watch'
+import { READ_TAPS } from '../../render/reads/taps'
+import { currentScope } from '../../render/scope'
+import { installTaps, type Tap } from '../../render/taps'
+import { isRenderThread } from '../../render/threads/render-thread'
+import { host } from '../host/index'
+import { useSettings } from '../settings'
+
+const watches = new WeakMap<H3Event, RequestWatch>()
+
+/** The page's own request is watched, and so is each that the app hands its headers on to. */
+function startWatch(event: H3Event): RequestWatch | undefined {
+  const { headers } = event.node.req
+  const markers = Object.keys(headers).filter(isCopyMarker)
+  for (const marker of markers) Reflect.deleteProperty(headers, marker)
+  const copies = claimCopies(markers)
+  const names = copies.every(copy => copy.names) ? copies.flatMap(copy => copy.names!) : undefined
+  if (copies.length) return new RequestWatch(copies[0]!.watch.reads, event, names)
+  const reads = currentScope()?.reads
+  return reads && !reads.top ? new RequestWatch(reads, event) : undefined
+}
+
+/** @nuxtjs/robots looks at every visitor's `user-agent`, which matters only if robots.txt has a group for one. */
+const robots: Tap = (original) => {
+  const groups = (useNitroApp() as { _robots?: { ctx?: { groups?: { userAgent: string[] }[] } } })._robots?.ctx?.groups
+  return groups?.every(group => group.userAgent.every(name => name === '*')) ? unobserved(original) : original()
+}
+
+/** nuxt-security would count all our renders as one client. Its limit still holds for visitors, as if it had read the address. */
+function spareRateLimit(event: H3Event): void {
+  const rules = host.isInternalCall(event) && currentScope() && event.context.security?.rules
+  if (!rules?.rateLimiter) return
+  rules.rateLimiter = false
+  const watch = watches.get(event)
+  if (watch && watch.reads.top === watch) watch.reads.middleware.add(ADDRESS)
+}
+
+/** The taps lean on how h3 is written, so each start tries them. */
+function areTapsWorking(): boolean {
+  const req = new IncomingMessage(new Socket())
+  const event = createEvent(req, new ServerResponse(req))
+  const reads = new Reads()
+  new RequestWatch(reads, event).enterRoute()
+  getCookie(event, 'a')
+  getRequestHeader(event, 'b')
+  reads.finish()
+  return [...reads.cookies, ...reads.page].join() === 'a,b'
+}
+
+/** Notes what a stored render reads of its request. */
+export default defineNitroPlugin((nitroApp) => {
+  if (import.meta.prerender) return
+  const { policy, log } = useSettings()
+  // After the app's plugins, one of which works out nuxt-security's rules.
+  queueMicrotask(() => nitroApp.hooks.hook('request', spareRateLimit))
+  if (!policy.watchReads) return
+
+  setSharedConfig(useRuntimeConfig())
+  installTaps({ ...READ_TAPS, robots })
+  if (!isRenderThread && !areTapsWorking()) {
+    log.error('Reads of cookies and headers cannot be told apart with this version of h3, so pages that read any are rendered live. Upgrade nuxt-jit.')
+  }
+  // Around what the app's plugins put around requests, as they may read there.
+  queueMicrotask(() => host.aroundRequests((event, handle) => {
+    const watch = host.isInternalCall(event) ? startWatch(event) : undefined
+    if (watch) {
+      watches.set(event, watch)
+      host.onEachMiddleware(event, () => watch.nextLayer())
+    }
+    return handle(event)
+  }))
+  host.afterMiddleware(event => void watches.get(event)?.enterRoute())
+})

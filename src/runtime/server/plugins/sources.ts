@@ -1,0 +1,25 @@
+import { defineNitroPlugin } from 'nitropack/runtime'
+import { currentScope } from '../../render/scope'
+import { watchSources } from '../../render/sources/watch'
+import { installTaps, type Tap } from '../../render/taps'
+import { passNitrosCache } from '../../tagged/nitro-cache'
+import { useSettings } from '../settings'
+
+/** Prismic's client joins a request that another render has under way, unseen, unless their signals differ. */
+const prismicRequest: Tap = (original, args) => {
+  const init = args[1] as RequestInit | undefined
+  if (currentScope() && !init?.signal) args[1] = { ...init, signal: new AbortController().signal } as never
+  return original()
+}
+
+/** Notes what a stored render fetches. */
+export default defineNitroPlugin(() => {
+  const { options: { autoTags }, webhooks, log, events } = useSettings()
+  const senders = autoTags ? webhooks.filter(({ sender }) => sender.readSource || sender.prepareRequest) : []
+  watchSources({
+    readers: new Map(senders.map(({ provider, sender }) => [provider, sender])),
+    learnsTags: autoTags,
+    complain: message => events.isNews(message) ? log.error(message) : undefined,
+  })
+  installTaps({ cachedFunction: passNitrosCache, prismicRequest })
+})

@@ -1,0 +1,32 @@
+import { hasEnded, type Page, staleAtOf } from '../core/page'
+import { sortTags } from '../core/recorded-tags'
+import type { Site } from '../core/route'
+import { nameCopy } from '../core/variants'
+import type { JobInfo, PageInfo } from '../observe/types'
+import type { Job } from '../store/registry/jobs'
+
+function stateOf(page: Page): PageInfo['state'] {
+  const { copy, expired, failures, error } = page
+  if (failures) return 'failed'
+  if (!copy) return error ? 'removed' : 'pending'
+  if (expired || hasEnded(copy)) return 'expired'
+  return staleAtOf(page, copy) <= Date.now() ? 'stale' : 'fresh'
+}
+
+export function toPageInfo(page: Page, tags: string[], site: Site): PageInfo {
+  const { route, copy, error } = page
+  const { declared, learned } = sortTags(tags)
+  return {
+    ...nameCopy(route, site),
+    tags: declared,
+    learnedTags: learned,
+    state: stateOf(page),
+    renderedAt: copy ? new Date(copy.renderedAt).toISOString() : null,
+    bytes: copy?.bytes ?? 0,
+    error,
+  }
+}
+
+export function toJobInfo({ id, state, total, done, failed, failures, purgeError }: Job): JobInfo {
+  return { id, state, total, done, failed, failures: failures.length ? failures : undefined, purgeError }
+}

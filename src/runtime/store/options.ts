@@ -1,0 +1,43 @@
+import { amount, type OptionRules, text } from '../core/options'
+
+export interface StoreOptions {
+  /** Pages are written under `<outputDir>/public`. By default the build's `.output`. */
+  outputDir: string
+  /**
+   * Holds all that must outlive a rebuild.
+   * @default '.data/jit'
+   */
+  dataDir: string
+  /**
+   * MB of pages held in memory.
+   * @default 64
+   */
+  memory: number
+  /**
+   * Cap on pages stored by visits; the least recently used go first.
+   * @default 200000
+   */
+  maxPages: number
+  /** Shares pages, jobs, tagged data and sessions among machines through this Redis. */
+  redisUrl: string
+  /**
+   * Starts every key in Redis. Sites that share one need different prefixes.
+   * @default 'nuxt-jit'
+   */
+  redisPrefix: string
+  /**
+   * Seconds for which Redis keeps the pages of a build that no machine runs.
+   * @default 3600
+   */
+  redisRetention: number
+}
+
+export const STORE_OPTIONS: OptionRules<StoreOptions> = {
+  outputDir: text('', 'the path of a folder'),
+  dataDir: text('.data/jit', 'the path of a folder'),
+  memory: amount(64, 'a number of MB from 0', value => value >= 0),
+  maxPages: amount(200_000, 'a whole number from 0', value => Number.isInteger(value) && value >= 0),
+  redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
+  redisPrefix: text('nuxt-jit', 'letters, digits and any of "-_.:"', /^[\w.:-]+$/),
+  redisRetention: amount(3600, 'seconds, from 10', value => value >= 10),
+}

@@ -1,0 +1,32 @@
+import type { Selection } from '../../core/page'
+import type { Job } from './jobs'
+import type { OutboxItem } from './outbox'
+
+export interface Invalidation extends Selection {
+  expire?: boolean
+  /** As in `Job`. They are marked like tags. */
+  checks?: string[]
+  /** Routes of the selection to leave as they are. */
+  skip?: string[]
+  /** Routes to render too, known or not. */
+  add?: string[]
+  /** An outbox item that repeats it, recorded in the same step. */
+  secondPass?: OutboxItem
+}
+
+/** The freshness counter. docs/architecture.md explains it. */
+export interface Freshness {
+  clock(): Promise<number>
+  /** Whether nothing with these tags was invalidated since the counter had that value. */
+  isCurrent(tags: string[], since: number): Promise<boolean>
+}
+
+/** The changes that move the counter. */
+export interface Invalidations {
+  /** Outdates the selection, renders in flight included, and durably records the job that renders it again. */
+  invalidate(invalidation: Invalidation): Promise<Job>
+  /** Forgets the routes, but for `skip`, and cancels renders asked for until now. Answers with those that were known. */
+  remove(routes: string[], skip?: string[]): Promise<string[]>
+  /** The time of the last invalidation, else 0. */
+  lastInvalidation(): Promise<number>
+}

@@ -1,0 +1,26 @@
+import { type OutboxItem, type OutboxKind, WHOLE_SITE } from '../registry/outbox'
+import type { Database } from './database'
+
+/** The rows of work that is owed. The caller owns the transaction. */
+export class OutboxRows {
+  constructor(private readonly db: Database) {}
+
+  /** Adding an item again changes its time, so whoever is at work on the earlier one does not tick it off. */
+  add(kind: OutboxKind, name: string, due = Date.now()): void {
+    this.db.run('INSERT INTO chores VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET due = max(excluded.due, due + 1)', kind, name, due)
+  }
+
+  list(kind: OutboxKind, limit: number): OutboxItem[] {
+    return this.db.all('SELECT name, due FROM chores WHERE kind = ? ORDER BY due LIMIT ?', kind, limit)
+  }
+
+  finish(kind: OutboxKind, items: OutboxItem[]): void {
+    for (const { name, due } of items) this.db.run('DELETE FROM chores WHERE kind = ? AND name = ? AND due = ?', kind, name, due)
+    if (kind === 'purge' && !this.list(kind, 1).length) this.db.run('UPDATE jobs SET purge_error = NULL WHERE purge_error IS NOT NULL')
+  }
+
+  purgeWholeSite(): void {
+    this.db.run('DELETE FROM chores WHERE kind = \'purge\' AND name != ?', WHOLE_SITE)
+    this.add('purge', WHOLE_SITE)
+  }
+}

@@ -1,0 +1,49 @@
+import { hash } from 'ohash'
+import { currentScope } from '../render/scope'
+import type { Tap } from '../render/taps'
+import { MOUNT } from './driver'
+import { adopt, adoptAndRethrow, fill, type Filled } from './fill'
+
+type Compute = (...args: unknown[]) => unknown
+
+interface CacheOptions {
+  base?: string
+  getKey?: (...args: unknown[]) => string | Promise<string>
+  shouldBypassCache?: Compute
+  transform?: (entry: { value: unknown }, ...args: unknown[]) => unknown
+}
+
+const ids = new WeakMap<Compute, number>()
+let lastId = 0
+
+async function computeOncePerJob(compute: Compute, options: CacheOptions, args: unknown[]): Promise<unknown> {
+  const { share } = currentScope()!
+  if (!share) return compute(...args)
+  if (!ids.has(compute)) ids.set(compute, ++lastId)
+  const key = `${ids.get(compute)} ${options.getKey ? await options.getKey(...args) : hash(args)}`
+  const earlier = await (share.cachedValues.get(key) as Promise<Filled<unknown>> | undefined)?.catch(() => undefined)
+  const { failure, isPersonal, expiresAt = Infinity } = earlier?.stamp ?? {}
+  let filled = !failure && !isPersonal && expiresAt > Date.now() ? earlier : undefined
+  if (!filled) {
+    const filling = fill(share.clock, [], () => compute(...args), share)
+    share.cachedValues.set(key, filling)
+    filled = await filling.catch(adoptAndRethrow)
+  }
+  adopt(filled.stamp)
+  return filled.value
+}
+
+/**
+ * No invalidation reaches Nitro's cache, and its values have lost their tags and sources. So a stored render
+ * computes them anew, once for a job. Cached handlers and `swr` rules go through cached functions too.
+ */
+export const passNitrosCache: Tap = (original, [made, args]) => {
+  const [compute, options = {}] = made as unknown as [Compute, CacheOptions?]
+  const scope = currentScope()
+  if (!scope || scope.isReleased || options.base?.startsWith(MOUNT)) return original()
+  return (async (given: unknown[]) => {
+    if (await options.shouldBypassCache?.(...given)) return compute(...given)
+    const value = await computeOncePerJob(compute, options, given)
+    return await options.transform?.({ value }, ...given) || value
+  })(args!)
+}

@@ -1,0 +1,73 @@
+import { cpSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { delimiter, dirname, join } from 'node:path'
+import { ROOT, run } from './processes'
+import { sharedDir } from './shared'
+
+/** Asking the registry about each of some 900 packages takes minutes, so npm's cache comes first. It may lack a new version. */
+function npmInstall(packages, options) {
+  const install = preference => run('npm', ['install', '--no-audit', '--no-fund', preference, ...packages], options)
+  return install('--prefer-offline').catch(() => install('--prefer-online'))
+}
+
+const nuxtAt = async version => `nuxt@${(await run('npm', ['view', `nuxt@${version}`, 'version', '--loglevel=error'])).trim()}`
+
+/** From a copy without `prepare`, which would rebuild the checkout's `dist`. */
+async function tarball() {
+  const dir = await sharedDir('tarball', async (cwd) => {
+    const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
+    writeFileSync(join(cwd, 'package.json'), JSON.stringify({ ...manifest, scripts: {} }))
+    for (const folder of manifest.files) cpSync(join(ROOT, folder), join(cwd, folder), { recursive: true })
+    await run('npm', ['pack'], { cwd })
+  })
+  return join(dir, readdirSync(dir).find(file => file.endsWith('.tgz')))
+}
+
+async function node20() {
+  const dir = await sharedDir('node-20', async (cwd) => {
+    writeFileSync(join(cwd, 'package.json'), '{}')
+    await npmInstall(['node@20'], { cwd })
+  })
+  return join(dir, 'node_modules/node/bin/node')
+}
+
+export const NEWEST = { name: 'newest', source: tarball, nuxt: 'latest', major: 24 }
+export const OLDEST = { name: 'oldest', source: tarball, nuxt: '4.4.5', major: 20 }
+export const FROM_GIT = { name: 'git', source: async () => `git+file://${ROOT}`, nuxt: 'latest', major: 24 }
+
+async function toolsFor(major) {
+  const node = major === 20 ? await node20() : process.execPath
+  const outside = process.env.PATH.split(delimiter).filter(folder => !folder.startsWith(ROOT))
+  return { node, env: { PATH: [dirname(node), ...outside].join(delimiter) } }
+}
+
+/**
+ * The shop as a user installs and builds it, outside the checkout. `env` is for commands run in `cwd`.
+ * Files share it, so change nothing in it. It is made anew in each run, as Nuxt moves.
+ */
+export async function installShop({ name, source, nuxt, major }) {
+  const { node, env } = await toolsFor(major)
+  const cwd = await sharedDir(`install-${name}`, async (cwd) => {
+    cpSync(join(ROOT, 'test/fixtures/shop'), cwd, { recursive: true })
+    writeFileSync(join(cwd, 'package.json'), '{"type":"module"}')
+    await npmInstall([await nuxtAt(nuxt), await source()], { cwd, env })
+    await run(node, ['node_modules/nuxt/bin/nuxt.mjs', 'build'], { cwd, env })
+  })
+  return { node, env, cwd, output: join(cwd, '.output') }
+}
+
+/** A fixture's outputs without the module, `plain`, and with it, `jit`. `packages` are the others that it needs. */
+export async function installPair(fixture, packages, { name, source, nuxt, major }) {
+  const { node, env } = await toolsFor(major)
+  const cwd = await sharedDir(`install-${fixture}-${name}`, async (cwd) => {
+    cpSync(join(ROOT, 'test/fixtures', fixture), cwd, { recursive: true })
+    writeFileSync(join(cwd, 'package.json'), '{"type":"module"}')
+    await npmInstall([await nuxtAt(nuxt), await source(), ...packages], { cwd, env })
+    const config = readFileSync(join(cwd, 'nuxt.config.ts'), 'utf8')
+    for (const [output, modules] of [['plain', 'modules: ['], ['jit', 'modules: [\'nuxt-jit\', ']]) {
+      writeFileSync(join(cwd, 'nuxt.config.ts'), config.replace('modules: [', modules))
+      await run(node, ['node_modules/nuxt/bin/nuxt.mjs', 'build'], { cwd, env })
+      renameSync(join(cwd, '.output'), join(cwd, output))
+    }
+  })
+  return { node, plain: join(cwd, 'plain'), jit: join(cwd, 'jit') }
+}
