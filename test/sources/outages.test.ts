@@ -1,0 +1,80 @@
+import { expect, it } from 'vitest'
+import { answering, startLoadingSite } from './support'
+
+const { app, api, page, see } = await startLoadingSite()
+
+function breakingOff(res) {
+  res.writeHead(200, { 'content-type': 'application/json', 'content-length': 1000 }).write('{"title":', () => res.destroy())
+}
+
+let paths = 0
+
+it.each([
+  ['a body that breaks off', 'fetch', breakingOff, 'UND_ERR_SOCKET'],
+  ['a body that breaks off', 'axios', breakingOff, 'broke off'],
+  ['a 503', 'axios', answering(503, {}), 'status 503'],
+  ['a dropped connection', 'axios', res => res.destroy(), 'ECONNRESET'],
+  ['GraphQL errors and no data', 'query', answering(200, { data: null, errors: [{ message: 'Throttled' }] }), 'GraphQL errors'],
+  ['a 401 from a CMS that answered before', 'fetch', answering(401, {}), 'refused with status 401'],
+  ['a 403 from a CMS that answered before', 'axios', answering(403, {}), 'refused with status 403'],
+  ['a 503 behind a cached function', 'cachedFunction', answering(503, {}), 'status 503'],
+])('keeps the last good copy after %s through %s, though the page catches it', async (_fault, via, fault, reason) => {
+  const path = `/entries/${++paths}`
+  const good = title => via === 'query' ? { data: { title } } : { title }
+  const [stored, unvisited] = [page(`${via} ${path}`), page(`${via} ${path}`)]
+  api.answers.set(path, good('Good'))
+  expect(await see(stored)).toBe('MISS Good')
+
+  api.answers.set(path, fault)
+  expect(await app.invalidate({ routes: [stored] })).toMatchObject({ success: false, failed: [{ route: stored, error: expect.stringContaining(reason) }] })
+  expect([await see(stored), await see(unvisited)]).toEqual(['STALE Good', 'BYPASS nothing'])
+
+  api.answers.set(path, good('Back'))
+  await expect.poll(() => see(stored)).toBe('HIT Back')
+})
+
+it('knows after a restart that a source which now refuses a page has served it', async () => {
+  const { app, api, page, see } = await startLoadingSite()
+  const route = page('fetch /users/editors')
+  api.answers.set('/users/editors', { title: 'Good' })
+  await see(route)
+  api.answers.set('/users/editors', answering(401, {}))
+  await app.restart()
+  expect([(await app.invalidate({ routes: [route] })).success, await see(route)]).toEqual([false, 'STALE Good'])
+})
+
+it('keeps rendering a page that was stored with a refusal, once that host has served others', async () => {
+  const { app, api, page, see } = await startLoadingSite()
+  // By name, this is another host than the one that gave the page its plan.
+  const wishlist = `fetch ${api.url.replace('127.0.0.1', 'localhost')}/wishlist`
+  const route = page([wishlist, 'fetch /entry'])
+  api.answers.set('/wishlist', answering(401, {})).set('/entry', { title: 'First' })
+  expect(await see(route)).toBe('MISS nothing | First')
+  await app.generate([page(wishlist.replace('wishlist', 'entry'))])
+  api.answers.set('/entry', { title: 'Second' })
+  expect([(await app.invalidate({ routes: [route] })).success, await see(route)]).toEqual([true, 'HIT nothing | Second'])
+  expect((await app.generate([page(wishlist)])).results[0].error).toContain('only for visitors who are signed in')
+})
+
+it('takes for no outage a 401 about the visitor, a 404 with errors, partial data, or a request that a retry mends', async () => {
+  let tries = 0
+  api.answers.set('/me', answering(401, {}))
+  api.answers.set('/gone', answering(404, { errors: [{ message: 'Not found' }] }))
+  api.answers.set('/partial', { data: { title: 'Partial' }, errors: [{ message: 'A field failed' }] })
+  api.answers.set('/flaky', res => answering(tries++ % 2 ? 200 : 503, { title: 'Second try' })(res))
+  const route = page(['fetch /me', 'fetch /gone', 'query /partial', 'retry /flaky'])
+  expect(await see(route)).toBe('MISS nothing | missing | Partial | Second try')
+  expect((await app.invalidate({ routes: [route] })).success).toBe(true)
+})
+
+it('shares a GraphQL query among the pages of a job, but not a mutation or a failure', async () => {
+  for (const path of ['/menu', '/like']) api.answers.set(path, { data: { title: path } })
+  api.answers.set('/throttled', { errors: [{ message: 'Throttled' }] })
+  const routes = Array.from({ length: 5 }, () => page(['query /menu', 'mutation /like']))
+  expect((await app.generate(routes)).success).toBe(true)
+  expect(['/menu', '/like'].map(path => api.calls.filter(called => called === path).length)).toEqual([1, 5])
+  for (const route of routes) expect((await app.api('GET', `/_jit/page?route=${route}`)).sources).toContain(`${api.url}/menu`)
+
+  expect((await app.generate([1, 2, 3].map(() => page('query /throttled')))).summary.generated).toBe(0)
+  expect(api.calls.filter(called => called === '/throttled')).toHaveLength(3)
+})
