@@ -6,8 +6,12 @@ import { buildShop, MODULE, ROOT, serve, SHOP } from './shop.mjs'
 const ENTRY = '.output/server/index.mjs'
 const LIVE = '/category/**'
 
+const UNTAGGED = { modules: [MODULE], jitPrerender: { webhooks: { cms: { provider: './provider.ts', secret: 'bench' } } } }
+
 const BUILDS = {
   'jit': [{ modules: [MODULE], routeRules: { [LIVE]: { isr: false } } }, { overlay: 'sessions' }],
+  'untagged': [UNTAGGED, { overlay: 'untagged', hasTags: false }],
+  'unrecorded': [{ modules: [MODULE] }, { overlay: 'unrecorded', hasTags: false }],
   'plain': [{}, { overlay: 'sessions' }],
   'swr': [{ routeRules: { '/**': { swr: 3600 } } }],
   'multi-cache': [{ modules: ['nuxt-multi-cache'], multiCache: { route: { enabled: true } } }, { overlay: 'multi-cache' }],
@@ -24,9 +28,9 @@ export const startPeer = name => serve(ENTRY, { cwd: folderOf(name), env: { NUXT
 export const startFloor = source => serve(join(ROOT, 'bench/floor.mjs'), { env: { SOURCE: source } })
 
 /** The module, with nothing stored unless `folder` is an earlier server's. `options` are NUXT_JIT_PRERENDER_* variables. */
-export async function startJit({ core, folder = mkdtempSync(join(folderOf('jit'), 'run-')), ...options } = {}) {
+export async function startJit({ core, build = 'jit', folder = mkdtempSync(join(folderOf(build), 'run-')), ...options } = {}) {
   const variables = Object.entries({ TOKEN: 'bench', DATA_DIR: folder, OUTPUT_DIR: folder, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, value])
-  const server = await serve(ENTRY, { core, cwd: folderOf('jit'), probe: '/api/health', env: { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: 1, ...Object.fromEntries(variables) } })
+  const server = await serve(ENTRY, { core, cwd: folderOf(build), probe: '/api/health', env: { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: 1, ...Object.fromEntries(variables) } })
 
   async function api(path, body, method = body ? 'POST' : 'GET') {
     const response = await fetch(`${server.url}/api${path}`, { method, body: JSON.stringify(body), headers: { authorization: 'Bearer bench' } })
@@ -35,9 +39,14 @@ export async function startJit({ core, folder = mkdtempSync(join(folderOf('jit')
     return answer
   }
 
-  async function generate(routes) {
-    const { job } = await api('/generate', { routes, wait: false })
-    while ((await api(`/jobs/${job}`)).state !== 'done') await sleep(50)
+  /** Makes a call that starts a job, and answers with the job once it is done. */
+  async function runJob(path, body, pollMs = 50) {
+    const { job: id } = await api(path, body)
+    while (true) {
+      const job = await api(`/jobs/${id}`)
+      if (job.state === 'done') return job
+      await sleep(pollMs)
+    }
   }
-  return { ...server, folder, api, generate }
+  return { ...server, folder, api, runJob, generate: routes => runJob('/generate', { routes, wait: false }) }
 }

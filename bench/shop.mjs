@@ -1,6 +1,6 @@
 import { execFileSync, spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { cpSync, rmSync, writeFileSync } from 'node:fs'
+import { cpSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -43,8 +43,14 @@ export async function serve(script, { env, probe = PAGE, ...options }) {
   throw new Error(`${script} did not serve ${probe}.`)
 }
 
+function removeTags(folder) {
+  for (const name of readdirSync(folder, { recursive: true }).filter(name => name.endsWith('.vue'))) {
+    writeFileSync(join(folder, name), readFileSync(join(folder, name), 'utf8').replace(/^useCacheTags.*\n/gm, ''))
+  }
+}
+
 /** Builds a copy of the shop, with `overlay` from `bench/overlays` laid over it. */
-export function buildShop(name, config, { overlay, command = 'build' } = {}) {
+export function buildShop(name, config, { overlay, command = 'build', hasTags = config.modules?.includes(MODULE) } = {}) {
   console.error(`Building the shop: ${name}`)
   const cwd = join(ROOT, 'bench/.cache', name)
   rmSync(cwd, { recursive: true, force: true })
@@ -52,7 +58,7 @@ export function buildShop(name, config, { overlay, command = 'build' } = {}) {
   if (overlay) cpSync(join(ROOT, 'bench/overlays', overlay), cwd, { recursive: true })
   const full = { compatibilityDate: '2026-12-01', telemetry: false, runtimeConfig: { public: { cms: '' } }, ...config }
   writeFileSync(join(cwd, 'nuxt.config.ts'), `export default ${JSON.stringify(full)}`)
-  if (!config.modules?.includes(MODULE)) writeFileSync(join(cwd, 'app/composables/tags.ts'), 'export function useCacheTags() {}')
+  if (!hasTags) removeTags(join(cwd, 'app'))
   const log = execFileSync(process.execPath, [join(ROOT, 'node_modules/nuxt/bin/nuxt.mjs'), command], { cwd, stdio: 'pipe', maxBuffer: 2 ** 26 })
   return { cwd, log: String(log) }
 }
