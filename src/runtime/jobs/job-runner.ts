@@ -1,15 +1,13 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { RouteFailure } from '../core/answers'
 import { describeError } from '../core/errors'
-import type { Site } from '../core/route'
-import { onOrigin, splitRoute } from '../core/variants'
 import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import { FAILURES_KEPT, type Job, type JobItem, type Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
+import { concludeGenerated, type DiscoveryParts } from './generated-item'
 import { withSlowHeapGrowth } from './heap-growth'
 import { failureOf, type ItemReport, toReport } from './item-report'
-import { findLinks } from './links'
 import type { Outcome, RenderQueue } from './queue'
 import { SourceChecks } from './source-checks'
 
@@ -21,15 +19,10 @@ interface RunOptions {
   subject?: Subject
 }
 
-export interface JobRunnerParts {
+export interface JobRunnerParts extends DiscoveryParts {
   registry: PageReader & Jobs
   queue: RenderQueue
-  /** The HTML of a stored page. */
-  readPage: (route: string) => string | undefined
-  site: Site
   events: Pick<Events, 'emit'>
-  /** Whether a route found in a page is worth a render. */
-  isStorable: (route: string) => boolean
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
   propagate: () => Promise<string | undefined>
   onIdle?: () => void
@@ -167,11 +160,12 @@ export class JobRunner {
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
     const outcome = answered ?? await queue.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true, cause })
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
-    const found = isGenerate && outcome.kind === 'stored' ? this.foundBy(job, route, outcome) : []
-    const report = toReport(route, outcome, found, site)
+    const { report, next = [] } = isGenerate
+      ? await concludeGenerated(job, route, outcome, this.parts)
+      : { report: toReport(route, outcome, [], site) }
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true
-    await registry.finishItem(job.id, position, failureOf(report), found.map(page => onOrigin(page, splitRoute(route).origin, site)))
+    await registry.finishItem(job.id, position, failureOf(report), next)
     return report
   }
 
@@ -184,14 +178,5 @@ export class JobRunner {
     await nextTurn()
     if (!page) return { kind: 'deleted', tags: [], error: 'It was deleted after this job was recorded.' }
     return { kind: 'stored', tags: await registry.tagsOf(route), discovered: [], hasPayload: !!page.copy?.payload }
-  }
-
-  private foundBy(job: Job, route: string, { discovered }: Outcome & { kind: 'stored' }): string[] {
-    const html = job.crawl && this.parts.readPage(route)
-    const { site } = this.parts
-    const { page, origin = site.origin } = splitRoute(route)
-    // Links to the site's other origins lead to other pages.
-    const links = html ? findLinks(html, page, { ...site, origin, origins: [] }) : []
-    return [...new Set([...discovered, ...links.filter(this.parts.isStorable)])].filter(other => other !== page)
   }
 }

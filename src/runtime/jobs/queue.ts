@@ -5,7 +5,7 @@ import type { Attempt } from '../store/registry/pages'
 /** What became of a render in the store. */
 export type Outcome = { tags: string[] } & (
   | { kind: 'stored', hasPayload: boolean, discovered: string[], conditions?: Conditions, refreshedAfter?: number }
-  | { kind: 'gone' | 'private' | 'failed' | 'deleted', error: string, removed?: boolean, conditions?: Conditions }
+  | { kind: 'gone' | 'private' | 'failed' | 'deleted', error: string, removed?: boolean, conditions?: Conditions, location?: string }
 )
 
 export interface Demand {

@@ -22,6 +22,11 @@ export interface RenderOptions {
    */
   renderTimeout: number
   /**
+   * MB above which a page is served live.
+   * @default 16
+   */
+  maxPageSize: number
+  /**
    * `false` learns no tags from a render's sources, and checks no lists.
    * @default true
    */
@@ -36,6 +41,7 @@ export interface RenderOptions {
 export const RENDER_OPTIONS: OptionRules<RenderOptions> = {
   concurrency: amount(10, 'a whole number from 1', value => Number.isInteger(value) && value >= 1),
   workers: amount(0, 'a whole number from 0 to 64', value => Number.isInteger(value) && value >= 0 && value <= 64),
+  maxPageSize: amount(16, 'a number of MB above 0', value => value > 0),
   shareFetches: flag(true),
   autoTags: flag(true),
   refreshUntagged: {

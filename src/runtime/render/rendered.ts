@@ -10,7 +10,7 @@ export type Rendered = {
   refusals?: [source: string, refusal: SourceRefusal][]
 } & (
   | { kind: 'content', content: Content, discovered: string[], isPage: boolean, isUntagged?: boolean }
-  | { kind: 'gone' | 'private' | 'failed', error: string, conditions?: Conditions }
+  | { kind: 'gone' | 'private' | 'failed', error: string, conditions?: Conditions, location?: string }
 )
 
 export interface AppAnswer {

@@ -18,6 +18,8 @@ export interface RendererParts {
   policy: VisitorPolicy
   /** Seconds. */
   timeout: number
+  /** MB. */
+  maxPageSize: number
   hasPayloads: boolean
   /** Whether the app has no `isr` rule of its own. */
   hasDefaultRule: boolean

@@ -40,3 +40,10 @@ export function replayedCookies(headers: Headers, isReplayed: (name: string) => 
     return /; *max-age=/i.test(line) || Number.isNaN(minutes) ? '' : `; Max-Age=${Math.max(0, minutes) * 60}`
   }))
 }
+
+/** `limit` is in MB. */
+export function whyTooLarge(body: Buffer, payload: Buffer | undefined, limit: number): string | undefined {
+  const megabytes = Math.max(body.length, payload?.length ?? 0) / 2 ** 20
+  if (megabytes <= limit) return
+  return `It has ${megabytes.toFixed(1)} MB, and the limit is ${limit}. Send less data with it, or raise jitPrerender.maxPageSize.`
+}

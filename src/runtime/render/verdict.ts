@@ -12,7 +12,7 @@ import type { AppAnswer, Rendered } from './rendered'
 import type { RendererParts } from './renderer'
 import { maxAgeOf, whyRulesKeepLive } from './route-rules'
 import { declareExpiry, type RenderScope } from './scope'
-import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
+import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
 
 interface FinishedRender {
   address: CopyAddress
@@ -59,7 +59,9 @@ export function judge(render: FinishedRender, parts: RendererParts): Rendered {
   const refuse = (...[kind, error]: Refusal): Rendered =>
     ({ kind, tags, refusals, error, ...exists && kind !== 'failed' && { conditions } })
   const refusal = refusalByOutcome(render.answer, scope)
-  if (refusal) return refuse(...refusal)
+  if (refusal) return { ...refuse(...refusal), ...refusal[0] === 'gone' && exists && { location: headers.get('location') ?? undefined } }
+  const excess = whyTooLarge(body, payload, parts.maxPageSize)
+  if (excess) return refuse('private', excess)
   const expires = new Date(headers.get('expires') ?? '')
   if (expires.getTime()) declareExpiry(expires, scope)
   const { expiresAt } = scope

@@ -26,6 +26,7 @@ import { PageStore } from '../store/page-store'
 import type { Freshness } from '../store/registry/freshness'
 import type { SharedData } from '../store/shared-data'
 import { openBackend } from './backend'
+import { host } from './host/index'
 import { takeOverBuiltPages } from './public-assets'
 import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
@@ -102,6 +103,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     propagate,
     readPage: route => store.readHtml(route),
     isStorable: route => !renderer.whyLive(route, true),
+    isServerRoute: host.isServerRoute,
     onIdle: () => source.clearShare(),
   })
   const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, propagate } })

@@ -18,6 +18,7 @@ export function createRenderer(shipped: ReadonlySet<string>): Renderer {
     hasDefaultRule: build.hasDefaultRule,
     prefersSlash: build.prefersSlash,
     timeout: options.renderTimeout,
+    maxPageSize: options.maxPageSize,
     hasPayloads: build.hasPayloads,
     callApp: host.callApp,
     rulesOfRoute,

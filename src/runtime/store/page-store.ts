@@ -1,10 +1,7 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Content } from '../core/page'
+import { inSteps } from '../core/steps'
 import { isHtml, type PageFiles } from './page-files'
 import type { Attempt, Eviction, LocalPages, PageWriter, Verdict } from './registry/pages'
-
-/** After a crawl, all in one step would hold up the hits. */
-const USES_AT_ONCE = 500
 
 /** Takes renders in, and keeps the pages that visits stored within their cap. */
 export class PageStore {
@@ -40,9 +37,6 @@ export class PageStore {
   async flushUses(): Promise<void> {
     const uses = [...this.uses]
     if (uses.length) this.uses = new Map()
-    for (let start = 0; start < uses.length; start += USES_AT_ONCE) {
-      if (start) await nextTurn()
-      await this.registry.recordUse(new Map(uses.slice(start, start + USES_AT_ONCE)))
-    }
+    for await (const some of inSteps(uses)) await this.registry.recordUse(new Map(some))
   }
 }

@@ -1,0 +1,45 @@
+import type { JobAnswer, RouteFailure } from '../core/answers'
+import { newOrigin } from '../observe/events'
+import type { Origin, Subject } from '../observe/types'
+import type { Job, Jobs } from '../store/registry/jobs'
+import { failureOf, type ItemReport } from './item-report'
+import type { OperationStorage } from './operation-parts'
+
+interface Caller<Answer> {
+  wait: boolean
+  /** A hook wants the results. */
+  isRead: boolean
+  origin?: Origin
+  subject?: Subject
+  conclude: (reports: ItemReport[]) => Promise<Answer>
+}
+
+/** Another process may have taken this one for dead, and done a part of its job. */
+async function failedElsewhere({ id }: Job, reports: ItemReport[], registry: Jobs): Promise<ItemReport[]> {
+  const failures = (await registry.job(id))?.failures ?? []
+  const nameOf = ({ route, variant }: RouteFailure): string => JSON.stringify([route, variant])
+  const reported = new Set(failures.length ? reports.flatMap(report => failureOf(report) ?? []).map(nameOf) : [])
+  return failures
+    .filter(failure => !reported.has(nameOf(failure)))
+    .map(failure => ({ kind: 'failed', result: { ...failure, success: false, cacheTags: [], learnedTags: [], discoveredRoutes: [] } }))
+}
+
+/** Runs a call's job, and answers the call. Without a reader for the results none are kept, so a background job's memory stays flat. */
+export async function attend<Answer extends object>(
+  job: Job,
+  { wait, isRead, origin = newOrigin('server code'), subject, conclude }: Caller<Answer>,
+  { registry, runner }: OperationStorage,
+): Promise<Answer | JobAnswer> {
+  const reports: ItemReport[] = []
+  const hasReader = wait || isRead
+  const answer = runner
+    .run(job, { origin, subject, onItem: hasReader ? report => reports.push(report) : undefined })
+    .then(async (purgeError) => {
+      if (hasReader) reports.push(...await failedElsewhere(job, reports, registry))
+      return { ...await conclude(reports), ...purgeError && { success: false, purgeError } }
+    })
+  if (wait) return answer
+  // The job's log event tells of an interruption.
+  answer.catch(() => {})
+  return { success: true, job: job.id }
+}

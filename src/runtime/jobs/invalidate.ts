@@ -1,0 +1,69 @@
+import type { InvalidateAnswer, JobAnswer } from '../core/answers'
+import { type Fields, MAX_ITEMS } from '../core/input'
+import type { Page } from '../core/page'
+import { joinRoute, splitRoute, variantsPrefixOf } from '../core/variants'
+import type { Origin } from '../observe/types'
+import { toInvalidateAnswer } from './answers'
+import { attend } from './attend'
+import { type CheckRequest, findWarnings, type InvalidateCall, parseInvalidation } from './invalidate-call'
+import type { ItemReport } from './item-report'
+import { amendedBy, type OperationParts } from './operation-parts'
+import { findOtherOrigins, namePages, parseCopies } from './origins'
+
+interface Amendment {
+  skip: string[]
+  add: string[]
+}
+
+/** Lets the `beforeInvalidate` hook take pages out of the selection, and add others. */
+async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], parts: OperationParts): Promise<Amendment> {
+  const { site, hooks, storage } = parts
+  if (!hooks.has('jit-prerender:beforeInvalidate')) return { skip, add: [] }
+  const skipped = new Set(skip)
+  const selected = (await storage?.registry.select(selection) ?? []).filter(route => !skipped.has(route))
+  const names = namePages(selected, site)
+  const context = { tags: [...tags], all: selection.all, routes: [...names] }
+  await hooks.call('jit-prerender:beforeInvalidate', context)
+  const wanted = new Set(amendedBy('beforeInvalidate', context.routes, names, parts).map(route => parseCopies([route], site)[0]!))
+  const plainOf = (route: string): string => joinRoute({ ...splitRoute(route), variant: {} })
+  const kept = new Set(selected.map(plainOf))
+  const added = [...wanted].filter(route => !kept.has(route))
+  const variantsOf = async (route: string): Promise<Page[]> =>
+    await storage?.registry.list({ prefix: variantsPrefixOf(route), limit: MAX_ITEMS }) ?? []
+  const variants = (await Promise.all(added.map(variantsOf))).flat().map(page => page.route)
+  return { skip: [...skip, ...selected.filter(route => !wanted.has(plainOf(route)))], add: [...added, ...variants] }
+}
+
+export async function invalidate(
+  parts: OperationParts,
+  fields: Fields,
+  origin?: Origin,
+  check?: CheckRequest,
+): Promise<InvalidateAnswer | JobAnswer> {
+  const { site, hooks, storage } = parts
+  const call = parseInvalidation(fields, site, check)
+  const { wait, expire, delay, tags, sources, selection, checks } = call
+  const { all } = selection
+  const otherOrigins = storage ? await findOtherOrigins(fields.routes, { tags: selection.tags, all }, site, storage.registry) : []
+  const { skip, add } = await amendSelection(call, otherOrigins, parts)
+
+  async function conclude(reports: ItemReport[]): Promise<InvalidateAnswer> {
+    const answer = toInvalidateAnswer(tags, all, reports)
+    const { results, failed } = answer
+    const routes = [...new Set(results.map(result => result.route))]
+    await hooks.call('jit-prerender:afterInvalidate', { tags, all, routes, results, failed })
+    return answer
+  }
+
+  if (!storage) return conclude([])
+  const subject = { tags, all, routes: call.routes }
+  const due = Date.now() + Math.ceil(delay * 1000)
+  const repeated = { ...subject, sources, mode: fields.mode, check, due }
+  const secondPass = delay ? { due, name: JSON.stringify(repeated) } : undefined
+  const job = await storage.registry.invalidate({ ...selection, expire, checks, skip, secondPass, add })
+  // The invalidation stands, whether or not these can be found.
+  const finding = findWarnings(fields, call, job.total, site, storage.registry).catch(() => [])
+  const answer = await attend(job, { wait, origin, subject, conclude, isRead: hooks.has('jit-prerender:afterInvalidate') }, storage)
+  const warnings = await finding
+  return warnings.length ? { ...answer, warnings } : answer
+}
