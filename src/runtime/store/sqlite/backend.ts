@@ -8,11 +8,12 @@ import type { SqliteRegistry } from './registry'
 const FOLLOW_MS = 20
 
 export function openMachine(registry: SqliteRegistry, log: Log): Backend {
+  const { membership } = registry
   let lastComplaint = ''
   function repeat(everyMs: number, task: () => void): void {
     const timer = setInterval(() => {
       try {
-        if (registry.isClosed) clearInterval(timer)
+        if (membership.isClosed) clearInterval(timer)
         else task()
       }
       catch (error) {
@@ -26,9 +27,9 @@ export function openMachine(registry: SqliteRegistry, log: Log): Backend {
   return {
     registry,
     start: prepare => prepare(() => {
-      registry.switchBuild()
-      repeat(FOLLOW_MS, () => registry.follow())
-      repeat(HEARTBEAT_MS, () => registry.beat())
+      membership.switchBuild()
+      repeat(FOLLOW_MS, () => membership.follow())
+      repeat(HEARTBEAT_MS, () => membership.beat())
     }),
   }
 }

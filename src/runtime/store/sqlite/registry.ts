@@ -1,11 +1,9 @@
 import type { RouteFailure } from '../../core/answers'
-import { JitError } from '../../core/errors'
 import type { Copy, Page, Selection } from '../../core/page'
 import { isCheckTag } from '../../core/recorded-tags'
 import type { Census } from '../../observe/types'
 import type { Registry } from '../backend'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
-import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { Invalidation } from '../registry/freshness'
 import type { Job, JobItem } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
@@ -13,11 +11,10 @@ import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, type Ve
 import type { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
+import { Membership } from './membership'
 import { OutboxRows } from './outbox'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
-import { Peers } from './peers'
-
-const LONGEST_LAG_MS = 50
+import type { Peers } from './peers'
 
 interface RegistryParts {
   disk: Disk
@@ -34,73 +31,43 @@ export class SqliteRegistry implements Registry {
   private readonly disk: Disk
   private readonly peers: Peers
   private listener: (route?: string) => void = () => {}
-  /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
-  private isRetired = false
-  private followedAt = Date.now()
+  readonly membership: Membership
   readonly placesBundles = true
-  isLeader = false
-  isClosed = false
 
   constructor(private readonly db: Database, private readonly parts: RegistryParts) {
     this.disk = parts.disk
-    this.peers = new Peers(db, (route) => {
-      if (route === undefined) this.isRetired = !this.isCurrentBuild()
-      this.listener(route)
+    this.membership = new Membership(db, {
+      build: parts.build,
+      forget: route => this.listener(route),
+      dropOtherBuild: () => this.dropOtherBuild(),
     })
+    this.peers = this.membership.peers
     this.owed = new OutboxRows(db)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
     this.jobs = new JobRows(db, this.peers.id)
   }
 
-  private isCurrentBuild(): boolean {
-    return !!this.db.get('SELECT 1 FROM state WHERE build = ?', this.parts.build)
+  get trouble(): string | undefined {
+    return this.membership.trouble
   }
 
-  private requireCurrentBuild(): void {
-    if (!this.isCurrentBuild()) throw new JitError('Another build has taken this dataDir over.', 'Stop this server.', 503)
+  get isLeader(): boolean {
+    return this.membership.isLeader
   }
 
-  /** Joins the file's processes. If the build is another than last time, drops every copy and records a job that renders them again. */
-  switchBuild(): void {
-    const { build, hasCdn } = this.parts
-    this.db.transaction(() => {
-      if (this.db.get('SELECT 1 FROM state WHERE build IS NULL OR bookmark IS NOT NULL')) this.marks.startAfresh()
-      if (!this.db.run('UPDATE state SET build = ?, bookmark = NULL WHERE build IS NOT ?', build, build)) return
-      if (hasCdn) this.owed.purgeWholeSite()
-      const clock = this.marks.tick()
-      const routes = this.pages.select({ all: true }).map(page => page.route)
-      for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
-      this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
-      this.peers.beat(build)
-      this.peers.announce()
-      if (routes.length) this.jobs.create('rebuild', clock, routes)
-    })
-    this.beat()
-  }
-
-  follow(): void {
-    const silence = Date.now() - this.followedAt
-    this.followedAt = Date.now()
-    // The others may have given this process up, and stopped recording changes for it.
-    if (silence > DEAD_AFTER_MS - HEARTBEAT_MS) this.beat()
-    this.peers.follow()
+  /** Drops every copy, and records a job that renders them again. */
+  private dropOtherBuild(): void {
+    if (this.parts.hasCdn) this.owed.purgeWholeSite()
+    const clock = this.marks.tick()
+    const routes = this.pages.select({ all: true }).map(page => page.route)
+    for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
+    this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
+    if (routes.length) this.jobs.create('rebuild', clock, routes)
   }
 
   syncIfLate(): void {
-    try {
-      if (Date.now() - this.followedAt > LONGEST_LAG_MS) this.follow()
-    }
-    catch {
-      // The timer that calls `follow` meets the same fault, and reports it.
-    }
-  }
-
-  beat(): void {
-    const { build } = this.parts
-    this.db.transaction(() => this.peers.beat(build))
-    this.isLeader = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id
-    if (this.peers.mayTakeBack(build, this.isRetired) && !this.isCurrentBuild()) this.switchBuild()
+    this.membership.syncIfLate()
   }
 
   async clock(): Promise<number> {
@@ -117,7 +84,7 @@ export class SqliteRegistry implements Registry {
   }
 
   localPage(route: string): Page | undefined {
-    const row = this.isRetired ? undefined : this.pages.get(route)
+    const row = this.membership.isRetired ? undefined : this.pages.get(route)
     return row && toPage(row)
   }
 
@@ -163,7 +130,7 @@ export class SqliteRegistry implements Registry {
   }
 
   private admit(attempt: Attempt, tags: string[]): Verdict {
-    this.requireCurrentBuild()
+    this.membership.requireCurrentBuild()
     if (this.marks.isDeleted(attempt)) return 'deleted'
     const known = this.pages.get(attempt.route)
     if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
@@ -176,7 +143,7 @@ export class SqliteRegistry implements Registry {
   }
 
   private publish(attempt: Attempt, tags: string[], bundle: Bundle, admittedAt: number): Verdict {
-    this.requireCurrentBuild()
+    this.membership.requireCurrentBuild()
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
@@ -192,7 +159,7 @@ export class SqliteRegistry implements Registry {
   async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
     if (!this.pages.get(attempt.route)) return false
     return this.db.transaction(() => {
-      this.requireCurrentBuild()
+      this.membership.requireCurrentBuild()
       const row = this.pages.get(attempt.route)
       if (!row || row.rendered_clock > attempt.startedAt) return false
       const known = new Set(this.pages.tags(row.id))
@@ -225,7 +192,7 @@ export class SqliteRegistry implements Registry {
   async fail({ route }: Attempt, error: string): Promise<void> {
     this.db.transaction(() => {
       // What a retired process could not store is left to the current build.
-      if (!this.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
+      if (!this.membership.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
       const isKnown = this.db.run(
         'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
         error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
@@ -332,7 +299,7 @@ export class SqliteRegistry implements Registry {
   }
 
   async claimJobs(): Promise<Job[]> {
-    return this.isRetired ? [] : this.jobs.claim()
+    return this.membership.isRetired ? [] : this.jobs.claim()
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
@@ -375,9 +342,8 @@ export class SqliteRegistry implements Registry {
     this.db.transaction(() => this.owed.purgeWholeSite())
   }
 
-  async catchUp(): Promise<boolean> {
-    this.peers.follow()
-    return true
+  catchUp(): Promise<boolean> {
+    return this.membership.catchUp()
   }
 
   awaitPeers(): Promise<void> {
@@ -385,7 +351,6 @@ export class SqliteRegistry implements Registry {
   }
 
   async close(): Promise<void> {
-    this.isClosed = true
-    this.peers.leave()
+    this.membership.close()
   }
 }
