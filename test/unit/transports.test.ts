@@ -104,8 +104,8 @@ describe.each(CLIENTS)('$name', ({ name, open, decodes, follows }) => {
     expect(String(value)).toBe('café')
     expect(observations).toMatchObject([{ method: 'POST', url: `${origin}/echo?a=1` }])
     expect(exchanges).toMatchObject([{ method: 'POST', url: `${origin}/echo?a=1`, status: 201, requestBody: value, body: value }])
-    const [{ requestHeader, headers, error }] = exchanges
-    expect([requestHeader('authorization'), requestHeader('cookie'), headers.get('x-tag'), error]).toEqual(['key', undefined, 'a, b', undefined])
+    const [{ headers, error }] = exchanges
+    expect([headers.get('x-tag'), headers.toWeb().get('X-Tag'), error]).toEqual(['a, b', 'a, b', undefined])
   })
 
   it.each(Object.keys(ENCODED))('decodes %s, and leaves the app its bytes', async (coding) => {
@@ -256,14 +256,14 @@ describe('node:http', () => {
     expect([status, body, error]).toEqual([200, undefined, undefined])
   })
 
-  it('joins the writes of a request, and reads headers given as an array', async () => {
+  it('joins the writes of a request, and reads a host given in an array', async () => {
     const { value, exchanges: [exchange] } = await watched(async () => {
-      const request = http.request(`${origin}/echo`, { method: 'PUT', headers: ['Host', new URL(origin).host, 'X-Key', 'k'] })
+      const request = http.request(`${origin}/echo`, { method: 'PUT', headers: ['Host', new URL(origin).host] })
       request.write('61', 'hex')
       request.write(new Uint8Array([98]))
       return text(await responseTo(request.end('c', () => {})))
     })
-    expect([value, String(exchange.requestBody), exchange.url, exchange.requestHeader('x-key')]).toEqual(['abc', 'abc', `${origin}/echo`, 'k'])
+    expect([value, String(exchange.requestBody), exchange.url]).toEqual(['abc', 'abc', `${origin}/echo`])
   })
 
   it('keeps its own copy of what the app overwrites', async () => {

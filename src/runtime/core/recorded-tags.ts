@@ -39,9 +39,11 @@ export const refusedTag = (source: string): string => REFUSED + source
 
 /** With each folder above the source, for `/**`. */
 export function sourceTags(source: string, wasRefused: boolean): string[] {
-  const segments = source.split('/')
-  const folders = segments.slice(3).map((_, index) => FOLDER + segments.slice(0, index + 3).join('/'))
-  return [wasRefused ? refusedTag(source) : servedTag(source), ...folders]
+  const tags = [wasRefused ? refusedTag(source) : servedTag(source)]
+  for (let slash = source.indexOf('/', source.indexOf('//') + 2); slash > 0; slash = source.indexOf('/', slash + 1)) {
+    tags.push(FOLDER + source.slice(0, slash))
+  }
+  return tags
 }
 
 export function tagsSelectingSource(source: string, withAllBelow: boolean): string[] {
@@ -70,9 +72,17 @@ export function withGuards(tags: string[]): string[] {
 
 export const isDeclared = (tag: string): boolean => tag[0] !== RECORDED
 
+export const isLearned = (tag: string): boolean => tag.startsWith(LEARNED) || tag.startsWith(LISTED)
+
+const namesIn = (tags: string[]): string[] => [...new Set(tags.map(tag => tag.slice(LEARNED.length)))]
+
 /** A page's tags as the API shows them. */
-export function sortTags(tags: string[]): { declared: string[], learned: string[], sources: string[], checked: string[] } {
-  const after = (...starts: string[]): string[] =>
-    [...new Set(tags.filter(tag => starts.some(start => tag.startsWith(start))).map(tag => tag.slice(2)))]
-  return { declared: tags.filter(isDeclared), learned: after(LEARNED, LISTED), sources: after(SOURCE, REFUSED), checked: after(CHECKED) }
+export function sortTags(tags: string[]): { declared: string[], learned: string[] } {
+  return { declared: tags.filter(isDeclared), learned: namesIn(tags.filter(isLearned)) }
+}
+
+/** A page's sources, and those among them that are checked after each webhook. */
+export function sourcesIn(tags: string[]): { sources: string[], checked: string[] } {
+  const sources = namesIn(tags.filter(tag => tag.startsWith(SOURCE) || tag.startsWith(REFUSED)))
+  return { sources, checked: namesIn(tags.filter(tag => tag.startsWith(CHECKED))) }
 }

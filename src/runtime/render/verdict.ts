@@ -1,7 +1,7 @@
 import type { Conditions } from '../core/conditions'
 import { quote, withoutKeys } from '../core/errors'
 import type { Content } from '../core/page'
-import { sortTags } from '../core/recorded-tags'
+import { isDeclared, isLearned } from '../core/recorded-tags'
 import { tryParseRoute } from '../core/route'
 import { MAX_TAGS_PER_PAGE } from '../core/tags'
 import type { CopyAddress } from '../core/variants'
@@ -46,7 +46,7 @@ export function judge(render: FinishedRender, parts: RendererParts): Rendered {
   const { address, answer: { headers, body }, payload, scope } = render
   const { site, policy, rulesOfEvent, reservation } = parts
   const tags = [...scope.tags]
-  const { declared, learned } = sortTags(tags)
+  const declared = tags.filter(isDeclared)
   const refusals = [...scope.refusals]
   if (declared.length > MAX_TAGS_PER_PAGE) {
     return { kind: 'failed', tags: [], error: `It has ${declared.length} tags, and the limit is ${MAX_TAGS_PER_PAGE}. Use fewer, broader tags.` }
@@ -87,7 +87,7 @@ export function judge(render: FinishedRender, parts: RendererParts): Rendered {
   // Bytes that the app encoded of its own accord are stored as they came.
   if (isEncoded) content.headers['content-encoding'] = headers.get('content-encoding')!
   const discovered = [...scope.discovered].flatMap(found => tryParseRoute(found, site) ?? []).filter(found => !reservation(found))
-  const isUntagged = parts.hasDefaultRule && rules.isr === true && !declared.length && !learned.length
+  const isUntagged = parts.hasDefaultRule && rules.isr === true && !declared.length && !tags.some(isLearned)
   const { isPage } = scope
   return { kind: 'content', tags, refusals, discovered, isPage, isUntagged, content: nonce ? withoutNonce(content, nonce) : content }
 }

@@ -1,3 +1,5 @@
+import type { WireHeaders } from './wire-headers'
+
 /** No larger body is kept, whether as sent or once decoded. */
 export const MAX_SOURCE_BYTES = 16 * 2 ** 20
 
@@ -6,10 +8,9 @@ export interface Exchange {
   method: string
   url: string
   requestBody?: Buffer
-  requestHeader(name: string): string | undefined
   status?: number
   /** As received, so `content-encoding` and `content-length` do not describe `body`. */
-  headers?: Headers
+  headers?: WireHeaders
   /** Decoded. Missing if it is too large, is an event stream, or could not be seen whole. */
   body?: Buffer
   /** A short cause without the URL. The app's own abort is none once the headers have come, unless it is a timeout. */

@@ -4,7 +4,8 @@ import { checkedTag, checkTag, guardFor, learnedTag, listedTag, nameSource, shor
 import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../../core/tags'
 import type { Exchange } from './exchange'
 import { isGraphqlFailure } from './graphql'
-import { type Finding, isOutage } from './source'
+import { WireHeaders } from './wire-headers'
+import { type Finding, isOutage, type SourceRefusal } from './source'
 import type { SourceExchange, SourceReader, SourceReading } from './types'
 
 export interface FinderParts {
@@ -24,13 +25,14 @@ const MOST_ENTRIES = 2000
 /** Such a path refuses an anonymous render by right. */
 const ABOUT_THE_VISITOR = /\/(?:me|whoami|users?|customers?|accounts?|profile|sessions?|auth|login|cart|orders?)(?:[/.]|$)/i
 
+const isRefusal = (status: number): boolean => status === 401 || status === 403
 const isUsable = (tag: unknown): boolean => typeof tag === 'string' && !!tag && tag.length <= MAX_TAG_LENGTH
 
-function tagsInHeaders(headers: Headers): string[] {
-  return TAG_HEADERS.flatMap((name) => {
-    const value = headers.get(name)
+function tagsInHeaders(headers: WireHeaders): string[] {
+  return TAG_HEADERS.filter(name => headers.get(name)).flatMap((name) => {
+    const value = headers.get(name)!
     // DatoCMS's tags may hold commas, where others part theirs by them.
-    return value ? [...value.split(/[\s,]+/), ...name === 'x-cache-tags' ? value.split(/\s+/) : []] : []
+    return [...value.split(/[\s,]+/), ...name === 'x-cache-tags' ? value.split(/\s+/) : []]
   })
 }
 
@@ -43,15 +45,26 @@ function parseJson(body: Buffer | undefined): unknown {
   }
 }
 
+/** The tags that a CMS's reading of a source gives the page, and whether that source is checked after each webhook. */
+function tagsOfReading([provider, reading]: Reading, source: SourceExchange, body?: Buffer): { tags: string[], isOpen: boolean } {
+  const named = reading.tags.length <= MOST_ENTRIES ? reading.tags : []
+  const isOpen = !reading.isClosed || named !== reading.tags
+  // A body that could not be seen never counts as unchanged.
+  const answer = JSON.stringify(reading.answer) ?? (body ? shortHash(body) : Math.random())
+  const request = reading.request ?? `${source.method} ${source.url.href} ${source.requestBody}`
+  const check = checkTag(guardFor(provider, isOpen ? 'open' : 'closed'), request, `${source.status} ${answer}`)
+  return { isOpen, tags: [check, ...named.filter(isUsable).map(isOpen ? listedTag : learnedTag)] }
+}
+
 /** Works out what a finished request means for the page that made it. */
 export class Finder {
-  private readonly hostsThatServed = new LRUCache<string, true>({ max: 1000 })
-  private readonly providersOfHost = new LRUCache<string, string[]>({ max: 1000 })
+  /** The hosts that have served a request, with the providers that last knew one of their answers. */
+  private readonly hosts = new LRUCache<string, { hasServed?: boolean, providers?: string[] }>({ max: 1000 })
 
   constructor(private readonly parts: FinderParts) {}
 
   examine(exchange: Exchange): Finding {
-    const { method, status = 0, headers = new Headers(), body, error } = exchange
+    const { method, status = 0, headers = new WireHeaders(), body, error } = exchange
     const url = new URL(exchange.url)
     const requestBody = exchange.requestBody?.toString() ?? ''
     const sent = requestBody && shortHash(requestBody)
@@ -59,41 +72,50 @@ export class Finder {
     if (error) return failed(`failed: ${error}`)
     if (isOutage(status)) return failed(`got status ${status}`)
     const json = this.parts.readers.size || body?.includes('"errors"') ? parseJson(body) : undefined
-    const isRefusal = status === 401 || status === 403
-    if (!isRefusal && isGraphqlFailure(url, requestBody, json)) return failed('got GraphQL errors and no data')
+    if (!isRefusal(status) && isGraphqlFailure(url, requestBody, json)) return failed('got GraphQL errors and no data')
 
-    const isRedirect = status >= 300 && status < 400
-    const readings = isRedirect ? [] : this.read({ method, url, requestBody, status, headers, json })
-    const wasRefused = isRefusal && !readings.some(([, reading]) => reading.isMissing)
-    if (status === 200) this.hostsThatServed.set(url.origin, true)
-    if (readings.length) this.providersOfHost.set(url.origin, readings.map(([provider]) => provider))
-    const isKnown = readings.length > 0 || this.hostsThatServed.has(url.origin)
-    const isSuspect = isKnown && !ABOUT_THE_VISITOR.test(url.pathname)
-    const refusal = wasRefused ? { error: `was refused with status ${status}`, isSuspect } : undefined
-
-    const source = nameSource(url)
-    const tags = [...sourceTags(source, wasRefused), ...splitHeaderList(headers.get(TAG_HEADER))]
-    let opened = 0
-    for (const [provider, reading] of readings.length || isRedirect || refusal ? readings : this.doubt(url, status, headers, json)) {
-      const named = reading.tags.length <= MOST_ENTRIES ? reading.tags : []
-      const isClosed = reading.isClosed && named === reading.tags
-      // A body that could not be seen never counts as unchanged.
-      const answer = JSON.stringify(reading.answer) ?? (body ? shortHash(body) : Math.random())
-      const request = reading.request ?? `${method} ${url.href} ${requestBody}`
-      tags.push(checkTag(guardFor(provider, isClosed ? 'closed' : 'open'), request, `${status} ${answer}`))
-      tags.push(...named.filter(isUsable).map(isClosed ? learnedTag : listedTag))
-      if (!isClosed) opened++
+    const source = {
+      method,
+      url,
+      requestBody,
+      status,
+      json,
+      get headers() {
+        return headers.toWeb()
+      },
     }
+    const isRedirect = status >= 300 && status < 400
+    const readings = isRedirect ? [] : this.read(source)
+    const refusal = this.findRefusal(source, readings)
+    const isUnread = !readings.length && !isRedirect && !refusal
+    const tags = this.tagsOf(source, isUnread ? this.doubt(source, headers) : readings, headers, body)
+    return { tags: [...sourceTags(nameSource(url), !!refusal), ...splitHeaderList(headers.get(TAG_HEADER)), ...tags], sent, refusal }
+  }
+
+  /** Notes what the source shows of its host, too. */
+  private findRefusal({ url, status }: SourceExchange, readings: Reading[]): SourceRefusal | undefined {
+    const host = this.hosts.get(url.origin) ?? {}
+    if (status === 200) host.hasServed = true
+    if (readings.length) host.providers = readings.map(([provider]) => provider)
+    this.hosts.set(url.origin, host)
+    if (!isRefusal(status) || readings.some(([, reading]) => reading.isMissing)) return
+    const isKnown = readings.length > 0 || !!host.hasServed
+    return { error: `was refused with status ${status}`, isSuspect: isKnown && !ABOUT_THE_VISITOR.test(url.pathname) }
+  }
+
+  private tagsOf(source: SourceExchange, readings: Reading[], headers: WireHeaders, body?: Buffer): string[] {
+    const learned = readings.map(reading => tagsOfReading(reading, source, body))
+    const opened = learned.filter(({ isOpen }) => isOpen).length
     // Any CMS's webhook may name a tag of the headers, and only one that checks this source can do without it.
     const asTag = opened && opened === this.parts.readers.size ? listedTag : learnedTag
     const inHeaders = this.parts.learnsTags ? tagsInHeaders(headers).filter(isUsable).map(asTag) : []
-    return { tags: [...tags, ...inHeaders, ...opened ? [checkedTag(source)] : []], sent, refusal }
+    return ([] as string[]).concat(...learned.map(({ tags }) => tags), inHeaders, opened ? checkedTag(nameSource(source.url)) : [])
   }
 
   /** An answer in no CMS's shape may be a proxy's, in its place. It is checked like a lookup that found nothing. */
-  private doubt(url: URL, status: number, headers: Headers, json: unknown): Reading[] {
+  private doubt({ url, status, json }: SourceExchange, headers: WireHeaders): Reading[] {
     if (status < 400 && !headers.get('content-type')?.startsWith('text/html')) return []
-    const providers = this.providersOfHost.get(url.origin) ?? (status >= 400 && json === undefined ? [...this.parts.readers.keys()] : [])
+    const providers = this.hosts.get(url.origin)?.providers ?? (status >= 400 && json === undefined ? [...this.parts.readers.keys()] : [])
     return providers.map(provider => [provider, { tags: [] }])
   }
 

@@ -2,7 +2,8 @@ import { subscribe } from 'node:diagnostics_channel'
 import { ClientRequest, type IncomingMessage } from 'node:http'
 import { before } from './before'
 import type { Observe, Observer } from './exchange'
-import { Recording, toHeaders, toUrl } from './recording'
+import { Recording, toUrl } from './recording'
+import { WireHeaders } from './wire-headers'
 
 type Request = ClientRequest & { _header?: string | null }
 type Response = IncomingMessage & { _dumped?: boolean }
@@ -39,17 +40,13 @@ function headerOf(request: Request, name: string): string | undefined {
   if (value !== undefined) return [value].flat().join(', ')
   // Headers given as an array are kept only as the text to send.
   if (!request._header || request.getHeaderNames().length) return undefined
-  const raw = request._header.split('\r\n').slice(1).flatMap(line => /^([^:]+):(.*)/.exec(line)?.slice(1) ?? [])
-  return toHeaders(raw).get(name) ?? undefined
+  return new WireHeaders(request._header.split('\r\n').slice(1).flatMap(line => /^([^:]+):\s*(.*)/.exec(line)?.slice(1) ?? [])).get(name)
 }
 
 /** Wraps methods, since a listener would swallow an error, make a stream flow, or keep an unwanted response from being dropped. */
 function record(request: Request, observer: Observer): Recording {
-  const recording = new Recording(observer, {
-    method: request.method,
-    url: toUrl(`${request.protocol}//${headerOf(request, 'host') ?? request.host}`, request.path),
-    requestHeader: name => headerOf(request, name),
-  })
+  const url = toUrl(`${request.protocol}//${headerOf(request, 'host') ?? request.host}`, request.path)
+  const recording = new Recording(observer, request.method, url)
   /** A `timeout` event only says that the socket is idle. It is a timeout if the app then gives up. */
   let isIdle = false
   let isAborted = false

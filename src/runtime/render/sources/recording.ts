@@ -1,26 +1,10 @@
 import { errorCode } from '../../core/errors'
 import { decodeBody } from './decode'
 import { type Exchange, MAX_SOURCE_BYTES, type Observer } from './exchange'
-
-/** Names and values in turn, as both transports keep them. */
-export type RawHeaders = readonly unknown[]
+import { type RawHeaders, WireHeaders } from './wire-headers'
 
 const TIMED_OUT = 'it timed out'
 const UNDECODABLE = 'its body does not decode'
-
-export function toHeaders(raw: RawHeaders): Headers {
-  const text = (part: unknown): string => Buffer.isBuffer(part) ? part.toString('latin1') : String(part)
-  const headers = new Headers()
-  for (let index = 0; index < raw.length; index += 2) {
-    try {
-      for (const value of [raw[index + 1]].flat()) headers.append(text(raw[index]), text(value))
-    }
-    catch {
-      // `Headers` refuses some that a client accepts, such as HTTP/2's `:status`.
-    }
-  }
-  return headers
-}
 
 /** A request to a proxy has the whole URL as its path. */
 export const toUrl = (origin: string, path: string): string => /^https?:\/\//i.test(path) ? path : origin + path
@@ -63,14 +47,14 @@ export class Recording {
   /** Part of a request's body would pass for another request. */
   isSent = false
   private status?: number
-  private headers?: Headers
+  private headers?: WireHeaders
   private resolve?: (exchange: Exchange) => void
 
-  constructor(observer: Observer, private request: Pick<Exchange, 'method' | 'url' | 'requestHeader'>) {
+  constructor(observer: Observer, private readonly method: string, private readonly url: string) {
     const done = new Promise<Exchange>((resolve) => {
       this.resolve = resolve
     })
-    observer({ method: request.method, url: request.url, done })
+    observer({ method, url, done })
   }
 
   get hasResponse(): boolean {
@@ -80,7 +64,7 @@ export class Recording {
   respond(status: number, raw: RawHeaders): void {
     if (!this.resolve) return
     this.status = status
-    this.headers = toHeaders(raw)
+    this.headers = new WireHeaders(raw)
     // It may never end.
     if (/^text\/event-stream/i.test(this.headers.get('content-type') ?? '')) this.settle({})
   }
@@ -119,11 +103,12 @@ export class Recording {
     }
   }
 
-  private settle(outcome: Pick<Exchange, 'body' | 'error'>): void {
+  private settle({ body, error }: Pick<Exchange, 'body' | 'error'>): void {
     const sent = this.sent.take()
     const requestBody = this.isSent && sent?.length ? sent : undefined
     this.received.take()
-    this.resolve?.({ ...this.request, requestBody, status: this.status, headers: this.headers, ...outcome })
+    const { method, url, status, headers } = this
+    this.resolve?.({ method, url, requestBody, status, headers, body, error })
     this.resolve = undefined
   }
 }

@@ -3,16 +3,14 @@ import { createRequire } from 'node:module'
 import { errorCode } from '../../core/errors'
 import { before } from './before'
 import type { Observe, Observer } from './exchange'
-import { type RawHeaders, Recording, toHeaders, toUrl } from './recording'
+import { Recording, toUrl } from './recording'
+import type { RawHeaders } from './wire-headers'
 
 interface Request {
   origin: string | URL
   path: string
   method: string
   upgrade?: string | null
-  host?: string | null
-  /** Text up to undici 5. */
-  headers: RawHeaders | string
   body?: unknown
   /** Up to undici 7. */
   onData?: unknown
@@ -62,11 +60,7 @@ export function watchUndici(observe: Observe): void {
 }
 
 function record(request: Request, observer: Observer): Recording {
-  const recording = new Recording(observer, {
-    method: request.method,
-    url: toUrl(String(request.origin).replace(/\/$/, ''), request.path),
-    requestHeader: name => headerOf(request, name),
-  })
+  const recording = new Recording(observer, request.method, toUrl(String(request.origin).replace(/\/$/, ''), request.path))
   // Known even if no connection comes about.
   if (Buffer.isBuffer(request.body)) {
     recording.sent.add(request.body)
@@ -78,12 +72,6 @@ function record(request: Request, observer: Observer): Recording {
     if (request.onBodySent && !recording.isSent) before(request, 'onBodySent', chunk => recording.sent.add(chunk))
   }
   return recording
-}
-
-function headerOf({ headers, host }: Request, name: string): string | undefined {
-  if (name.toLowerCase() === 'host') return host ?? undefined
-  const raw = typeof headers === 'string' ? headers.split('\r\n').flatMap(line => /^([^:]+):(.*)/.exec(line)?.slice(1) ?? []) : headers
-  return toHeaders(raw).get(name) ?? undefined
 }
 
 /** The app may abort with any reason, so it is the failures that are told by their looks. */

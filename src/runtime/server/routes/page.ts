@@ -1,6 +1,6 @@
 import { getQuery } from 'h3'
 import type { Page } from '../../core/page'
-import { sortTags } from '../../core/recorded-tags'
+import { sourcesIn } from '../../core/recorded-tags'
 import { nameCopy, pageOf, variantsPrefixOf } from '../../core/variants'
 import { parseCopies } from '../../jobs/origins'
 import type { PageDetails, PageInfo } from '../../observe/types'
@@ -29,7 +29,7 @@ export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
   const plain = await registry.page(route)
   const variants = await registry.list({ prefix: variantsPrefixOf(route), limit: options.maxVariants })
   const reasons = [plain, ...variants].flatMap(page => explainConditions(page?.copy?.conditions))
-  const { sources, checked } = sortTags(await registry.tagsOf(route))
+  const { sources, checked } = sourcesIn(await registry.tagsOf(route))
   const { cause, expiresAt } = plain?.copy ?? {}
   return {
     ...plain ? await describe(plain) : unstored(storage.whyUnstored(route) ?? UNASKED),

@@ -55,9 +55,8 @@ export class PageRows {
 
   // As JSON, because a binding may cut text short at a NUL character, which a tag may hold.
   tags(id: number): string[] {
-    return this.db
-      .all<{ tag: string }>('SELECT json_quote(tag) AS tag FROM page_tags WHERE page = ? ORDER BY position', id)
-      .map(row => JSON.parse(row.tag))
+    const sql = 'SELECT json_group_array(tag) AS tags FROM (SELECT tag FROM page_tags WHERE page = ? ORDER BY position)'
+    return JSON.parse(this.db.get<{ tags: string }>(sql, id)!.tags)
   }
 
   addTags(id: number, tags: string[]): void {
