@@ -7,6 +7,7 @@ import { Scheduler } from '../../src/runtime/jobs/scheduler'
 import { Hits } from '../../src/runtime/serve/hits'
 import { Matcher } from '../../src/runtime/serve/matcher'
 import { PageMemory } from '../../src/runtime/serve/memory'
+import { Refreshes } from '../../src/runtime/serve/refreshes'
 import { Visits } from '../../src/runtime/serve/visits'
 import { PageStore } from '../../src/runtime/store/page-store'
 import { openBackend } from '../support/backends'
@@ -37,8 +38,9 @@ export async function createWorld(read, redis) {
   const propagate = () => registry.awaitPeers()
   const runner = new JobRunner({ registry, queue, site, propagate, events: { emit() {} }, isStorable: () => true })
   const matcher = new Matcher(site, { watchReads: true })
-  const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, explain() {} })
-  const hits = new Hits({ site, matcher, registry, memory, store, isDraft: () => false, refresh: entry => visits.refresh(entry).catch(() => {}) })
+  const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, patienceMs: 60_000, overflow: {}, explain() {} })
+  const refreshes = new Refreshes({ registry, queue, concurrency: 2, onError() {} })
+  const hits = new Hits({ site, matcher, registry, memory, store, isDraft: () => false, refresh: entry => refreshes.add(entry) })
   queue.resume()
 
   return {

@@ -37,6 +37,11 @@ export function nameSource({ origin, pathname }: URL): string {
 export const servedTag = (source: string): string => SOURCE + source
 export const refusedTag = (source: string): string => REFUSED + source
 
+/** The origins of a page's sources. */
+export function hostsIn(tags: string[]): string[] {
+  return [...new Set(sourcesIn(tags).sources.map(source => source.split('/', 3).join('/')))]
+}
+
 /** With each folder above the source, for `/**`. */
 export function sourceTags(source: string, wasRefused: boolean): string[] {
   const tags = [wasRefused ? refusedTag(source) : servedTag(source)]

@@ -8,7 +8,7 @@ import type { PageReader } from '../store/registry/pages'
 import { concludeGenerated, type DiscoveryParts } from './generated-item'
 import { withSlowHeapGrowth } from './heap-growth'
 import { failureOf, type ItemReport, toReport } from './item-report'
-import type { Outcome, RenderQueue } from './queue'
+import type { JobQueue, Outcome } from './queue'
 import { SourceChecks } from './source-checks'
 
 type ItemListener = (report: ItemReport) => void
@@ -21,7 +21,7 @@ interface RunOptions {
 
 export interface JobRunnerParts extends DiscoveryParts {
   registry: PageReader & Jobs
-  queue: RenderQueue
+  queue: JobQueue
   events: Pick<Events, 'emit'>
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
   propagate: () => Promise<string | undefined>

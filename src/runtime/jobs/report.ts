@@ -3,11 +3,13 @@ import { quote } from '../core/errors'
 import type { Log } from '../core/log'
 import { pageOf } from '../core/variants'
 import type { Events } from '../observe/events'
+import { metrics } from '../observe/metrics'
 import { explainConditions } from '../render/reads/explain'
 import type { Outcome } from './queue'
 
 /** Failures differ by URL, so in an outage each page would have a line. */
 const FAILURE_PAUSE_MS = 10_000
+const RATE_LIMIT_PAUSE_MS = 600_000
 
 const byRoute = (): LRUCache<string, string> => new LRUCache({
   max: 1000,
@@ -33,6 +35,12 @@ export class Reporter {
     if (isInJob) return
     const isNews = outcome.kind === 'private' ? this.events.isNews(outcome.error, Infinity) : this.events.isNews('a failure', FAILURE_PAUSE_MS)
     if (isNews) this.log.warn(`${quote(pageOf(route))} was not stored. ${outcome.error}`)
+  }
+
+  noteRateLimit(host: string): void {
+    metrics.rateLimited++
+    if (!this.events.isNews(`429 ${host}`, RATE_LIMIT_PAUSE_MS)) return
+    this.log.warn(`${quote(host)} answered 429, so jobs slow down. To stay within its limit, set jitPrerender.maxRequestRate.`)
   }
 
   /** For what shows only with a visitor, and for pages that were stored before this process started. */

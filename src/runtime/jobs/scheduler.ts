@@ -1,59 +1,88 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import { describeError } from '../core/errors'
-import { refusedTag, servedTag } from '../core/recorded-tags'
 import type { Rendered } from '../render/rendered'
-import type { PageStore } from '../store/page-store'
 import type { Freshness } from '../store/registry/freshness'
-import type { Attempt, PageReader, PageWriter } from '../store/registry/pages'
-import { causeOf, type Completion, type Demand, isAnswered, type Outcome, type RenderQueue, toStored } from './queue'
+import type { Attempt } from '../store/registry/pages'
+import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
+import { type RecordParts, recordRender } from './record-render'
+import { type Lane, Slots } from './slots'
 
 interface Waiter extends Demand {
-  resolve: (completion: Completion) => void
+  resolve: (completion?: Completion) => void
 }
 
 /** A page whose tags are new at every render could otherwise be superseded for ever. */
 const MAX_SUPERSEDED = 10
 
-export interface SchedulerParts {
-  registry: Freshness & PageReader & PageWriter
-  store: PageStore
+export interface SchedulerParts extends RecordParts {
+  registry: RecordParts['registry'] & Freshness
   /** `jobClock` is the counter's value, for a render that is part of a job. */
   render: (route: string, jobClock?: number) => Promise<Rendered>
   report: (route: string, outcome: Outcome, isInJob: boolean) => void
   concurrency: number
-  /** Seconds. */
-  refreshUntagged?: number | false
+}
+
+const laneOf = ({ urgent }: Demand): Lane => urgent ? 'visits' : 'jobs'
+
+function some(waiters: Set<Waiter>, test: (waiter: Waiter) => boolean | undefined): boolean {
+  for (const waiter of waiters) if (test(waiter)) return true
+  return false
 }
 
 /** A continuous pool of renders: one at a time for a route, shared by all who wait for it. */
 export class Scheduler implements RenderQueue {
-  private readonly waiters = new Map<string, Waiter[]>()
-  private readonly urgent = new Set<string>()
-  private readonly queued = new Set<string>()
-  private readonly running = new Map<string, Promise<void>>()
+  private readonly waiters = new Map<string, Set<Waiter>>()
+  /** A route that both want waits in both. */
+  private readonly lanes: Record<Lane, Set<string>> = { visits: new Set(), jobs: new Set() }
+  private readonly running = new Map<string, { attempt: Attempt, done: Promise<void> }>()
   /** Superseded renders that wait for a slot again. */
   private readonly repeats: (() => void)[] = []
-  /** A page gives its slot up once it is rendered, so the next render does not wait for its files. */
-  private slotsTaken = 0
   private paused = true
+  /** A page gives its slot up once it is rendered, so the next render does not wait for its files. */
+  readonly slots: Slots
+  onHang?: () => void
 
-  constructor(private readonly parts: SchedulerParts) {}
+  constructor(private readonly parts: SchedulerParts) {
+    this.slots = new Slots(parts.concurrency, () => {
+      this.pump()
+      this.onHang?.()
+    })
+  }
 
   /** A round that is being rendered, and one that is being stored. */
   get width(): number {
-    return this.parts.concurrency * 2
+    return this.parts.concurrency * 2 + this.slots.hanging
   }
 
   async render(route: string, demand: Demand): Promise<Outcome> {
-    return (await this.complete(route, demand)).outcome
+    return outcomeFor(demand, (await this.complete(route, demand))!)
   }
 
-  complete(route: string, demand: Demand): Promise<Completion> {
+  async renderUnless(signal: AbortSignal, route: string, demand: Demand): Promise<Outcome | undefined> {
+    const completion = signal.aborted ? undefined : await this.complete(route, demand, signal)
+    return completion && outcomeFor(demand, completion)
+  }
+
+  complete(route: string, demand: Demand, signal?: AbortSignal): Promise<Completion | undefined> {
     return new Promise((resolve) => {
-      const waiters = this.waiters.get(route) ?? []
-      this.waiters.set(route, waiters)
-      waiters.push({ ...demand, resolve })
-      this.enqueue(route, !!demand.urgent)
+      const waiter = { ...demand, resolve }
+      this.waiters.set(route, (this.waiters.get(route) ?? new Set()).add(waiter))
+      signal?.addEventListener('abort', () => this.drop(route, waiter), { once: true })
+      if (!this.running.has(route)) this.lanes[laneOf(demand)].add(route)
+      this.pump()
     })
+  }
+
+  private drop(route: string, waiter: Waiter): void {
+    const waiters = this.waiters.get(route)
+    const attempt = this.running.get(route)?.attempt
+    if ((attempt && waiter.since <= attempt.startedAt) || !waiters?.delete(waiter)) return
+    waiter.resolve()
+    if (attempt) return
+    if (!waiters.size) this.waiters.delete(route)
+    for (const [lane, routes] of Object.entries(this.lanes)) {
+      if (!some(waiters, other => laneOf(other) === lane)) routes.delete(route)
+    }
   }
 
   has(route: string): boolean {
@@ -61,7 +90,7 @@ export class Scheduler implements RenderQueue {
   }
 
   promote(route: string): void {
-    if (this.queued.delete(route)) this.urgent.add(route)
+    if (this.lanes.jobs.has(route)) this.lanes.visits.add(route)
   }
 
   resume(): void {
@@ -71,118 +100,81 @@ export class Scheduler implements RenderQueue {
 
   async drain(): Promise<void> {
     this.paused = true
-    await Promise.all(this.running.values())
-  }
-
-  private enqueue(route: string, urgent: boolean): void {
-    if (!this.running.has(route) && !this.urgent.has(route)) this.queued.add(route)
-    if (urgent) this.promote(route)
-    this.pump()
+    await Promise.all(Array.from(this.running.values(), ({ done }) => done))
   }
 
   private pump(): void {
-    while (this.slotsTaken < this.parts.concurrency) {
-      const start = this.repeats.shift() ?? this.takeNext()
-      if (!start) return
-      this.slotsTaken++
-      start()
+    const { slots, repeats, lanes: { visits, jobs } } = this
+    while (slots.hasRoom && repeats.length) repeats.shift()!()
+    while (slots.hasRoom && !this.paused && this.running.size < this.width && visits.size + jobs.size) {
+      const lane = visits.size && jobs.size ? slots.nextLane : visits.size ? 'visits' : 'jobs'
+      const route = this.lanes[lane].values().next().value!
+      visits.delete(route)
+      jobs.delete(route)
+      // Until the counter is read, a failure answers every waiter.
+      const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
+      this.running.set(route, { attempt, done: this.run(attempt, lane) })
     }
   }
 
-  private takeNext(): (() => void) | undefined {
-    const queue = this.urgent.size ? this.urgent : this.queued
-    const [route] = queue
-    if (route === undefined || this.paused || this.running.size >= this.width) return
-    queue.delete(route)
-    return () => this.running.set(route, this.run(route))
-  }
-
-  private regainSlot(): Promise<void> {
+  private regainSlot(lane: Lane): Promise<() => void> {
     return new Promise((resolve) => {
-      this.repeats.push(resolve)
+      this.repeats.push(() => resolve(this.slots.take(lane)))
       this.pump()
     })
   }
 
-  private async run(route: string): Promise<void> {
-    const completion = await this.attempt(route)
+  private async run(attempt: Attempt, lane: Lane): Promise<void> {
+    const { route } = attempt
     const waiters = this.waiters.get(route)!
-    const remaining = waiters.filter(waiter => !isAnswered(waiter, completion))
-    for (const waiter of waiters) {
-      if (isAnswered(waiter, completion)) waiter.resolve(completion)
-    }
+    const completion = { attempt, outcome: await this.renderAndRecord(attempt, lane, waiters) }
     this.running.delete(route)
-    this.parts.report(route, completion.outcome, waiters.some(waiter => waiter.inJob))
-    if (remaining.length) {
-      this.waiters.set(route, remaining)
-      this.enqueue(route, remaining.some(waiter => waiter.urgent))
+    this.parts.report(route, completion.outcome, some(waiters, waiter => waiter.inJob))
+    for (const waiter of waiters) {
+      if (!isAnswered(waiter, completion)) this.lanes[laneOf(waiter)].add(route)
+      else if (waiters.delete(waiter)) waiter.resolve(completion)
     }
-    else {
-      this.waiters.delete(route)
-      this.pump()
-    }
+    if (!waiters.size) this.waiters.delete(route)
+    this.pump()
   }
 
-  private async attempt(route: string): Promise<Completion> {
-    const { registry } = this.parts
-    // Until the counter is read, a failure answers every waiter.
-    const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
+  private async renderAndRecord(attempt: Attempt, lane: Lane, waiters: Set<Waiter>): Promise<Outcome> {
     let outcome: Outcome | undefined
     try {
       for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
-        if (tries) await this.regainSlot()
-        outcome = await this.record(attempt, await this.renderInSlot(attempt))
+        const rendered = await this.renderInSlot(attempt, waiters, tries ? await this.regainSlot(lane) : this.slots.take(lane))
+        outcome = await recordRender(attempt, rendered, causeOf([...waiters]), this.parts)
       }
       outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
     }
     catch (error) {
       outcome = { kind: 'failed', tags: [], error: `It could not be stored: ${describeError(error)}` }
     }
+    const isRepeated = isRateLimited(outcome) && some(waiters, waiter => waiter.isRepeatable)
     // If even this cannot be written, the page stays outdated in the registry and the caller is told.
-    if (outcome.kind === 'failed') await registry.fail(attempt, outcome.error).catch(() => {})
-    return { outcome, attempt }
+    if (outcome.kind === 'failed' && !isRepeated) await this.parts.registry.fail(attempt, outcome.error).catch(() => {})
+    return outcome
   }
 
-  private async renderInSlot(attempt: Attempt): Promise<Rendered> {
+  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: () => void): Promise<Rendered> {
     const { registry, render } = this.parts
+    const release = (): void => {
+      giveBack()
+      this.pump()
+    }
+    let rendered: Rendered | undefined
     try {
       attempt.startedAt = await registry.clock()
-      const waiters = this.waiters.get(attempt.route)!
       for (const waiter of waiters) {
         attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
         attempt.pinned ||= !!waiter.pinned
       }
-      return await render(attempt.route, waiters.some(waiter => waiter.inJob) ? attempt.startedAt : undefined)
+      return rendered = await render(attempt.route, some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined)
     }
     finally {
-      this.slotsTaken--
-      this.pump()
+      // After a 429 the job first takes back the renders that it has queued.
+      if (rendered && isRateLimited(rendered)) nextTurn().then(release)
+      else release()
     }
-  }
-
-  /** A source that refuses this page and did not before, as when its token has expired. */
-  private async findNewRefusal(route: string, { refusals = [] }: Rendered): Promise<string | undefined> {
-    const known = refusals.length ? await this.parts.registry.tagsOf(route) : []
-    const outage = refusals.find(([source, { isSuspect }]) => !known.includes(refusedTag(source))
-      && (isSuspect || known.includes(servedTag(source))))
-    return outage?.[1].error
-  }
-
-  /** Nothing if the render was superseded. */
-  private async record(attempt: Attempt, rendered: Rendered): Promise<Outcome | undefined> {
-    const { registry, store, refreshUntagged } = this.parts
-    const { tags } = rendered
-    if (rendered.kind === 'failed') return rendered as Outcome
-    const outage = await this.findNewRefusal(attempt.route, rendered)
-    if (outage) return { kind: 'failed', tags, error: outage }
-    if (rendered.kind !== 'content') return { ...rendered, removed: await registry.withdraw(attempt, tags, rendered.error) }
-    if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
-      return { kind: 'private', tags, error: 'It is not a page, so a visit does not store it. Use generate.' }
-    }
-    const isRefreshed = refreshUntagged && rendered.isUntagged && !attempt.pinned && !await registry.isPinned(attempt.route)
-    const content = { ...rendered.content, cause: causeOf(this.waiters.get(attempt.route)!), ...isRefreshed && { maxAge: refreshUntagged } }
-    const verdict = await store.commit(attempt, content, tags)
-    if (verdict === 'stored') return { ...toStored(rendered), ...isRefreshed && { refreshedAfter: refreshUntagged } }
-    if (verdict === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }
   }
 }

@@ -10,12 +10,12 @@ import type { PageWriter } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'
 import type { JobRunner } from './job-runner'
 import type { Operations } from './operations'
-import type { RenderQueue } from './queue'
+import type { JobQueue } from './queue'
 
 export interface UpkeepParts {
   registry: Freshness & PageWriter & Jobs & Outbox & Peers
   store: PageStore
-  queue: RenderQueue
+  queue: JobQueue
   runner: JobRunner
   operations: Operations
   purger?: Purger

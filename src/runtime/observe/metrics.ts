@@ -8,6 +8,10 @@ export const RENDER_BUCKETS_MS: number[] = [10, 25, 50, 100, 250, 500, 1000, 250
 export const metrics = {
   responses: { HIT: 0, STALE: 0, MISS: 0, BYPASS: 0 },
   renders: { content: 0, gone: 0, private: 0, failed: 0 },
+  /** What became of the visits that the queue had no room for. */
+  overload: { stale: 0, live: 0, refused: 0, dropped: 0 },
+  waitingVisits: 0,
+  rateLimited: 0,
   renderMs: 0,
   /** Renders by the first bucket that holds them. The last is for slower ones. */
   renderBuckets: [...RENDER_BUCKETS_MS, Infinity].map(() => 0),

@@ -26,18 +26,21 @@ function renderTimes(): Series {
 
 /** `census` is absent while the registry cannot be reached. */
 export function toPrometheus(census: Census | undefined, memoryBytes: number): string {
-  const { responses, renders: { content, ...refused }, purges, sessions } = metrics
+  const { responses, renders: { content, ...refused }, purges, sessions, overload, waitingVisits, rateLimited } = metrics
   return [
     family('responses_total', 'counter', 'Page responses by cache status.', labelled('cache', responses)),
     family('renders_total', 'counter', 'Renders for the store by result.', labelled('result', { ok: content, ...refused })),
     family('render_seconds', 'histogram', 'Time of those renders.', renderTimes()),
+    family('overload_total', 'counter', 'Visits that the render queue had no room for, by result.', labelled('result', overload)),
+    family('visits_waiting', 'gauge', 'Visitors who wait for a render.', waitingVisits),
+    family('rate_limited_total', 'counter', 'Background renders that a source answered with 429.', rateLimited),
     family('purge_calls_total', 'counter', 'Calls to the CDN by result.', labelled('result', purges)),
     family('session_operations_total', 'counter', 'Session reads, writes and driver failures.', labelled('result', sessions)),
     family('memory_bytes', 'gauge', 'Pages held in memory.', memoryBytes),
     family('registry_up', 'gauge', 'Whether the registry can be reached.', Number(!!census)),
     family('pages', 'gauge', 'Known pages of the site.', census?.pages),
     family('jobs', 'gauge', 'Unfinished jobs of the site.', census?.jobs),
-    family('queue_depth', 'gauge', 'Routes that those jobs have yet to render.', census?.queued),
+    family('queue_depth', 'gauge', 'Routes that those jobs have yet to render, and waiting visitors.', census && census.queued + waitingVisits),
     family('purges_pending', 'gauge', 'Purges that the CDN has yet to take.', census?.purges),
   ].flat().join('\n') + '\n'
 }

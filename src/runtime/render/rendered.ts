@@ -1,6 +1,27 @@
 import type { Conditions } from '../core/conditions'
 import type { Content } from '../core/page'
 import type { SourceRefusal } from './sources/source'
+import type { Traffic } from './sources/traffic'
+
+/** A 404, a redirect or an error, for the visitors who waited for the render. It is never stored. */
+export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
+  url: string
+  status: number
+  statusText?: string
+  body: Uint8Array
+  conditions: Conditions
+  /** Nuxt's error page, in whose place some clients get JSON. */
+  isErrorPage: boolean
+}
+
+/** A render that gave nothing to store. */
+export interface Refused {
+  error: string
+  conditions?: Conditions
+  /** Of a redirect. */
+  location?: string
+  answer?: UnstoredAnswer
+}
 
 /** What a render made of a route. */
 export type Rendered = {
@@ -8,13 +29,15 @@ export type Rendered = {
   tags: string[]
   /** As in `RenderScope`. */
   refusals?: [source: string, refusal: SourceRefusal][]
+  traffic?: Traffic
 } & (
   | { kind: 'content', content: Content, discovered: string[], isPage: boolean, isUntagged?: boolean }
-  | { kind: 'gone' | 'private' | 'failed', error: string, conditions?: Conditions, location?: string }
+  | { kind: 'gone' | 'private' | 'failed' } & Refused
 )
 
 export interface AppAnswer {
   status: number
+  statusText?: string
   headers: Headers
   body: Buffer
 }

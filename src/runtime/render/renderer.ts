@@ -95,7 +95,8 @@ export class Renderer {
     const payload = hasPayload ? await this.payload(address, scope) : undefined
     await readRequests(scope)
     scope.reads?.finish()
-    return judge({ address, answer, payload, scope, spelling: { ...slash && { slash }, ...onlySpelling && { onlySpelling } } }, this.parts)
+    const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
+    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic: scope.traffic }
   }
 
   private redirectsTo({ status, headers }: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {

@@ -5,6 +5,7 @@ import { parseTags } from '../core/tags'
 import type { Reads } from './reads/reads'
 import type { FetchShare } from './sources/fetch-share'
 import type { Source, SourceRefusal } from './sources/source'
+import type { Traffic } from './sources/traffic'
 
 const LAST_DATE = 8.64e15
 /** Over 30 years of seconds are a timestamp, given by mistake. */
@@ -20,6 +21,8 @@ export class RenderScope {
   readonly sources = new Set<Source>()
   /** The sources that answered 401 or 403, by name. */
   readonly refusals = new Map<string, SourceRefusal>()
+  /** A scope within a render has the render's. */
+  traffic: Traffic = { requests: 0, hosts: [] }
   readonly startedAt = Date.now()
   expiresAt?: number
   isReleased = false

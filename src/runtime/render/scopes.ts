@@ -5,6 +5,7 @@ import { splitQuery } from '../core/route'
 import { splitHeaderList, TAG_HEADER } from '../core/tags'
 import { declareTags, type RenderScope, SCOPE_KEY, scopeHolder } from './scope'
 import { type Finding, isOutage, untilEnded } from './sources/source'
+import { countSource } from './sources/traffic'
 
 export const scopes: AsyncLocalStorage<RenderScope> = scopeHolder[SCOPE_KEY] ??= new AsyncLocalStorage()
 
@@ -29,6 +30,7 @@ function readEvents(scope: RenderScope, own: number): void {
 }
 
 function readSources(scope: RenderScope): void {
+  for (const source of scope.sources) countSource(scope.traffic, source)
   const ended = [...scope.sources].filter(source => source.finding).sort((a, b) => a.turn! - b.turn!)
   for (const [index, { method, url, finding }] of ended.entries()) {
     const { tags, failure, refusal, sent } = finding!

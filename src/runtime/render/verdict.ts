@@ -13,6 +13,7 @@ import type { RendererParts } from './renderer'
 import { maxAgeOf, whyRulesKeepLive } from './route-rules'
 import { declareExpiry, type RenderScope } from './scope'
 import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
+import { toUnstoredAnswer } from './unstored-answer'
 
 interface FinishedRender {
   address: CopyAddress
@@ -59,7 +60,11 @@ export function judge(render: FinishedRender, parts: RendererParts): Rendered {
   const refuse = (...[kind, error]: Refusal): Rendered =>
     ({ kind, tags, refusals, error, ...exists && kind !== 'failed' && { conditions } })
   const refusal = refusalByOutcome(render.answer, scope)
-  if (refusal) return { ...refuse(...refusal), ...refusal[0] === 'gone' && exists && { location: headers.get('location') ?? undefined } }
+  if (refusal) {
+    const location = (refusal[0] === 'gone' && exists && headers.get('location')) || undefined
+    const answer = refusal[0] === 'private' ? undefined : toUnstoredAnswer(render.answer, scope, address.variant, policy)
+    return { ...refuse(...refusal), ...location && { location }, ...answer && { answer } }
+  }
   const excess = whyTooLarge(body, payload, parts.maxPageSize)
   if (excess) return refuse('private', excess)
   const expires = new Date(headers.get('expires') ?? '')

@@ -6,7 +6,9 @@ import { contextValue, hashValue } from '../render/reads/context'
 import { deviceOf } from '../render/reads/devices'
 import { isUsualHeader } from '../render/reads/headers'
 import type { VisitorPolicy } from '../render/reads/options'
+import type { UnstoredAnswer } from '../render/rendered'
 import { firstLanguage, memoize, parseCookies, prefersHtml } from './negotiation'
+import { getsErrorsAsJson } from './unstored'
 
 /** What decides which copy a request gets. */
 export interface Visitor {
@@ -94,6 +96,15 @@ export class Matcher {
       if (varyHeaders?.includes(name) || (anyHeader && isVaryHeader(name))) values[`header.${name}`] = String(headers[name])
       else if (liveHeaders?.includes(name) || isUnusual) values[`header.${name}`] = null
     }
+  }
+
+  /** Whether the visitor's own render would have given this answer, if their URL is the same. `context` is what the middleware left. */
+  isSameAnswer(address: CopyAddress, answer: UnstoredAnswer, visitor: Visitor, context: object): boolean {
+    const { conditions: { host, ...conditions }, isErrorPage } = answer
+    const { headers } = visitor
+    if ((host && this.differs('host', address, headers)) || (isErrorPage && getsErrorsAsJson(headers))) return false
+    const withoutSlash = { ...visitor, target: { ...visitor.target, slash: undefined } }
+    return this.refine(address, conditions, withoutSlash) === address && !this.findChangedKey(address, conditions, visitor, context)
   }
 
   needsMiddleware(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {

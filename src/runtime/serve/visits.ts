@@ -1,14 +1,18 @@
+import type { ServerResponse } from 'node:http'
 import { LRUCache } from 'lru-cache'
 import type { Conditions } from '../core/conditions'
 import { type Copy, type Encoding, hasEnded, type Part } from '../core/page'
 import { type CopyAddress, joinRoute } from '../core/variants'
-import type { Outcome, RenderQueue } from '../jobs/queue'
+import type { Demand, Outcome, RenderQueue } from '../jobs/queue'
+import { metrics } from '../observe/metrics'
 import { explainConditions, explainContext, explainLimit } from '../render/reads/explain'
+import type { UnstoredAnswer } from '../render/rendered'
 import type { Freshness } from '../store/registry/freshness'
 import type { LocalPages, PageReader } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'
 import type { Matcher, Visitor } from './matcher'
-import type { Entry, PageMemory } from './memory'
+import type { PageMemory } from './memory'
+import type { Overflow } from './overflow'
 import type { Reply } from './replies'
 import type { CacheStatus } from './send'
 import { VariantLimit } from './variant-limit'
@@ -20,6 +24,9 @@ export interface VisitParts {
   queue: RenderQueue
   maxPages: number
   maxVariants: number
+  /** How long a visitor waits for their render to begin. */
+  patienceMs: number
+  overflow: Pick<Overflow, 'isFull'>
   /** Told why a visitor of a page got no copy. */
   explain: (route: string, reasons: string[]) => void
 }
@@ -30,6 +37,10 @@ export interface Visit extends Visitor {
   passMiddleware: (conditions: Conditions) => Promise<object | undefined>
   /** Told the conditions of a copy that this visitor does not meet. */
   onUnfit?: (conditions: Conditions) => void
+  /** Told of a render that was not stored, and that their own would repeat if its URL is theirs. */
+  onAnswer?: (answer: UnstoredAnswer) => void
+  /** Closes when the client leaves. */
+  res?: ServerResponse
 }
 
 export interface Stored {
@@ -40,8 +51,11 @@ export interface Stored {
   wasChecked?: boolean
 }
 
-/** `personal`: the page depends on the visitor, and this one needs a live render. `unstored`: nobody has a copy now. */
-export type Resolution = Stored | 'personal' | 'unstored'
+/**
+ * `personal`: the page depends on the visitor, and this one needs a live render. `unstored`: nobody has a copy now.
+ * `busy`: the queue had no room in time, or the client left first.
+ */
+export type Resolution = Stored | 'personal' | 'unstored' | 'busy'
 
 /** What came of asking for one copy. A render that was not stored may still have conditions. */
 interface Lookup {
@@ -50,8 +64,9 @@ interface Lookup {
 }
 
 const UNSTORED: Lookup = { resolution: 'unstored' }
+const SHORT_PATIENCE_MS = 100
 
-/** What visitors' requests set in motion: first renders, and refreshes of old copies. */
+/** The way to a copy for a visitor who has to wait for it. */
 export class Visits {
   /** Spares a page that is not stored the anonymous render before each live one. */
   private readonly recentlyRefused = new LRUCache<string, Lookup>({ max: 1000, ttl: 60_000 })
@@ -103,8 +118,9 @@ export class Visits {
     return { resolution: 'personal' }
   }
 
-  private async obtain(address: CopyAddress, route: string, { target: { part }, encoding }: Visit): Promise<Lookup> {
-    const { registry, queue, maxPages, explain } = this.parts
+  private async obtain(address: CopyAddress, route: string, visit: Visit): Promise<Lookup> {
+    const { registry, maxPages, explain } = this.parts
+    const { target: { part }, encoding } = visit
     const read = (status: CacheStatus): Lookup => this.read(route, part, encoding, status)
     // The request came while the server was still trying to reach its registry.
     if (registry.trouble) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
@@ -124,12 +140,20 @@ export class Visits {
     if (ready.resolution !== 'unstored' || (current && !current[part])) return ready
 
     const demand = { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
-    const render = (): Promise<Outcome> => queue.render(route, demand)
+    const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, demand, visit.res)
     const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
     if (!outcome) {
       explain(address.page, [explainLimit(this.limit.max)])
       return { resolution: 'personal' }
     }
+    if (outcome === 'busy') {
+      // An expired copy is not for visitors, but beats a 503.
+      const old = this.parts.overflow.isFull && page?.copy ? read('STALE') : UNSTORED
+      if (old.resolution === 'unstored') return { resolution: 'busy' }
+      metrics.overload.stale++
+      return old
+    }
+    if (outcome.kind !== 'stored' && outcome.answer) await this.offerAnswer(address, outcome.answer, visit)
     if (outcome.kind === 'private' || outcome.kind === 'gone') {
       const isPersonal = outcome.kind === 'private' || isVariant
       const lookup: Lookup = { resolution: isPersonal ? 'personal' : 'unstored', conditions: outcome.conditions }
@@ -140,20 +164,35 @@ export class Visits {
     return outcome.kind !== 'deleted' && await registry.catchUp() ? read(outcome.kind === 'stored' ? 'MISS' : 'STALE') : UNSTORED
   }
 
+  private async waitFor(route: string, demand: Demand, res?: ServerResponse): Promise<Outcome | 'busy'> {
+    const { queue, overflow, patienceMs } = this.parts
+    if (res?.closed) return 'busy'
+    const waiting = new AbortController()
+    const giveUp = (): void => waiting.abort()
+    // Where a 503 is what follows, it should come soon.
+    const timer = setTimeout(giveUp, overflow.isFull ? Math.min(patienceMs, SHORT_PATIENCE_MS) : patienceMs)
+    res?.once('close', giveUp)
+    metrics.waitingVisits++
+    try {
+      return await queue.renderUnless(waiting.signal, route, demand) ?? 'busy'
+    }
+    finally {
+      metrics.waitingVisits--
+      clearTimeout(timer)
+      res?.off('close', giveUp)
+    }
+  }
+
+  private async offerAnswer(address: CopyAddress, answer: UnstoredAnswer, visit: Visit): Promise<void> {
+    const context = visit.onAnswer && await visit.passMiddleware(answer.conditions)
+    if (context && this.parts.matcher.isSameAnswer(address, answer, visit, context)) visit.onAnswer!(answer)
+  }
+
   private read(route: string, part: Part, encoding: Encoding, status: CacheStatus): Lookup {
     const { memory } = this.parts
     const entry = memory.load(route)
     if (!entry || hasEnded(entry.copy)) return UNSTORED
     const reply = memory.reply(entry, part, encoding)
     return { conditions: entry.copy.conditions ?? {}, resolution: reply ? { reply, copy: entry.copy, status } : 'unstored' }
-  }
-
-  /** Puts a stale page at the front of the queue. A failing one keeps to its back-off. */
-  async refresh({ page: { route, dirtyClock, failures }, copy }: Entry): Promise<void> {
-    const { registry, queue } = this.parts
-    if (queue.has(route)) return queue.promote(route)
-    if (failures || registry.trouble) return
-    const askedAt = await registry.clock()
-    await queue.render(route, { since: dirtyClock, askedAt, urgent: true, seenRenderAt: copy.renderedAt, cause: 'a visit to an old copy' })
   }
 }

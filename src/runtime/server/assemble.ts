@@ -8,6 +8,7 @@ import { switchToBuild } from '../jobs/deploy'
 import { JobRunner, type JobRunnerParts } from '../jobs/job-runner'
 import { importLegacyManifest } from '../jobs/legacy-manifest'
 import { createOperations, type Operations } from '../jobs/operations'
+import { PacedQueue } from '../jobs/paced-queue'
 import { Reporter } from '../jobs/report'
 import { Scheduler } from '../jobs/scheduler'
 import { startUpkeep } from '../jobs/upkeep'
@@ -18,7 +19,9 @@ import { ThreadPool } from '../render/threads/pool'
 import { joinServingThread } from '../render/threads/render-thread'
 import { Hits } from '../serve/hits'
 import { Matcher } from '../serve/matcher'
-import { type Entry, PageMemory } from '../serve/memory'
+import { PageMemory } from '../serve/memory'
+import { Overflow } from '../serve/overflow'
+import { Refreshes } from '../serve/refreshes'
 import { Visits } from '../serve/visits'
 import type { Registry } from '../store/backend'
 import type { Assets } from '../store/build-assets'
@@ -43,6 +46,7 @@ export interface Storage {
   memory: PageMemory
   hits: Hits
   visits: Visits
+  overflow: Overflow
   propagate: JobRunnerParts['propagate']
   whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
@@ -95,9 +99,10 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   }))
   const purger = cdn && new Purger(cdn, registry, log)
   const propagate = (): Promise<string | undefined> => registry.awaitPeers().then(() => purger?.flush())
+  const paced = new PacedQueue({ queue, registry, maxRequestRate: options.maxRequestRate, onLimit: host => reporter.noteRateLimit(host) })
   const runner = new JobRunner({
     registry,
-    queue,
+    queue: paced,
     site,
     events,
     propagate,
@@ -116,8 +121,20 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const threads = workers ? new ThreadPool({ entry: folders.entry, size: workers, renderTimeout, servingSide, log }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
   const matcher = new Matcher(site, policy)
-  const visits = new Visits({ registry, memory, matcher, queue, maxPages, maxVariants, explain: reporter.explain.bind(reporter) })
-  const refresh = (entry: Entry): Promise<void> => visits.refresh(entry).catch(error => log.error(describeError(error)))
+  const overflow = new Overflow(options.maxLiveRenders, renderTimeout * 1000)
+  const visits = new Visits({
+    registry,
+    memory,
+    matcher,
+    queue,
+    overflow,
+    maxPages,
+    maxVariants,
+    patienceMs: options.queueTimeout * 1000,
+    explain: reporter.explain.bind(reporter),
+  })
+  const refreshes = new Refreshes({ registry, queue, concurrency, onError: error => log.error(describeError(error)) })
+  const refresh = refreshes.add.bind(refreshes)
 
   await backend.start(async (dropOtherBuild) => {
     await switchToBuild(build, {
@@ -138,6 +155,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     registry,
     memory,
     visits,
+    overflow,
     operations,
     propagate,
     whyUnstored: route => renderer.whyLive(pageOf(route), true) ?? reporter.reasonFor(route),
@@ -146,7 +164,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     async startRendering() {
       await threads?.start()
       queue.resume()
-      stopUpkeep = startUpkeep({ registry, store, queue, runner, operations, purger, log, concurrency })
+      stopUpkeep = startUpkeep({ registry, store, queue: paced, runner, operations, purger, log, concurrency })
     },
     async close() {
       stopUpkeep()

@@ -1,6 +1,7 @@
 import type { CdnOptions } from '../cdn/types'
 import type { WebhookConfig } from '../cms/types'
 import { applyRules, type Environment, flag, names, nested, type OptionRules, origin, text } from '../core/options'
+import { QUEUE_OPTIONS, type QueueOptions } from '../jobs/options'
 import { LOG_OPTIONS, type LogOptions } from '../observe/options'
 import { RENDER_OPTIONS, type RenderOptions } from '../render/options'
 import { resolveVary, VISITOR_OPTIONS, type VisitorOptions } from '../render/reads/options'
@@ -39,7 +40,7 @@ interface ServerOptions {
   cdn: Partial<CdnOptions>
 }
 
-export interface JitOptions extends ServerOptions, RenderOptions, VisitorOptions, StoreOptions, LogOptions {}
+export interface JitOptions extends ServerOptions, RenderOptions, QueueOptions, VisitorOptions, StoreOptions, LogOptions {}
 
 const SERVER_OPTIONS: OptionRules<ServerOptions> = {
   token: { ...text('', 'printable ASCII text without spaces', /^[\x21-\x7E]+$/), secret: true },
@@ -61,7 +62,14 @@ const SERVER_OPTIONS: OptionRules<ServerOptions> = {
   cdn: nested,
 }
 
-const RULES: OptionRules<JitOptions> = { ...SERVER_OPTIONS, ...RENDER_OPTIONS, ...VISITOR_OPTIONS, ...STORE_OPTIONS, ...LOG_OPTIONS }
+const RULES: OptionRules<JitOptions> = {
+  ...SERVER_OPTIONS,
+  ...RENDER_OPTIONS,
+  ...QUEUE_OPTIONS,
+  ...VISITOR_OPTIONS,
+  ...STORE_OPTIONS,
+  ...LOG_OPTIONS,
+}
 
 export function resolveOptions(configured: Partial<JitOptions>, env: Environment = {}): JitOptions {
   const options = applyRules(RULES, configured, env)

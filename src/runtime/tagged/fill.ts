@@ -33,6 +33,7 @@ const stampsOfErrors = new WeakMap<object, Stamp>()
  */
 export async function fill<T>(clock: number, tags: string[], compute: () => T, share?: FetchShare): Promise<Filled<Awaited<T>>> {
   const scope = new RenderScope(share)
+  scope.traffic = currentScope()?.traffic ?? scope.traffic
   const carriesLogin = ({ node: { req } }: H3Event): boolean => unobserved(() => !!(req.headers.cookie || req.headers.authorization))
   async function seal(): Promise<Stamp> {
     await readRequests(scope, 0)

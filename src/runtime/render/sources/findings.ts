@@ -6,6 +6,7 @@ import type { Exchange } from './exchange'
 import { isGraphqlFailure } from './graphql'
 import { WireHeaders } from './wire-headers'
 import { type Finding, isOutage, type SourceRefusal } from './source'
+import { parseRetryAfter } from './traffic'
 import type { SourceExchange, SourceReader, SourceReading } from './types'
 
 export interface FinderParts {
@@ -70,6 +71,7 @@ export class Finder {
     const sent = requestBody && shortHash(requestBody)
     const failed = (failure: string): Finding => ({ tags: [], sent, failure })
     if (error) return failed(`failed: ${error}`)
+    if (status === 429) return { ...failed('got status 429'), retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
     const json = this.parts.readers.size || body?.includes('"errors"') ? parseJson(body) : undefined
     if (!isRefusal(status) && isGraphqlFailure(url, requestBody, json)) return failed('got GraphQL errors and no data')

@@ -1,6 +1,6 @@
 import { subscribe } from 'node:diagnostics_channel'
 import { ClientRequest, type IncomingMessage } from 'node:http'
-import { before } from './before'
+import { before } from '../../core/before'
 import type { Observe, Observer } from './exchange'
 import { Recording, toUrl } from './recording'
 import { WireHeaders } from './wire-headers'

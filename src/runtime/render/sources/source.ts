@@ -16,6 +16,8 @@ export interface Finding {
   refusal?: SourceRefusal
   /** A hash of its body, by which a retry is known. */
   sent?: string
+  /** It answered 429: the milliseconds that it asked for, or 0. */
+  retryAfter?: number
 }
 
 /** An outside request of a render. */
@@ -26,6 +28,7 @@ export interface Source {
   finding?: Finding
   /** Counts up as sources end. */
   turn?: number
+  isCounted?: boolean
 }
 
 let turns = 0

@@ -1,7 +1,7 @@
 import { subscribe } from 'node:diagnostics_channel'
 import { createRequire } from 'node:module'
 import { errorCode } from '../../core/errors'
-import { before } from './before'
+import { before } from '../../core/before'
 import type { Observe, Observer } from './exchange'
 import { Recording, toUrl } from './recording'
 import type { RawHeaders } from './wire-headers'

@@ -8,16 +8,16 @@ import type { Host } from './types'
 
 /** As Nitro's `localFetch`, which would send each page through a web stream. */
 async function callApp(url: string, requestHeaders: Record<string, string>): Promise<AppAnswer> {
-  const { status, body, headers: sent } = await useNitroApp().localCall({ url, headers: requestHeaders })
+  const { status, statusText, body, headers: sent } = await useNitroApp().localCall({ url, headers: requestHeaders })
   const headers = new Headers()
   for (const [name, value] of Object.entries(sent)) {
     const lines = [value ?? []].flat().map(String)
     for (const line of name === 'set-cookie' ? splitCookiesString(lines) : lines) headers.append(name, line)
   }
-  if (body instanceof Uint8Array) return { status, headers, body: Buffer.from(body) }
-  if (typeof body !== 'string') return { status, headers, body: Buffer.from(await new Response(body).arrayBuffer()) }
+  if (body instanceof Uint8Array) return { status, statusText, headers, body: Buffer.from(body) }
+  if (typeof body !== 'string') return { status, statusText, headers, body: Buffer.from(await new Response(body).arrayBuffer()) }
   if (!headers.has('content-type')) headers.set('content-type', 'text/plain;charset=UTF-8')
-  return { status, headers, body: Buffer.from(body) }
+  return { status, statusText, headers, body: Buffer.from(body) }
 }
 
 /** Nitro 2, with h3 1. */

@@ -2,14 +2,15 @@ import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { createError, type H3Event } from 'h3'
 import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
-import type { Conditions } from '../../core/conditions'
 import { describeError } from '../../core/errors'
 import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, type Target, withoutBase } from '../../core/route'
 import { metrics } from '../../observe/metrics'
+import type { UnstoredAnswer } from '../../render/rendered'
 import { whyRulesKeepLive } from '../../render/route-rules'
 import { currentScope } from '../../render/scope'
 import { asPrivate, CACHE_HEADER, joinVary, variesBy } from '../../serve/replies'
 import { acceptedEncoding, sendReply, withVisitorsHeaders } from '../../serve/send'
+import { sendUnstored } from '../../serve/unstored'
 import { beforeHead } from '../before-head'
 import { host } from '../host/index'
 import { keepLivePrivate } from '../private'
@@ -20,7 +21,7 @@ import { state } from '../state'
 /** The app's response hooks already shaped the stored copy. They still run, and must do no harm. */
 async function finish(res: ServerResponse): Promise<void> {
   // A session that is being saved holds the response, and has yet to add its cookie.
-  if (!res.writableEnded) await once(res, 'close')
+  if (!res.writableEnded && !res.closed) await once(res, 'close')
   res.setHeader = res.appendHeader = res.removeHeader = () => res
 }
 
@@ -43,11 +44,23 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
   // `/api/./user` reaches the page renderer, though its route belongs to the server.
   if (!target || !state.opening || await host.isServerRoute(splitQuery(target.route)[0])) return false
 
-  const { visits } = await state.opening
-  const passMiddleware = async (): Promise<object | undefined> => res.statusCode === 200 ? event.context : undefined
+  const { visits, overflow } = await state.opening
   const vary: string[] = []
-  const onUnfit = (conditions: Conditions): void => void vary.push(...variesBy(conditions))
-  const stored = await visits.resolve({ target, headers: req.headers, encoding: acceptedEncoding(req), passMiddleware, onUnfit })
+  let unstored: UnstoredAnswer | undefined
+  const stored = await visits.resolve({
+    target,
+    res,
+    headers: req.headers,
+    encoding: acceptedEncoding(req),
+    passMiddleware: async () => res.statusCode === 200 ? event.context : undefined,
+    onUnfit: conditions => vary.push(...variesBy(conditions)),
+    onAnswer: answer => unstored = answer.url === req.originalUrl ? answer : undefined,
+  })
+  if (res.closed) {
+    if (stored === 'busy') metrics.overload.dropped++
+    res.end()
+    return true
+  }
   if (stored === 'personal') {
     beforeHead(res, () => {
       keepLivePrivate(res, event.path)
@@ -55,10 +68,12 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
       if (vary.length) res.setHeader('vary', joinVary(res.getHeader('vary'), vary))
     })
   }
-  if (typeof stored === 'string') return false
-  const reply = withVisitorsHeaders(stored.reply, stored.copy, res, cdn, stored.wasChecked)
-  sendReply(req, res, cdn && stored.status === 'STALE' ? asPrivate(reply, cdn) : reply, stored.status)
-  await finish(res)
+  if (typeof stored !== 'string') {
+    const reply = withVisitorsHeaders(stored.reply, stored.copy, res, cdn, stored.wasChecked)
+    sendReply(req, res, cdn && stored.status === 'STALE' ? asPrivate(reply, cdn) : reply, stored.status)
+  }
+  else if (unstored) sendUnstored(res, unstored)
+  else if (stored !== 'busy' || overflow.admit(res)) return false
   return true
 }
 
@@ -88,7 +103,10 @@ export default defineNitroPlugin((nitroApp) => {
     const isAnswered = await answerFromStore(event).catch(error =>
       useSettings().log.error(`A page is rendered live: ${describeError(error)}`),
     )
-    if (isAnswered) return void (context.response = { body: '', headers: {} })
+    if (isAnswered) {
+      await finish(event.node.res)
+      return void (context.response = { body: '', headers: {} })
+    }
     metrics.responses.BYPASS++
     event.node.res.setHeader(CACHE_HEADER, 'BYPASS')
   })

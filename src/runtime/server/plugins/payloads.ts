@@ -37,6 +37,7 @@ async function answerFromStore(event: H3Event, target: Target): Promise<void> {
   let isPutOff = false
   const stored = await state.storage!.visits.resolve({
     target,
+    res,
     headers: req.headers,
     encoding: acceptedEncoding(req),
     // Guards know the page's URL. Logs and rate limits must not count a link that is only shown.

@@ -135,7 +135,7 @@ export class RedisRegistry implements Registry {
     return !!await this.run<number>('withdraw', { ...withNames(attempt), tags, reason })
   }
 
-  fail({ route }: Attempt, error: string): Promise<void> {
+  fail({ route }: Pick<Attempt, 'route'>, error: string): Promise<void> {
     return this.run('fail', { route, error })
   }
 

@@ -56,7 +56,7 @@ export interface PageWriter {
   /** Drops the copy of a page that is gone or private, and keeps its tags, but for old answers. Says whether there was a copy. */
   withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean>
   /** Notes a failed render of a known page, and when to try again. */
-  fail(attempt: Attempt, error: string): Promise<void>
+  fail(attempt: Pick<Attempt, 'route'>, error: string): Promise<void>
   dueForRetry(limit: number): Promise<string[]>
 }
 

@@ -189,7 +189,7 @@ export class SqliteRegistry implements Registry {
     if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.owed.add('purge', row.route)
   }
 
-  async fail({ route }: Attempt, error: string): Promise<void> {
+  async fail({ route }: Pick<Attempt, 'route'>, error: string): Promise<void> {
     this.db.transaction(() => {
       // What a retired process could not store is left to the current build.
       if (!this.membership.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)

@@ -1,0 +1,41 @@
+import { splitHeaderList } from '../core/tags'
+import type { Variant } from '../core/variants'
+import { withoutNonce } from './nonce'
+import { conditionsOf } from './reads/conditions'
+import type { VisitorPolicy } from './reads/options'
+import type { AppAnswer, UnstoredAnswer } from './rendered'
+import type { RenderScope } from './scope'
+import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
+
+/** In a cluster it travels through Redis. */
+const MAX_BYTES = 2 ** 20
+/** What Nuxt adds to `Vary` for its choice between an error page and JSON. Serving makes that choice itself. */
+const ERROR_VARY = ['accept', 'sec-fetch-mode']
+
+/** Nothing if it might not be what a visitor's own render gives. */
+export function toUnstoredAnswer(
+  { status, statusText, headers, body }: AppAnswer,
+  scope: RenderScope,
+  variant: Variant,
+  policy: VisitorPolicy,
+): UnstoredAnswer | undefined {
+  const [event] = scope.events
+  if (!event || !scope.reads || scope.liveReason || body.length > MAX_BYTES || headers.has('content-encoding')) return
+  // The app's own rate limit has met the render, which has no address, and not the visitor.
+  if (status === 429) return
+
+  const isErrorPage = status >= 400 || scope.error !== undefined
+  const judged = new Headers(headers)
+  const vary = splitHeaderList(headers.get('vary')?.toLowerCase())
+  if (isErrorPage) judged.set('vary', vary.filter(name => !ERROR_VARY.includes(name)).join(', '))
+  // A redirect may hold the host, so no other host gets the answer of `origin`.
+  const { conditions, liveReason } = conditionsOf(scope.reads, judged, variant, { ...policy, isOriginSet: false })
+  const isReplayed = (name: string): boolean => !!conditions.varyCookies?.includes(name)
+  const nonce: string | undefined = event.context.security?.nonce
+  if (liveReason || findPrivateTrait(headers, body.toString('latin1'), isReplayed, nonce)) return
+
+  conditions.setCookies = replayedCookies(headers, isReplayed)
+  const content = { body, headers: replayedHeaders(headers) }
+  const url = event.node.req.originalUrl!
+  return { ...nonce ? withoutNonce(content, nonce) : content, url, status, statusText, conditions, isErrorPage }
+}
