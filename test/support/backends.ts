@@ -3,6 +3,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { beforeAll, describe } from 'vitest'
+import { selectPages } from '../../src/runtime/jobs/select-pages'
 import { Packer } from '../../src/runtime/store/packer'
 import { PageFiles } from '../../src/runtime/store/page-files'
 import { PublicFolder } from '../../src/runtime/store/public-folder'
@@ -28,6 +29,13 @@ export async function openBackend({ redis, hasCdn, build = 'b', prefix = randomU
   const stop = () => stopping ??= backend.registry.close().then(() => db.close())
   const close = () => stop().then(() => rmSync(dir, { recursive: true, force: true }))
   return { backend, registry: backend.registry, folder, files, dir, stop, close }
+}
+
+/** Records an invalidation and outdates its pages, as its job does before the first render. */
+export async function invalidate(registry, selection) {
+  const job = await registry.invalidate(selection)
+  await selectPages(job, selection, 'all', registry)
+  return job
 }
 
 export function describeBackends(suite) {

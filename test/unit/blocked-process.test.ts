@@ -2,7 +2,7 @@ import { expect, it } from 'vitest'
 import { Hits } from '../../src/runtime/serve/hits'
 import { Matcher } from '../../src/runtime/serve/matcher'
 import { PageMemory } from '../../src/runtime/serve/memory'
-import { openBackend } from '../support/backends'
+import { invalidate, openBackend } from '../support/backends'
 import { tempDir } from '../support/processes'
 
 it('applies another process\'s change before a hit, when a blocked event loop has kept its timer from running', async () => {
@@ -16,7 +16,7 @@ it('applies another process\'s change before a hit, when a blocked event loop ha
   const visit = () => hits.serve({ method: 'GET', url: '/a', headers: {}, socket: {} }, { writeHead: () => ({ end: body => answers.push(String(body)) }) }, () => answers.push('miss'))
 
   visit()
-  await other.registry.invalidate({ tags: ['t'], expire: true })
+  await invalidate(other.registry, { tags: ['t'], expire: true })
   Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100)
   visit()
   expect(answers).toEqual(['old', 'miss'])

@@ -20,7 +20,7 @@ export const LISTS = ['menu', 'search']
 const toTag = ([name, version]) => LISTS.includes(name) ? checkTag(guardFor('cms', 'open'), name, String(version)) : name
 
 /** The real store and pool on real files, around renders that end only when the test says so. */
-export async function createWorld(read, redis) {
+export async function createWorld(read, redis, { concurrency = 2 } = {}) {
   const { backend, registry, folder, files, close } = await openBackend({ redis })
   const memory = new PageMemory(1, registry, files)
   const store = new PageStore(registry, files, 100)
@@ -33,19 +33,22 @@ export async function createWorld(read, redis) {
     return new Promise(resolve => inFlight.push(kind => resolve(kind ? { kind, tags: [], error: kind } : rendered)))
   }
 
-  const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency: 2 })
-  const queue = redis ? new ClusterQueue({ ...backend, scheduler, concurrency: 2 }) : scheduler
+  const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency })
+  const queue = redis ? new ClusterQueue({ ...backend, scheduler, concurrency }) : scheduler
   const propagate = () => registry.awaitPeers()
-  const runner = new JobRunner({ registry, queue, site, propagate, events: { emit() {} }, isStorable: () => true })
+  const runner = new JobRunner({ registry, queue, site, propagate, broadFrom: 1, events: { emit() {} }, isStorable: () => true })
   const matcher = new Matcher(site, { watchReads: true })
   const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, patienceMs: 60_000, overflow: {}, explain() {} })
-  const refreshes = new Refreshes({ registry, queue, concurrency: 2, onError() {} })
+  const refreshes = new Refreshes({ registry, queue, concurrency, onError() {} })
   const hits = new Hits({ site, matcher, registry, memory, store, isDraft: () => false, refresh: entry => refreshes.add(entry) })
   queue.resume()
 
   return {
     operations: createOperations({ site, hooks: { call() {}, has: () => false }, storage: { registry, runner, propagate } }),
     inFlight,
+    registry,
+    queue,
+    store,
     /** The data that a visitor gets, or nothing for a live render. */
     visit: url => new Promise((resolve) => {
       const answer = body => resolve(body && JSON.parse(body))

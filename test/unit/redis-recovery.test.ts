@@ -3,7 +3,7 @@ import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
 import { Link } from '../../src/runtime/store/redis/link'
-import { openBackend } from '../support/backends'
+import { invalidate, openBackend } from '../support/backends'
 import { routesOf } from '../support/cluster'
 import { tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
@@ -59,7 +59,7 @@ describeWith('redis-server', 'a cluster', () => {
     await writer.store('/start', 'start')
     await Promise.all([slow.reached('start'), quick.reached('start')])
     await writer.store('/p', 'v1')
-    await writer.registry.invalidate({ add: routesOf('many', 250) })
+    await invalidate(writer.registry, { add: routesOf('many', 250) })
     await writer.store('/end', 'end')
     slow.release('start')
     await slow.reached('v1')
@@ -90,7 +90,7 @@ describeWith('redis-server', 'a cluster', () => {
     await first.registry.awaitPeers()
     await first.stop()
     const alone = await machine({ dir: first.dir, redis: undefined })
-    await alone.registry.invalidate({ tags: ['t'] })
+    await invalidate(alone.registry, { tags: ['t'] })
     await alone.stop()
     const back = await machine({ dir: first.dir })
     expect([back.registry.trouble, back.served('/p'), (await back.registry.census()).queued]).toEqual([undefined, undefined, 1])
@@ -100,7 +100,7 @@ describeWith('redis-server', 'a cluster', () => {
     const witness = await machine()
     await witness.store('/p', 'v1')
     const restore = await snapshot()
-    await witness.registry.invalidate({ tags: ['t'] })
+    await invalidate(witness.registry, { tags: ['t'] })
     await witness.registry.awaitPeers()
     await witness.stop()
     await restore()

@@ -3,6 +3,7 @@ import { type Fields, MAX_DELAY, parseChoice, parseList, parseSeconds, parseSele
 import type { Selection } from '../core/page'
 import { guardFor, learnedTag, listedTag, nameSource, tagsSelectingSource } from '../core/recorded-tags'
 import type { Site } from '../core/route'
+import { inSteps, mapInSteps } from '../core/steps'
 import type { PageReader } from '../store/registry/pages'
 
 /** A webhook's event: whose sources to check, and whether the closed ones too. */
@@ -41,32 +42,45 @@ function tagsOfSource(input: unknown): string[] {
 
 /** macOS and some CMSs write an accent as a character of its own. */
 const inBothForms = (routes: string[]): string[] =>
-  [...new Set(routes.flatMap(route => [route, route.normalize('NFC'), route.normalize('NFD')]))]
+  routes.flatMap(route => [route, route.normalize('NFC'), route.normalize('NFD')])
 
-export function parseInvalidation(fields: Fields, site: Site, check?: CheckRequest): InvalidateCall {
+async function parseRouteList(input: unknown, site: Site): Promise<Record<'routes' | 'prefixes' | 'named', string[]>> {
+  const [routes, prefixes, named] = [new Set<string>(), new Set<string>(), new Set<string>()]
+  for await (const some of inSteps(parseList('routes', input))) {
+    const parsed = parseSelection({ routes: some }, site)
+    for (const route of inBothForms(parsed.routes)) routes.add(route)
+    for (const prefix of inBothForms(parsed.prefixes)) prefixes.add(prefix)
+    for (const name of [...parsed.routes, ...parsed.prefixes.map(prefix => `${prefix === '/' ? '' : prefix}/**`)]) named.add(name)
+  }
+  return { routes: [...routes], prefixes: [...prefixes], named: [...named] }
+}
+
+export async function parseInvalidation(fields: Fields, site: Site, check?: CheckRequest): Promise<InvalidateCall> {
   const wait = parseChoice('wait', fields.wait, [true, false])
   const expire = parseChoice('mode', fields.mode, ['stale', 'expire']) === 'expire'
-  const { all, tags, routes, prefixes } = parseSelection(fields, site)
+  const { all, tags } = parseSelection({ ...fields, routes: [] }, site)
+  const { routes, prefixes, named } = await parseRouteList(fields.routes, site)
   const sources = parseList('sources', fields.sources) as string[]
+  const ofSources = (await mapInSteps(sources, tagsOfSource)).flat()
   const { provider, everything } = check ?? {}
-  const selecting = [...tags, ...tags.map(learnedTag), ...provider ? [] : tags.map(listedTag), ...sources.flatMap(tagsOfSource)]
+  const selecting = [...tags, ...tags.map(learnedTag), ...provider ? [] : tags.map(listedTag), ...ofSources]
   return {
     wait,
     expire,
     tags,
-    sources: sources.map(source => nameSource(new URL(source))),
-    routes: [...routes, ...prefixes.map(prefix => `${prefix === '/' ? '' : prefix}/**`)],
+    sources: await mapInSteps(sources, source => nameSource(new URL(source))),
+    routes: named,
     delay: parseSeconds('delay', fields.delay, MAX_DELAY),
-    selection: { all, tags: selecting, routes: inBothForms(routes), prefixes: inBothForms(prefixes) },
+    selection: { all, tags: selecting, routes, prefixes },
     checks: provider ? [guardFor(provider, 'open'), ...everything ? [guardFor(provider, 'closed')] : []] : [],
   }
 }
 
-/** What the caller may have got wrong. `matched` is how many pages the call selected. */
+/** What the caller may have got wrong. */
 export async function findWarnings(
   fields: Fields,
   call: InvalidateCall,
-  matched: number,
+  hasPages: boolean,
   site: Site,
   registry: PageReader,
 ): Promise<string[]> {
@@ -77,7 +91,7 @@ export async function findWarnings(
   const hasPage = async (tags: string[]): Promise<boolean> =>
     (await Promise.all(tags.map(tag => registry.list({ tag, limit: 1 })))).some(pages => pages.length)
   for (const route of call.routes.slice(0, MOST_EXAMINED)) {
-    const { selection } = parseInvalidation({ routes: route }, site)
+    const selection = await parseRouteList(route, site)
     const found = await Promise.all([
       ...[...selection.routes, ...selection.prefixes].flatMap(name => [registry.page(name), firstUnder(`${name}?`, registry)]),
       ...selection.prefixes.map(prefix => firstUnder(prefix === '/' ? prefix : `${prefix}/`, registry)),
@@ -88,7 +102,7 @@ export async function findWarnings(
   for (const source of call.sources.slice(0, MOST_EXAMINED)) {
     if (!await hasPage(tagsOfSource(source))) warnings.push(`No page has requested ${quote(source)}.`)
   }
-  if (!matched && (call.tags.length || call.selection.all)) {
+  if (!hasPages && (call.tags.length || call.selection.all)) {
     warnings.push(call.tags.length ? `No page has any of the tags ${quote(call.tags)}.` : 'No page is stored.')
   }
   return warnings

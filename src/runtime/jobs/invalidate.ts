@@ -41,7 +41,7 @@ export async function invalidate(
   check?: CheckRequest,
 ): Promise<InvalidateAnswer | JobAnswer> {
   const { site, hooks, storage } = parts
-  const call = parseInvalidation(fields, site, check)
+  const call = await parseInvalidation(fields, site, check)
   const { wait, expire, delay, tags, sources, selection, checks } = call
   const { all } = selection
   const otherOrigins = storage ? await findOtherOrigins(fields.routes, { tags: selection.tags, all }, site, storage.registry) : []
@@ -61,9 +61,16 @@ export async function invalidate(
   const repeated = { ...subject, sources, mode: fields.mode, check, due }
   const secondPass = delay ? { due, name: JSON.stringify(repeated) } : undefined
   const job = await storage.registry.invalidate({ ...selection, expire, checks, skip, secondPass, add })
-  // The invalidation stands, whether or not these can be found.
-  const finding = findWarnings(fields, call, job.total, site, storage.registry).catch(() => [])
-  const answer = await attend(job, { wait, origin, subject, conclude, isRead: hooks.has('jit-prerender:afterInvalidate') }, storage)
+  let finding: Promise<string[]> | undefined
+  const answer = await attend(job, {
+    wait,
+    origin,
+    subject,
+    conclude,
+    isRead: hooks.has('jit-prerender:afterInvalidate'),
+    // The invalidation stands, whether or not these can be found.
+    onSelected: hasPages => finding = findWarnings(fields, call, hasPages, site, storage.registry).catch(() => []),
+  }, storage)
   const warnings = await finding
-  return warnings.length ? { ...answer, warnings } : answer
+  return warnings?.length ? { ...answer, warnings } : answer
 }

@@ -1,15 +1,17 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { RouteFailure } from '../core/answers'
-import { describeError } from '../core/errors'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
-import { FAILURES_KEPT, type Job, type JobItem, type Jobs } from '../store/registry/jobs'
-import type { PageReader } from '../store/registry/pages'
-import { concludeGenerated, type DiscoveryParts } from './generated-item'
+import type { JobSelection } from '../store/registry/freshness'
+import type { Job, Tally } from '../store/registry/jobs'
+import { termsOf } from '../store/scan'
 import { withSlowHeapGrowth } from './heap-growth'
-import { failureOf, type ItemReport, toReport } from './item-report'
-import type { JobQueue, Outcome } from './queue'
+import type { ItemReport } from './item-report'
+import { type ItemParts, JobItems, type JobRun } from './job-items'
+import { logJob } from './job-log'
+import { type Hold, Overlaps } from './overlaps'
+import { rankPages, selectPages, type SelectParts } from './select-pages'
 import { SourceChecks } from './source-checks'
+import { guardsIn, selectionOfTerms, termOfGuard } from './terms'
 
 type ItemListener = (report: ItemReport) => void
 
@@ -19,164 +21,147 @@ interface RunOptions {
   subject?: Subject
 }
 
-export interface JobRunnerParts extends DiscoveryParts {
-  registry: PageReader & Jobs
-  queue: JobQueue
+export interface JobRunnerParts extends ItemParts, SelectParts {
+  registry: ItemParts['registry'] & SelectParts['registry']
   events: Pick<Events, 'emit'>
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
   propagate: () => Promise<string | undefined>
   onIdle?: () => void
+  /** As in `Overlaps`. */
+  broadFrom?: number
 }
 
-const READ_AHEAD = 200
-const LARGE_JOB = 5000
-
-interface JobRun {
+interface Run {
   job: Job
-  cause: string
-  checks?: SourceChecks
+  about: Origin & Subject
+  listeners: ItemListener[]
+  /** Told that the call may be answered, and whether any page was selected. */
+  acknowledge: (hasPages: boolean) => void
+  /** A shared job comes with its hold. */
+  hold?: Hold
 }
+
+const LARGE_JOB = 5000
+/** Past so many terms, a call is a program's list and no storm. */
+const MOST_TERMS = 200
+/** A selection that takes longer goes on beside the job's renders, and after its call's answer. */
+const SELECTING_MS = 1000
 
 function describeCause({ cause, tags = [] }: Origin & Subject): string {
   return (tags.length ? `${cause}, for ${tags.slice(0, 3).join(', ')}${tags.length > 3 ? ' and more' : ''}` : cause).slice(0, 200)
 }
 
-/** Works through the recorded items of jobs. */
-export class JobRunner {
-  private readonly running = new Map<string, { done: Promise<string | undefined>, listeners: ItemListener[] }>()
+function addUp(tallies: Tally[]): Tally {
+  const sum = (field: 'done' | 'failed'): number => tallies.reduce((total, tally) => total + tally[field], 0)
+  return { done: sum('done'), failed: sum('failed'), failures: tallies.flatMap(tally => tally.failures) }
+}
 
-  constructor(private readonly parts: JobRunnerParts) {}
+/** Takes jobs from their record to their end: selects their pages, has those rendered, checks lists, and spreads the news. */
+export class JobRunner {
+  private readonly running = new Map<string, Run & { done: Promise<string | undefined>, acknowledged: Promise<boolean> }>()
+  private readonly items: JobItems
+  private readonly overlaps: Overlaps<Run, Tally>
+
+  constructor(private readonly parts: JobRunnerParts) {
+    this.items = new JobItems(parts)
+    this.overlaps = new Overlaps((members, hold) => this.runShared(members, hold), parts.broadFrom)
+  }
 
   /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
-  run(job: Job, { onItem, origin, subject }: RunOptions = {}): Promise<string | undefined> {
-    let run = this.running.get(job.id)
-    if (!run) {
-      const listeners: ItemListener[] = []
+  run(job: Job, { onItem, origin, subject }: RunOptions = {}, hold?: Hold): Promise<string | undefined> {
+    const { running, parts } = this
+    if (!running.has(job.id)) {
       const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
-      const work = (): Promise<string | undefined> => this.logged(job, about, listeners)
-      const done = job.total >= LARGE_JOB ? withSlowHeapGrowth(work) : work()
-      run = { listeners, done: done.finally(() => this.forget(job)) }
-      this.running.set(job.id, run)
+      const run = { job, about, hold, listeners: [] } as unknown as Run
+      const selected = new Promise<boolean>(resolve => run.acknowledge = resolve)
+      const done = logJob(job, about, parts.events, (count) => {
+        run.listeners.push(count)
+        return this.complete(run)
+      }).finally(() => running.delete(job.id) && !running.size && parts.onIdle?.())
+      const acknowledged = Promise.race([selected, done.then(() => true)])
+      acknowledged.catch(() => {})
+      running.set(job.id, Object.assign(run, { done, acknowledged }))
     }
+    const run = running.get(job.id)!
     if (onItem) run.listeners.push(onItem)
     return run.done
   }
 
-  private async logged(job: Job, about: Origin & Subject, listeners: ItemListener[]): Promise<string | undefined> {
-    const start = performance.now()
-    const counts = { stored: 0, removed: 0, failed: 0 }
-    const failures: RouteFailure[] = []
-    const emit = (error?: string, fix?: string): void =>
-      this.parts.events.emit({
-        type: 'job',
-        job: job.id,
-        ...about,
-        success: !error && !counts.failed,
-        counts,
-        failures,
-        error,
-        fix,
-        durationMs: performance.now() - start,
-      })
-    try {
-      const purgeError = await this.complete(job, about, (report) => {
-        const failure = failureOf(report)
-        if (failure && ++counts.failed <= FAILURES_KEPT) failures.push(failure)
-        if (report.kind === 'stored') counts.stored++
-        if (report.removed) counts.removed++
-        for (const listener of listeners) listener(report)
-      })
-      emit(purgeError)
-      return purgeError
-    }
-    catch (error) {
-      emit(`It was interrupted: ${describeError(error)}`, 'It is resumed by itself.')
-      throw error
-    }
-  }
-
-  private forget(job: Job): void {
-    this.running.delete(job.id)
-    if (!this.running.size) this.parts.onIdle?.()
+  /** Call it right after `run`. Answers, with whether the job has pages, once a call that does not wait may be answered. */
+  acknowledged(job: Job): Promise<boolean> {
+    return this.running.get(job.id)!.acknowledged
   }
 
   has(job: Job): boolean {
     return this.running.has(job.id)
   }
 
-  private async complete(job: Job, about: Origin & Subject, onItem: ItemListener): Promise<string | undefined> {
+  private async complete(run: Run): Promise<string | undefined> {
     const { registry, propagate } = this.parts
-    const cause = describeCause(about)
-    const checks = job.checks.length ? new SourceChecks(registry, job, [...about.tags ?? []]) : undefined
-    const work = (): Promise<void> => this.workThrough({ job, cause, checks }, onItem)
-    await work()
-    await checks?.run(work)
+    const { job } = run
+    const selection = job.kind === 'invalidate' ? await registry.selectionOf(job.id) : undefined
+    const { hold, shared } = await this.divide(run, selection)
+    try {
+      await this.doOwnPart(run, selection ?? {}, [...shared.keys()], hold)
+    }
+    finally {
+      hold?.release()
+    }
+    const tally = shared.size ? addUp(await Promise.all(shared.values())) : undefined
     const purgeError = await propagate()
-    await registry.finishJob(job.id, purgeError)
+    await registry.finishJob(job.id, purgeError, tally)
     return purgeError
   }
 
-  /**
-   * A job offers the queue only a few routes at a time, so its memory is flat and a job
-   * that comes later waits for two rounds of renders, not for the whole of this one.
-   */
-  private async workThrough(run: JobRun, onItem: ItemListener): Promise<void> {
-    const { job } = run
-    const { registry, queue } = this.parts
-    const active = new Set<Promise<void>>()
-    let wake = (): void => {}
-    let failure: { error: unknown } | undefined
-    let ahead: JobItem[] = []
-    let position = 0
-    let finished = 0
-
-    while (!failure) {
-      const seen = finished
-      if (!ahead.length) ahead = await registry.pendingItems(job.id, position, READ_AHEAD)
-      if (ahead.length && active.size < queue.width) {
-        const item = ahead.shift()!
-        position = item.position
-        const work: Promise<void> = this.work(run, item).then(onItem, (error) => {
-          failure = { error }
-        }).then(() => {
-          active.delete(work)
-          finished++
-          wake()
-        })
-        active.add(work)
-      }
-      // An item that finished meanwhile may have added more.
-      else if (seen !== finished) continue
-      else if (active.size) await new Promise<void>(resolve => wake = resolve)
-      else break
-    }
-    await Promise.all(active)
-    if (failure) throw failure.error
+  private async divide(run: Run, selection?: JobSelection): Promise<{ hold?: Hold, shared: Map<string, Promise<Tally>> }> {
+    const terms = termsOf(selection ?? {})
+    if (run.hold || !selection || selection.skip?.length || terms.length > MOST_TERMS) return { hold: run.hold, shared: new Map() }
+    return this.overlaps.divide(terms, run.job.checks.map(termOfGuard), run)
   }
 
-  private async work({ job, cause, checks }: JobRun, { route, position }: JobItem): Promise<ItemReport> {
-    const { registry, queue, site } = this.parts
-    const isGenerate = job.kind === 'generate'
-    const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
-    const outcome = answered ?? await queue.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true, cause })
-    checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
-    const { report, next = [] } = isGenerate
-      ? await concludeGenerated(job, route, outcome, this.parts)
-      : { report: toReport(route, outcome, [], site) }
-    // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
-    if (!isGenerate && report.kind !== 'failed') report.result.success = true
-    await registry.finishItem(job.id, position, failureOf(report), next)
-    return report
-  }
-
-  /** A visitor or another job may have had the page rendered, or evicted, since this job was recorded. */
-  private async alreadyAnswered(job: Job, route: string): Promise<Outcome | undefined> {
+  private async doOwnPart(run: Run, selection: JobSelection, sharedTerms: string[], hold?: Hold): Promise<void> {
     const { registry } = this.parts
-    const page = await registry.page(route)
-    if (page && (!page.copy || page.renderedClock < job.clock)) return
-    // Nothing here waits for I/O, so a long run of such items would hold up visitors.
-    await nextTurn()
-    if (!page) return { kind: 'deleted', tags: [], error: 'It was deleted after this job was recorded.' }
-    return { kind: 'stored', tags: await registry.tagsOf(route), discovered: [], hasPayload: !!page.copy?.payload }
+    const { job, about, listeners } = run
+    const own = sharedTerms.length ? { ...selection, all: false, ...selectionOfTerms(hold!.terms) } : selection
+    const guards = hold ? guardsIn(hold.terms) : job.checks
+    const checks = guards.length ? new SourceChecks(this.parts, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
+    const items: JobRun = { job, checks, cause: describeCause(about), onItem: report => listeners.forEach(listener => listener(report)) }
+    const work = (): Promise<void> => this.items.workThrough(items)
+
+    const ranking = await rankPages(own, this.parts)
+    hold?.measure(ranking.sizes)
+    const selecting = selectPages(job, own, 'all', registry, ranking)
+    const awaited = [
+      // Nobody may get an expired page once the call is answered, so that cannot be left to the shared job.
+      selection.expire && selectPages(job, { ...selectionOfTerms(sharedTerms), expire: true }, 'none', registry),
+      job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, own),
+      selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(SELECTING_MS, true, { ref: false })]),
+    ]
+    const acknowledging = Promise.all(awaited).then(([, , hasPages]) => run.acknowledge(!!hasPages || sharedTerms.length > 0))
+
+    const renderAll = async (): Promise<void> => {
+      await acknowledging
+      if (!ranking.isWhole) await work()
+      await selecting
+      await work()
+      await checks?.run(work, pages => hold?.measure(new Map(guards.map(guard => [termOfGuard(guard), pages]))))
+    }
+    await (Math.max(job.total, ranking.routes.length) >= LARGE_JOB ? withSlowHeapGrowth(renderAll) : renderAll())
+  }
+
+  /** One job for a term of several invalidations. Each of them is told of its pages. */
+  private async runShared(members: Run[], hold: Hold): Promise<Tally> {
+    const { registry } = this.parts
+    try {
+      const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
+      const job = await registry.createSharedJob(clock, selectionOfTerms(hold.terms), guardsIn(hold.terms))
+      const origin = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about
+      const onItem: ItemListener = report => members.forEach(({ listeners }) => listeners.forEach(listener => listener(report)))
+      await this.run(job, { onItem, origin }, hold)
+      return (await registry.job(job.id))!
+    }
+    finally {
+      hold.release()
+    }
   }
 }

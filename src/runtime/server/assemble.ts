@@ -109,6 +109,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     readPage: route => store.readHtml(route),
     isStorable: route => !renderer.whyLive(route, true),
     isServerRoute: host.isServerRoute,
+    recentHits: route => store.usesOf(route),
     onIdle: () => source.clearShare(),
   })
   const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, propagate } })

@@ -3,10 +3,12 @@ import type { Jobs } from './registry/jobs'
 import type { Outbox } from './registry/outbox'
 import type { Eviction, Imports, LocalPages, PageReader, PageWriter } from './registry/pages'
 import type { Peers } from './registry/peers'
+import type { Selecting } from './registry/selecting'
 import type { SharedData } from './shared-data'
 
-/** All that a back end implements, each method atomically. Its users name only the parts that they need. */
-export type Registry = PageReader & LocalPages & PageWriter & Eviction & Imports & Freshness & Invalidations & Jobs & Outbox & Peers
+/** All that a back end implements. Its users name only the parts that they need. */
+export type Registry = PageReader & LocalPages & PageWriter & Eviction & Imports & Outbox & Peers
+  & Freshness & Invalidations & Selecting & Jobs
 
 /** What differs between one machine and a cluster. */
 export interface Backend {

@@ -34,6 +34,11 @@ export class PageStore {
     this.uses.set(route, (this.uses.get(route) ?? 0) + 1)
   }
 
+  /** Since the last flush. */
+  usesOf(route: string): number {
+    return this.uses.get(route) ?? 0
+  }
+
   async flushUses(): Promise<void> {
     const uses = [...this.uses]
     if (uses.length) this.uses = new Map()

@@ -1,10 +1,11 @@
 import { randomUUID } from 'node:crypto'
 import type { Log } from '../../core/log'
-import { type Link, LONG_PATIENCE_MS } from './link'
+import type { Link } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { toChange } from './records'
 import type { Replica } from './replica'
 import { expireBuilds } from './retirement'
+import { Selector } from './selector'
 
 export interface AdmissionParts {
   link: Link
@@ -77,8 +78,11 @@ export class Admission {
 
   private async expireEverything(): Promise<void> {
     const { link } = this.parts
-    const everything = { id: randomUUID(), expire: true, prefixes: ['/'], tags: [], routes: [], add: [], skip: [] }
-    await link.run('invalidate', everything, { patience: LONG_PATIENCE_MS })
+    const selector = new Selector(link)
+    const everything = { all: true, expire: true }
+    const job = await selector.record(everything)
+    await selector.expireIn(link.options.build, job, everything)
+    await selector.reachOtherBuilds(job, everything, everything)
     // The CDN may hold pages that Redis does not know.
     if (link.options.hasCdn) await link.run('purgeWholeSite')
   }

@@ -6,8 +6,9 @@ import { JOB_SCRIPTS } from './scripts/jobs'
 import { MACHINE_SCRIPTS } from './scripts/machines'
 import { PAGE_SCRIPTS } from './scripts/pages'
 import { PRELUDE } from './scripts/prelude'
+import { SELECTING_SCRIPTS } from './scripts/selecting'
 
-const SCRIPTS = { ...PAGE_SCRIPTS, ...JOB_SCRIPTS, ...MACHINE_SCRIPTS }
+const SCRIPTS = { ...PAGE_SCRIPTS, ...SELECTING_SCRIPTS, ...JOB_SCRIPTS, ...MACHINE_SCRIPTS }
 export type ScriptName = keyof typeof SCRIPTS
 
 export const PATIENCE_MS = 3000

@@ -56,7 +56,7 @@ export class Mirror {
       if (!db.run(takeOver, this.owner, this.owner)) {
         return
       }
-      for (const { route } of this.pages.select({ all: true })) disk.discard(route, copyOf(this.pages.get(route)!))
+      for (const route of this.pages.routes()) disk.discard(route, copyOf(this.pages.get(route)!))
       db.run('UPDATE pages SET copy = NULL')
     })
   }

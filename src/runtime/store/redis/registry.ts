@@ -4,23 +4,28 @@ import type { Redis } from 'ioredis'
 import type { RouteFailure } from '../../core/answers'
 import type { Page, Selection } from '../../core/page'
 import { ancestorsOf } from '../../core/route'
+import { inSteps, STEP } from '../../core/steps'
 import { spellingsOf } from '../../core/variants'
 import type { Census } from '../../observe/types'
 import type { Registry } from '../backend'
 import { type Bundle, fingerprintOf } from '../bundle'
 import { awaitLaggards } from '../liveness'
-import type { Invalidation } from '../registry/freshness'
-import type { Job, JobItem } from '../registry/jobs'
+import type { Invalidation, JobSelection } from '../registry/freshness'
+import type { Job, JobItem, Tally } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
 import type { Attempt, PageQuery, Verdict } from '../registry/pages'
+import type { Outdating } from '../registry/selecting'
+import { rank, type Scan } from '../scan'
 import type { Follower } from './follower'
 import { type Link, LONG_PATIENCE_MS, type ScriptName } from './link'
 import type { Mirror } from './mirror'
 import { bytesToShare, pairsOf, readPage, toJob } from './records'
+import { Selector } from './selector'
 
 const LAST = '\u{10FFFF}'
 const SEARCHED_AT_ONCE = 5000
-/** Applying a very large invalidation can take minutes, and a live render is quicker. */
+const LARGE_STEP = 100
+/** Past this, a live render is quicker. */
 const VISITOR_PATIENCE_MS = 1000
 
 /** The attempt, with the names under which an invalidation or delete may have marked its route. */
@@ -30,15 +35,17 @@ const withNames = (attempt: Attempt): object => ({
   ancestors: ancestorsOf(attempt.route),
 })
 
-const spelledOut = ({ all, tags = [], routes = [], prefixes = [] }: Selection): object => ({
-  tags,
-  routes,
-  prefixes: all ? ['/'] : prefixes,
-})
-
 /** The registry of a cluster. Pages and jobs belong to one build; the counter, its marks and the log are the site's. */
 export class RedisRegistry implements Registry {
+  /** Jobs whose routes are still being written. */
+  private readonly beingRecorded = new Set<string>()
+
   constructor(private readonly link: Link, private readonly follower: Follower, private readonly mirror: Mirror) {}
+
+  private get selector(): Selector {
+    this.follower.requireReady()
+    return new Selector(this.link)
+  }
 
   get trouble(): string | undefined {
     return this.follower.isReady ? undefined : `Redis is not available: ${this.follower.trouble}.`
@@ -116,8 +123,12 @@ export class RedisRegistry implements Registry {
     return known !== null && evictable === null
   }
 
-  select(selection: Selection): Promise<string[]> {
-    return this.runLong('select', spelledOut(selection))
+  async select(selection: Selection): Promise<string[]> {
+    return (await rank(this.scan(selection), Infinity)).routes
+  }
+
+  scan(selection: Selection): Scan {
+    return this.selector.scan(selection)
   }
 
   async census(): Promise<Census> {
@@ -143,12 +154,34 @@ export class RedisRegistry implements Registry {
     return this.run('dueForRetry', { limit })
   }
 
-  async invalidate({ expire, checks = [], skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
-    return toJob(await this.runLong('invalidate', { ...spelledOut(selection), id: randomUUID(), expire, checks, skip, add, secondPass }))
+  async invalidate(invalidation: Invalidation): Promise<Job> {
+    return this.selector.record(invalidation)
   }
 
-  remove(routes: string[], skip: string[] = []): Promise<string[]> {
-    return this.runLong('remove', { ...spelledOut({ routes }), skip })
+  async createSharedJob(clock: number, selection: JobSelection, checks: string[]): Promise<Job> {
+    return this.selector.record({ ...selection, checks }, clock)
+  }
+
+  async selectionOf(id: string): Promise<JobSelection | undefined> {
+    return JSON.parse(await this.ask((redis, build) => redis.get(`${build}job:${id}:selection`)) ?? 'null') ?? undefined
+  }
+
+  async outdate(job: Job, routes: string[], how: Outdating): Promise<void> {
+    await this.selector.outdate(job, routes, how)
+    // Machines apply a step more slowly than Redis takes it, and one that falls behind renders live.
+    if (routes.length >= LARGE_STEP) await this.follower.catchUp()
+  }
+
+  async reachOtherBuilds(job: Job, selection: JobSelection, unshared: JobSelection): Promise<void> {
+    return this.selector.reachOtherBuilds(job, selection, unshared)
+  }
+
+  async remove(routes: string[], skip: string[] = []): Promise<string[]> {
+    const removed: string[][] = []
+    for await (const some of inSteps(routes)) {
+      removed.push(await this.runLong('remove', { routes: some, skip }))
+    }
+    return removed.flat()
   }
 
   recordUse(hits: Map<string, number>): Promise<void> {
@@ -179,7 +212,20 @@ export class RedisRegistry implements Registry {
   }
 
   async createJob(routes: string[], crawl: boolean): Promise<Job> {
-    return toJob(await this.runLong('createJob', { id: randomUUID(), routes, crawl }))
+    const id = randomUUID()
+    let isFirst = true
+    const add = (some: string[], isLast: boolean): Promise<string[]> => this.run('createJob', { id, routes: some, crawl, isFirst, isLast })
+    this.beingRecorded.add(id)
+    try {
+      for await (const some of inSteps(routes.slice(0, -STEP))) {
+        await add(some, false)
+        isFirst = false
+      }
+      return toJob(await add(routes.slice(-STEP), true))
+    }
+    finally {
+      this.beingRecorded.delete(id)
+    }
   }
 
   async job(id: string): Promise<Job | undefined> {
@@ -196,7 +242,7 @@ export class RedisRegistry implements Registry {
   }
 
   async claimJobs(): Promise<Job[]> {
-    return (await this.run<string[][]>('claimJobs')).map(toJob)
+    return (await this.run<string[][]>('claimJobs')).map(toJob).filter(job => !this.beingRecorded.has(job.id))
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
@@ -212,12 +258,12 @@ export class RedisRegistry implements Registry {
     return this.run('finishItem', { id, position, failure, found })
   }
 
-  extendJob({ id, clock }: Job, { routes = [], tags }: { routes?: string[], tags?: string[] }): Promise<void> {
-    return this.runLong('extendJob', { ...spelledOut({ tags }), id, clock, add: routes })
+  async extendJob(id: string, routes: string[]): Promise<void> {
+    for await (const some of inSteps(routes)) await this.run('extendJob', { id, routes: some })
   }
 
-  finishJob(id: string, purgeError?: string): Promise<void> {
-    return this.run('finishJob', { id, purgeError })
+  finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void> {
+    return this.run('finishJob', { id, purgeError, shared })
   }
 
   prune(before: number): Promise<void> {

@@ -2,14 +2,18 @@ import type { Selection } from '../../core/page'
 import type { Job } from './jobs'
 import type { OutboxItem } from './outbox'
 
-export interface Invalidation extends Selection {
+/** The pages that a job is to render again. It is kept with the job. */
+export interface JobSelection extends Selection {
   expire?: boolean
-  /** As in `Job`. They are marked like tags. */
-  checks?: string[]
   /** Routes of the selection to leave as they are. */
   skip?: string[]
   /** Routes to render too, known or not. */
   add?: string[]
+}
+
+export interface Invalidation extends JobSelection {
+  /** As in `Job`. They are marked like tags. */
+  checks?: string[]
   /** An outbox item that repeats it, recorded in the same step. */
   secondPass?: OutboxItem
 }
@@ -23,7 +27,7 @@ export interface Freshness {
 
 /** The changes that move the counter. */
 export interface Invalidations {
-  /** Outdates the selection, renders in flight included, and durably records the job that renders it again. */
+  /** Marks the selection's names, and durably records the job that will outdate its pages and render them again. */
   invalidate(invalidation: Invalidation): Promise<Job>
   /** Forgets the routes, but for `skip`, and cancels renders asked for until now. Answers with those that were known. */
   remove(routes: string[], skip?: string[]): Promise<string[]>

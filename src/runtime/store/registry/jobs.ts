@@ -24,6 +24,8 @@ export interface Job {
   purgeError?: string
 }
 
+export type Tally = Pick<Job, 'done' | 'failed' | 'failures'>
+
 export interface JobItem {
   position: number
   route: string
@@ -39,9 +41,9 @@ export interface Jobs {
   pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
   /** Ticks an item off, and adds the found routes that the job does not have yet. */
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void>
-  /** Adds the routes. Outdates and adds the pages with these tags that were last rendered before the job. */
-  extendJob(job: Job, more: { routes?: string[], tags?: string[] }): Promise<void>
-  finishJob(id: string, purgeError?: string): Promise<void>
+  extendJob(id: string, routes: string[]): Promise<void>
+  /** `shared` is what the jobs that it shared with others have done for it. */
+  finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void>
   /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
   prune(before: number): Promise<void>
 }

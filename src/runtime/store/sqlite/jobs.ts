@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { RouteFailure } from '../../core/answers'
-import { FAILURES_KEPT, type Job, type JobItem, type JobKind } from '../registry/jobs'
+import type { JobSelection } from '../registry/freshness'
+import { FAILURES_KEPT, type Job, type JobItem, type JobKind, type Tally } from '../registry/jobs'
 import type { Database } from './database'
 
 interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
@@ -10,6 +11,12 @@ interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 
   created_at: number
   finished_at: number | null
   purge_error: string | null
+}
+
+interface JobTraits {
+  crawl?: boolean
+  checks?: string[]
+  selection?: JobSelection
 }
 
 function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
@@ -34,17 +41,25 @@ function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
 export class JobRows {
   constructor(private readonly db: Database, private readonly owner: string) {}
 
-  create(kind: JobKind, clock: number, routes: string[], { crawl = false, checks = [] as string[] } = {}): Job {
+  create(kind: JobKind, clock: number, routes: string[], { crawl = false, checks = [], selection }: JobTraits = {}): Job {
     const id = randomUUID()
     this.db.run(
       'INSERT INTO jobs (id, kind, clock, crawl, checks, owner, created_at) VALUES (?, ?, ?, ?, ?, ?, ?)',
       id, kind, clock, Number(crawl), JSON.stringify(checks), this.owner, Date.now(),
     )
+    if (selection) this.db.run('INSERT INTO job_selections VALUES (?, ?)', id, JSON.stringify(selection))
     this.add(id, routes)
     return this.get(id)!
   }
 
+  selectionOf(id: string): JobSelection | undefined {
+    const row = this.db.get<{ selection: string }>('SELECT selection FROM job_selections WHERE job = ?', id)
+    return row && JSON.parse(row.selection)
+  }
+
   add(id: string, routes: string[]): void {
+    // Another process may have taken the job over, and finished it.
+    if (!routes.length || !this.db.get('SELECT 1 FROM jobs WHERE id = ? AND finished_at IS NULL', id)) return
     let added = 0
     for (const route of routes) added += this.db.run('INSERT OR IGNORE INTO job_items (job, route) VALUES (?, ?)', id, route)
     if (added) this.db.run('UPDATE jobs SET total = total + ? WHERE id = ?', added, id)
@@ -83,24 +98,32 @@ export class JobRows {
 
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): void {
     if (!this.db.run('UPDATE job_items SET done = 1 WHERE position = ? AND job = ? AND done = 0', position, id)) return
-    if (failure) {
-      this.db.run(
-        'UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND failed < ?',
-        JSON.stringify(failure),
-        id,
-        FAILURES_KEPT,
-      )
-    }
-    this.db.run('UPDATE jobs SET done = done + 1, failed = failed + ? WHERE id = ?', Number(!!failure), id)
+    this.count(id, { done: 1, failed: Number(!!failure), failures: failure ? [failure] : [] })
     this.add(id, found)
   }
 
-  finish(id: string, purgeError?: string): void {
+  private count(id: string, { done, failed, failures }: Tally): void {
+    const keep = 'UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND json_array_length(failures) < ?'
+    for (const failure of failures) this.db.run(keep, JSON.stringify(failure), id, FAILURES_KEPT)
+    this.db.run('UPDATE jobs SET done = done + ?, failed = failed + ? WHERE id = ?', done, failed, id)
+  }
+
+  finish(id: string, purgeError?: string, shared?: Tally): void {
+    const grow = 'UPDATE jobs SET total = total + ? WHERE id = ? AND finished_at IS NULL'
+    if (shared && this.db.run(grow, shared.done, id)) this.count(id, shared)
     this.db.run('UPDATE jobs SET finished_at = ?, purge_error = ? WHERE id = ?', Date.now(), purgeError ?? null, id)
-    this.db.run('DELETE FROM job_items WHERE job = ?', id)
+    this.db.run('DELETE FROM job_selections WHERE job = ?', id)
+  }
+
+  /** Says whether there may be more. */
+  dropItems(id: string, limit: number): boolean {
+    const sql = 'DELETE FROM job_items WHERE position IN (SELECT position FROM job_items WHERE job = ? LIMIT ?)'
+    return this.db.run(sql, id, limit) === limit
   }
 
   prune(before: number): void {
+    // A crash may have come between a job's end and the last of its items.
+    this.db.run('DELETE FROM job_items WHERE job IN (SELECT id FROM jobs WHERE finished_at < ?)', before)
     this.db.run('DELETE FROM jobs WHERE finished_at < ?', before)
   }
 }

@@ -1,11 +1,9 @@
-import type { Selection } from '../../core/page'
 import { withGuards } from '../../core/recorded-tags'
 import { ancestorsOf } from '../../core/route'
 import { spellingsOf } from '../../core/variants'
+import type { Mark } from '../marking'
 import type { Attempt } from '../registry/pages'
 import type { Database } from './database'
-
-type MarkKind = 'tag' | 'route' | 'prefix' | 'delete'
 
 /** The freshness counter, and the value it had when each tag or route was last invalidated. */
 export class Marks {
@@ -20,19 +18,14 @@ export class Marks {
     return this.now()
   }
 
-  put(kind: MarkKind, names: string[], clock: number): void {
-    const now = Date.now()
-    for (const name of names) this.db.run('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?)', kind, name, clock, now)
+  /** Moves the counter, and answers with its new value. */
+  put(marks: Mark[]): number {
+    const [clock, now] = [this.tick(), Date.now()]
+    for (const [kind, name] of marks) this.db.run('INSERT OR REPLACE INTO marks VALUES (?, ?, ?, ?)', kind, name, clock, now)
+    return clock
   }
 
-  putSelection({ all, tags = [], routes = [], prefixes = [] }: Selection, clock: number): void {
-    this.put('tag', tags, clock)
-    this.put('route', routes, clock)
-    this.put('prefix', all ? ['/'] : prefixes, clock)
-    this.db.run('UPDATE state SET invalidated_at = ?', Date.now())
-  }
-
-  private hasSince(clock: number, kind: MarkKind, names: string[]): boolean {
+  private hasSince(clock: number, kind: Mark[0], names: string[]): boolean {
     return names.some(name => this.db.get('SELECT 1 FROM marks WHERE kind = ? AND name = ? AND clock > ?', kind, name, clock))
   }
 

@@ -1,6 +1,7 @@
-import type { Copy, Page, Selection } from '../../core/page'
+import type { Copy, Page } from '../../core/page'
 import { copyPrefixesOf, pageOf } from '../../core/variants'
 import type { PageQuery } from '../registry/pages'
+import type { Found, Range } from '../scan'
 import type { Database } from './database'
 
 export interface PageRow {
@@ -14,11 +15,6 @@ export interface PageRow {
   failures: number
   pinned: number
   hits: number
-}
-
-export interface PageKey {
-  id: number
-  route: string
 }
 
 export const copyOf = (row: Pick<PageRow, 'copy'>): Copy | undefined => row.copy ? JSON.parse(row.copy) : undefined
@@ -44,6 +40,15 @@ export class PageRows {
 
   get(route: string): PageRow | undefined {
     return this.db.get('SELECT * FROM pages WHERE route = ?', route)
+  }
+
+  /** Less than the whole row, which holds the page's headers. */
+  clocksOf(route: string): Pick<PageRow, 'id' | 'rendered_clock' | 'dirty_clock' | 'expired'> | undefined {
+    return this.db.get('SELECT id, rendered_clock, dirty_clock, expired FROM pages WHERE route = ?', route)
+  }
+
+  outdate(id: number, clock: number, expire: boolean): void {
+    this.db.run('UPDATE pages SET dirty_clock = max(dirty_clock, ?), expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
   }
 
   ensure(route: string, pinned: boolean): PageRow {
@@ -96,20 +101,36 @@ export class PageRows {
     return !!this.db.get('SELECT 1 FROM page_tags WHERE tag = ? LIMIT 1 OFFSET coalesce((SELECT max(id) / 10 FROM pages), 0)', tag)
   }
 
-  /** The most visited first. */
-  select({ all, tags = [], routes = [], prefixes = [] }: Selection): PageKey[] {
-    const found = new Map<number, PageKey & { hits: number }>()
-    const collect = (source: string, ...values: string[]): void => {
-      for (const row of this.db.all<PageKey & { hits: number }>(`SELECT id, route, hits FROM ${source}`, ...values)) found.set(row.id, row)
+  /** As `ReadRanges`. */
+  readRanges(ranges: Range[], after: string | undefined, limit: number): { found: Found[][], after?: string } {
+    const found: Found[][] = []
+    let room = limit
+    for (const range of ranges) {
+      const rows = this.readRange(range, found.length ? undefined : after, room)
+      found.push(rows.map(({ route, hits }) => [route, hits]))
+      room -= rows.length
+      if (!room) return { found, after: String(rows.at(-1)!['tag' in range ? 'id' : 'route']) }
     }
-    const startingWith = (start: string): void => collect('pages WHERE route >= ? AND route < ?', start, start + LAST)
+    return { found }
+  }
 
-    for (const tag of tags) collect('page_tags CROSS JOIN pages ON id = page WHERE tag = ?', tag)
-    for (const route of [...routes, ...prefixes]) {
-      collect('pages WHERE route = ?', route)
-      startingWith(`${route}?`)
+  private readRange(range: Range, after: string | undefined, limit: number): Pick<PageRow, 'id' | 'route' | 'hits'>[] {
+    if ('tag' in range) {
+      const sql = 'SELECT id, route, hits FROM page_tags CROSS JOIN pages ON id = page WHERE tag = ? AND page > ? ORDER BY page LIMIT ?'
+      return this.db.all(sql, range.tag, Number(after ?? 0), limit)
     }
-    for (const prefix of all ? ['/'] : prefixes) startingWith(prefix === '/' ? prefix : `${prefix}/`)
-    return [...found.values()].sort((a, b) => b.hits - a.hits || a.id - b.id)
+    const [first, last] = 'route' in range ? [range.route, range.route] : [range.start, range.start + LAST]
+    const sql = `SELECT id, route, hits FROM pages WHERE route ${after ? '>' : '>='} ? AND route <= ? ORDER BY route LIMIT ?`
+    return this.db.all(sql, after ?? first, last, limit)
+  }
+
+  /** All at once, for a change of build. The most visited first. */
+  routes(): string[] {
+    return this.db.all<PageRow>('SELECT route FROM pages ORDER BY hits DESC, id').map(row => row.route)
+  }
+
+  /** The route's own page, its queries and their copies. */
+  routesOf(route: string): string[] {
+    return this.readRanges([{ route }, { start: `${route}?` }], undefined, Number.MAX_SAFE_INTEGER).found.flat().map(([found]) => found)
   }
 }

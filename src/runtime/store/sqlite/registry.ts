@@ -1,13 +1,18 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { RouteFailure } from '../../core/answers'
 import type { Copy, Page, Selection } from '../../core/page'
 import { isCheckTag } from '../../core/recorded-tags'
+import { inSteps, STEP } from '../../core/steps'
 import type { Census } from '../../observe/types'
 import type { Registry } from '../backend'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
-import type { Invalidation } from '../registry/freshness'
-import type { Job, JobItem } from '../registry/jobs'
+import { markAhead } from '../marking'
+import type { Invalidation, JobSelection } from '../registry/freshness'
+import type { Job, JobItem, Tally } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
 import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, type Verdict } from '../registry/pages'
+import type { Outdating } from '../registry/selecting'
+import { rank, type Scan, scan } from '../scan'
 import type { Database } from './database'
 import { JobRows } from './jobs'
 import { Marks } from './marks'
@@ -15,6 +20,9 @@ import { Membership } from './membership'
 import { OutboxRows } from './outbox'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
 import type { Peers } from './peers'
+
+/** Each page has six files. */
+const REMOVED_AT_ONCE = 100
 
 interface RegistryParts {
   disk: Disk
@@ -31,6 +39,8 @@ export class SqliteRegistry implements Registry {
   private readonly disk: Disk
   private readonly peers: Peers
   private listener: (route?: string) => void = () => {}
+  /** Jobs whose routes are still being written. */
+  private readonly beingRecorded = new Set<string>()
   readonly membership: Membership
   readonly placesBundles = true
 
@@ -60,7 +70,7 @@ export class SqliteRegistry implements Registry {
   private dropOtherBuild(): void {
     if (this.parts.hasCdn) this.owed.purgeWholeSite()
     const clock = this.marks.tick()
-    const routes = this.pages.select({ all: true }).map(page => page.route)
+    const routes = this.pages.routes()
     for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
     this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
     if (routes.length) this.jobs.create('rebuild', clock, routes)
@@ -110,7 +120,11 @@ export class SqliteRegistry implements Registry {
   }
 
   async select(selection: Selection): Promise<string[]> {
-    return this.pages.select(selection).map(page => page.route)
+    return (await rank(this.scan(selection), Infinity)).routes
+  }
+
+  scan(selection: Selection): Scan {
+    return scan(selection, async (...query) => this.pages.readRanges(...query))
   }
 
   async census(): Promise<Census> {
@@ -207,32 +221,51 @@ export class SqliteRegistry implements Registry {
       .map(row => row.route)
   }
 
-  async invalidate({ expire = false, checks = [], skip = [], add = [], secondPass, ...selection }: Invalidation): Promise<Job> {
+  async invalidate(invalidation: Invalidation): Promise<Job> {
+    const { checks, secondPass, ...selection } = invalidation
+    const marks = await markAhead(invalidation, some => this.db.transaction(() => this.marks.put(some)))
     return this.db.durableTransaction(() => {
-      const clock = this.marks.tick()
-      this.marks.putSelection(selection, clock)
-      this.marks.put('route', add, clock)
-      this.marks.put('tag', checks, clock)
       if (secondPass) this.owed.add('pass', secondPass.name, secondPass.due)
-      const skipped = new Set(skip)
-      const pages = this.pages.select(selection).filter(page => !skipped.has(page.route))
-      for (const route of add) pages.push(this.pages.get(route) ?? this.pages.ensure(route, true))
-      for (const { id } of pages) {
-        this.db.run('UPDATE pages SET dirty_clock = ?, expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
+      this.db.run('UPDATE state SET invalidated_at = ?', Date.now())
+      return this.jobs.create('invalidate', this.marks.put(marks), [], { checks, selection })
+    })
+  }
+
+  async createSharedJob(clock: number, selection: JobSelection, checks: string[]): Promise<Job> {
+    return this.db.transaction(() => this.jobs.create('invalidate', clock, [], { checks, selection }))
+  }
+
+  async selectionOf(id: string): Promise<JobSelection | undefined> {
+    return this.jobs.selectionOf(id)
+  }
+
+  async outdate({ id, clock }: Job, routes: string[], { expire = false, items, creates }: Outdating): Promise<void> {
+    this.db.transaction(() => {
+      const added: string[] = []
+      for (const route of routes) {
+        const row = this.pages.clocksOf(route) ?? (creates ? this.pages.ensure(route, true) : undefined)
+        const isOutdated = !!row && row.rendered_clock < clock
+        if (row && (items === 'all' || (items === 'outdated' && isOutdated))) added.push(route)
+        if (!isOutdated) continue
+        this.pages.outdate(row.id, clock, expire)
+        if (!row.dirty_clock || (expire && !row.expired)) this.peers.announce(route)
       }
-      const routes = pages.map(page => page.route)
-      for (const route of routes) this.peers.announce(route)
-      return this.jobs.create('invalidate', clock, routes, { checks })
+      this.jobs.add(id, added)
     })
   }
 
   async remove(routes: string[], skip: string[] = []): Promise<string[]> {
-    return this.db.durableTransaction(() => {
-      this.marks.put('delete', routes, this.marks.tick())
-      const skipped = new Set(skip)
-      const selected = this.pages.select({ routes }).filter(({ route }) => !skipped.has(route))
-      return selected.map(({ route }) => this.forget(this.pages.get(route)!))
-    })
+    const skipped = new Set(skip)
+    const removed: string[] = []
+    for await (const some of inSteps(routes, REMOVED_AT_ONCE)) {
+      this.db.durableTransaction(() => {
+        this.marks.put(some.map(route => ['delete', route]))
+        for (const route of new Set(some.flatMap(route => this.pages.routesOf(route)))) {
+          if (!skipped.has(route)) removed.push(this.forget(this.pages.get(route)!))
+        }
+      })
+    }
+    return removed
   }
 
   private forget(row: PageRow): string {
@@ -284,10 +317,20 @@ export class SqliteRegistry implements Registry {
   }
 
   async createJob(routes: string[], crawl: boolean): Promise<Job> {
-    return this.db.durableTransaction(() => {
-      for (const route of routes) this.db.run('UPDATE pages SET pinned = 1 WHERE route = ? AND NOT pinned', route)
-      return this.jobs.create('generate', this.marks.tick(), routes, { crawl })
-    })
+    const { id } = this.db.transaction(() => this.jobs.create('generate', this.marks.tick(), [], { crawl }))
+    const add = (some: string[]): Job => {
+      for (const route of some) this.db.run('UPDATE pages SET pinned = 1 WHERE route = ? AND NOT pinned', route)
+      this.jobs.add(id, some)
+      return this.jobs.get(id)!
+    }
+    this.beingRecorded.add(id)
+    try {
+      for await (const some of inSteps(routes.slice(0, -STEP))) this.db.transaction(() => add(some))
+      return this.db.durableTransaction(() => add(routes.slice(-STEP)))
+    }
+    finally {
+      this.beingRecorded.delete(id)
+    }
   }
 
   async job(id: string): Promise<Job | undefined> {
@@ -299,7 +342,7 @@ export class SqliteRegistry implements Registry {
   }
 
   async claimJobs(): Promise<Job[]> {
-    return this.membership.isRetired ? [] : this.jobs.claim()
+    return this.membership.isRetired ? [] : this.jobs.claim().filter(job => !this.beingRecorded.has(job.id))
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
@@ -310,17 +353,20 @@ export class SqliteRegistry implements Registry {
     return this.db.groupedTransaction(() => this.jobs.finishItem(id, position, failure, found))
   }
 
-  async extendJob({ id, clock }: Job, { routes = [], tags = [] }: { routes?: string[], tags?: string[] }): Promise<void> {
-    this.db.transaction(() => {
-      const sql = 'UPDATE pages SET dirty_clock = max(dirty_clock, ?) WHERE id = ? AND rendered_clock < ?'
-      const outdated = this.pages.select({ tags }).filter(page => this.db.run(sql, clock, page.id, clock)).map(page => page.route)
-      for (const route of outdated) this.peers.announce(route)
-      this.jobs.add(id, [...routes, ...outdated])
-    })
+  async extendJob(id: string, routes: string[]): Promise<void> {
+    for await (const some of inSteps(routes)) this.db.transaction(() => this.jobs.add(id, some))
   }
 
-  async finishJob(id: string, purgeError?: string): Promise<void> {
-    this.db.transaction(() => this.jobs.finish(id, purgeError))
+  async finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void> {
+    const dropSome = (): boolean => this.jobs.dropItems(id, STEP)
+    let hasMore = this.db.transaction(() => {
+      this.jobs.finish(id, purgeError, shared)
+      return dropSome()
+    })
+    while (hasMore) {
+      await nextTurn()
+      hasMore = this.db.transaction(dropSome)
+    }
   }
 
   async prune(before: number): Promise<void> {

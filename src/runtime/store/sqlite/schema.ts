@@ -103,5 +103,6 @@ export const REGISTRY_MIGRATIONS: string[] = [`
 
   ALTER TABLE state ADD COLUMN bookmark TEXT
 `, `
-  ALTER TABLE jobs ADD COLUMN checks TEXT NOT NULL DEFAULT '[]'
+  ALTER TABLE jobs ADD COLUMN checks TEXT NOT NULL DEFAULT '[]';
+  CREATE TABLE job_selections (job TEXT PRIMARY KEY, selection TEXT NOT NULL)
 `]

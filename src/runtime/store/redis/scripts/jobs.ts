@@ -1,17 +1,30 @@
 import { FAILURES_KEPT } from '../../registry/jobs'
 import { GUARD } from './prelude'
 
+const COUNT = `
+  local function count(job, tally)
+    call('HINCRBY', job, 'done', tally.done)
+    local earlier = call('HINCRBY', job, 'failed', tally.failed) - tally.failed
+    for index, failure in ipairs(tally.failures) do
+      if earlier + index <= ${FAILURES_KEPT} then call('HSET', job, 'failure:' .. (earlier + index), cjson.encode(failure)) end
+    end
+  end
+`
+
 const SCRIPTS = {
   // In every build, as there is no telling which of them will stay.
   createJob: `
-    local clock = tick()
+    local clock = input.isFirst and tick()
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
       local K = keysOf(build)
       for _, route in ipairs(input.routes) do call('ZREM', K .. 'evictable', route) end
-      createJob(K, input.id, 'generate', clock, input.crawl)
+      if clock then createJob(K, input.id, 'generate', clock, input.crawl) end
       addToJob(K, input.id, input.routes, true)
+      if input.isLast then handOver(K, input.id) end
     end
     return call('HGETALL', B .. 'job:' .. input.id)`,
+
+  extendJob: `addToJob(B, input.id, input.routes, true)`,
 
   // During a rolling deploy, the machine that is asked may run another build than the one that took the call.
   job: `
@@ -34,26 +47,26 @@ const SCRIPTS = {
     end
     return own`,
 
-  finishItem: `
+  finishItem: `${COUNT}
     local job = B .. 'job:' .. input.id
     local route = call('ZRANGEBYSCORE', job .. ':pending', input.position, input.position)[1]
     if not route then return end
     call('ZREM', job .. ':pending', route)
-    call('HINCRBY', job, 'done', 1)
-    if input.failure then
-      local failed = call('HINCRBY', job, 'failed', 1)
-      if failed <= ${FAILURES_KEPT} then call('HSET', job, 'failure:' .. failed, cjson.encode(input.failure)) end
-      -- The machine that failed may have been unable to note it.
-      if call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
-    end
+    count(job, { done = 1, failed = input.failure and 1 or 0, failures = { input.failure } })
+    -- The machine that failed may have been unable to note it.
+    if input.failure and call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
     addToJob(B, input.id, input.found, true)`,
 
   // A rebuild may have grown since its runner last looked.
-  finishJob: `
+  finishJob: `${COUNT}
     local job = B .. 'job:' .. input.id
     if call('EXISTS', job .. ':pending') == 1 or call('ZREM', B .. 'jobs:unfinished', input.id) == 0 then return end
     call('HSET', job, 'finishedAt', whole(now))
-    call('UNLINK', job .. ':known')
+    call('UNLINK', job .. ':known', job .. ':selection')
+    if input.shared then
+      call('HINCRBY', job, 'total', input.shared.done)
+      count(job, input.shared)
+    end
     if input.purgeError then call('HSET', P .. 'purge-errors', input.id, input.purgeError) end`,
 
   census: `

@@ -3,7 +3,7 @@ import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry/pages'
 import { EVEN_IF_FULL, GUARD } from './prelude'
 
 // The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
-const HELPERS = `${GUARD}
+export const HELPERS = `${GUARD}
   local function pageOf(route, K) return (K or B) .. 'page:' .. route end
   local function number(route, field) return tonumber(call('HGET', pageOf(route), field)) or 0 end
   local function exists(route, K) return call('EXISTS', pageOf(route, K)) == 1 end
@@ -95,27 +95,6 @@ const HELPERS = `${GUARD}
     B = own
     announce(build, routes)
   end
-
-  local function select(K)
-    local found, hits, skipped = {}, {}, setOf(input.skip or {})
-    local function collect(routes)
-      for _, route in ipairs(routes) do
-        if not hits[route] and not skipped[route] then
-          hits[route] = tonumber(call('ZSCORE', K .. 'hits', route))
-          if hits[route] then table.insert(found, route) end
-        end
-      end
-    end
-    local function startingWith(start) collect(call('ZRANGEBYLEX', K .. 'routes', '[' .. start, '(' .. start .. '\\255')) end
-    for _, tag in ipairs(input.tags) do collect(call('ZRANGE', K .. 'tag:' .. tag, 0, -1)) end
-    for _, list in ipairs({ input.routes, input.prefixes }) do
-      collect(list)
-      for _, route in ipairs(list) do startingWith(route .. '?') end
-    end
-    for _, prefix in ipairs(input.prefixes) do startingWith(prefix == '/' and prefix or prefix .. '/') end
-    table.sort(found, function(a, b) return hits[a] > hits[b] end)
-    return found
-  end
 `
 
 const SCRIPTS = {
@@ -125,8 +104,6 @@ const SCRIPTS = {
     local since = input.since
     local isVoid = since > state('clock') or since < state('pruned') or hasSince(since, 'prefix', { '/' }) or hasSince(since, 'tag', input.tags)
     return isVoid and 0 or 1`,
-
-  select: `return select(B)`,
 
   commit: `
     local route = input.route
@@ -168,56 +145,19 @@ const SCRIPTS = {
 
   dueForRetry: `return call('ZRANGEBYSCORE', B .. 'retry', '-inf', whole(now), 'LIMIT', 0, input.limit)`,
 
-  // The caller waits only for its own build's job, so another build's pages expire.
-  invalidate: `
-    local clock, checks = tick(), input.checks or {}
-    mark('tag', input.tags, clock)
-    mark('route', input.routes, clock)
-    mark('route', input.add, clock)
-    mark('tag', checks, clock)
-    mark('prefix', input.prefixes, clock)
-    call('HSET', STATE, 'invalidatedAt', whole(now))
-    if input.secondPass then owe('pass', input.secondPass.name, input.secondPass.due) end
-    for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
-      local K = keysOf(build)
-      local routes = select(K)
-      local selected = setOf(routes)
-      for _, route in ipairs(input.add) do
-        ensure(route, not exists(route, K), K)
-        if not selected[route] then table.insert(routes, route) end
-      end
-      for _, route in ipairs(routes) do
-        if input.expire or K ~= B then call('HSET', pageOf(route, K), 'dirty', whole(clock), 'expired', 1)
-        else call('HSET', pageOf(route, K), 'dirty', whole(clock)) end
-      end
-      if K == B or #routes > 0 or #checks > 0 then
-        createJob(K, input.id, 'invalidate', clock)
-        if #checks > 0 then call('HSET', K .. 'job:' .. input.id, 'checks', cjson.encode(checks)) end
-        addToJob(K, input.id, routes)
-      end
-      announce(build, routes)
-    end
-    return call('HGETALL', B .. 'job:' .. input.id)`,
-
-  // Another machine may have taken the job over, and finished it.
-  extendJob: `
-    if not call('ZSCORE', B .. 'jobs:unfinished', input.id) then return end
-    local outdated = {}
-    for _, route in ipairs(select(B)) do
-      if number(route, 'rendered') < input.clock then
-        call('HSET', pageOf(route), 'dirty', whole(math.max(number(route, 'dirty'), input.clock)))
-        table.insert(outdated, route)
-      end
-    end
-    addToJob(B, input.id, input.add, true)
-    addToJob(B, input.id, outdated, true)
-    announce(me.build, outdated)`,
-
   remove: `${EVEN_IF_FULL}
     mark('delete', input.routes, tick())
     local own
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
-      local routes = select(keysOf(build))
+      local K, routes, passed = keysOf(build), {}, setOf(input.skip)
+      for _, named in ipairs(input.routes) do
+        local found = call('ZRANGEBYLEX', K .. 'routes', '[' .. named .. '?', '(' .. named .. '?\\255')
+        if exists(named, K) then table.insert(found, 1, named) end
+        for _, route in ipairs(found) do
+          if not passed[route] then table.insert(routes, route) end
+          passed[route] = true
+        end
+      end
       forget(build, routes)
       if build == me.build then own = routes end
     end

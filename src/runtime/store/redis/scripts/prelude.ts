@@ -50,7 +50,9 @@ export const PRELUDE: string = `
     owe('purge', '${WHOLE_SITE}', math.max(now, earlier + 1))
   end
 
+  -- Another machine may have taken the job over, and finished it.
   local function addToJob(K, id, routes, skipsKnown)
+    if not call('ZSCORE', K .. 'jobs:unfinished', id) then return end
     local job = K .. 'job:' .. id
     local total = tonumber(call('HGET', job, 'total'))
     for _, route in ipairs(routes) do
@@ -62,11 +64,17 @@ export const PRELUDE: string = `
     call('HSET', job, 'total', total)
   end
 
+  -- Another build's job is held by this machine until it has all its items.
   local function createJob(K, id, kind, clock, crawl)
     call('HSET', K .. 'job:' .. id, 'id', id, 'kind', kind, 'clock', whole(clock), 'crawl', crawl and 1 or 0,
-      'createdAt', whole(now), 'total', 0, 'done', 0, 'failed', 0, 'owner', K == B and me.machine or '')
+      'createdAt', whole(now), 'total', 0, 'done', 0, 'failed', 0, 'owner', me.machine)
     call('ZADD', K .. 'jobs:unfinished', whole(clock), id)
     call('ZADD', K .. 'jobs', whole(now), id)
+  end
+
+  local function handOver(K, id)
+    local job = K .. 'job:' .. id
+    if K ~= B and call('HGET', job, 'owner') == me.machine then call('HSET', job, 'owner', '') end
   end
 `
 
