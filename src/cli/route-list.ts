@@ -2,6 +2,7 @@ import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
 import { errorCode, JitError, quote } from '../runtime/core/errors.js'
 import { decodeText } from '../runtime/core/input.js'
+import { readLine } from '../runtime/core/text.js'
 import type { Client } from './client'
 
 const FULL_URL = /^https?:\/\/([^/?#]*)([/?#].*)?$/i
@@ -18,13 +19,6 @@ async function readText(file: string): Promise<string> {
   }
 }
 
-/** A spreadsheet quotes a cell that has a comma, and DOS tools end a file with ^Z. */
-const clean = (line: string): string =>
-  line
-    .replaceAll('\x1A', '')
-    .trim()
-    .replace(/^"(.*)"$/, (_, cell: string) => cell.replaceAll('""', '"').trim())
-
 /**
  * The routes of the arguments and of the files. A full URL gives its path, so a list from production
  * also works on staging, unless it picks one of a site's several origins.
@@ -33,8 +27,8 @@ export async function collectRoutes(given: string[], files: string[] = [], clien
   const entries = given.map(text => ({ text, place: 'The argument' }))
   for (const file of files) {
     for (const [index, line] of (await readText(file)).split(/\r\n?|\n/).entries()) {
-      const text = clean(line)
-      if (text && !text.startsWith('#')) entries.push({ text, place: `Line ${index + 1} of ${quote(file)},` })
+      const text = readLine(line)
+      if (text) entries.push({ text, place: `Line ${index + 1} of ${quote(file)},` })
     }
   }
 

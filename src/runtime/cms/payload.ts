@@ -1,19 +1,35 @@
 import { JitError } from '../core/errors'
 import { decodeText } from '../core/input'
+import { walkJson } from '../core/json'
 import type { WebhookPayload } from './types'
 
-const STRING_OR_NUMBER = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d[\d.e+-]*/gi
+const [ZERO, NINE] = [0x30, 0x39]
+/** With one of these beside them, digits are only a part of a number. */
+const NUMBER_PART = /[.e+-]/i
+const SAFE_DIGITS = 15
 
-/** Keeps as text the integers that a number would round, as Shopify's ids may be. On broken JSON its time would be quadratic. */
-function quoteLongIntegers(validJson: string): string {
-  return validJson.replace(STRING_OR_NUMBER, token => /^\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token)
+/** The body's text, with quotes around the integers that a number would round, as Shopify's ids may be. */
+async function quoteLongIntegers(body: Buffer): Promise<string> {
+  const json = decodeText(body)
+  const pieces: string[] = []
+  let copied = 0
+  let digits = 0
+  await walkJson(body, (code, end) => {
+    if (code >= ZERO && code <= NINE) return void digits++
+    const start = end - digits
+    digits = 0
+    if (end - start <= SAFE_DIGITS || NUMBER_PART.test(json.charAt(start - 1) + json.charAt(end))) return
+    const integer = json.slice(start, end)
+    if (Number.isSafeInteger(Number(integer))) return
+    pieces.push(`${json.slice(copied, start)}"${integer}"`)
+    copied = end
+  })
+  return pieces.join('') + json.slice(copied)
 }
 
-export function parsePayload(body: Buffer): WebhookPayload {
+export async function parsePayload(body: Buffer): Promise<WebhookPayload> {
   try {
-    const json = decodeText(body).trim() || '{}'
-    const payload = JSON.parse(json)
-    return (/\d{16}/.test(json) ? JSON.parse(quoteLongIntegers(json)) : payload) ?? {}
+    return JSON.parse((await quoteLongIntegers(body)).trim() || '{}') ?? {}
   }
   catch {
     // The parser's message quotes the body, which may hold the secret.

@@ -37,6 +37,7 @@ export function missingSecret(name: string): JitError {
 const asName = (value: unknown): string => typeof value === 'string' || typeof value === 'number' ? String(value) : ''
 
 function tagsOf({ entries = [], tags }: WebhookChange): string[] {
+  parseList('entries', entries)
   const named = entries.flatMap((entry) => {
     const [type, id] = [asName(entry.type), asName(entry.id)]
     return [type, type && id && `${type}:${id}`, id].filter(Boolean)
@@ -79,7 +80,7 @@ export async function receive(
       401,
     )
   }
-  const payload = parsePayload(delivery.body)
+  const payload = await parsePayload(delivery.body)
   const change = await sender.read(payload, delivery)
   const sent = { tags: tagsOf(change), routes: parseList('routes', change.routes) as string[] }
   const context: WebhookContext = { name, provider, payload, headers: delivery.headers, tags: [...sent.tags], routes: [...sent.routes] }

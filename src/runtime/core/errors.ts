@@ -40,8 +40,26 @@ export function withoutKeys(text: string): string {
   return text.replace(/\/\/[^/\s]*@/g, '//').replace(/\?[^\s"]+/g, '')
 }
 
+const QUOTED_LENGTH = 200
+
+/** The start of a value's JSON, whatever its size or depth. */
+function startOfJson(value: unknown): string {
+  let values = 0
+  const shorten = (_: string, item: unknown): unknown => {
+    if (++values > QUOTED_LENGTH + 1) return
+    return typeof item === 'string' || Array.isArray(item) ? item.slice(0, QUOTED_LENGTH + 1) : item
+  }
+  try {
+    return JSON.stringify(value, shorten) ?? String(value)
+  }
+  catch {
+    // Server code may hand in a circle or a BigInt.
+    return Object.prototype.toString.call(value)
+  }
+}
+
 /** Someone else's text, cut short and in quotes. */
 export function quote(value: unknown): string {
-  const text = JSON.stringify(value) ?? String(value)
-  return printable(text.length > 200 ? `${text.slice(0, 200)}…` : text)
+  const text = startOfJson(value)
+  return printable(text.length > QUOTED_LENGTH ? `${text.slice(0, QUOTED_LENGTH)}…` : text)
 }

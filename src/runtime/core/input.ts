@@ -2,6 +2,7 @@ import { JitError, quote } from './errors'
 import type { Selection } from './page'
 import { parseRoute, type Site } from './route'
 import { parseTags } from './tags'
+import { findUtf16 } from './text'
 
 /** A call's fields as the caller sent them, unchecked. */
 export type Fields = Record<string, unknown>
@@ -11,10 +12,7 @@ export const MAX_DELAY = 86_400
 
 /** UTF-8, or UTF-16 as Windows tools write it. Anything else throws, rather than name the wrong page. */
 export function decodeText(bytes: Uint8Array): string {
-  const [first, second] = bytes
-  const isLittleEndian = (first === 0xFF && second === 0xFE) || (!!first && second === 0)
-  const isBigEndian = (first === 0xFE && second === 0xFF) || (first === 0 && !!second)
-  return new TextDecoder(isLittleEndian ? 'utf-16le' : isBigEndian ? 'utf-16be' : 'utf-8', { fatal: true }).decode(bytes)
+  return new TextDecoder(findUtf16(bytes) ?? 'utf-8', { fatal: true }).decode(bytes)
 }
 
 /** A lone string counts as a list of one. */

@@ -110,6 +110,7 @@ export function parseLocation(input: unknown, site: Site): { route: string, orig
     `Give a path such as "/products/7", or a URL under ${site.origin}${site.base}/.`,
   )
   if (typeof input !== 'string') throw refuse('is not a string')
+  if (input.length > MAX_LENGTH) throw refuse(`is longer than ${MAX_LENGTH} characters`)
   if (CONTROL.test(input)) throw refuse('has a control character')
   let url = input.split('#')[0]!
   // Split by hand: `new URL` would resolve the ".." segments that must be refused.

@@ -33,6 +33,13 @@ export function answerError(event: H3Event, error: JitError): { success: false, 
   return { success: false, error: error.message, fix: error.fix }
 }
 
+function asRefusal(error: unknown): JitError {
+  if (error instanceof JitError) return error
+  const isFromCode = error instanceof TypeError || error instanceof RangeError || error instanceof SyntaxError
+  const fix = isFromCode ? 'Check what the call sends' : 'Check that dataDir and outputDir are writable and have space'
+  return new JitError(`The call failed: ${describeError(error)}`, `${fix}, then call again.`, 503)
+}
+
 function originOf(event: H3Event): Origin {
   const given = event.node.req.headers['x-request-id']
   // Without the query, where a preview link has its pass.
@@ -71,18 +78,7 @@ export function definePublicRoute(
     const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
     setResponseHeader(event, 'x-request-id', origin.requestId)
-    const answer = await handle(event, origin).catch(error =>
-      answerError(
-        event,
-        error instanceof JitError
-          ? error
-          : new JitError(
-              `The call failed: ${describeError(error)}`,
-              'Check that dataDir and outputDir are writable and have space, then call again.',
-              503,
-            ),
-      ),
-    )
+    const answer = await handle(event, origin).catch(error => answerError(event, asRefusal(error)))
     useSettings().events.emit(
       { type, ...origin, ...summarise(answer), status: event.node.res.statusCode, durationMs: performance.now() - start },
       isRoutine,

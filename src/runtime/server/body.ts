@@ -1,10 +1,12 @@
 import { type H3Event, readRawBody } from 'h3'
 import { describeError, JitError, quote } from '../core/errors'
 import { decodeText, type Fields } from '../core/input'
+import { checkJsonLimits } from '../core/json'
 import { host } from './host/index'
 
 export const MAX_BODY_BYTES = 16 * 2 ** 20
 
+/** The bytes of a JSON body, which is small and flat enough for anyone to parse. `fix` says how to send less. */
 export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
   const { req } = event.node
   // An internal call has no stream, and a middleware may have read it already.
@@ -19,7 +21,9 @@ export async function readBytes(event: H3Event, limit: number, fix: string): Pro
     else if (length > limit * 8) break
   }
   if (length > limit) throw new JitError(`The body is larger than ${limit} bytes.`, fix, 413)
-  return Buffer.concat(kept)
+  const bytes = Buffer.concat(kept)
+  await checkJsonLimits(bytes, fix)
+  return bytes
 }
 
 /** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields, if there are any. */
