@@ -2,7 +2,7 @@ import { stringify } from 'devalue'
 import { defineNuxtPlugin, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
 import { quote } from '../core/errors'
-import { currentScope } from '../render/scope'
+import { currentScope, type RenderScope } from '../render/scope'
 import { isOutage } from '../render/sources/source'
 import { installTaps } from '../render/taps'
 import { noteStatefulHandler } from './stateful-handlers'
@@ -18,6 +18,12 @@ function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string
   const payload = { data: sorted, prerenderedAt, buildId: context.runtimeConfig.app.buildId, ...prefetchLinks?.length && { prefetchLinks } }
   // As Nuxt does, so that crawlers do not take paths in the data for links.
   return stringify(payload, reducers).replaceAll('/', '\\u002F')
+}
+
+/** A page that turns out too large to store never pays for a second serialisation. */
+function offerPayload(scope: RenderScope, serialise: () => string | undefined): void {
+  const set = (value: string | undefined): void => void Object.defineProperty(scope, 'payload', { value, writable: true })
+  Object.defineProperty(scope, 'payload', { configurable: true, set, get: () => scope.payload = serialise() })
 }
 
 installTaps({ asyncData: noteStatefulHandler })
@@ -40,7 +46,8 @@ export default defineNuxtPlugin({
     // Registered late, so that it follows the hooks with which other plugins add to the payload.
     nuxtApp.hook('app:created', () => {
       nuxtApp.hook('app:rendered', () => {
-        if (scope.events[0] === context.event && !context.payload.error) scope.payload = serialisePayload(context, scope.statefulKeys)
+        if (scope.events[0] !== context.event || context.payload.error) return
+        offerPayload(scope, () => serialisePayload(context, scope.statefulKeys))
       })
     })
   },

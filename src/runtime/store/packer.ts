@@ -11,55 +11,72 @@ export interface Packed {
   digests: Digests
 }
 
-interface Thread {
-  worker: Worker
-  waiting: { resolve: (answer: Answer) => void, reject: (error: unknown) => void }[]
-}
+/** From so many bytes, a page would keep ordinary ones waiting for more than some tens of milliseconds. */
+export const LARGE_BYTES = 2 ** 20
 
 /** A buffer that crossed from another thread arrives as a plain array of bytes. */
 export const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
-/**
- * Compresses and hashes in a thread of its own, started on first use. Node's asynchronous calls
- * would cost the serving thread nearly as much as the work.
- */
-export class Packer {
-  private thread?: Thread
+/** A thread that fulfils orders in turn, started on first use. */
+class Lane {
+  private worker?: Worker
+  private readonly waiting: { resolve: (answer: Answer) => void, reject: (error: unknown) => void }[] = []
 
-  /** `script` is the URL of `pack-thread`. */
-  constructor(private readonly script: URL) {}
+  /** A lane that is not `kept` ends its thread when it runs out of orders, which frees their bytes at once. */
+  constructor(private readonly script: URL, private readonly isKept: boolean) {}
 
-  /** With a `folder`, it also tries to write the files there. */
-  async pack(items: Item[], folder?: string): Promise<{ packed: Packed[], isStaged: boolean }> {
-    const isWorthSending = items.some(item => item.isCompressible)
-    const answer = isWorthSending ? await this.send({ items, folder }) : fulfil({ items })
-    const packed = answer.packed.map(({ twins: { br, gzip }, digests }, index) => {
-      const identity = toBuffer(items[index]!.identity)
-      return { digests, encoded: br && gzip ? { identity, br: toBuffer(br), gzip: toBuffer(gzip) } : { identity } }
-    })
-    return { packed, isStaged: answer.isStaged }
-  }
-
-  private send(order: Order): Promise<Answer> {
-    const { worker, waiting } = this.thread ??= this.start()
+  send(order: Order): Promise<Answer> {
+    const worker = this.worker ??= this.start()
     return new Promise((resolve, reject) => {
-      waiting.push({ resolve, reject })
+      this.waiting.push({ resolve, reject })
       worker.ref()
       worker.postMessage(order)
     })
   }
 
-  private start(): Thread {
+  private start(): Worker {
+    const { waiting } = this
     const worker = new Worker(this.script, { workerData: PACK_THREAD_MARK, execArgv: [], resourceLimits: SMALL_HEAP })
-    const waiting: Thread['waiting'] = []
     worker.on('message', (answer) => {
       waiting.shift()!.resolve(answer)
-      if (!waiting.length) worker.unref()
+      if (waiting.length) return
+      worker.unref()
+      if (this.isKept) return
+      this.worker = undefined
+      void worker.terminate()
     })
     worker.once('error', (error) => {
-      this.thread = undefined
+      if (this.worker !== worker) return
+      this.worker = undefined
       for (const { reject } of waiting.splice(0)) reject(error)
     })
-    return { worker, waiting }
+    return worker
+  }
+}
+
+/**
+ * Compresses and hashes in a thread of its own, and large pages in a second. Node's asynchronous
+ * calls would cost the serving thread nearly as much as the work.
+ */
+export class Packer {
+  private readonly ordinary: Lane
+  private readonly large: Lane
+
+  /** `script` is the URL of `pack-thread`. */
+  constructor(script: URL) {
+    this.ordinary = new Lane(script, true)
+    this.large = new Lane(script, false)
+  }
+
+  /** With a `folder`, it also tries to write the files there. */
+  async pack(items: Item[], folder?: string): Promise<{ packed: Packed[], isStaged: boolean }> {
+    const isLarge = items.some(item => item.identity.length >= LARGE_BYTES)
+    const isWorthSending = isLarge || items.some(item => item.isCompressible)
+    const answer = isWorthSending ? await (isLarge ? this.large : this.ordinary).send({ items, folder }) : fulfil({ items })
+    const packed = answer.packed.map(({ twins: { br, gzip }, digests }, index) => {
+      const identity = toBuffer(items[index]!.identity)
+      return { digests, encoded: br && gzip ? { identity, br: toBuffer(br), gzip: toBuffer(gzip) } : { identity } }
+    })
+    return { packed, isStaged: answer.isStaged }
   }
 }

@@ -4,7 +4,7 @@ import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../
 import type { Bundle, Disk } from './bundle'
 import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
 import { digest, type Item } from './pack-thread'
-import { type Packed, type Packer, toBuffer } from './packer'
+import { LARGE_BYTES, type Packed, type Packer, toBuffer } from './packer'
 import type { PublicFolder, Source } from './public-folder'
 
 /** A file with the hash it must have. It is hashed again only if it has changed since `checkedAt`. */
@@ -53,7 +53,8 @@ export class PageFiles implements Disk {
     const all = parts.map((part): Item => ({
       names: namesOf(part),
       identity: content[part]!,
-      digest: known?.[part] && digest(content[part]!),
+      // A large one is left to the thread, as hashing it here would hold up hits.
+      digest: known?.[part] && content[part]!.length < LARGE_BYTES ? digest(content[part]!) : undefined,
       isCompressible: (isText || part === 'payload') && content[part]!.length >= SMALLEST_COMPRESSED,
     }))
     const unchanged = parts.map((part, index) => known && this.reuse(known, part, all[index]!))
