@@ -48,7 +48,7 @@ export async function runJob(client: Client, path: string, fields: object): Prom
   if ('job' in answer) return { ...await followJob(client, answer.job), warnings: answer.warnings }
   // A development server has no jobs, and answers with the results.
   const failures = answer.results.flatMap(({ route, success, error }) => success ? [] : [{ route, error: error! }])
-  return { total: answer.results.length, done: answer.results.length, failed: failures.length, failures }
+  return { total: answer.results.length, done: answer.results.length, failed: failures.length, failures, warnings: answer.warnings }
 }
 
 export function reportJobs(jobs: Outcome[]): Report {

@@ -42,10 +42,12 @@ it('generates, lists, invalidates and deletes', async () => {
   expect((await json('routes', '--prefix', '/cli/', '--limit', '1')).routes).toMatchObject([{ route: '/cli/b' }])
 })
 
-it('crawls, and reads a sitemap', async () => {
-  cms.set('/', { links: ['/linked'] })
-  cms.set('/files/sitemap.xml', { type: 'application/xml', base64: btoa('<urlset><url><loc>/listed</loc></url></urlset>') })
-  expect([(await json('generate', '--crawl')).total, (await json('generate', '--sitemap', '/files/sitemap.xml')).total]).toEqual([2, 1])
+it('crawls from a / that redirects, and reads a sitemap', async () => {
+  cms.set('/', { redirect: '/home' })
+  cms.set('/home', { links: ['/linked'] })
+  cms.set('/files/sitemap.xml', { type: 'application/xml', base64: btoa('<urlset><url><loc>/listed</loc></url><url><loc>typo</loc></url></urlset>') })
+  expect(await cli(['generate', '--crawl'])).toMatchObject({ code: 0, out: '3 pages done.\n' })
+  expect(await cli(['generate', '--sitemap', '/files/sitemap.xml'])).toMatchObject({ code: 0, out: expect.stringMatching(/^Entry 2 of .*"typo".*\n1 page done/) })
   expect(app.files()).toEqual(expect.arrayContaining(['linked/index.html', 'listed/index.html']))
 })
 

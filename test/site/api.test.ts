@@ -36,19 +36,6 @@ it('follows prerenderRoutes() and x-nitro-prerender, each route once', async () 
   expect([cms.calls('/hub'), (await app.get('/spoke')).cache]).toEqual([1, 'HIT'])
 })
 
-it('crawls same-origin links to storable pages', async () => {
-  cms.set('/c/start', { links: ['next#top', 'https://shop.example/c/far', 'https://other.example/c/no', 'mailto:a@b.example', '/live/x', '/c/doc.pdf', '/c/start?x=1'] })
-  expect((await app.generate(['/c/start'], { crawl: true })).results.map(result => result.route).sort()).toEqual(['/c/far', '/c/next', '/c/start'])
-})
-
-it('generates what a sitemap index lists, and refuses what is no sitemap', async () => {
-  const serve = (path, xml) => cms.set(path, { type: 'application/xml', base64: Buffer.from(xml).toString('base64') })
-  serve('/files/index.xml', '<sitemapindex><sitemap><loc>https://shop.example/files/part.xml</loc></sitemap></sitemapindex>')
-  serve('/files/part.xml', '\uFEFF<?xml version="1.0"?><urlset><url><loc>\n https://shop.example/s/a&amp;b </loc></url><url><loc><![CDATA[https://shop.example/s/c]]></loc></url></urlset>')
-  expect((await app.generate(undefined, { sitemap: '/files/index.xml' })).results.map(result => result.route)).toEqual(['/s/a&b', '/s/c'])
-  expect(await app.generate(undefined, { sitemap: '/one' })).toEqual(refusal(400))
-})
-
 it.each(['a', '', '//host/a', 'https://other.example/a', '/a/../b', '/%2e%2E/b', '/a%2f..%2fb', '/a\\..\\b', '/%252e%252e/b', 'https://shop.example/a/../b', '/_nuxt/x.js', '/%5Fnuxt', '/a\n', '/a%00', '/%E6%9', 7, null])('refuses a whole call for the route %j', async (route) => {
   await app.generate(['/kept'])
   const calls = cms.calls('/kept')

@@ -9,8 +9,8 @@ export const generate = command({
   positionals: ['routes', 'Paths or full URLs'],
   flags: {
     file: { type: 'list', description: 'A text file with one route or URL a line; - is standard input' },
-    sitemap: { type: 'string', description: 'The path of a sitemap that the site serves, such as /sitemap.xml' },
-    crawl: { type: 'boolean', description: 'Follow links, from / unless routes are given' },
+    sitemap: { type: 'string', description: 'The path of a sitemap or feed that the site serves, such as /sitemap.xml' },
+    crawl: { type: 'boolean', description: 'Follow links and redirects, from / unless routes are given' },
   },
   async run(client, { file, sitemap: sitemapUrl, crawl }, given) {
     const routes = await collectRoutes(given, file, client)

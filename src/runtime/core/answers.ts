@@ -11,6 +11,8 @@ export interface RouteResult {
   /** The page's payload, and the routes it named or linked to. */
   discoveredRoutes: string[]
   error?: string
+  /** Why a crawl or a sitemap's job went on without a copy of it: it redirects, or is a linked page that is private. */
+  skipped?: string
 }
 
 export interface RouteFailure {
@@ -20,9 +22,9 @@ export interface RouteFailure {
 }
 
 export interface GenerateOptions {
-  /** Follow same-origin links. */
+  /** Follow same-origin links and redirects. */
   crawl?: boolean
-  /** Also generate the pages that this sitemap, or sitemap index, lists. */
+  /** Also generate the pages that this sitemap, sitemap index or feed lists. */
   sitemap?: string
   /** `false` answers as soon as the job is safely recorded. */
   wait?: boolean
@@ -42,15 +44,15 @@ interface Purged {
   purgeError?: string
 }
 
-export interface GenerateAnswer extends Purged {
+interface Warned {
+  /** What may not have been meant: a route that matched no page, an unknown field, a bad entry of a sitemap. */
+  warnings?: string[]
+}
+
+export interface GenerateAnswer extends Purged, Warned {
   success: boolean
   summary: { requested: number, generated: number, discovered: number, total: number }
   results: RouteResult[]
-}
-
-interface Warned {
-  /** What may not have been meant: a route that matched no page, an unknown field. */
-  warnings?: string[]
 }
 
 export interface InvalidateAnswer extends Purged, Warned {

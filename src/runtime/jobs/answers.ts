@@ -4,14 +4,14 @@ import { failureOf, type ItemReport } from './item-report'
 /** Results come in the order of the request, then the discovered routes as they finished. */
 export function toGenerateAnswer(routes: string[], reports: ItemReport[]): GenerateAnswer {
   const order = new Map(routes.map((route, index) => [route, index]))
-  const rank = ({ route }: { route: string }): number => order.get(route) ?? routes.length
-  const results = reports.map(report => report.result).sort((a, b) => rank(a) - rank(b))
-  const stored = results.filter(result => result.success)
+  const ranks = reports.map(({ result }) => order.get(result.route) ?? routes.length)
+  const results = [...reports.keys()].sort((a, b) => ranks[a]! - ranks[b]!).map(index => reports[index]!.result)
+  const stored = results.filter(result => result.success && !result.skipped)
   const generated = stored.filter(result => order.has(result.route)).length
   const payloads = reports.filter(report => report.hasPayload).length
   const discovered = stored.length - generated + payloads
   return {
-    success: stored.length === results.length,
+    success: results.every(result => result.success),
     summary: { requested: routes.length, generated, discovered, total: generated + discovered },
     results,
   }

@@ -1,19 +1,53 @@
 import type { GenerateAnswer, JobAnswer } from '../core/answers'
-import { type Fields, parseChoice } from '../core/input'
-import { onOrigin, splitRoute } from '../core/variants'
+import { describeError } from '../core/errors'
+import { type Fields, parseChoice, parseList, toList } from '../core/input'
+import type { Site } from '../core/route'
+import { inSteps } from '../core/steps'
+import { nameCopy, onOrigin, splitRoute } from '../core/variants'
 import type { Origin } from '../observe/types'
 import { toGenerateAnswer } from './answers'
 import { attend } from './attend'
+import { followRedirects } from './generated-item'
 import { type ItemReport, toReport } from './item-report'
-import { amendedBy, type OperationParts } from './operation-parts'
-import { namePages, parseCopies } from './origins'
+import type { OperationParts } from './operation-parts'
+import { parseCopy } from './origins'
 import { toStored } from './queue'
 import { readSitemap } from './sitemap'
 
-async function listedIn(sitemap: unknown, { site, renderer }: OperationParts): Promise<string[]> {
-  const origin = splitRoute(parseCopies([sitemap], site)[0]!).origin
-  const pages = await readSitemap(sitemap, site, url => renderer.request(url, { origin, variant: {} }))
-  return pages.map(page => onOrigin(page, origin, site))
+/** The plain copies that a call asks for, by the names that the API gives them. */
+type Requested = Map<string, string>
+
+async function addCopies<T>(requested: Requested, items: T[], toCopy: (item: T) => string, site: Site): Promise<Requested> {
+  for await (const some of inSteps(items)) {
+    for (const copy of some.map(toCopy)) requested.set(nameCopy(copy, site).route, copy)
+  }
+  return requested
+}
+
+function parseRequested(routes: unknown[], site: Site): Promise<Requested> {
+  return addCopies(new Map(), routes, route => parseCopy(route, site), site)
+}
+
+/** Answers with the sitemap's warnings. */
+async function addListed(requested: Requested, sitemap: unknown, { site, renderer }: OperationParts): Promise<string[]> {
+  const { origin } = splitRoute(parseCopy(sitemap, site))
+  const { routes, warnings } = await readSitemap(sitemap as string, site, url => renderer.request(url, { origin, variant: {} }))
+  await addCopies(requested, routes, page => onOrigin(page, origin, site), site)
+  return warnings
+}
+
+/** A hook that leaves a bad route is treated like one that threw: the call goes on without it. */
+async function amend(requested: Requested, { site, hooks, log }: OperationParts): Promise<Requested> {
+  if (!hooks.has('jit-prerender:beforeGenerate')) return requested
+  const context = { routes: [...requested.keys()] }
+  await hooks.call('jit-prerender:beforeGenerate', context)
+  try {
+    return await parseRequested(toList('routes', context.routes ?? [...requested.keys()]), site)
+  }
+  catch (error) {
+    log.error(`The list that the beforeGenerate hook left is ignored. ${describeError(error)}`)
+    return requested
+  }
 }
 
 async function dryRun(route: string, { site, renderer }: OperationParts): Promise<ItemReport> {
@@ -26,13 +60,12 @@ export async function generate(parts: OperationParts, fields: Fields, origin?: O
   const { site, hooks, storage } = parts
   const wait = parseChoice('wait', fields.wait, [true, false])
   const crawl = parseChoice('crawl', fields.crawl, [false, true])
-  const asked = parseCopies(fields.routes, site)
-  const listed = fields.sitemap === undefined ? [] : await listedIn(fields.sitemap, parts)
-  const requested = namePages([...asked, ...listed], site)
-  const context = { routes: [...requested] }
-  await hooks.call('jit-prerender:beforeGenerate', context)
-  const copies = [...new Set(amendedBy('beforeGenerate', context.routes, requested, parts).flatMap(route => parseCopies([route], site)))]
-  const routes = namePages(copies, site)
+  const hasSitemap = fields.sitemap !== undefined
+  const asked = await parseRequested(parseList('routes', fields.routes), site)
+  const warnings = hasSitemap ? await addListed(asked, fields.sitemap, parts) : []
+  const warned = warnings.length ? { warnings } : {}
+  const requested = await amend(asked, parts)
+  const [routes, copies] = [[...requested.keys()], [...requested.values()]]
 
   async function conclude(reports: ItemReport[]): Promise<GenerateAnswer> {
     const answer = toGenerateAnswer(routes, reports)
@@ -48,9 +81,10 @@ export async function generate(parts: OperationParts, fields: Fields, origin?: O
 
   if (storage) {
     const job = await storage.registry.createJob(copies, crawl)
-    return attend(job, { wait, origin, conclude, isRead: hooks.has('jit-prerender:afterGenerate') }, storage)
+    if (crawl || hasSitemap) followRedirects(job, parts.renderer)
+    return { ...await attend(job, { wait, origin, conclude, isRead: hooks.has('jit-prerender:afterGenerate') }, storage), ...warned }
   }
   const reports: ItemReport[] = []
   for (const route of copies) reports.push(await dryRun(route, parts))
-  return conclude(reports)
+  return { ...await conclude(reports), ...warned }
 }

@@ -1,19 +1,49 @@
-import { ELEMENT_NODE, parse, walkSync } from 'ultrahtml'
-import { type Site, splitQuery, toUrl, tryParseRoute } from '../core/route'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { type Site, splitQuery, tryParseRoute } from '../core/route'
+import { STEP } from '../core/steps'
+import { decodeEntities } from './entities'
 
-const ENTITIES: Record<string, string> = { '&amp;': '&', '&quot;': '"', '&#39;': '\'', '&lt;': '<', '&gt;': '>' }
+/** The tags that lead somewhere. Comments and scripts are matched to be passed over. A tree of the whole page would block. */
+const TAG = /<!--.*?(?:-->|$)|<(script|style|textarea)[\s>].*?(?:<\/\1|$)|<(a|area|base|meta)\s(?:"[^"]*"|'[^']*'|[^"'<>]){0,9999}>/gis
+const ATTRIBUTE = /([^\s"'<>/=]+)(?:\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]*)))?/g
 /** Links to downloads and images. A dot alone does not make a file: `/v1.2` is a page. */
 const FILE_EXTENSION = /\.(?!html?$)[a-z][a-z\d]{1,4}$/i
+const MAX_REPEATS = 3
 
-/** The routes of the same-origin pages that a page links to. */
-export function findLinks(html: string, route: string, site: Site): string[] {
-  const pageUrl = site.origin + toUrl(route, site)
-  const routes: string[] = []
-  walkSync(parse(html), (node) => {
-    if (node.type !== ELEMENT_NODE || node.name !== 'a' || !node.attributes.href) return
-    const href = node.attributes.href.replace(/&(?:amp|quot|#39|lt|gt);/g, entity => ENTITIES[entity]!)
-    const linked = URL.canParse(href, pageUrl) ? tryParseRoute(new URL(href, pageUrl).href, site) : undefined
-    if (linked && !FILE_EXTENSION.test(splitQuery(linked)[0])) routes.push(linked)
-  })
-  return routes
+function hrefOf(name: string, tag: string): string | undefined {
+  const attributes: Record<string, string | undefined> = {}
+  for (const [, key, double, single, bare] of tag.matchAll(ATTRIBUTE)) {
+    attributes[key!.toLowerCase()] = decodeEntities(double ?? single ?? bare ?? '')
+  }
+  const { href, rel = '', download, content = '' } = attributes
+  // So the build prerenders a redirect.
+  if (name === 'meta') return /^refresh$/i.test(attributes['http-equiv'] ?? '') ? /url\s*=\s*'?([^']+)/i.exec(content)?.[1] : undefined
+  return download === undefined && !/\bnofollow\b/i.test(rel) ? href : undefined
+}
+
+/** A link that lacks its leading slash adds its segments again on each page that it leads to. */
+function isRunaway(path: string): boolean {
+  const counts = new Map<string, number>()
+  return path.split('/').some(segment => counts.set(segment, (counts.get(segment) ?? 0) + 1).get(segment)! > MAX_REPEATS)
+}
+
+/** The routes of the same-origin pages that the page at `pageUrl` links to. */
+export async function findLinks(html: string, pageUrl: string, site: Site): Promise<string[]> {
+  const routes = new Set<string>()
+  let base = pageUrl
+  let tags = 0
+  for (const [tag, , name] of html.matchAll(TAG)) {
+    if (++tags % STEP === 0) await nextTurn()
+    const href = name && hrefOf(name.toLowerCase(), tag)
+    if (!href || !URL.canParse(href, base)) continue
+    const url = new URL(href, base).href
+    if (name!.toLowerCase() === 'base') {
+      base = url
+      continue
+    }
+    const route = tryParseRoute(url, site)
+    const path = route && splitQuery(route)[0]
+    if (path && !FILE_EXTENSION.test(path) && !isRunaway(path)) routes.add(route)
+  }
+  return [...routes]
 }

@@ -4,10 +4,14 @@ import { parseLocation, type Site } from '../core/route'
 import { nameCopy, onOrigin, splitRoute } from '../core/variants'
 import type { PageReader } from '../store/registry/pages'
 
-/** The plain copies that `generate` means: a path is on `origin`, and a URL on its own. */
+/** The plain copy that `generate` means: a path is on `origin`, and a URL on its own. */
+export function parseCopy(input: unknown, site: Site): string {
+  const { route, origin } = parseLocation(input, site)
+  return onOrigin(route, origin, site)
+}
+
 export function parseCopies(input: unknown, site: Site): string[] {
-  const locations = parseList('routes', input).map(item => parseLocation(item, site))
-  return [...new Set(locations.map(({ route, origin }) => onOrigin(route, origin, site)))]
+  return [...new Set(parseList('routes', input).map(item => parseCopy(item, site)))]
 }
 
 /** Each page once, however many copies it has. */
