@@ -5,6 +5,8 @@ import { distinct, idOf, isObject, listOf, objectsIn, onlyItemOf, requestWithout
 import type { WebhookProvider } from '../types'
 
 const BY_KEY = /\[(?::d ?= ?)?at\((?:document\.id|my\.[\w-]+\.uid), ?"/
+/** Picked out, so that a caller without the secret cannot have a whole body parsed. */
+const SECRET_FIELD = /"secret"\s*:\s*("(?:[^"\\]|\\.){0,4096}")/
 
 function readSearch(source: SourceExchange): SourceReading {
   const { url: { searchParams }, json, status } = source
@@ -28,7 +30,7 @@ function readSearch(source: SourceExchange): SourceReading {
 export const prismic: WebhookProvider = {
   verify({ body }, secret) {
     try {
-      return isSameSecret(JSON.parse(body.toString()).secret, secret)
+      return isSameSecret(JSON.parse(SECRET_FIELD.exec(body.toString())![1]!), secret)
     }
     catch {
       return false
