@@ -4,15 +4,28 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
+import { startRedis } from './redis.mjs'
 import { buildShop, MODULE, serve, SHOP } from './shop.mjs'
 
 export const { values: flags, positionals: chosen } = parseArgs({
   allowPositionals: true,
-  options: { kills: { type: 'string', default: '100' }, minutes: { type: 'string', default: '5' } },
+  options: {
+    kills: { type: 'string', default: '100' },
+    minutes: { type: 'string', default: '5' },
+    pages: { type: 'string', default: '200000' },
+  },
 })
 
 const HEAP_MB = 512
 const built = new Map()
+
+/** Each back end's name, with the options that choose it. */
+export async function* backends() {
+  yield ['SQLite', {}]
+  const redis = await startRedis()
+  yield ['Redis', { REDIS_URL: redis.url }]
+  await redis.stop()
+}
 
 export const startCms = env => serve(join(SHOP, 'cms.mjs'), { core: 'any', env })
 

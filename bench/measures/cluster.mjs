@@ -1,23 +1,11 @@
-import { mkdtempSync } from 'node:fs'
-import { join } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
-import { Redis } from 'ioredis'
 import { cms, products, startJit } from '../contenders.mjs'
+import { startRedis } from '../redis.mjs'
 import { median, medians, millisecondsOf, share, whole } from '../rounds.mjs'
-import { freePort, launch, PAGE, ROOT } from '../shop.mjs'
+import { PAGE } from '../shop.mjs'
 import { rateOf } from '../wrk.mjs'
 
 const PAGES = 2000
 const LONER = 150_001
-
-async function startRedis() {
-  const port = await freePort()
-  const server = launch(['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--save', '', '--dir', mkdtempSync(join(ROOT, 'bench/.cache/redis-'))], { core: 'any' })
-  await sleep(500)
-  const client = new Redis(port, '127.0.0.1')
-  const usedBytes = async () => Number(/used_memory:(\d+)/.exec(await client.info('memory'))[1])
-  return { url: `redis://127.0.0.1:${port}`, usedBytes, stop: () => (client.disconnect(), server.stop()) }
-}
 
 /** A delete needs no render, so its time is that of reaching every machine and hearing back. */
 async function propagation([first]) {

@@ -31,8 +31,8 @@ export class Bull {
   private readonly events: QueueEvents
   private readonly workerOptions: WorkerOptions
   private readonly worker: Worker<Task, Completion>
-  /** Takes tasks while renders that hang fill the other's places. */
-  private relief?: Worker<Task, Completion>
+  /** One for each render that hangs, and so fills a place. */
+  private readonly relief: Worker<Task, Completion>[] = []
 
   constructor(private readonly parts: BullParts) {
     const { link, concurrency, since, onEnd, onLoss, onRemoval } = parts
@@ -82,19 +82,18 @@ export class Bull {
     this.worker.run().catch(() => {})
   }
 
-  /** A worker that is full does not notice a higher concurrency until one of its tasks ends, so a second one steps in. */
+  /** A worker that is full does not notice a higher concurrency until one of its tasks ends, so others step in. */
   relieve(places: number): void {
-    if (places) return void (this.relief ??= this.newWorker({ concurrency: places }))
-    this.relief?.close().catch(() => {})
-    this.relief = undefined
+    while (this.relief.length < places) this.relief.push(this.newWorker({ concurrency: 1 }))
+    for (const worker of this.relief.splice(places)) worker.close().catch(() => {})
   }
 
   async pause(): Promise<void> {
-    await Promise.all([this.worker.pause(true), this.relief?.pause(true)])
+    await Promise.all([this.worker, ...this.relief].map(worker => worker.pause(true)))
   }
 
   close(): void {
-    Promise.allSettled([this.worker.close(true), this.relief?.close(true), this.events.close(), this.queue.close()])
+    Promise.allSettled([...[this.worker, ...this.relief].map(worker => worker.close(true)), this.events.close(), this.queue.close()])
     for (const connection of this.connections) connection.disconnect()
   }
 }

@@ -22,6 +22,8 @@ interface Wait {
   /** Checks in a row that found no task for it. */
   absences: number
   losses: number
+  /** Settles once its task is in the queue. */
+  offered?: Promise<void>
 }
 
 const MAX_LOSSES = 3
@@ -58,7 +60,7 @@ export class ClusterQueue implements RenderQueue {
     const { follower, scheduler } = parts
     follower.on('ready', () => this.open()).on('lost', () => this.abandon())
     if (follower.isReady) this.open()
-    scheduler.onHang = () => this.isWorking && this.bull?.relieve(scheduler.slots.mostHanging)
+    scheduler.onHang = () => this.isWorking && this.bull?.relieve(scheduler.slots.hanging)
   }
 
   /** Enough to keep every machine busy while results travel. */
@@ -76,7 +78,7 @@ export class ClusterQueue implements RenderQueue {
       onEnd: (id, completion) => this.conclude(id, completion),
       onLoss: (id, reason) => this.noteLoss(id, reason),
       // Another machine's visitor has given it up.
-      onRemoval: id => this.offer(id),
+      onRemoval: id => this.waits.get(id)?.waiters.some(({ signal }) => !signal?.aborted) && this.offer(id),
     })
     if (this.isWorking) this.bull.run()
   }
@@ -113,9 +115,12 @@ export class ClusterQueue implements RenderQueue {
     })
   }
 
-  private async offer(id: string): Promise<void> {
+  private offer(id: string): void {
     const wait = this.waits.get(id)
-    if (!wait) return
+    if (wait) wait.offered = this.addTask(id, wait)
+  }
+
+  private async addTask(id: string, wait: Wait): Promise<void> {
     const { route, waiters } = wait
     const priority = this.inShare.has(id) ? SHARE_OF_VISITS : waiters.every(waiter => waiter.urgent) ? SPARE : BACKGROUND
     wait.absences = 0
@@ -132,9 +137,12 @@ export class ClusterQueue implements RenderQueue {
 
   private async drop(id: string, waiter: Waiter): Promise<void> {
     const wait = this.waits.get(id)
-    if (!wait?.waiters.includes(waiter) || !this.bull) return
+    await wait?.offered
+    if (!wait?.waiters.includes(waiter) || this.waits.get(id) !== wait) return
     const isLast = wait.waiters.every(({ signal }) => signal?.aborted)
-    const hasBegun = isLast ? !await this.bull.remove(id) : await this.bull.stateOf(id) === 'begun'
+    const bull = this.bull!
+    // One that is absent has ended, and the news is on its way.
+    const hasBegun = await bull.stateOf(id) !== 'waiting' || (isLast && !await bull.remove(id))
     if (this.waits.get(id) !== wait) return
     if (hasBegun) return this.leaveShare(id)
     wait.waiters = wait.waiters.filter(other => other !== waiter)
@@ -171,7 +179,7 @@ export class ClusterQueue implements RenderQueue {
   private noteLoss(id: string, reason: string): void {
     const wait = this.waits.get(id)
     if (!wait) return
-    if (++wait.losses < MAX_LOSSES) return void this.offer(id)
+    if (++wait.losses < MAX_LOSSES) return this.offer(id)
     this.forget(id)
     for (const { resolve } of wait.waiters) {
       resolve({ kind: 'failed', tags: [], error: `No machine finished its render: ${describeError(reason)}` })
@@ -209,7 +217,7 @@ export class ClusterQueue implements RenderQueue {
 
   /** In case a task's end went unheard. One absence may be an end that is still on its way. */
   private checkTasks(): void {
-    if (!this.parts.scheduler.slots.hanging) this.bull?.relieve(0)
+    if (this.isWorking) this.bull?.relieve(this.parts.scheduler.slots.hanging)
     for (const [id, wait] of this.waits) {
       this.bull?.stateOf(id).then((state) => {
         if (this.waits.get(id) !== wait) return

@@ -45,8 +45,7 @@ export function outcomeFor(demand: Demand, { outcome, attempt }: Completion): Ou
   return outcome.kind === 'stored' || (demand.urgent && demand.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }
 }
 
-export const isRateLimited = (outcome: Pick<Outcome, 'traffic'> & { kind: string }): boolean =>
-  outcome.kind === 'failed' && !!outcome.traffic?.limits
+export const isRateLimited = ({ kind, traffic }: Outcome): boolean => kind === 'failed' && !!traffic?.limits
 
 /** What background work needs of a queue. */
 export interface JobQueue {

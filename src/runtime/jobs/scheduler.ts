@@ -173,7 +173,7 @@ export class Scheduler implements RenderQueue {
     }
     finally {
       // After a 429 the job first takes back the renders that it has queued.
-      if (rendered && isRateLimited(rendered)) nextTurn().then(release)
+      if (rendered?.traffic?.limits) nextTurn().then(release)
       else release()
     }
   }

@@ -14,7 +14,7 @@ export class Slots {
   /** Renders that are still in flight, and have no slot. */
   hanging = 0
   /** Past so many they keep their slots, as a CMS that answers nothing is not helped by more requests. */
-  readonly mostHanging: number
+  private readonly mostHanging: number
 
   constructor(private readonly size: number, private readonly onHang: () => void) {
     this.mostHanging = size * 2

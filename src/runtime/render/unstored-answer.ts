@@ -20,9 +20,9 @@ export function toUnstoredAnswer(
   policy: VisitorPolicy,
 ): UnstoredAnswer | undefined {
   const [event] = scope.events
-  if (!event || !scope.reads || scope.liveReason || body.length > MAX_BYTES || headers.has('content-encoding')) return
-  // The app's own rate limit has met the render, which has no address, and not the visitor.
-  if (status === 429) return
+  // Middleware that stopped the render may have let the visitor pass.
+  if (!event || !scope.isPage) return
+  if (!scope.reads || scope.liveReason || body.length > MAX_BYTES || headers.has('content-encoding')) return
 
   const isErrorPage = status >= 400 || scope.error !== undefined
   const judged = new Headers(headers)
