@@ -1,4 +1,5 @@
 import { amount, type OptionRules, text } from '../core/options'
+import { isRedisUrl, SENTINEL_URL_FORM } from './redis/url'
 
 export interface StoreOptions {
   /** Pages are written under `<outputDir>/public`. By default the build's `.output`. */
@@ -18,7 +19,7 @@ export interface StoreOptions {
    * @default 200000
    */
   maxPages: number
-  /** Shares pages, jobs, tagged data and sessions among machines through this Redis. */
+  /** Shares pages, jobs, tagged data and sessions among machines through this Redis, or the one that these sentinels name. */
   redisUrl: string
   /**
    * Starts every key in Redis. Sites that share one need different prefixes.
@@ -37,7 +38,11 @@ export const STORE_OPTIONS: OptionRules<StoreOptions> = {
   dataDir: text('.data/jit', 'the path of a folder'),
   memory: amount(64, 'a number of MB from 0', value => value >= 0),
   maxPages: amount(200_000, 'a whole number from 0', value => Number.isInteger(value) && value >= 0),
-  redisUrl: { ...text('', 'a URL such as "redis://localhost:6379"', /^rediss?:\/\/\S+$/), secret: true },
+  redisUrl: {
+    ...text('', `a URL such as "redis://localhost:6379" or ${SENTINEL_URL_FORM}, with its passwords percent-encoded`),
+    accepts: value => value === '' || (typeof value === 'string' && isRedisUrl(value)),
+    secret: true,
+  },
   redisPrefix: text('nuxt-jit', 'letters, digits and any of "-_.:"', /^[\w.:-]+$/),
   redisRetention: amount(3600, 'seconds, from 10', value => value >= 10),
 }

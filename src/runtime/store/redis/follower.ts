@@ -5,11 +5,13 @@ import { describeError } from '../../core/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
 import { Admission, type AdmissionParts, type Welcome } from './admission'
+import { reconnect } from './clients'
 import { PATIENCE_MS, RedisFull, unavailable } from './link'
 import type { Bookmark } from './mirror'
 import { type LogEntry, toChange } from './records'
 import { Replica } from './replica'
 import { expireBuilds } from './retirement'
+import { LOST_POSITION } from './scripts/machines'
 import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
 
 export interface FollowerParts extends Omit<AdmissionParts, 'replica' | 'onToken' | 'fallBehind'> {
@@ -27,6 +29,7 @@ interface Events {
 
 const ENTRIES_AT_ONCE = 200
 const RETRY_MS = 250
+const CLOSED = 'the connection was closed'
 /** After an outage, the time that the other machines get to report back before a change counts as applied by all. */
 const REGROUP_MS = 2000
 
@@ -52,6 +55,8 @@ export class Follower extends EventEmitter<Events> {
   private hasJoined = false
   private isClosed = false
   private reader?: Redis
+  /** A later socket may lead to another primary, which has to be checked for lost writes first. */
+  private joinedOn?: Redis['stream']
   private localBeats?: NodeJS.Timeout
   private readonly replica: Replica
   private readonly admission: Admission
@@ -76,6 +81,7 @@ export class Follower extends EventEmitter<Events> {
   /** Runs until it is closed. */
   async run(): Promise<void> {
     this.localBeats = setInterval(() => this.beatLocally(), HEARTBEAT_MS).unref()
+    this.parts.link.redis.on('close', () => this.isFollowing && !this.isClosed && this.lose(unavailable(CLOSED)))
     while (!this.isClosed) {
       try {
         await this.parts.link.connected()
@@ -129,8 +135,14 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private async join(): Promise<Bookmark> {
+    const { link, mirror: { bookmark } } = this.parts
     this.requireMirror()
-    return this.findBookmark(await this.admission.join())
+    this.joinedOn = link.redis.stream
+    link.witnessed.applied = bookmark
+    const welcome = await this.admission.join()
+    // The admission has made up for the loss.
+    if (welcome.position === LOST_POSITION || welcome.site !== bookmark?.site) link.witnessed = {}
+    return this.findBookmark(welcome)
   }
 
   /** Compares all pages if the log no longer reaches back to where the mirror stopped. */
@@ -151,24 +163,44 @@ export class Follower extends EventEmitter<Events> {
 
   private async follow(start: Bookmark): Promise<void> {
     const { link } = this.parts
-    const reader = this.reader = link.connect({ maxRetriesPerRequest: 0 })
+    const reader = this.reader = link.connect({ retryStrategy: null })
     this.position = start.position
     // A sibling may have moved the mirror while this process was away.
     this.emit('change')
     this.isFollowing = true
     const { position: target } = await this.beat()
+    let end = target
     while (!this.isClosed) {
       if (!this.isReady && this.position >= target) this.becomeReady()
-      const reading = reader.xread('COUNT', ENTRIES_AT_ONCE, 'BLOCK', HEARTBEAT_MS, 'STREAMS', `${link.siteKey}log`, `${this.position}-0`)
-      const entries = (await link.within(reading, HEARTBEAT_MS + PATIENCE_MS))?.[0]?.[1] ?? []
+      const entries = await this.nextEntries(reader, end)
       if (entries.length) await this.apply(entries, start)
       const { position, oldest } = await this.beat()
       if (this.position > position || this.position < oldest - 1) {
         throw new OutOfStep('its log does not go on from where this server stopped')
       }
+      end = position
       this.requireMirror()
       this.expireOldBuilds()
     }
+  }
+
+  /** The reader only waits. Entries come the way that their pages do, as in a failover two connections may lead to two servers. */
+  private async nextEntries(reader: Redis, end: number): Promise<LogEntry[]> {
+    const { link } = this.parts
+    const log = `${link.siteKey}log`
+    const isAtEnd = this.position >= end
+    if (isAtEnd) {
+      const waiting = reader.xread('COUNT', 1, 'BLOCK', HEARTBEAT_MS, 'STREAMS', log, `${this.position}-0`)
+      if (!await link.within(waiting, HEARTBEAT_MS + PATIENCE_MS)) return []
+    }
+    this.requireSameSocket()
+    const entries = await link.within(link.redis.xrange(log, `${this.position + 1}-0`, '+', 'COUNT', ENTRIES_AT_ONCE))
+    if (isAtEnd && !entries.length) reconnect(link.redis, 'its address leads to another server now')
+    return entries
+  }
+
+  private requireSameSocket(): void {
+    if (this.parts.link.redis.stream !== this.joinedOn) throw unavailable(CLOSED)
   }
 
   private becomeReady(): void {
@@ -207,6 +239,7 @@ export class Follower extends EventEmitter<Events> {
 
   private async beat(): Promise<{ position: number, oldest: number, time: string }> {
     const { link } = this.parts
+    this.requireSameSocket()
     const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', {
       applied: this.isFollowing ? this.position : undefined,
     })
@@ -252,6 +285,6 @@ export class Follower extends EventEmitter<Events> {
     if (this.isReady) await link.run('leave').catch(() => {})
     this.isReady = false
     this.emit('lost')
-    link.redis.disconnect()
+    link.close()
   }
 }

@@ -1,7 +1,8 @@
 import { hash, randomUUID } from 'node:crypto'
-import { once } from 'node:events'
-import { Redis, type RedisOptions } from 'ioredis'
+import type { Redis, RedisOptions } from 'ioredis'
 import { describeError, JitError } from '../../core/errors'
+import { openClient, PATIENCE_MS, reconnectIfSilent } from './clients'
+import { Primary } from './primary'
 import { JOB_SCRIPTS } from './scripts/jobs'
 import { MACHINE_SCRIPTS } from './scripts/machines'
 import { PAGE_SCRIPTS } from './scripts/pages'
@@ -11,7 +12,10 @@ import { SELECTING_SCRIPTS } from './scripts/selecting'
 const SCRIPTS = { ...PAGE_SCRIPTS, ...SELECTING_SCRIPTS, ...JOB_SCRIPTS, ...MACHINE_SCRIPTS }
 export type ScriptName = keyof typeof SCRIPTS
 
-export const PATIENCE_MS = 3000
+/** The steps that a caller is told have happened. */
+const EDITS = new Set<ScriptName>(['invalidate', 'remove'])
+
+export { PATIENCE_MS }
 /** For a step that touches every page of a large site. */
 export const LONG_PATIENCE_MS = 60_000
 
@@ -20,6 +24,12 @@ export interface LinkOptions {
   prefix: string
   build: string
   hasCdn?: boolean
+}
+
+/** An entry of the log. Its time tells it from another at its position, in a Redis that has lost writes. */
+interface LogMark {
+  position: number
+  time: string
 }
 
 export function unavailable(reason: string, cause?: unknown): JitError {
@@ -47,36 +57,35 @@ export class Link {
   readonly machine: string
   /** Names this build's data. It changes when Redis loses it. */
   epoch = ''
-  private connectionError?: Error
+  /** The entries that Redis must still have when this process joins again. */
+  witnessed: { applied?: LogMark, acknowledged?: LogMark } = {}
+  private readonly primary: Primary
+  private longSteps = 0
 
   constructor(readonly options: LinkOptions) {
     this.siteKey = `${options.prefix}:`
     this.buildKey = `${this.siteKey}build:${options.build}:`
     this.machine = `${options.build} ${Date.now()} ${hash('sha256', randomUUID()).slice(0, 8)}`
-    this.redis = this.connect({
-      enableOfflineQueue: false,
-      maxRetriesPerRequest: 0,
-      autoResendUnfulfilledCommands: false,
-      socketTimeout: LONG_PATIENCE_MS,
-    })
-    this.redis.on('error', error => this.connectionError = error).on('ready', () => this.connectionError = undefined)
+    this.primary = new Primary(options.url, { connectTimeout: PATIENCE_MS })
+    this.redis = this.primary.redis
     for (const [name, body] of Object.entries(SCRIPTS)) this.redis.defineCommand(`jit_${name}`, { numberOfKeys: 0, lua: PRELUDE + body })
   }
 
   /** A further connection, for commands that block. Its errors show on the main one too. */
   connect(options: RedisOptions): Redis {
-    return new Redis(this.options.url, {
-      retryStrategy: attempts => Math.min(attempts * 50, 500),
-      connectTimeout: PATIENCE_MS,
-      ...options,
-    }).on('error', () => {})
+    return openClient(this.options.url, { connectTimeout: PATIENCE_MS, ...options })
   }
 
-  async connected(): Promise<void> {
-    if (this.redis.status !== 'ready') await this.within(once(this.redis, 'ready', { signal: AbortSignal.timeout(PATIENCE_MS) }))
+  connected(): Promise<void> {
+    return this.primary.connected(PATIENCE_MS).catch((error) => {
+      throw unavailable(describeError(error), error)
+    })
   }
 
   async within<T>(command: Promise<T>, patience = PATIENCE_MS): Promise<T> {
+    const isLong = patience >= LONG_PATIENCE_MS
+    if (isLong) this.longSteps++
+    const stopWatching = reconnectIfSilent(this.redis, patience, () => this.longSteps > Number(isLong))
     let timer: NodeJS.Timeout | undefined
     // One more turn of the event loop, in case the answer only waited for this process.
     const overdue = new Promise<never>(
@@ -87,19 +96,29 @@ export class Link {
     }
     catch (error) {
       if (/\bOOM command/.test(describeError(error))) throw new RedisFull()
-      throw unavailable(describeError(this.connectionError ?? error), error)
+      throw unavailable(describeError(this.primary.explain(error)), error)
     }
     finally {
       clearTimeout(timer)
+      stopWatching()
+      if (isLong) this.longSteps--
     }
   }
 
-  run<T>(name: ScriptName, input: object = {}, { bytes = [], patience }: { bytes?: Buffer[], patience?: number } = {}): Promise<T> {
+  async run<T>(name: ScriptName, input: object = {}, { bytes = [], patience }: { bytes?: Buffer[], patience?: number } = {}): Promise<T> {
     const { epoch, machine, options: { prefix, build, hasCdn } } = this
+    const witnessed = name === 'join' ? this.witnessed : undefined
     const scripts = this.redis as unknown as Record<string, (...args: unknown[]) => Promise<T>>
-    return this.within(
-      scripts[`jit_${name}`]!(JSON.stringify({ prefix, build, epoch, machine, hasCdn }), toJson(input), ...bytes),
+    const answer = await this.within(
+      scripts[`jit_${name}`]!(JSON.stringify({ prefix, build, epoch, machine, hasCdn, witnessed }), toJson(input), ...bytes),
       patience,
     )
+    // The primary may fail before a replica has the edit, and before any machine has read it from the log.
+    if (EDITS.has(name)) this.witnessed.acknowledged = JSON.parse(await this.run<string>('logEnd', {}, { patience }))
+    return answer
+  }
+
+  close(): void {
+    this.primary.close()
   }
 }

@@ -30,9 +30,24 @@ const INHERIT_JOBS = `
   end
 `
 
+/** The position that `join` names if the log lacks an entry that the machine has witnessed. It lies before any bookmark. */
+export const LOST_POSITION = -1
+
+// A break makes up for the entries before it, but not for one that a replaced primary took afterwards.
+const HAS_LOST = `
+  local function hasLost(mark)
+    if mark.position > state('position') then return true end
+    if mark.time == '' then return false end
+    local id = whole(mark.position) .. '-0'
+    local entry = call('XRANGE', P .. 'log', id, id)[1]
+    if entry then return entry[2][6] ~= mark.time end
+    return mark.position <= (state('brokenTo') or 0) and tonumber(mark.time) > state('brokenAt')
+  end
+`
+
 export const MACHINE_SCRIPTS = {
   // An empty Redis starts as if everything had just been invalidated.
-  join: `${EVEN_IF_FULL}${INHERIT_JOBS}
+  join: `${EVEN_IF_FULL}${INHERIT_JOBS}${HAS_LOST}
     if call('EXISTS', STATE) == 0 then
       call('HSET', STATE, 'version', ${FORMAT_VERSION}, 'site', input.fresh, 'position', 0, 'clock', whole(now), 'pruned', whole(now), 'invalidatedAt', whole(now))
       call('UNLINK', P .. 'log')
@@ -49,7 +64,11 @@ export const MACHINE_SCRIPTS = {
     end
     call('ZADD', P .. 'builds', whole(now), me.build)
     if input.token then call('SETNX', P .. 'token', input.token) end
-    return cjson.encode({ site = call('HGET', STATE, 'site'), epoch = call('GET', B .. 'epoch'), position = state('position'), previous = previous, token = input.token and call('GET', P .. 'token') })`,
+    local position = state('position')
+    for _, mark in pairs(me.witnessed) do
+      if hasLost(mark) then position = ${LOST_POSITION} end
+    end
+    return cjson.encode({ site = call('HGET', STATE, 'site'), epoch = call('GET', B .. 'epoch'), position = position, previous = previous, token = input.token and call('GET', P .. 'token') })`,
 
   beat: `${GUARD}${EVEN_IF_FULL}${DISMISS}
     call('ZADD', P .. 'builds', whole(now), me.build)
@@ -66,6 +85,10 @@ export const MACHINE_SCRIPTS = {
 
   position: `${GUARD} return state('position')`,
 
+  logEnd: `
+    local newest = call('XREVRANGE', P .. 'log', '+', '-', 'COUNT', 1)[1]
+    return cjson.encode({ position = state('position') or 0, time = newest and newest[2][6] or '' })`,
+
   countLaggards: `${GUARD}
     local count = 0
     for _, machine in ipairs(call('ZRANGEBYSCORE', P .. 'machines', whole(deadBefore), '+inf')) do
@@ -75,7 +98,8 @@ export const MACHINE_SCRIPTS = {
 
   // Redis came back from an older snapshot. A gap in the log makes every machine start afresh.
   breakLog: `${GUARD}
-    call('HSET', STATE, 'position', whole(math.max(input.position, state('position')) + 1000000), 'pruned', whole(tick()))
+    local position = whole(math.max(input.position, state('position')) + 1000000)
+    call('HSET', STATE, 'position', position, 'brokenTo', position, 'brokenAt', whole(now), 'pruned', whole(tick()))
     call('UNLINK', P .. 'log')`,
 
   retire: `
