@@ -11,6 +11,6 @@ export default defineNuxtConfig({
     vary: { cookies: ['currency'] },
     webhooks: { cms: { provider: 'standard' } },
     // The demo runs on plain HTTP.
-    session: { client: { read: ['user', 'cart'] }, cookie: { secure: false } },
+    session: { client: { read: ['user', 'cart'] }, anonymousKeys: ['cart'], cookie: { secure: false } },
   },
 })

@@ -56,6 +56,8 @@ const OPTIONS = {
   'session.client.read': [[], 'SESSION_CLIENT_READ', ['user']],
   'session.client.write': [[], 'SESSION_CLIENT_WRITE', ['theme']],
   'session.maxBytes': [1_048_576, 'SESSION_MAX_BYTES', 1000],
+  'session.maxAnonymousBytes': [134_217_728, 'SESSION_MAX_ANONYMOUS_BYTES', false],
+  'session.anonymousKeys': [[], 'SESSION_ANONYMOUS_KEYS', ['cart']],
   'session.secrets': [[], 'SESSION_SECRETS', ['s'.repeat(32)]],
   'session.version': [1, 'SESSION_VERSION', 2],
   'session.timeout': [3, 'SESSION_TIMEOUT', 4],

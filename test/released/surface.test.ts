@@ -198,6 +198,7 @@ describe('the server', () => {
       nuxt_jit_session_operations_total{result="read"}
       nuxt_jit_session_operations_total{result="written"}
       nuxt_jit_session_operations_total{result="failed"}
+      nuxt_jit_session_operations_total{result="evicted"}
       nuxt_jit_memory_bytes gauge
       nuxt_jit_registry_up gauge
       nuxt_jit_pages gauge

@@ -110,9 +110,9 @@ function itKeepsPagesAndWork(machine) {
 }
 
 function itKeepsSessions(machine) {
-  async function startOnSessions(withSecret) {
+  async function startOnSessions(withSecret, more) {
     const { facts, dataDir, options } = await restore(machine)
-    const app = await startSessions({ ...options, SESSION_DRIVER: machine.backend, SESSION_SECRETS: withSecret ? facts.secret : '' }, { dataDir })
+    const app = await startSessions({ ...options, SESSION_DRIVER: machine.backend, SESSION_SECRETS: withSecret ? facts.secret : '', ...more }, { dataDir })
     const read = name => visitorOf(app, facts[name].cookie).run(['get', 'user'], ['get', 'cart'])
     return { app, facts, read }
   }
@@ -131,6 +131,13 @@ function itKeepsSessions(machine) {
       expect(await read(name)).toEqual(valuesOf(name))
       expect(await visitor.run(['get', 'theme'], ['id'])).toEqual(['dark', facts[name].id])
     }
+  })
+
+  it('evicts neither session to make room for anonymous ones', async () => {
+    const { app, read } = await startOnSessions(true, { SESSION_MAX_ANONYMOUS_BYTES: 2000, SESSION_ANONYMOUS_KEYS: '*' })
+    const visitors = Array.from({ length: 10 }, () => visitorOf(app))
+    for (const visitor of visitors) await visitor.run(['set', 'theme', 'dark'])
+    expect([await visitors[0].run(['keys']), await read('plain'), await read('encrypted')]).toEqual([[[]], valuesOf('plain'), valuesOf('encrypted')])
   })
 
   it('finds a user\'s sessions, and signs the user out', async () => {

@@ -20,6 +20,7 @@ it('uses SQLite, or Redis where redisUrl is set', () => {
 it.each([
   [{ SESSION_DRIVER: 'mongodb' }, /not in this build.*install/],
   [{ SESSION_SECRETS: 'short' }, /session\.secrets.*cannot be what it is set to.*32 characters/],
+  [{ SESSION_MAX_ANONYMOUS_BYTES: '1 GB' }, /session\.maxAnonymousBytes.*bytes above 0, or false/],
   [{ SESSION_MAX_AGE: 'a week' }, /session\.maxAge/],
 ])('refuses to start with %j', async (options, message) => {
   await expect(startSessions(options)).rejects.toThrow(message)

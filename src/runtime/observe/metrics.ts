@@ -16,7 +16,7 @@ export const metrics = {
   /** Renders by the first bucket that holds them. The last is for slower ones. */
   renderBuckets: [...RENDER_BUCKETS_MS, Infinity].map(() => 0),
   purges: { sent: 0, failed: 0 },
-  sessions: { read: 0, written: 0, failed: 0 },
+  sessions: { read: 0, written: 0, failed: 0, evicted: 0 },
   history: [] as Sample[],
 }
 

@@ -35,7 +35,7 @@ export function toPrometheus(census: Census | undefined, memoryBytes: number): s
     family('visits_waiting', 'gauge', 'Visitors who wait for a render.', waitingVisits),
     family('rate_limited_total', 'counter', 'Background renders that a source answered with 429.', rateLimited),
     family('purge_calls_total', 'counter', 'Calls to the CDN by result.', labelled('result', purges)),
-    family('session_operations_total', 'counter', 'Session reads, writes and driver failures.', labelled('result', sessions)),
+    family('session_operations_total', 'counter', 'Session reads, writes, driver failures and evictions.', labelled('result', sessions)),
     family('memory_bytes', 'gauge', 'Pages held in memory.', memoryBytes),
     family('registry_up', 'gauge', 'Whether the registry can be reached.', Number(!!census)),
     family('pages', 'gauge', 'Known pages of the site.', census?.pages),

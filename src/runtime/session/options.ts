@@ -3,6 +3,7 @@ import { camelCase } from 'scule'
 import type { BuiltinDriverOptions } from 'unstorage'
 import { JitError } from '../core/errors'
 import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../core/options'
+import { isRedisUrl, isSentinelUrl, SENTINEL_URL_FORM } from '../store/redis/url'
 
 export interface SessionCookie {
   name: string
@@ -34,6 +35,16 @@ export interface SessionOptions {
    * @default 1048576
    */
   maxBytes: number
+  /**
+   * The size of all anonymous sessions together, past which some are evicted. `false` keeps them all.
+   * @default 134217728
+   */
+  maxAnonymousBytes: number | false
+  /**
+   * Keys that are no sign of a login, beside those in `client.write`. A trailing `*` matches any ending.
+   * A session is anonymous while it has no owner and no other key.
+   */
+  anonymousKeys: string[]
   /** Sessions are encrypted with the first, and decrypted with any. */
   secrets: string[]
   /**
@@ -63,6 +74,13 @@ export type SessionConfig = DriverConfig & Partial<Omit<SessionOptions, 'driver'
 const isObject = (value: unknown): value is object => !!value && typeof value === 'object' && !Array.isArray(value)
 const group: OptionRule<object> = { default: {}, expected: 'an object (JSON in the environment)', accepts: isObject, fromEnv: parseJson }
 const positive = (fallback: number, unit: string): OptionRule<number> => amount(fallback, `a number of ${unit} above 0`, value => value > 0)
+const size = positive(128 * 2 ** 20, 'bytes')
+const sizeOrOff: OptionRule<number | false> = {
+  ...size,
+  expected: `${size.expected}, or false`,
+  accepts: value => value === false || size.accepts(value),
+  fromEnv: value => value.toLowerCase() === 'false' ? false : size.fromEnv!(value),
+}
 const OPTIONS_PREFIX = 'NUXT_JIT_PRERENDER_SESSION_OPTIONS_'
 
 function resolveCookie(configured: string | object, env: Environment, isProduction: boolean): SessionCookie {
@@ -84,6 +102,15 @@ function resolveCookie(configured: string | object, env: Environment, isProducti
   return cookie
 }
 
+/** ioredis also takes a path, or a host without a scheme. */
+function checkRedisUrl(url: unknown): void {
+  if (typeof url !== 'string' || !(isSentinelUrl(url) || /^rediss?:/.test(url)) || isRedisUrl(url)) return
+  throw new JitError(
+    'The option jitPrerender.session.options.url cannot be what it is set to.',
+    `Set it to a URL such as "redis://localhost:6379" or ${SENTINEL_URL_FORM}, with its passwords percent-encoded.`,
+  )
+}
+
 export function resolveSessionOptions(
   configured: SessionConfig,
   env: Environment,
@@ -98,6 +125,8 @@ export function resolveSessionOptions(
     ttl: amount(0, 'a number of seconds', value => value >= 0),
     client: group,
     maxBytes: positive(2 ** 20, 'bytes'),
+    maxAnonymousBytes: sizeOrOff,
+    anonymousKeys: names([]),
     secrets: {
       ...secrets,
       secret: true,
@@ -115,14 +144,16 @@ export function resolveSessionOptions(
   })
   const hasOtherDriver = !!configured.driver && configured.driver !== session.driver
   const fromEnv = session.options === configured.options ? {} : session.options
+  const options: SessionOptions['options'] = {
+    ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } },
+    ...!hasOtherDriver && configured.options,
+    ...fromEnv,
+    ...Object.fromEntries(single),
+  }
+  if (session.driver === 'redis') checkRedisUrl(options.url)
   return {
     ...session,
-    options: {
-      ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } },
-      ...!hasOtherDriver && configured.options,
-      ...fromEnv,
-      ...Object.fromEntries(single),
-    },
+    options,
     cookie: resolveCookie(session.cookie, env, isProduction),
     client: applyRules({ read: names([]), write: names([]) }, session.client, env, 'session.client.'),
   }

@@ -14,6 +14,8 @@ export interface SessionRecord {
   createdAt: number
   expiresAt: number
   owner?: string
+  /** Anonymous, and its cookie has not come back yet. */
+  isNew?: true
   values: Map<string, Value>
 }
 

@@ -25,6 +25,8 @@ export class RequestSession {
   private saving?: Changes
   private loading?: Promise<void>
   private isDue = false
+  /** The session is from an earlier request. */
+  private hasReturned = false
   private steps = 0
   private readonly lock = new KeyLock()
 
@@ -60,7 +62,8 @@ export class RequestSession {
     if (!record) return
     this.identity = this.claimed
     this.record = record
-    this.isDue = !!isOutdated || this.needsRenewal(record)
+    this.hasReturned = true
+    this.isDue = !!isOutdated || !!record.isNew || this.needsRenewal(record)
   }
 
   private needsRenewal({ expiresAt }: SessionRecord): boolean {
@@ -104,8 +107,13 @@ export class RequestSession {
   /** For a session that this request ended itself, and so may follow with a new one. */
   forget(): void {
     this.identity = this.record = undefined
-    this.isDue = false
+    this.isDue = this.hasReturned = false
     this.cookie = this.claimed ? null : undefined
+  }
+
+  /** An evicted session leaves no tombstone. Its request goes on in a new one, as it may be signing in. */
+  private async wasEvicted(key: string, record: SessionRecord): Promise<boolean> {
+    return !!this.store.anonymity.standingOf(record) && (await this.store.read(key)).text === undefined
   }
 
   private async write(amend?: Amend, successor?: Identity): Promise<void> {
@@ -127,20 +135,24 @@ export class RequestSession {
       write = changes.isEmpty ? undefined : { event, owner, ...changes.describe(record.values) }
       if (write) await store.hooks.callOrThrow('jit-prerender:session:beforeWrite', write)
       isRenewed = !!successor || this.needsRenewal(record)
-      return { ...record, values, owner, expiresAt: isRenewed ? Math.round(Date.now() + maxAge * 1000) : record.expiresAt }
+      const expiresAt = isRenewed ? Math.round(Date.now() + maxAge * 1000) : record.expiresAt
+      const isNew = !this.hasReturned && !!store.anonymity.standingOf({ values, owner })
+      return { ...record, values, owner, expiresAt, isNew: isNew || undefined }
     }
 
     try {
       if (this.record) {
         const { key } = this.identity!
-        this.record = await (successor ? store.move(key, successor.key, edit) : store.change(key, edit))
-        this.isOvertaken = !this.record
-        this.identity = this.record && (successor ?? this.identity)
+        const saved = await (successor ? store.move(key, successor.key, edit) : store.change(key, edit))
+        this.isOvertaken = !saved && !await this.wasEvicted(key, this.record)
+        this.record = saved
+        this.identity = saved && (successor ?? this.identity)
+        this.hasReturned &&= !!saved
       }
-      else if (!this.isOvertaken && (changes.adds || amend)) {
+      if (!this.record && !this.isOvertaken && (changes.adds || amend)) {
         const record = await edit({ version, createdAt: Date.now(), expiresAt: 0, values: new Map() })
         if (!changes.adds) return
-        const identity = successor ?? this.identity ?? newIdentity()
+        const identity = (!successor && this.identity) || newIdentity()
         await store.create(identity.key, record)
         this.identity = identity
         this.record = record

@@ -3,6 +3,9 @@ import { parse } from 'devalue'
 import { describeError } from '../core/errors'
 import type { Hooks } from '../core/hooks'
 import type { Log } from '../core/log'
+import { Anonymity } from './anonymity'
+import type { Standing, Stored } from './drivers/driver'
+import { Eviction } from './eviction'
 import type { GuardedDriver } from './guarded-driver'
 import { hash } from './ids'
 import { KeyLock } from './key-lock'
@@ -24,7 +27,9 @@ const TOMBSTONE_MS = 3600_000
 
 /** Sessions by key. Only `create` makes a record, and only for a new id, so an ended one stays dead. */
 export class SessionStore {
+  readonly anonymity: Anonymity
   private readonly codec: RecordCodec
+  private readonly eviction: Eviction
   private readonly lock = new KeyLock()
 
   constructor(
@@ -34,6 +39,8 @@ export class SessionStore {
     private readonly log: Log,
   ) {
     this.codec = new RecordCodec(options.secrets)
+    this.anonymity = new Anonymity(options, log)
+    this.eviction = new Eviction(driver, options.maxAnonymousBytes || Infinity, (...args) => this.refile(...args), log)
   }
 
   async read(key: string, deadline = this.driver.deadline()): Promise<Found> {
@@ -67,12 +74,58 @@ export class SessionStore {
     return { ...record, version, values: new Map(values) }
   }
 
-  private swap(key: string, expected: string | undefined, next: SessionRecord | Tombstone, deadline: number): Promise<boolean> {
-    const text = this.codec.encode(key, next)
-    const stored = 'endedAt' in next
-      ? { text, expiresAt: next.endedAt + TOMBSTONE_MS }
-      : { text, expiresAt: next.expiresAt, owner: next.owner === undefined ? undefined : hash(next.owner) }
-    return this.driver.call(deadline, driver => driver.swap(key, expected, stored))
+  private toStored(text: string, record: SessionRecord): Stored {
+    const owner = record.owner === undefined ? undefined : hash(record.owner)
+    return { text, expiresAt: record.expiresAt, owner, standing: this.anonymity.standingOf(record) }
+  }
+
+  private async swapStored(key: string, expected: string | undefined, stored: Stored, deadline: number): Promise<boolean> {
+    const isWritten = await this.driver.call(deadline, driver => driver.swap(key, expected, stored))
+    if (isWritten && stored.standing) await this.eviction.makeRoomFor(stored.text, deadline)
+    return isWritten
+  }
+
+  private swap(key: string, expected: string | undefined, next: SessionRecord, deadline: number): Promise<boolean> {
+    const stored = this.toStored(this.codec.encode(key, next), next)
+    if (expected === undefined) this.anonymity.noteCreated(next, stored.text)
+    return this.swapStored(key, expected, stored, deadline)
+  }
+
+  /** Leaves a tombstone for `last`. An anonymous client can leave any number of them, so those count as anonymous too. */
+  private bury(key: string, expected: string | undefined, last: SessionRecord | undefined, deadline: number): Promise<boolean> {
+    const endedAt = Date.now()
+    const standing = last && this.anonymity.standingOf(last) && 'new'
+    const text = this.codec.encode(key, { endedAt })
+    return this.swapStored(key, expected, { text, expiresAt: endedAt + TOMBSTONE_MS, standing }, deadline)
+  }
+
+  private tryDecoding(key: string, text: string): SessionRecord | Tombstone | undefined {
+    try {
+      const decoded = this.codec.decode(key, text)
+      return 'record' in decoded ? decoded.record : decoded
+    }
+    catch {
+      return undefined
+    }
+  }
+
+  /** How a record should be stored, if it does not belong on the list that has it. An unreadable one is kept. */
+  private refile(key: string, text: string, listed: Standing): Stored | undefined {
+    const found = this.tryDecoding(key, text)
+    if (!found) return { text, expiresAt: Math.round(Date.now() + this.options.maxAge * 1000) }
+    if ('endedAt' in found) return
+    const stored = this.toStored(text, found)
+    return stored.standing === listed ? undefined : stored
+  }
+
+  /** Deletes expired records, and evicts what is over a limit that was lowered. */
+  async sweep(): Promise<void> {
+    const driver = await this.driver.connect()
+    await driver.sweep((key, text) => {
+      const found = this.tryDecoding(key, text)
+      return found && 'values' in found ? this.anonymity.standingOf(found) : undefined
+    })
+    await this.eviction.free(Infinity)
   }
 
   async create(key: string, record: SessionRecord): Promise<void> {
@@ -112,13 +165,10 @@ export class SessionStore {
       // A copy from an earlier try that has been ended since was signed out by its owner.
       const next = record && !copy.endedAt ? await edit(record) : undefined
       if (!next) {
-        if (copy.record) await this.swap(newKey, copy.text, { endedAt: Date.now() }, deadline)
+        if (copy.record) await this.bury(newKey, copy.text, copy.record, deadline)
         return { result: undefined }
       }
-      return (
-        await this.swap(newKey, copy.text, next, deadline)
-        && await this.swap(key, text, { endedAt: Date.now() }, deadline) && { result: next }
-      )
+      return await this.swap(newKey, copy.text, next, deadline) && await this.bury(key, text, next, deadline) && { result: next }
     })
   }
 
@@ -129,7 +179,7 @@ export class SessionStore {
       if (found.text === undefined || found.endedAt || (owner !== undefined && found.record && found.record.owner !== owner)) {
         return { result: undefined }
       }
-      return await this.swap(key, found.text, { endedAt: Date.now() }, deadline) && { result: found }
+      return await this.bury(key, found.text, found.record, deadline) && { result: found }
     })
     if (ended) await this.hooks.call('jit-prerender:session:afterDestroy', { id: key, owner: ended.record?.owner })
     return !!ended

@@ -31,7 +31,7 @@ export default defineNitroPlugin((nitroApp) => {
   })
 
   if (isRenderThread) return
-  const sweep = (): Promise<void> => driver.connect().then(connected => connected.sweep?.())
+  const sweep = (): Promise<void> => store.sweep()
     .catch(error => useSettings().log.warn(`Expired sessions were not swept: ${describeError(error)}`))
   const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()
   // For a server that is restarted more often than that.

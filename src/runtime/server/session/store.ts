@@ -11,9 +11,9 @@ import { SessionStore } from '../../session/store'
 import { useSettings } from '../settings'
 
 /** Throws at once for a driver that the build lacks; connects only when the answer is called. */
-function chooseDriver({ driver, options }: SessionOptions, dataDir: string): () => Promise<SessionDriver> {
+function chooseDriver({ driver, options, timeout }: SessionOptions, dataDir: string): () => Promise<SessionDriver> {
   if (driver === 'sqlite') return () => openSqliteDriver(resolve(dataDir, String(options.file ?? 'sessions.sqlite')))
-  if (driver === 'redis') return async () => (await import('../../session/drivers/redis')).openRedisDriver(options)
+  if (driver === 'redis') return async () => (await import('../../session/drivers/redis')).openRedisDriver(options, timeout * 1000)
   if (!Object.hasOwn(unstorageDrivers, driver)) {
     const available = ['sqlite', 'redis', ...Object.keys(unstorageDrivers)].join(', ')
     throw new JitError(

@@ -1,6 +1,7 @@
 import { createStorage, type Driver } from 'unstorage'
 import { KeyLock } from '../key-lock'
-import type { SessionDriver } from './driver'
+import { AnonymousLists, type Line } from './anonymous-lists'
+import { bytesOf, type SessionDriver } from './driver'
 
 const EXPIRY = /^(\d+)\|/
 
@@ -11,6 +12,8 @@ const EXPIRY = /^(\d+)\|/
 export function adaptUnstorage(driver: Driver): SessionDriver {
   const storage = createStorage({ driver })
   const lock = new KeyLock()
+  const lists = new AnonymousLists()
+  let hasListedEarlier = false
   const itemOf = (key: string): string => `sessions:${key}`
   const read = async (item: string): Promise<string | undefined> => {
     const value = await storage.getItem(item)
@@ -18,17 +21,30 @@ export function adaptUnstorage(driver: Driver): SessionDriver {
   }
   const readRecord = async (key: string): Promise<string | undefined> => (await read(itemOf(key)))?.replace(EXPIRY, '')
 
-  async function sweep(): Promise<void> {
+  /** The first sweep also lists the anonymous records that earlier processes have left. */
+  const sweep: SessionDriver['sweep'] = async (standingOf) => {
+    lists.dropExpired()
+    if (driver.flags?.ttl) return
+    const earlier: Line[] = []
     for (const item of [...await storage.getKeys('sessions'), ...await storage.getKeys('owners')]) {
-      await lock.run(item.slice(-64), async () => {
-        if (Number(EXPIRY.exec(await read(item) ?? '')?.[1]) <= Date.now()) await storage.removeItem(item)
+      const key = item.slice(-64)
+      await lock.run(key, async () => {
+        const stored = await read(item) ?? ''
+        const expiresAt = Number(EXPIRY.exec(stored)?.[1])
+        if (expiresAt <= Date.now()) return storage.removeItem(item)
+        if (hasListedEarlier || item !== itemOf(key)) return
+        const text = stored.replace(EXPIRY, '')
+        const standing = standingOf(key, text)
+        if (standing) earlier.push({ key, standing, expiresAt, bytes: bytesOf(text) })
       })
     }
+    if (!hasListedEarlier) lists.prepend(earlier.sort((a, b) => a.expiresAt - b.expiresAt))
+    hasListedEarlier = true
   }
 
   return {
     read: key => lock.run(key, () => readRecord(key)),
-    swap: (key, expected, { text, expiresAt, owner }) =>
+    swap: (key, expected, { text, expiresAt, owner, standing }) =>
       lock.run(key, async () => {
         if (await readRecord(key) !== expected) return false
         // Some stores refuse less than a minute; expiry is checked on each read anyway.
@@ -36,11 +52,22 @@ export function adaptUnstorage(driver: Driver): SessionDriver {
         // First, so that no session exists that its owner cannot end.
         if (owner) await storage.setItem(`owners:${owner}-${key}`, `${expiresAt}|`, options)
         await storage.setItem(itemOf(key), `${expiresAt}|${text}`, options)
+        lists.remove(key)
+        if (standing) lists.append({ key, standing, expiresAt, bytes: bytesOf(text) })
         return true
       }),
     keysOf: async owner =>
       (await storage.getKeys('owners')).filter(item => item.startsWith(`owners:${owner}-`)).map(item => item.slice(-64)),
-    sweep: driver.flags?.ttl ? undefined : sweep,
+    anonymousBytes: async () => ({ ...lists.bytes }),
+    oldestAnonymous: async (standing, limit) => lists.oldest(standing, limit),
+    evict: (key, expected) =>
+      lock.run(key, async () => {
+        if (!lists.has(key) || await readRecord(key) !== expected) return false
+        await storage.removeItem(itemOf(key))
+        lists.remove(key)
+        return true
+      }),
+    sweep,
     close: () => storage.dispose(),
   }
 }
