@@ -146,6 +146,11 @@ it('gives everyone the plain copy with `watchReads: false`', async () => {
   expect(await see(`${route}/`, { 'cookie': 'token=t', 'user-agent': AGENTS.iphone })).toBe('HIT none false')
 })
 
+it('sends a visitor whom the middleware let pass no redirect that it gave the anonymous render', async () => {
+  cms.set('/reads/guarded', { title: 'Inside' })
+  expect([await see('/reads/guarded', { 'x-member': '1' }), (await app.get('/reads/guarded')).status]).toEqual(['BYPASS Inside', 302])
+})
+
 it('refuses to vary by a secret', async () => {
   await expect(startReadingSite({ options: { VARY_HEADERS: 'Authorization' } })).rejects.toThrow(/vary\.headers.*secret/)
 })
@@ -161,20 +166,37 @@ it('gives each visitor what a live render would, whatever a page reads and whoev
   )
   const some = values => fc.record(Object.fromEntries(Object.entries(values).map(([name, each]) => [name, fc.constantFrom(...each)])), { requiredKeys: [] })
   const visitor = fc.record({
-    cookies: some({ currency: ['USD', 'GBP'], size: ['s', 'l'], token: ['a', 'b'], _ga: ['g'] }),
-    headers: some({ 'x-plan': ['free', 'pro'], 'x-user': ['u'], 'x-country': ['US', 'FR'], 'user-agent': Object.values(AGENTS), 'accept-language': ['de-DE,de;q=0.9', 'en'] }),
+    cookies: some({ currency: ['USD', 'GBP'], size: ['s', 'l'], token: ['a', 'b'], member: ['m'], _ga: ['g'] }),
+    headers: some({ 'x-plan': ['free', 'pro'], 'x-user': ['u'], 'x-country': ['US', 'FR'], 'user-agent': Object.values(AGENTS), 'accept-language': ['de-DE,de;q=0.9', 'en'], 'accept': ['text/html', '*/*', 'application/json'] }),
     slash: fc.constantFrom('', '', '', '/'),
   })
   const served = { HIT: 0, MISS: 0, BYPASS: 0 }
 
-  await fc.assert(fc.asyncProperty(fc.array(read, { minLength: 1, maxLength: 3 }), fc.array(visitor, { minLength: 8, maxLength: 12 }), async (reads, visitors) => {
+  const reads = fc.array(read, { minLength: 1, maxLength: 3 })
+  function visitBoth(route, { cookies, headers, slash }) {
+    const cookie = Object.entries(cookies).map(pair => pair.join('=')).join('; ')
+    return Promise.all([app, live].map(server => server.get(route + slash, { headers: { ...headers, ...cookie && { cookie } } })))
+  }
+
+  await fc.assert(fc.asyncProperty(reads, fc.array(visitor, { minLength: 8, maxLength: 12 }), async (reads, visitors) => {
     const route = page(...reads)
-    for (const { cookies, headers, slash } of visitors) {
-      const cookie = Object.entries(cookies).map(pair => pair.join('=')).join('; ')
-      const [ours, theirs] = await Promise.all([app, live].map(server => server.get(route + slash, { headers: { ...headers, ...cookie && { cookie } } })))
+    for (const each of visitors) {
+      const [ours, theirs] = await visitBoth(route, each)
       expect([ours.status, titleOf(ours)]).toEqual([200, titleOf(theirs)])
       served[ours.cache]++
     }
   }), { seed: 1, numRuns: 80 })
   expect(Math.min(...Object.values(served))).toBeGreaterThan(50)
+
+  // A 404 or a redirect is not stored, but may be sent from the anonymous render.
+  const essence = ({ status, headers, text }) => [status, headers['content-type'], headers.location, text.match(/Missing [\w /]*|name="member" content="\w+"/g)]
+  const renders = []
+  await fc.assert(fc.asyncProperty(reads, fc.constantFrom('gone', 'moved'), visitor, async (reads, ending, each) => {
+    const route = `/reads/${ending}-${renders.length}`
+    cms.set(route, { reads })
+    const [ours, theirs] = await visitBoth(route, each)
+    expect(essence(ours)).toEqual(essence(theirs))
+    renders.push(cms.calls(route) - 1)
+  }), { seed: 1, numRuns: 300 })
+  expect([1, 2].map(count => renders.filter(made => made === count).length > 20)).toEqual([true, true])
 })
