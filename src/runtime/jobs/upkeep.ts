@@ -31,7 +31,9 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
   let isStopped = false
   let retrying = 0
   const complain = (error: unknown): void =>
-    isStopped || registry.trouble ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+    isHalted() ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
+  // A render whose end cannot be recorded would be repeated for ever.
+  const isHalted = (): boolean => isStopped || (!!registry.trouble && !registry.isStillWritable)
   const asLeader = (task: () => Promise<void>) => async (): Promise<void> => registry.isLeader ? task() : undefined
 
   async function resumeJobs(): Promise<void> {
@@ -43,7 +45,7 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
 
   /** A success makes room for the next at once, so the end of an outage is caught up on at full speed. */
   async function retry(): Promise<void> {
-    if (isStopped) return
+    if (isHalted()) return
     const clock = await registry.clock()
     for (const route of await registry.dueForRetry(concurrency * 2)) {
       if (retrying >= concurrency || queue.has(route)) continue
@@ -84,7 +86,9 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
   ]
   const timers = tasks.map(([everyMs, task]) => {
     let running: Promise<void> | undefined
-    const run = (): Promise<void> => running ??= task().catch(complain).finally(() => running = undefined)
+    function run(): void {
+      if (!isHalted()) running ??= task().catch(complain).finally(() => running = undefined)
+    }
     run()
     return setInterval(run, everyMs).unref()
   })

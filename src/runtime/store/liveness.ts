@@ -4,6 +4,8 @@ import { JitError } from '../core/errors'
 export const HEARTBEAT_MS = 1000
 /** A process that is silent for this long counts as dead: nobody waits for it, and its jobs are taken over. */
 export const DEAD_AFTER_MS = 5000
+/** A process looks for the others' changes before a hit, if its last look is this old. */
+export const LONGEST_LAG_MS = 50
 const PATIENCE_MS = 10_000
 
 /** Waits for processes to apply a change. A live one that does not is an error, as it may still serve old pages. */

@@ -1,5 +1,6 @@
-import type { Page } from '../../core/page'
-import type { Bundle, Disk } from '../bundle'
+import type { Copy, Page } from '../../core/page'
+import { type Bundle, type Disk, fingerprintOf } from '../bundle'
+import { NoRoom } from '../room'
 import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
 import { Peers } from '../sqlite/peers'
@@ -31,6 +32,25 @@ export interface KnownPage {
   hits: number
 }
 
+/** What was followed while `dataDir` took no writes. */
+interface Backlog {
+  trouble: string
+  bookmark?: Bookmark
+  /** The file's records of these are out of date, so they are not served. */
+  routes: Set<string>
+  /** The file is still another build's. */
+  isTakeOwed?: boolean
+}
+
+export function isSameRender(one: Omit<Copy, 'file'> | undefined, other: Omit<Copy, 'file'> | undefined): boolean {
+  return !one || !other ? one === other : one.renderedAt === other.renderedAt && fingerprintOf(one) === fingerprintOf(other)
+}
+
+function isSameRecord(one: Page | undefined, other: Page | undefined): boolean {
+  if (!one || !other) return one === other
+  return one.dirtyClock === other.dirtyClock && one.expired === other.expired && isSameRender(one.copy, other.copy)
+}
+
 /**
  * This machine's copy of the cluster's pages, in the tables of its own registry file. Hits are
  * served from it, with or without Redis. The processes of one machine share it.
@@ -39,13 +59,28 @@ export class Mirror {
   private readonly pages: PageRows
   private readonly owner: string
   private readonly peers: Peers
+  private backlog?: Backlog
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
     // Unlike the build's own id, so that a start without Redis trusts none of these copies.
     this.owner = `cluster:${build}`
     this.peers = new Peers(db, () => {})
-    this.take()
+    try {
+      this.take()
+    }
+    catch (error) {
+      if (!(error instanceof NoRoom)) throw error
+      const { isTaken, bookmark } = this
+      // As `take` would leave it.
+      const afresh = bookmark && { ...bookmark, epoch: '' }
+      if (isTaken) this.backlog = { trouble: error.message, bookmark: afresh, routes: new Set(), isTakeOwed: true }
+    }
+  }
+
+  /** Why it cannot take pages in. It goes on following the log, and serves the pages that have not changed. */
+  get trouble(): string | undefined {
+    return this.db.trouble ?? this.backlog?.trouble
   }
 
   private take(): void {
@@ -61,7 +96,29 @@ export class Mirror {
     })
   }
 
+  /** Records the backlog's routes as having no copy here, which is what a refill looks for. */
+  private writeBacklog(backlog: Backlog): void {
+    const { db, disk } = this
+    const { bookmark, routes } = backlog
+    if (backlog.isTakeOwed) this.take()
+    backlog.isTakeOwed = false
+    db.transaction(() => {
+      const stored = this.storedBookmark()
+      const isOvertaken = bookmark && stored?.isWhole && stored.epoch === bookmark.epoch && stored.position >= bookmark.position
+      if (!bookmark || isOvertaken || this.isTaken) return
+      for (const route of routes) {
+        const row = this.pages.ensure(route, false)
+        if (row.copy) disk.discard(route, copyOf(row))
+        db.run('UPDATE pages SET copy = NULL WHERE id = ?', row.id)
+      }
+      db.run('UPDATE state SET bookmark = ?', JSON.stringify(bookmark))
+    })
+    this.backlog = undefined
+  }
+
   beat(): void {
+    if (!this.db.checkRoom()) return
+    if (this.backlog) this.writeBacklog(this.backlog)
     this.db.transaction(() => this.peers.beat(this.owner))
     this.peers.follow()
     if (this.peers.mayTakeBack(this.owner, this.isTaken)) this.take()
@@ -77,7 +134,7 @@ export class Mirror {
   }
 
   page(route: string): Page | undefined {
-    const row = this.isTaken ? undefined : this.pages.get(route)
+    const row = this.isTaken || this.backlog?.isTakeOwed || this.backlog?.routes.has(route) ? undefined : this.pages.get(route)
     return row && toPage(row)
   }
 
@@ -90,21 +147,46 @@ export class Mirror {
 
   /** Whether a process of another build has taken the data folder over. */
   get isTaken(): boolean {
-    return !this.db.get('SELECT 1 FROM state WHERE build = ?', this.owner)
+    return !this.backlog?.isTakeOwed && !this.db.get('SELECT 1 FROM state WHERE build = ?', this.owner)
   }
 
   get bookmark(): Bookmark | undefined {
+    return this.backlog ? this.backlog.bookmark : this.storedBookmark()
+  }
+
+  private storedBookmark(): Bookmark | undefined {
     return JSON.parse(this.db.get<{ bookmark: string | null }>('SELECT bookmark FROM state')!.bookmark ?? 'null') ?? undefined
   }
 
   /** Writes only if the bookmark still is what it was before the updates were read: a sibling may have gone further. */
   apply(updates: Update[], expected: Bookmark | undefined, next?: Bookmark): boolean {
-    return this.db.transaction(() => {
-      if (this.isTaken || JSON.stringify(this.bookmark) !== JSON.stringify(expected)) return false
-      for (const update of updates) this.write(update)
-      if (next) this.db.run('UPDATE state SET bookmark = ?', JSON.stringify(next))
-      return true
-    })
+    const hasMoved = (): boolean => this.isTaken || JSON.stringify(this.bookmark) !== JSON.stringify(expected)
+    try {
+      if (!this.backlog) {
+        return this.db.transaction(() => {
+          if (hasMoved()) return false
+          for (const update of updates) this.write(update)
+          if (next) this.db.run('UPDATE state SET bookmark = ?', JSON.stringify(next))
+          return true
+        })
+      }
+    }
+    catch (error) {
+      if (!(error instanceof NoRoom)) throw error
+    }
+    if (hasMoved()) return false
+    const backlog = this.backlog ??= { trouble: this.db.trouble!, routes: new Set() }
+    for (const update of updates) this.putOff(update, backlog)
+    backlog.bookmark = next ?? expected
+    return true
+  }
+
+  private putOff({ route, page }: Update, { routes }: Backlog): void {
+    const local = this.page(route)
+    if (isSameRecord(local, page)) return
+    routes.add(route)
+    // A full disk still lets files go, which keeps a web server, and the next start, from sending them.
+    if (local?.copy) this.disk.discard(route, local.copy)
   }
 
   private write({ route, page, pinned = false, bundle }: Update): void {

@@ -2,6 +2,8 @@
 export interface Peers {
   /** Why the registry cannot be used at the moment. `localPage` still can. */
   readonly trouble?: string
+  /** The trouble is this machine's alone, and changes can still be recorded. */
+  readonly isStillWritable?: boolean
   /** Whether this process is the one of its build that does the background work. Two may be, briefly. */
   readonly isLeader: boolean
   /** Called before each hit. Applies other processes' changes at once if a blocked event loop has let them wait. */

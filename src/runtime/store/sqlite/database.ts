@@ -2,18 +2,16 @@ import { mkdirSync, statSync, writeFileSync } from 'node:fs'
 import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describeError, JitError } from '../../core/errors'
+import { isReadOnly, type Room } from '../room'
+import { type Connect, type Connection, loadDriver, type Statement, type Value } from './connection'
+import { StandIn } from './stand-in'
 
-type Value = string | number | null
-
-interface Statement {
-  run(values: Value[]): { changes: number | bigint }
-  all(values: Value[]): unknown[]
-}
-
-interface Connection {
-  exec(sql: string): void
-  prepare(sql: string): Statement
-  close(): void
+interface Source {
+  file: string
+  /** `migrations[n]` takes the file from format version n to n + 1. */
+  migrations: string[]
+  lockPatienceMs: number
+  connect: Connect
 }
 
 /** A check reads the whole file, so past this size it would slow the start. */
@@ -24,63 +22,78 @@ export const isDamage = (error: unknown): boolean => /not a database|malformed/i
 /** Tells the next start of damage that was met while running. */
 export const damageNoteOf = (file: string): string => `${file}.is-damaged`
 
-async function connect(file: string): Promise<Connection> {
-  const builtIn = process.getBuiltinModule?.('node:sqlite')
-  if (!builtIn) {
-    const { default: LibSql } = await import('libsql')
-    return new LibSql(file) as Connection
-  }
-  const database = new builtIn.DatabaseSync(file)
-  return {
-    exec: sql => database.exec(sql),
-    close: () => database.close(),
-    prepare(sql) {
-      const statement = database.prepare(sql)
-      return { run: values => statement.run(...values), all: values => statement.all(...values) }
-    },
-  }
-}
+const isFailedWrite = (error: unknown): boolean => /disk is full|readonly database|disk I\/O error/.test(describeError(error))
 
-/** SQLite in WAL mode, through `node:sqlite` or, on Node 20, libsql. */
+/**
+ * SQLite in WAL mode. It stays readable while its disk is full or read-only. With a `room` it then
+ * refuses every write until `checkRoom` finds some; without, each write tries for itself.
+ */
 export class Database {
   private readonly statements = new Map<string, Statement>()
-
+  private readonly file: string
+  private connection!: Connection
   private group: { change: () => unknown, resolve: (result: never) => void, reject: (error: unknown) => void }[] = []
   private isWatched = false
 
-  private constructor(private readonly connection: Connection, private readonly file: string) {}
-
-  /** `migrations[n]` takes the file from format version n to n + 1. */
-  static async open(file: string, migrations: string[], lockPatienceMs = 2000): Promise<Database> {
-    mkdirSync(dirname(file), { recursive: true, mode: 0o700 })
-    const database = new Database(await connect(file), file)
-    try {
-      await database.configure(lockPatienceMs)
-      database.transaction(() => database.migrate(migrations))
-    }
-    catch (error) {
-      database.close()
-      throw error
-    }
-    return database
+  private constructor(private readonly source: Source, readonly room?: Room) {
+    this.file = source.file
   }
 
-  private async configure(lockPatienceMs: number, tries = 40): Promise<void> {
+  static async open(file: string, migrations: string[], lockPatienceMs = 2000, room?: Room): Promise<Database> {
+    const database = new Database({ file, migrations, lockPatienceMs, connect: await loadDriver() }, room)
     try {
-      this.connection.exec(
-        `PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`,
-      )
+      // A connection that is made on a read-only disk would stay read-only.
+      if (room ? room.check() : !isReadOnly(dirname(file))) return await database.connectPatiently()
+    }
+    catch (error) {
+      if (!isFailedWrite(error)) throw error
+      room?.noteFailedWrite(describeError(error))
+    }
+    if (!database.standIn().isBlind || room) return database
+    database.close()
+    throw new JitError(`${file} cannot be read while its disk takes no writes.`, 'Make room on it, or mount it writable.', 503)
+  }
+
+  private async connectPatiently(tries = 40): Promise<this> {
+    try {
+      this.connect()
+      return this
     }
     catch (error) {
       // SQLite does not wait for its lock when two processes switch a new file to WAL at once.
       if (!tries || !/locked|busy/i.test(describeError(error))) throw error
       await sleep(50)
-      await this.configure(lockPatienceMs, tries - 1)
+      return this.connectPatiently(tries - 1)
     }
   }
 
-  private migrate(migrations: string[]): void {
-    const version = this.get<{ user_version: number }>('PRAGMA user_version')!.user_version
+  private connect(): void {
+    const { connect, lockPatienceMs } = this.source
+    mkdirSync(dirname(this.file), { recursive: true, mode: 0o700 })
+    this.connection = connect(this.file)
+    try {
+      this.connection.exec(
+        `PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`,
+      )
+      this.atomically(() => this.migrate())
+    }
+    catch (error) {
+      this.close()
+      throw error
+    }
+  }
+
+  private standIn(): StandIn {
+    return this.connection = new StandIn(this.source.connect, this.file, this.source.migrations)
+  }
+
+  private formatVersion(): number {
+    return this.get<{ user_version: number }>('PRAGMA user_version')!.user_version
+  }
+
+  private migrate(): void {
+    const { migrations } = this.source
+    const version = this.formatVersion()
     if (version > migrations.length) {
       throw new JitError(
         `${this.file} has format version ${version}, from a newer nuxt-jit.`,
@@ -93,11 +106,61 @@ export class Database {
     }
   }
 
+  /** Why it refuses writes. */
+  get trouble(): string | undefined {
+    return this.room?.trouble
+  }
+
+  /** Call it once a beat. Notices that room has run out or is back, and says whether there is some. */
+  checkRoom(): boolean {
+    const { room } = this
+    if (!room?.trouble) room?.glance()
+    else if (room.check() && this.tryWriting()) room.regain()
+    return !this.trouble
+  }
+
+  private tryWriting(): boolean {
+    try {
+      if (this.connection instanceof StandIn) this.replaceStandIn()
+      // Writes a page, and changes nothing.
+      this.atomically(() => this.connection.exec(`PRAGMA user_version = ${this.formatVersion()}`))
+      return true
+    }
+    catch (error) {
+      if (isFailedWrite(error)) return false
+      throw error
+    }
+  }
+
+  private replaceStandIn(): void {
+    this.close()
+    try {
+      this.connect()
+    }
+    catch (error) {
+      this.standIn()
+      throw error
+    }
+  }
+
+  private renewStandIn(): void {
+    if (!(this.connection instanceof StandIn && this.connection.isOutdated)) return
+    this.close()
+    this.standIn()
+  }
+
+  /** Changes when another process has written to the file. */
+  revision(): string {
+    this.renewStandIn()
+    if (this.connection instanceof StandIn) return this.connection.revision
+    return String(this.get<{ data_version: number }>('PRAGMA data_version')!.data_version)
+  }
+
   /** For a file that can be rebuilt: throws now if a small one is damaged, and leaves a note if damage shows later. */
   watchForDamage(): void {
     try {
-      const verdict
-        = statSync(this.file).size > LARGEST_CHECKED_BYTES ? 'ok' : this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check
+      const isChecked = !this.trouble && statSync(this.file).size <= LARGEST_CHECKED_BYTES
+      const verdict = isChecked ? this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check : 'ok'
       if (verdict !== 'ok') throw new Error('database disk image is malformed')
     }
     catch (error) {
@@ -109,12 +172,13 @@ export class Database {
 
   private execute<T>(sql: string, use: (statement: Statement) => T): T {
     try {
+      this.renewStandIn()
       let statement = this.statements.get(sql)
       if (!statement) this.statements.set(sql, statement = this.connection.prepare(sql))
       return use(statement)
     }
     catch (error) {
-      if (!this.isWatched || !isDamage(error)) throw error
+      if (!this.isWatched || this.trouble || !isDamage(error)) throw error
       writeFileSync(damageNoteOf(this.file), '')
       throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, {
         cause: error,
@@ -122,9 +186,22 @@ export class Database {
     }
   }
 
+  private writing<T>(write: () => T): T {
+    this.room?.require()
+    try {
+      if (this.connection instanceof StandIn && !isReadOnly(dirname(this.file))) this.replaceStandIn()
+      return write()
+    }
+    catch (error) {
+      if (isFailedWrite(error)) this.room?.noteFailedWrite(describeError(error))
+      this.room?.require()
+      throw error
+    }
+  }
+
   /** Answers with the number of rows changed. */
   run(sql: string, ...values: Value[]): number {
-    return Number(this.execute(sql, statement => statement.run(values)).changes)
+    return Number(this.writing(() => this.execute(sql, statement => statement.run(values))).changes)
   }
 
   all<Row>(sql: string, ...values: Value[]): Row[] {
@@ -137,6 +214,10 @@ export class Database {
 
   /** Survives a crash of the process. */
   transaction<T>(change: () => T): T {
+    return this.writing(() => this.atomically(change))
+  }
+
+  private atomically<T>(change: () => T): T {
     this.connection.exec('BEGIN IMMEDIATE')
     try {
       const result = change()

@@ -1,10 +1,9 @@
 import { JitError } from '../../core/errors'
-import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
+import { DEAD_AFTER_MS, HEARTBEAT_MS, LONGEST_LAG_MS } from '../liveness'
+import { NoRoom } from '../room'
 import type { Database } from './database'
 import { Marks } from './marks'
 import { Peers } from './peers'
-
-const LONGEST_LAG_MS = 50
 
 export interface MembershipParts {
   build: string
@@ -19,16 +18,41 @@ export class Membership {
   readonly peers: Peers
   private followedAt = Date.now()
   /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
-  isRetired = false
-  isLeader = false
+  isRetired: boolean
   isClosed = false
-  readonly trouble?: string
+  private hasSwitched = false
+  private isOldest = false
+  /** The lack of room that has put off its joining. */
+  private delay?: string
 
   constructor(private readonly db: Database, private readonly parts: MembershipParts) {
+    this.isRetired = !this.isCurrentBuild()
     this.peers = new Peers(db, (route) => {
       if (route === undefined) this.isRetired = !this.isCurrentBuild()
       parts.forget(route)
     })
+  }
+
+  get trouble(): string | undefined {
+    return this.db.trouble ?? this.delay
+  }
+
+  get isLeader(): boolean {
+    return this.isOldest && !this.trouble
+  }
+
+  /** Runs the start's writes, and says whether there was room for them. Until there is, the file is only read. */
+  async join(prepare: () => Promise<void>): Promise<boolean> {
+    try {
+      this.db.room?.require()
+      await prepare()
+      this.delay = undefined
+    }
+    catch (error) {
+      if (!(error instanceof NoRoom)) throw error
+      this.delay = error.message
+    }
+    return !this.delay
   }
 
   isCurrentBuild(): boolean {
@@ -49,6 +73,7 @@ export class Membership {
       this.peers.beat(build)
       this.peers.announce()
     })
+    this.hasSwitched = true
     this.beat()
   }
 
@@ -76,8 +101,9 @@ export class Membership {
 
   beat(): void {
     const { build } = this.parts
+    if (!this.db.checkRoom() || !this.hasSwitched) return
     this.db.transaction(() => this.peers.beat(build))
-    this.isLeader = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id
+    this.isOldest = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id
     if (this.peers.mayTakeBack(build, this.isRetired) && !this.isCurrentBuild()) this.switchBuild()
   }
 

@@ -1,7 +1,8 @@
 import { randomUUID } from 'node:crypto'
 import { readlinkSync } from 'node:fs'
 import { hostname } from 'node:os'
-import { awaitLaggards, DEAD_AFTER_MS, HEARTBEAT_MS, isRunning } from '../liveness'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { awaitLaggards, DEAD_AFTER_MS, HEARTBEAT_MS, isRunning, LONGEST_LAG_MS } from '../liveness'
 import type { Database } from './database'
 
 const CHANGES_KEPT_MS = 60_000
@@ -21,6 +22,7 @@ export class Peers {
   readonly id: string = randomUUID()
   private readonly space = pidSpace()
   private seen = 0
+  private revision?: string
   private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly forget: (route?: string) => void) {}
@@ -42,6 +44,7 @@ export class Peers {
 
   /** Applies the others' changes. */
   follow(): void {
+    if (this.db.trouble) return this.followUnheard()
     const changes = this.db.all<{ position: number, route: string | null }>(
       'SELECT position, route FROM changes WHERE position > ? ORDER BY position',
       this.seen,
@@ -50,6 +53,13 @@ export class Peers {
     for (const { route } of changes) this.forget(route ?? undefined)
     this.seen = changes.at(-1)!.position
     this.db.run('UPDATE processes SET seen = ? WHERE id = ?', this.seen, this.id)
+  }
+
+  /** A process that cannot write is soon given up for dead, and changes are not listed for it. So any write may be one. */
+  private followUnheard(): void {
+    const revision = this.db.revision()
+    if (revision !== this.revision) this.forget()
+    this.revision = revision
   }
 
   /** Says that this process lives, and clears away the dead. The caller owns the transaction. */
@@ -84,12 +94,14 @@ export class Peers {
     return this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS
   }
 
-  awaitPeers(): Promise<void> {
+  async awaitPeers(): Promise<void> {
     const position = this.newestChange()
+    // Others may not have noticed the new room yet. They cannot say that they live, but they do look for changes.
+    if (Date.now() - (this.db.room?.regainedAt ?? 0) < DEAD_AFTER_MS) await sleep(LONGEST_LAG_MS)
     return awaitLaggards(() => this.living().filter(({ id, seen }) => id !== this.id && seen < position).length)
   }
 
   leave(): void {
-    this.db.run('DELETE FROM processes WHERE id = ?', this.id)
+    if (!this.db.trouble) this.db.run('DELETE FROM processes WHERE id = ?', this.id)
   }
 }
