@@ -66,15 +66,11 @@ async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf, conditi
 }
 
 /** A new container of the same build brings back the build's files, whatever became of the pages since. */
-async function replaceRevertedPages(pages: BuiltPage[], { registry, files }: DeployParts): Promise<void> {
-  const routes: string[] = []
+function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployParts): void {
   for (const { route } of pages) {
     const copy = registry.localPage(route)?.copy
-    if (copy && files.read(copy, 'body', 'identity')) continue
-    files.discard(route, copy)
-    if (copy) routes.push(route)
+    if (!copy || !files.read(copy, 'body', 'identity')) files.discard(route, copy)
   }
-  if (routes.length) await registry.invalidate({ routes })
 }
 
 /**
@@ -107,5 +103,5 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: 
       )
     }
   }
-  await replaceRevertedPages(pages.filter(page => !taken.has(page.route)), parts)
+  discardRevertedPages(pages.filter(page => !taken.has(page.route)), parts)
 }

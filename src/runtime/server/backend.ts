@@ -3,6 +3,7 @@ import { packThreadUrl } from '#nuxt-jit/pack-thread'
 import { describeError } from '../core/errors'
 import { reclaimOrphans } from '../jobs/orphans'
 import type { RenderQueue } from '../jobs/queue'
+import { restoreLostPages } from '../jobs/restore'
 import type { Scheduler } from '../jobs/scheduler'
 import type { Backend } from '../store/backend'
 import type { Assets } from '../store/build-assets'
@@ -10,17 +11,26 @@ import { Packer } from '../store/packer'
 import { PageFiles } from '../store/page-files'
 import { PublicFolder } from '../store/public-folder'
 import { openMachine } from '../store/sqlite/backend'
+import type { Database } from '../store/sqlite/database'
 import { openRegistryFile } from '../store/sqlite/open'
 import { SqliteRegistry } from '../store/sqlite/registry'
 import { shareAssets } from './public-assets'
 import { type Folders, useSettings } from './settings'
 import { state } from './state'
-import { saveToken } from './token'
+import { loadToken, saveToken } from './token'
 
 function takeClusterToken(token: string): void {
   if (token === state.token) return
   saveToken(useSettings().options.dataDir, token)
   state.token = token
+}
+
+/** The token may have found no room before. */
+function keepToken(): void {
+  const { options: { token, redisUrl, dataDir }, log } = useSettings()
+  if (token) return
+  if (redisUrl) saveToken(dataDir, state.token!)
+  else state.token = loadToken(dataDir, log)
 }
 
 interface Opened {
@@ -31,37 +41,76 @@ interface Opened {
   queueFor: (scheduler: Scheduler) => RenderQueue
 }
 
+interface Machine {
+  db: Database
+  folder: PublicFolder
+  files: PageFiles
+  local: SqliteRegistry
+}
+
+/** Says whether pages can be written. */
+async function readyFolder({ db, folder, local }: Machine, assets: Assets, builtPublicDir: string): Promise<boolean> {
+  try {
+    // A registry that cannot be read yet would take every page for an orphan.
+    if (!db.trouble) {
+      folder.clearStaging()
+      await reclaimOrphans(local, folder, new Set(build.pages.map(page => page.file)))
+    }
+    if (folder.root !== builtPublicDir) shareAssets(folder, builtPublicDir, assets)
+    return !db.trouble
+  }
+  catch (error) {
+    const fix = 'Make the folder writable, or set jitPrerender.outputDir.'
+    if (!db.trouble) useSettings().log.warn(`Pages cannot be written and will be rendered live: ${describeError(error)}. ${fix}`)
+    return false
+  }
+}
+
 /** Readies this machine's folder and registry file, and with `redisUrl` puts the cluster over them. */
 export async function openBackend(assets: Assets, { outputDir, builtPublicDir }: Folders): Promise<Opened> {
   const { options, log, cdn, identity } = useSettings()
   const folder = new PublicFolder(outputDir, new Set(Object.keys(assets)))
   const files = new PageFiles(folder, new Packer(new URL(packThreadUrl)))
-  const { db, wasLost } = await openRegistryFile(options.dataDir, log)
-  const common = { build: identity, hasCdn: !!cdn }
-  const local = new SqliteRegistry(db, { ...common, disk: files })
-  try {
-    folder.clearStaging()
-    await reclaimOrphans(local, folder, new Set(build.pages.map(page => page.file)))
-    if (folder.root !== builtPublicDir) shareAssets(folder, builtPublicDir, assets)
-  }
-  catch (error) {
-    log.warn(
-      `Pages cannot be written and will be rendered live: ${describeError(error)}. Make the folder writable, or set jitPrerender.outputDir.`,
-    )
-  }
-  if (!options.redisUrl) return { files, wasLost, backend: openMachine(local, log), queueFor: scheduler => scheduler }
+  const { db, room, wasLost } = await openRegistryFile(options.dataDir, log)
+  const machine = { db, folder, files, local: new SqliteRegistry(db, { build: identity, hasCdn: !!cdn, disk: files }) }
+  let isFolderReady = await readyFolder(machine, assets, builtPublicDir)
+  const { backend, queueFor } = options.redisUrl
+    ? await joinCluster(machine, options.redisUrl)
+    : { backend: openMachine(machine.local, log), queueFor: (scheduler: Scheduler) => scheduler }
 
+  // One at a time, and none before the build's own pages are in.
+  let restoring: Promise<void> | undefined
+  async function restore(): Promise<void> {
+    if (isFolderReady) await restoreLostPages({ db, folder, log, registry: backend.registry, refill: backend.refill })
+  }
+  async function catchUpOnWrites(): Promise<void> {
+    isFolderReady ||= await readyFolder(machine, assets, builtPublicDir)
+    restoring &&= restoring.then(restore)
+    keepToken()
+  }
+  room.on('regained', () => catchUpOnWrites().catch(error => log.error(describeError(error))))
+
+  const start: Backend['start'] = prepare => backend.start(async (dropOtherBuild) => {
+    await prepare(dropOtherBuild)
+    restoring ??= restore()
+  })
+  return { files, wasLost, queueFor, backend: { ...backend, start } }
+}
+
+async function joinCluster({ db, files }: Machine, url: string): Promise<Pick<Opened, 'backend' | 'queueFor'>> {
+  const { options, log, cdn, identity } = useSettings()
   // Loaded only here, so that one machine needs neither ioredis nor BullMQ.
   const [{ openCluster }, { ClusterQueue }] = await Promise.all([import('../store/redis/backend'), import('../jobs/cluster-queue')])
   const backend = openCluster({
-    ...common,
+    build: identity,
+    hasCdn: !!cdn,
     ...!options.token && { token: () => state.token, onToken: takeClusterToken },
     db,
     files,
     log,
-    url: options.redisUrl,
+    url,
     prefix: options.redisPrefix,
     retentionMs: options.redisRetention * 1000,
   })
-  return { files, wasLost, backend, queueFor: scheduler => new ClusterQueue({ ...backend, scheduler, concurrency: options.concurrency }) }
+  return { backend, queueFor: scheduler => new ClusterQueue({ ...backend, scheduler, concurrency: options.concurrency }) }
 }

@@ -14,9 +14,11 @@ export type Registry = PageReader & LocalPages & PageWriter & Eviction & Imports
 export interface Backend {
   registry: Registry
   sharedData?: SharedData
+  /** Writes the cluster's copies of these pages to this machine's disk. */
+  refill?(routes: string[]): Promise<void>
   /**
    * Joins the site as this build. `prepare` takes the build's pages in, and is given the step that
-   * drops another build's. A cluster that cannot be reached answers first, and prepares later.
+   * drops another build's. Where the cluster cannot be reached, or `dataDir` written, it answers first and prepares later.
    */
   start(prepare: (dropOtherBuild: () => void) => Promise<void>): Promise<void>
 }

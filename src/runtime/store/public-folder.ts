@@ -15,8 +15,10 @@ import {
   unlinkSync,
   writeFileSync,
 } from 'node:fs'
-import { dirname, join, relative, sep } from 'node:path'
+import { access, readdir } from 'node:fs/promises'
+import { basename, dirname, join, relative, sep } from 'node:path'
 import { errorCode } from '../core/errors'
+import { HTML_FILE } from './file-names'
 import { isRunning } from './liveness'
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
@@ -55,6 +57,22 @@ export class PublicFolder {
     return readdirSync(this.root, { recursive: true, withFileTypes: true })
       .filter(entry => entry.isFile())
       .map(entry => relative(this.root, join(entry.parentPath, entry.name)).replaceAll(sep, '/'))
+  }
+
+  /** Whether these files of one folder are all there. Off the thread, as a cold disk is slow. */
+  async hasAll(files: string[]): Promise<boolean> {
+    const folder = dirname(files[0]!)
+    try {
+      // A page's own folder is listed in one call. The others may be huge.
+      if (folder === '.' || !files.some(file => basename(file) === HTML_FILE)) {
+        return !!await Promise.all(files.map(file => access(join(this.root, file))))
+      }
+      const names = await readdir(join(this.root, folder))
+      return files.every(file => names.includes(basename(file)))
+    }
+    catch (error) {
+      return !ABSENT.has(errorCode(error))
+    }
   }
 
   /** An unreadable file counts as missing: the page is rendered again either way. One that fits is read into `scratch`. */

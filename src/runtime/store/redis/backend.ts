@@ -7,6 +7,7 @@ import { Follower, type FollowerParts } from './follower'
 import { Link, type LinkOptions, PATIENCE_MS } from './link'
 import { Mirror } from './mirror'
 import { RedisRegistry } from './registry'
+import { Replica } from './replica'
 import { createSharedData } from './tagged-data'
 
 export interface ClusterParts extends LinkOptions, Omit<FollowerParts, 'link' | 'mirror'> {
@@ -19,7 +20,19 @@ export function openCluster(parts: ClusterParts): Backend & { link: Link, follow
   const link = new Link(parts)
   const mirror = new Mirror(db, files, build)
   const follower = new Follower({ ...parts, link, mirror })
-  const registry = new RedisRegistry(link, follower, mirror)
+
+  /** A machine whose mirror takes no pages is in trouble too, though what it records goes to Redis. */
+  class MachineRegistry extends RedisRegistry {
+    override get trouble(): string | undefined {
+      return super.trouble ?? mirror.trouble
+    }
+
+    get isStillWritable(): boolean {
+      return !super.trouble
+    }
+  }
+  const registry = new MachineRegistry(link, follower, mirror)
+  const replica = new Replica({ link, mirror, files, forget: route => follower.emit('change', route), keepAlive: async () => {} })
   if (onToken) follower.on('token', onToken)
 
   async function prepareOnceReady(prepare: () => Promise<void>): Promise<void> {
@@ -35,6 +48,7 @@ export function openCluster(parts: ClusterParts): Backend & { link: Link, follow
     sharedData: createSharedData(link),
     link,
     follower,
+    refill: routes => replica.refill(routes),
     async start(prepare) {
       // Builds have keys of their own, so there is nothing to drop.
       const prepared = prepareOnceReady(() => prepare(() => {}))

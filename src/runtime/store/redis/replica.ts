@@ -1,10 +1,13 @@
-import { fingerprintOf } from '../bundle'
+import { inSteps } from '../../core/steps'
 import type { PageFiles } from '../page-files'
+import { NoRoom } from '../room'
 import type { Link } from './link'
-import type { Bookmark, KnownPage, Mirror, Update } from './mirror'
+import { type Bookmark, isSameRender, type KnownPage, type Mirror, type Update } from './mirror'
 import { downloadPage, readPage } from './records'
 
 const BATCH = 100
+/** Writing a page's files holds up hits. */
+const REFILLED_AT_ONCE = 10
 const ADOPTED_AT_ONCE = 500
 /** So many of the most visited pages are rendered first by a new build. */
 const MOST_VISITED = 2000
@@ -31,18 +34,42 @@ export class Replica {
     return isApplied
   }
 
-  private async fetch(route: string): Promise<Update> {
+  /** Writes the pages' files anew, while the log is being followed. */
+  async refill(routes: string[]): Promise<void> {
+    const { link, mirror, forget } = this.parts
+    for await (const some of inSteps(routes, REFILLED_AT_ONCE)) {
+      const fetched = await Promise.all(some.map(route => this.fetch(route, true)))
+      // The bookmark seldom stands still for a download, but it does for a look at the records.
+      for (let isApplied = false; !isApplied;) {
+        if (mirror.trouble) throw new NoRoom(mirror.trouble)
+        if (mirror.isTaken) return
+        const { bookmark } = mirror
+        const pages = await Promise.all(some.map(route => readPage(link, route)))
+        // The log brings those that have changed or gone.
+        const updates = fetched.flatMap((update, index) => {
+          const page = pages[index]
+          return page?.copy && isSameRender(update.page?.copy, page.copy) ? [{ ...update, page }] : []
+        })
+        isApplied = mirror.apply(updates, bookmark)
+      }
+      some.forEach(forget)
+    }
+  }
+
+  private async fetch(route: string, lacksFiles = false): Promise<Update> {
     const { link } = this.parts
-    const [update, usedAt] = await Promise.all([this.download(route), link.within(link.redis.zscore(`${link.buildKey}evictable`, route))])
+    const [update, usedAt] = await Promise.all([
+      this.download(route, lacksFiles),
+      link.within(link.redis.zscore(`${link.buildKey}evictable`, route)),
+    ])
     return { ...update, pinned: usedAt === null }
   }
 
-  private async download(route: string): Promise<Update> {
+  private async download(route: string, lacksFiles: boolean): Promise<Update> {
     const { link, mirror, files } = this.parts
-    const known = mirror.page(route)?.copy
+    const known = lacksFiles ? undefined : mirror.page(route)?.copy
     const remote = known && await readPage(link, route)
-    const isSameRender = known && remote?.copy?.renderedAt === known.renderedAt && fingerprintOf(remote.copy) === fingerprintOf(known)
-    if (isSameRender) return { route, page: remote }
+    if (known && isSameRender(known, remote?.copy)) return { route, page: remote }
 
     const { page, content } = await downloadPage(link, route)
     const bundle = content && await files.bundle(content, known)
