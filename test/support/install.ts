@@ -22,7 +22,7 @@ async function tarball() {
   return join(dir, readdirSync(dir).find(file => file.endsWith('.tgz')))
 }
 
-async function node20() {
+export async function node20() {
   const dir = await sharedDir('node-20', async (cwd) => {
     writeFileSync(join(cwd, 'package.json'), '{}')
     await npmInstall(['node@20'], { cwd })

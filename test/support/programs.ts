@@ -24,6 +24,18 @@ function missingPackages(program) {
   if (program === 'varnishd' && lacksXkey(file)) return 'varnish-modules'
 }
 
+function canMount() {
+  const dir = tempDir()
+  return spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=4k', 'tmpfs', dir]).status === 0 && spawnSync('umount', [dir]).status === 0
+}
+
+/** A suite that is skipped where no tmpfs can be mounted. */
+export function describeWithMounts(title, suite) {
+  if (canMount()) return describe(title, suite)
+  console.warn(`Skipping "${title}". To run it: be root on Linux, with the right to mount a tmpfs`)
+  describe.skip(title, suite)
+}
+
 /** A suite that is skipped, with the command that installs the program, where that is missing. */
 export function describeWith(program, title, suite) {
   const missing = missingPackages(program)
