@@ -1,5 +1,7 @@
 // Gives a server the largest sitemaps, bodies and pages, each to a new one, while a stored page is asked for.
+import { once } from 'node:events'
 import { existsSync, readFileSync, writeFileSync } from 'node:fs'
+import { request } from 'node:http'
 import { join } from 'node:path'
 import { gzipSync } from 'node:zlib'
 import { observe, startCms, startShop } from '../load.mjs'
@@ -13,16 +15,22 @@ function sitemapOf(urls, megabytes = 0) {
   return `<urlset>${list(urls, id => `<url><loc>https://shop.example/products/${id}</loc>${images}</url>\n`).join('')}</urlset>`
 }
 
+/** Not by `fetch`, whose copies of a large body would delay the hits that this process times. */
+async function send(url, body) {
+  const options = body && { method: 'POST', headers: { authorization: 'Bearer soak' } }
+  const [response] = await once(request(url, { ...options, agent: false }).end(body), 'response')
+  await once(response.resume(), 'end')
+  return response
+}
+
 async function post(shop, path, body, status) {
-  const response = await fetch(`${shop.url}/api${path}`, { method: 'POST', body, headers: { authorization: 'Bearer soak' } })
-  const text = await response.text()
-  if (response.status !== status) throw new Error(`${path} answered ${response.status}: ${text.slice(0, 300)}`)
+  const { statusCode } = await send(`${shop.url}/api${path}`, body)
+  if (statusCode !== status) throw new Error(`${path} answered ${statusCode}.`)
 }
 
 async function visit(shop, page, cache) {
-  const response = await fetch(shop.url + page, { headers: { 'accept-encoding': 'identity' } })
-  await response.body.pipeTo(new WritableStream())
-  const answered = `${response.status} ${response.headers.get('x-jit-prerender-cache')}`
+  const { statusCode, headers } = await send(shop.url + page)
+  const answered = `${statusCode} ${headers['x-jit-prerender-cache']}`
   if (answered !== `200 ${cache}`) throw new Error(`${page} answered ${answered}.`)
 }
 
@@ -52,11 +60,11 @@ const storeTwice = shop => async () => {
 
 /** With the caps on seconds, on the slowest hit in ms, and on MB. */
 const INPUTS = [
-  ['A sitemap of 50,000 URLs', sitemap(() => sitemapOf(50_000)), 5, 1000, 400],
-  ['A sitemap of 42 MB', sitemap(() => sitemapOf(50_000, 42)), 15, 1000, 500],
-  ['A sitemap of 70 MB, gzipped', sitemap(() => gzipSync(sitemapOf(50_000, 70))), 25, 1000, 500],
+  ['A sitemap of 50,000 URLs', sitemap(() => sitemapOf(50_000)), 5, 500, 400],
+  ['A sitemap of 42 MB', sitemap(() => sitemapOf(50_000, 42)), 15, 500, 400],
+  ['A sitemap of 70 MB, gzipped', sitemap(() => gzipSync(sitemapOf(50_000, 70))), 25, 500, 400],
   ['A sitemap of 120 MB, gzipped, refused', sitemap(() => gzipSync(sitemapOf(50_000, 120)), 413), 3, 250, 400],
-  ['generate with 100,000 routes', body('/generate', () => JSON.stringify({ routes: list(100_000, id => `/products/${id}`), wait: false }), 202), 5, 1500, 400],
+  ['generate with 100,000 routes', body('/generate', () => JSON.stringify({ routes: list(100_000, id => `/products/${id}`), wait: false }), 202), 5, 500, 400],
   ['15 MB of nesting, refused', body('/invalidate', () => '['.repeat(7.5 * MB) + ']'.repeat(7.5 * MB), 400), 1, 250, 300],
   ['15 MB of empty lists, refused', body('/invalidate', () => `[${'[],'.repeat(5 * MB)}0]`, 413), 1, 250, 300],
   ['The costliest body within the limits', body('/invalidate', () => `{"tags":[{${list(399_000, id => `"${String(id).padStart(30, 'k')}":0.5`)}}]}`, 400), 3, 1000, 400],
