@@ -1,6 +1,7 @@
+import { tryParseJson } from '../core/json'
 import type { SourceExchange, SourceReading } from '../render/sources/types'
 import { outlineOf, type QueryField, type QueryOutline } from './graphql-query'
-import { distinct, isObject, type JsonObject, objectsIn, parseJson } from './sources'
+import { distinct, isObject, type JsonObject, objectsIn } from './sources'
 import type { WebhookPayload } from './types'
 
 /** How one CMS's schema shows its entries. */
@@ -32,8 +33,8 @@ const isOperation = (sent: unknown): boolean =>
   isObject(sent) && (/[{}]/.test(typeof sent.query === 'string' ? sent.query : '') || 'queryId' in sent || 'extensions' in sent)
 
 function operationOf({ url, requestBody }: SourceExchange): WebhookPayload {
-  if (requestBody) return parseJson(requestBody) ?? { query: requestBody }
-  return { ...Object.fromEntries(url.searchParams), variables: parseJson(url.searchParams.get('variables')) }
+  if (requestBody) return tryParseJson(requestBody) ?? { query: requestBody }
+  return { ...Object.fromEntries(url.searchParams), variables: tryParseJson(url.searchParams.get('variables')) }
 }
 
 /**

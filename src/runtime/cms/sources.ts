@@ -1,3 +1,4 @@
+import { tryParseJson } from '../core/json'
 import type { SourceExchange } from '../render/sources/types'
 import type { WebhookPayload } from './types'
 
@@ -49,15 +50,6 @@ export function objectsIn(json: unknown, isLeaf?: (object: JsonObject) => boolea
   return found
 }
 
-export function parseJson(text: string | null): WebhookPayload {
-  try {
-    return text ? JSON.parse(text) : undefined
-  }
-  catch {
-    return undefined
-  }
-}
-
 /** What identifies a request whose parameters `names` only pin a version. */
 export function requestWithout({ method, url, requestBody }: SourceExchange, ...names: string[]): string {
   const unpinned = new URL(url)
@@ -72,7 +64,8 @@ export function conditionsOf(url: URL, parameter: string): string[] {
   const paths: string[] = []
   for (const [name, text] of url.searchParams) {
     if (name !== parameter && !name.startsWith(`${parameter}[`)) continue
-    const pending: [string, unknown][] = [[name.slice(parameter.length).replaceAll('[', '/').replaceAll(']', ''), parseJson(text) ?? text]]
+    const start = name.slice(parameter.length).replaceAll('[', '/').replaceAll(']', '')
+    const pending: [string, unknown][] = [[start, tryParseJson(text) ?? text]]
     for (const [path, value] of pending) {
       if (typeof value !== 'object' || !value) paths.push(path.slice(1))
       else for (const [key, child] of Object.entries(value)) pending.push([`${path}/${key}`, child])

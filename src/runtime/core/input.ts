@@ -30,7 +30,7 @@ export function parseList(name: string, input: unknown): unknown[] {
   return list
 }
 
-export function parseRoutes(input: unknown, site: Site): string[] {
+function parseRoutes(input: unknown, site: Site): string[] {
   return [...new Set(parseList('routes', input).map(route => parseRoute(route, site)))]
 }
 

@@ -39,3 +39,14 @@ export async function checkJsonLimits(bytes: Uint8Array, fix: string): Promise<v
     if ((opens || code === COMMA) && ++values > MAX_VALUES) throw new JitError(`The body has more than ${MAX_VALUES} values.`, fix, 413)
   })
 }
+
+/** Nothing for text that is not JSON. */
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- as `JSON.parse`
+export function tryParseJson(text: string | null): any {
+  try {
+    return text ? JSON.parse(text) : undefined
+  }
+  catch {
+    return undefined
+  }
+}

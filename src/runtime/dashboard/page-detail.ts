@@ -83,7 +83,7 @@ export class PageDetail {
     const chip = (tag: string): HTMLElement => h('button', { onclick: reporting(() => this.actions.showTag(tag)) }, tag)
     const chips = (list: string[]): HTMLElement => list.length ? h('div', { className: 'chips' }, ...list.map(chip)) : quiet('None')
     const sourceRow = (source: string): HTMLElement =>
-      h('p', {}, h('code', {}, source), page.checkedSources.includes(source) && quiet(' checked after each webhook'))
+      h('p', {}, h('code', {}, source), page.checkedSources.includes(source) && h('div', {}, quiet('Checked after each webhook')))
     fill(panel,
       h('div', { className: 'row' }, h('h2', {}, route), badge(state)),
       h('dl', {},
@@ -98,7 +98,7 @@ export class PageDetail {
         ...expiresAt ? fact('Expires', new Date(expiresAt).toLocaleString()) : [],
         ...visitors.length ? fact('Visitors', ...visitors.map(reason => h('p', {}, reason))) : [],
         ...variants.length ? fact('Variants', ...variants.map(variantRow)) : [],
-        ...fact('Tags', chips(tags)),
+        ...tags.length || !learnedTags.length ? fact('Tags', chips(tags)) : [],
         ...learnedTags.length ? fact('Learned', chips(learnedTags)) : [],
         ...sources.length ? fact('Sources', ...sources.map(sourceRow)) : [],
       ),

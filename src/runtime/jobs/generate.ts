@@ -1,15 +1,13 @@
 import type { GenerateAnswer, JobAnswer } from '../core/answers'
-import { describeError } from '../core/errors'
-import { type Fields, parseChoice, parseList, toList } from '../core/input'
+import { type Fields, parseChoice, parseList } from '../core/input'
 import type { Site } from '../core/route'
 import { inSteps } from '../core/steps'
 import { nameCopy, onOrigin, splitRoute } from '../core/variants'
 import type { Origin } from '../observe/types'
 import { toGenerateAnswer } from './answers'
 import { attend } from './attend'
-import { followRedirects } from './generated-item'
 import { type ItemReport, toReport } from './item-report'
-import type { OperationParts } from './operation-parts'
+import { type OperationParts, parseLeftBy } from './operation-parts'
 import { parseCopy } from './origins'
 import { toStored } from './queue'
 import { readSitemap } from './sitemap'
@@ -36,18 +34,12 @@ async function addListed(requested: Requested, sitemap: unknown, { site, rendere
   return warnings
 }
 
-/** A hook that leaves a bad route is treated like one that threw: the call goes on without it. */
 async function amend(requested: Requested, { site, hooks, log }: OperationParts): Promise<Requested> {
   if (!hooks.has('jit-prerender:beforeGenerate')) return requested
   const context = { routes: [...requested.keys()] }
   await hooks.call('jit-prerender:beforeGenerate', context)
-  try {
-    return await parseRequested(toList('routes', context.routes ?? [...requested.keys()]), site)
-  }
-  catch (error) {
-    log.error(`The list that the beforeGenerate hook left is ignored. ${describeError(error)}`)
-    return requested
-  }
+  const copies = await parseLeftBy('beforeGenerate', context.routes, route => parseCopy(route, site), log)
+  return copies ? addCopies(new Map(), copies, copy => copy, site) : requested
 }
 
 async function dryRun(route: string, { site, renderer }: OperationParts): Promise<ItemReport> {
@@ -80,8 +72,7 @@ export async function generate(parts: OperationParts, fields: Fields, origin?: O
   }
 
   if (storage) {
-    const job = await storage.registry.createJob(copies, crawl)
-    if (crawl || hasSitemap) followRedirects(job, parts.renderer)
+    const job = await storage.registry.createJob(copies, crawl, crawl || hasSitemap)
     return { ...await attend(job, { wait, origin, conclude, isRead: hooks.has('jit-prerender:afterGenerate') }, storage), ...warned }
   }
   const reports: ItemReport[] = []

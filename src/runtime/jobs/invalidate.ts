@@ -7,8 +7,8 @@ import { toInvalidateAnswer } from './answers'
 import { attend } from './attend'
 import { type CheckRequest, findWarnings, type InvalidateCall, parseInvalidation } from './invalidate-call'
 import type { ItemReport } from './item-report'
-import { amendedBy, type OperationParts } from './operation-parts'
-import { findOtherOrigins, namePages, parseCopies } from './origins'
+import { type OperationParts, parseLeftBy } from './operation-parts'
+import { findOtherOrigins, namePages, parseCopy } from './origins'
 
 interface Amendment {
   skip: string[]
@@ -17,14 +17,15 @@ interface Amendment {
 
 /** Lets the `beforeInvalidate` hook take pages out of the selection, and add others. */
 async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], parts: OperationParts): Promise<Amendment> {
-  const { site, hooks, storage } = parts
+  const { site, hooks, log, storage } = parts
   if (!hooks.has('jit-prerender:beforeInvalidate')) return { skip, add: [] }
   const skipped = new Set(skip)
   const selected = (await storage?.registry.select(selection) ?? []).filter(route => !skipped.has(route))
-  const names = namePages(selected, site)
-  const context = { tags: [...tags], all: selection.all, routes: [...names] }
+  const context = { tags: [...tags], all: selection.all, routes: await namePages(selected, site) }
   await hooks.call('jit-prerender:beforeInvalidate', context)
-  const wanted = new Set(amendedBy('beforeInvalidate', context.routes, names, parts).map(route => parseCopies([route], site)[0]!))
+  const left = await parseLeftBy('beforeInvalidate', context.routes, route => parseCopy(route, site), log)
+  if (!left) return { skip, add: [] }
+  const wanted = new Set(left)
   const plainOf = (route: string): string => joinRoute({ ...splitRoute(route), variant: {} })
   const kept = new Set(selected.map(plainOf))
   const added = [...wanted].filter(route => !kept.has(route))

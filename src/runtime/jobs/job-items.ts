@@ -5,6 +5,7 @@ import { concludeGenerated, type DiscoveryParts } from './generated-item'
 import { failureOf, type ItemReport, toReport } from './item-report'
 import type { JobQueue, Outcome } from './queue'
 import type { SourceChecks } from './source-checks'
+import type { Trail } from './trail'
 
 export interface ItemParts extends DiscoveryParts {
   registry: PageReader & Jobs
@@ -14,6 +15,7 @@ export interface ItemParts extends DiscoveryParts {
 export interface JobRun {
   job: Job
   cause: string
+  trail: Trail
   checks?: SourceChecks
   onItem: (report: ItemReport) => void
 }
@@ -62,14 +64,14 @@ export class JobItems {
     if (failure) throw failure.error
   }
 
-  private async work({ job, cause, checks }: JobRun, { route, position }: JobItem): Promise<ItemReport> {
+  private async work({ job, cause, trail, checks }: JobRun, { route, position }: JobItem): Promise<ItemReport> {
     const { registry, queue, site } = this.parts
     const isGenerate = job.kind === 'generate'
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
     const outcome = answered ?? await queue.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true, cause })
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
     const { report, next = [] } = isGenerate
-      ? await concludeGenerated(job, route, outcome, this.parts)
+      ? await concludeGenerated(job, route, outcome, trail, this.parts)
       : { report: toReport(route, outcome, [], site) }
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true

@@ -12,6 +12,7 @@ import { type Hold, Overlaps } from './overlaps'
 import { rankPages, selectPages, type SelectParts } from './select-pages'
 import { SourceChecks } from './source-checks'
 import { guardsIn, selectionOfTerms, termOfGuard } from './terms'
+import { Trail } from './trail'
 
 type ItemListener = (report: ItemReport) => void
 
@@ -125,7 +126,8 @@ export class JobRunner {
     const own = sharedTerms.length ? { ...selection, all: false, ...selectionOfTerms(hold!.terms) } : selection
     const guards = hold ? guardsIn(hold.terms) : job.checks
     const checks = guards.length ? new SourceChecks(this.parts, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
-    const items: JobRun = { job, checks, cause: describeCause(about), onItem: report => listeners.forEach(listener => listener(report)) }
+    const onItem: ItemListener = report => listeners.forEach(listener => listener(report))
+    const items: JobRun = { job, checks, onItem, cause: describeCause(about), trail: new Trail() }
     const work = (): Promise<void> => this.items.workThrough(items)
 
     const ranking = await rankPages(own, this.parts)

@@ -1,6 +1,9 @@
-import { type Hooks, parseAmended } from '../core/hooks'
+import { describeError } from '../core/errors'
+import type { Hooks } from '../core/hooks'
+import { toList } from '../core/input'
 import type { Log } from '../core/log'
-import { parseRoute, type Site } from '../core/route'
+import type { Site } from '../core/route'
+import { mapInSteps } from '../core/steps'
 import type { Renderer } from '../render/renderer'
 import type { Invalidations } from '../store/registry/freshness'
 import type { Jobs } from '../store/registry/jobs'
@@ -23,8 +26,12 @@ export interface OperationParts {
   storage?: OperationStorage
 }
 
-/** A hook that leaves a bad route is treated like one that threw: the call goes on without it. */
-export function amendedBy(hook: string, routes: unknown, original: string[], { site, log }: OperationParts): unknown[] {
-  const check = (): unknown[] => (routes as unknown[]).filter(route => parseRoute(route, site))
-  return parseAmended(`The list that the ${hook} hook left`, log, check) ?? original
+/** The list that a hook left, parsed. One with a bad route is treated like a hook that threw: the call goes on without it. */
+export async function parseLeftBy<T>(hook: string, routes: unknown, parse: (route: unknown) => T, log: Log): Promise<T[] | undefined> {
+  try {
+    return routes === undefined || routes === null ? undefined : await mapInSteps(toList('routes', routes), parse)
+  }
+  catch (error) {
+    log.error(`The list that the ${hook} hook left is ignored. ${describeError(error)}`)
+  }
 }

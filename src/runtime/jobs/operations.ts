@@ -1,11 +1,12 @@
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JobAnswer } from '../core/answers'
-import { type Fields, parseList, parseRoutes } from '../core/input'
-import { parseLocation, toUrl } from '../core/route'
+import { type Fields, parseList } from '../core/input'
+import { parseLocation, parseRoute, toUrl } from '../core/route'
+import { mapInSteps } from '../core/steps'
 import type { Origin } from '../observe/types'
 import { generate } from './generate'
 import { invalidate } from './invalidate'
 import type { CheckRequest } from './invalidate-call'
-import { amendedBy, type OperationParts } from './operation-parts'
+import { type OperationParts, parseLeftBy } from './operation-parts'
 import { findOtherOrigins, namePages } from './origins'
 
 export interface Operations {
@@ -15,18 +16,19 @@ export interface Operations {
 }
 
 async function deleteRoutes(parts: OperationParts, fields: Fields): Promise<DeleteAnswer> {
-  const { site, hooks, storage } = parts
+  const { site, hooks, log, storage } = parts
   // Spelled as the API spells them. A URL stays one where it names one origin of several.
-  const spell = (given: unknown[]): string[] => [...new Set(given.map((item) => {
+  function spell(item: unknown): string {
     const { route, origin } = parseLocation(item, site)
     return origin && site.origins.length ? origin + toUrl(route, site) : route
-  }))]
-  const requested = spell(parseList('routes', fields.routes))
+  }
+  const requested = [...new Set(await mapInSteps(parseList('routes', fields.routes), spell))]
   const context = { routes: [...requested] }
   await hooks.call('jit-prerender:beforeDelete', context)
-  const routes = spell(amendedBy('beforeDelete', context.routes, requested, parts))
+  const routes = [...new Set(await parseLeftBy('beforeDelete', context.routes, spell, log) ?? requested)]
   const skip = storage ? await findOtherOrigins(routes, {}, site, storage.registry) : []
-  const removed = namePages(await storage?.registry.remove(parseRoutes(routes, site), skip) ?? [], site)
+  const onEveryOrigin = new Set(await mapInSteps(routes, route => parseRoute(route, site)))
+  const removed = await namePages(await storage?.registry.remove([...onEveryOrigin], skip) ?? [], site)
   const purgeError = await storage?.propagate()
   await hooks.call('jit-prerender:afterDelete', { routes })
   return { success: !purgeError, removed, purgeError }

@@ -1,6 +1,7 @@
 import { parseList, parseSelection } from '../core/input'
 import type { Selection } from '../core/page'
 import { parseLocation, type Site } from '../core/route'
+import { mapInSteps } from '../core/steps'
 import { nameCopy, onOrigin, splitRoute } from '../core/variants'
 import type { PageReader } from '../store/registry/pages'
 
@@ -10,12 +11,10 @@ export function parseCopy(input: unknown, site: Site): string {
   return onOrigin(route, origin, site)
 }
 
-export function parseCopies(input: unknown, site: Site): string[] {
-  return [...new Set(parseList('routes', input).map(item => parseCopy(item, site)))]
-}
-
 /** Each page once, however many copies it has. */
-export const namePages = (routes: string[], site: Site): string[] => [...new Set(routes.map(route => nameCopy(route, site).route))]
+export async function namePages(routes: string[], site: Site): Promise<string[]> {
+  return [...new Set(await mapInSteps(routes, route => nameCopy(route, site).route))]
+}
 
 /**
  * The registry selects a route on every origin, as a path means. A full URL means only its own, so

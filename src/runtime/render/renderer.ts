@@ -11,6 +11,7 @@ import { type RouteRules, whyRulesKeepLive } from './route-rules'
 import { RenderScope } from './scope'
 import { readRequests, scopes } from './scopes'
 import type { FetchShare } from './sources/fetch-share'
+import { whyTooLarge } from './storability'
 import { judge } from './verdict'
 
 export interface RendererParts {
@@ -91,7 +92,8 @@ export class Renderer {
       scope = newScope()
       answer = await this.request(toUrl(page, site, slash), address, scope)
     }
-    const hasPayload = answer.status === 200 && scope.isPage && this.parts.hasPayloads
+    const { hasPayloads, maxPageSize } = this.parts
+    const hasPayload = answer.status === 200 && scope.isPage && hasPayloads && !whyTooLarge(answer.body, undefined, maxPageSize)
     const payload = hasPayload ? await this.payload(address, scope) : undefined
     await readRequests(scope)
     scope.reads?.finish()

@@ -107,7 +107,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     events,
     propagate,
     readPage: route => store.readHtml(route),
-    isStorable: route => !renderer.whyLive(route, true),
+    renderer,
     isServerRoute: host.isServerRoute,
     recentHits: route => store.usesOf(route),
     onIdle: () => source.clearShare(),

@@ -1,7 +1,8 @@
+import { tryParseJson } from '../../core/json'
 import { isSameSecret } from '../../core/secrets'
 import type { SourceExchange, SourceReading } from '../../render/sources/types'
 import { readGraphql } from '../graphql'
-import { distinct, idOf, isObject, type JsonObject, listOf, objectsIn, onlyItemOf, parseJson } from '../sources'
+import { distinct, idOf, isObject, type JsonObject, listOf, objectsIn, onlyItemOf } from '../sources'
 import type { WebhookProvider } from '../types'
 import { fieldsOf, hmac, isRecent } from '../verify'
 
@@ -52,7 +53,7 @@ function readData({ url, requestBody, json }: SourceExchange): SourceReading | u
     return { tags: tagsIn(objectsIn(json.documents)), isClosed }
   }
   const objects = objectsIn(json.result)
-  const joins = joinsOfLookup(url.searchParams.get('query') ?? parseJson(requestBody)?.query)
+  const joins = joinsOfLookup(url.searchParams.get('query') ?? tryParseJson(requestBody)?.query)
   // A weak reference to an unpublished document joins as `null`.
   const namesItsJoins = (object: JsonObject): boolean =>
     Object.keys(object).every(key => !joins!.has(key) || [object[key]].flat().every(isDocument))

@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import { describeError } from '../../core/errors'
+import { tryParseJson } from '../../core/json'
 import { checkedTag, checkTag, guardFor, learnedTag, listedTag, nameSource, shortHash, sourceTags } from '../../core/recorded-tags'
 import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../../core/tags'
 import type { Exchange } from './exchange'
@@ -37,13 +38,8 @@ function tagsInHeaders(headers: WireHeaders): string[] {
   })
 }
 
-function parseJson(body: Buffer | undefined): unknown {
-  try {
-    return body && /^\s*[[{]/.test(body.toString('utf8', 0, 64)) ? JSON.parse(body.toString().replace(/^\uFEFF/, '')) : undefined
-  }
-  catch {
-    return undefined
-  }
+function parseBody(body: Buffer | undefined): unknown {
+  return body && /^\s*[[{]/.test(body.toString('utf8', 0, 64)) ? tryParseJson(body.toString().replace(/^\uFEFF/, '')) : undefined
 }
 
 /** The tags that a CMS's reading of a source gives the page, and whether that source is checked after each webhook. */
@@ -73,7 +69,7 @@ export class Finder {
     if (error) return failed(`failed: ${error}`)
     if (status === 429) return { ...failed('got status 429'), retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
-    const json = this.parts.readers.size || body?.includes('"errors"') ? parseJson(body) : undefined
+    const json = this.parts.readers.size || body?.includes('"errors"') ? parseBody(body) : undefined
     if (!isRefusal(status) && isGraphqlFailure(url, requestBody, json)) return failed('got GraphQL errors and no data')
 
     const source = {

@@ -1,13 +1,9 @@
+import { tryParseJson } from '../../core/json'
+
 /** The text of a GraphQL request that was posted as JSON. */
 function queryOf(body: string): string | undefined {
-  if (!body.includes('"query"')) return
-  try {
-    const { query } = JSON.parse(body)
-    return typeof query === 'string' && query.includes('{') ? query : undefined
-  }
-  catch {
-    return undefined
-  }
+  const query: unknown = body.includes('"query"') && tryParseJson(body)?.query
+  return typeof query === 'string' && query.includes('{') ? query : undefined
 }
 
 /** Whether a body surely only reads. Where the word is merely a field's name, the query goes out by itself. */

@@ -2,7 +2,7 @@ import { getQuery } from 'h3'
 import type { Page } from '../../core/page'
 import { sourcesIn } from '../../core/recorded-tags'
 import { nameCopy, pageOf, variantsPrefixOf } from '../../core/variants'
-import { parseCopies } from '../../jobs/origins'
+import { parseCopy } from '../../jobs/origins'
 import type { PageDetails, PageInfo } from '../../observe/types'
 import { explainConditions } from '../../render/reads/explain'
 import { defineApiRoute } from '../api'
@@ -14,7 +14,7 @@ const UNASKED = 'No reason is on record: nobody has asked for it yet, it answers
 
 export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
   const { site, options } = useSettings()
-  const route = parseCopies([getQuery(event).route], site)[0]!
+  const route = parseCopy(getQuery(event).route, site)
   const unstored = (error: string): PageInfo =>
     ({ ...nameCopy(route, site), tags: [], learnedTags: [], state: 'unstored', renderedAt: null, bytes: 0, error })
   const storage = await state.opening

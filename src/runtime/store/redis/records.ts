@@ -60,6 +60,7 @@ export function toJob(flat: string[]): Job {
     kind: kind as JobKind,
     clock: Number(clock),
     crawl: crawl === '1',
+    followsRedirects: !!fields.followsRedirects,
     checks: JSON.parse(checks),
     state,
     createdAt: Number(createdAt),

@@ -211,10 +211,11 @@ export class RedisRegistry implements Registry {
     return Number(await this.ask((redis, _, site) => redis.hget(`${site}state`, 'invalidatedAt')) ?? Infinity)
   }
 
-  async createJob(routes: string[], crawl: boolean): Promise<Job> {
+  async createJob(routes: string[], crawl: boolean, followsRedirects?: boolean): Promise<Job> {
     const id = randomUUID()
     let isFirst = true
-    const add = (some: string[], isLast: boolean): Promise<string[]> => this.run('createJob', { id, routes: some, crawl, isFirst, isLast })
+    const add = (some: string[], isLast: boolean): Promise<string[]> =>
+      this.run('createJob', { id, routes: some, crawl, followsRedirects, isFirst, isLast })
     this.beingRecorded.add(id)
     try {
       for await (const some of inSteps(routes.slice(0, -STEP))) {

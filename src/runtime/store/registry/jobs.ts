@@ -10,6 +10,8 @@ export interface Job {
   /** Only a render that started at this value of the counter, or later, counts for the job. */
   clock: number
   crawl: boolean
+  /** To any other job, a route that redirects is a failure. */
+  followsRedirects: boolean
   /** The guards of the sources that it checks once its own routes are done. */
   checks: string[]
   createdAt: number
@@ -32,7 +34,7 @@ export interface JobItem {
 }
 
 export interface Jobs {
-  createJob(routes: string[], crawl: boolean): Promise<Job>
+  createJob(routes: string[], crawl: boolean, followsRedirects?: boolean): Promise<Job>
   job(id: string): Promise<Job | undefined>
   /** The unfinished ones first. */
   recentJobs(limit: number): Promise<Job[]>

@@ -18,6 +18,9 @@ export type Verdict = 'stored' | 'superseded' | 'deleted'
 export const FIRST_RETRY_MS = 1000
 export const LONGEST_RETRY_MS = 300_000
 
+/** Each page has six files. */
+export const REMOVED_AT_ONCE = 100
+
 export interface PageQuery {
   tag?: string
   prefix?: string
@@ -64,7 +67,7 @@ export interface PageWriter {
 export interface Eviction {
   recordUse(hits: Map<string, number>): Promise<void>
   countEvictable(): Promise<number>
-  /** Forgets the least recently used pages that visits stored beyond `max`. */
+  /** Forgets the least recently used pages that visits stored beyond `max`, up to `REMOVED_AT_ONCE`. */
   evict(max: number): Promise<void>
 }
 

@@ -6,6 +6,7 @@ import type { Database } from './database'
 
 interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
   crawl: number
+  follows_redirects: number
   checks: string
   failures: string
   created_at: number
@@ -15,6 +16,7 @@ interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 
 
 interface JobTraits {
   crawl?: boolean
+  followsRedirects?: boolean
   checks?: string[]
   selection?: JobSelection
 }
@@ -31,6 +33,7 @@ function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
     state,
     failures: JSON.parse(row.failures),
     crawl: !!row.crawl,
+    followsRedirects: !!row.follows_redirects,
     checks: JSON.parse(row.checks),
     createdAt: row.created_at,
     purgeError: row.purge_error ?? undefined,
@@ -41,11 +44,12 @@ function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
 export class JobRows {
   constructor(private readonly db: Database, private readonly owner: string) {}
 
-  create(kind: JobKind, clock: number, routes: string[], { crawl = false, checks = [], selection }: JobTraits = {}): Job {
+  create(kind: JobKind, clock: number, routes: string[], traits: JobTraits = {}): Job {
+    const { crawl = false, followsRedirects = false, checks = [], selection } = traits
     const id = randomUUID()
     this.db.run(
-      'INSERT INTO jobs (id, kind, clock, crawl, checks, owner, created_at) VALUES (?, ?, ?, ?, ?, ?, ?)',
-      id, kind, clock, Number(crawl), JSON.stringify(checks), this.owner, Date.now(),
+      'INSERT INTO jobs (id, kind, clock, crawl, follows_redirects, checks, owner, created_at) VALUES (?, ?, ?, ?, ?, ?, ?, ?)',
+      id, kind, clock, Number(crawl), Number(followsRedirects), JSON.stringify(checks), this.owner, Date.now(),
     )
     if (selection) this.db.run('INSERT INTO job_selections VALUES (?, ?)', id, JSON.stringify(selection))
     this.add(id, routes)

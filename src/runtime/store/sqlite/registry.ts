@@ -10,7 +10,7 @@ import { markAhead } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job, JobItem, Tally } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
-import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, type Verdict } from '../registry/pages'
+import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, REMOVED_AT_ONCE, type Verdict } from '../registry/pages'
 import type { Outdating } from '../registry/selecting'
 import { rank, type Scan, scan } from '../scan'
 import type { Database } from './database'
@@ -20,9 +20,6 @@ import { Membership } from './membership'
 import { OutboxRows } from './outbox'
 import { copyOf, type PageRow, PageRows, toPage } from './pages'
 import type { Peers } from './peers'
-
-/** Each page has six files. */
-const REMOVED_AT_ONCE = 100
 
 interface RegistryParts {
   disk: Disk
@@ -289,7 +286,7 @@ export class SqliteRegistry implements Registry {
   }
 
   async evict(max: number): Promise<void> {
-    const excess = await this.countEvictable() - max
+    const excess = Math.min(await this.countEvictable() - max, REMOVED_AT_ONCE)
     if (excess <= 0) return
     this.db.transaction(() => this.db
       .all<PageRow>('SELECT * FROM pages WHERE pinned = 0 ORDER BY used_at LIMIT ?', excess)
@@ -316,8 +313,8 @@ export class SqliteRegistry implements Registry {
     return this.db.get<{ invalidated_at: number }>('SELECT invalidated_at FROM state')!.invalidated_at
   }
 
-  async createJob(routes: string[], crawl: boolean): Promise<Job> {
-    const { id } = this.db.transaction(() => this.jobs.create('generate', this.marks.tick(), [], { crawl }))
+  async createJob(routes: string[], crawl: boolean, followsRedirects?: boolean): Promise<Job> {
+    const { id } = this.db.transaction(() => this.jobs.create('generate', this.marks.tick(), [], { crawl, followsRedirects }))
     const add = (some: string[]): Job => {
       for (const route of some) this.db.run('UPDATE pages SET pinned = 1 WHERE route = ? AND NOT pinned', route)
       this.jobs.add(id, some)

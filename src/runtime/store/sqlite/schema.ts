@@ -104,5 +104,6 @@ export const REGISTRY_MIGRATIONS: string[] = [`
   ALTER TABLE state ADD COLUMN bookmark TEXT
 `, `
   ALTER TABLE jobs ADD COLUMN checks TEXT NOT NULL DEFAULT '[]';
+  ALTER TABLE jobs ADD COLUMN follows_redirects INTEGER NOT NULL DEFAULT 0;
   CREATE TABLE job_selections (job TEXT PRIMARY KEY, selection TEXT NOT NULL)
 `]

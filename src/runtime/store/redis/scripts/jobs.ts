@@ -19,6 +19,7 @@ const SCRIPTS = {
       local K = keysOf(build)
       for _, route in ipairs(input.routes) do call('ZREM', K .. 'evictable', route) end
       if clock then createJob(K, input.id, 'generate', clock, input.crawl) end
+      if clock and input.followsRedirects then call('HSET', K .. 'job:' .. input.id, 'followsRedirects', 1) end
       addToJob(K, input.id, input.routes, true)
       if input.isLast then handOver(K, input.id) end
     end

@@ -1,5 +1,5 @@
 import { RECORDED } from '../../../core/recorded-tags'
-import { FIRST_RETRY_MS, LONGEST_RETRY_MS } from '../../registry/pages'
+import { FIRST_RETRY_MS, LONGEST_RETRY_MS, REMOVED_AT_ONCE } from '../../registry/pages'
 import { EVEN_IF_FULL, GUARD } from './prelude'
 
 // The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
@@ -170,7 +170,7 @@ const SCRIPTS = {
     end`,
 
   evict: `
-    local excess = call('ZCARD', B .. 'evictable') - input.max
+    local excess = math.min(call('ZCARD', B .. 'evictable') - input.max, ${REMOVED_AT_ONCE})
     if excess > 0 then forget(me.build, call('ZRANGE', B .. 'evictable', 0, excess - 1)) end`,
 
   // Routes that the build does not know yet become due for a render, all in one job.
