@@ -25,7 +25,7 @@ function renderTimes(): Series {
 }
 
 /** `census` is absent while the registry cannot be reached. */
-export function toPrometheus(census: Census | undefined, memoryBytes: number): string {
+export function toPrometheus(census: Census | undefined, isUp: boolean, memoryBytes: number): string {
   const { responses, renders: { content, ...refused }, purges, sessions, overload, waitingVisits, rateLimited } = metrics
   return [
     family('responses_total', 'counter', 'Page responses by cache status.', labelled('cache', responses)),
@@ -37,7 +37,7 @@ export function toPrometheus(census: Census | undefined, memoryBytes: number): s
     family('purge_calls_total', 'counter', 'Calls to the CDN by result.', labelled('result', purges)),
     family('session_operations_total', 'counter', 'Session reads, writes, driver failures and evictions.', labelled('result', sessions)),
     family('memory_bytes', 'gauge', 'Pages held in memory.', memoryBytes),
-    family('registry_up', 'gauge', 'Whether the registry can be reached.', Number(!!census)),
+    family('registry_up', 'gauge', 'Whether the registry can be reached and written.', Number(isUp)),
     family('pages', 'gauge', 'Known pages of the site.', census?.pages),
     family('jobs', 'gauge', 'Unfinished jobs of the site.', census?.jobs),
     family('queue_depth', 'gauge', 'Routes that those jobs have yet to render, and waiting visitors.', census && census.queued + waitingVisits),

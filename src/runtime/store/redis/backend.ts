@@ -20,18 +20,7 @@ export function openCluster(parts: ClusterParts): Backend & { link: Link, follow
   const link = new Link(parts)
   const mirror = new Mirror(db, files, build)
   const follower = new Follower({ ...parts, link, mirror })
-
-  /** A machine whose mirror takes no pages is in trouble too, though what it records goes to Redis. */
-  class MachineRegistry extends RedisRegistry {
-    override get trouble(): string | undefined {
-      return super.trouble ?? mirror.trouble
-    }
-
-    get isStillWritable(): boolean {
-      return !super.trouble
-    }
-  }
-  const registry = new MachineRegistry(link, follower, mirror)
+  const registry = new RedisRegistry(link, follower, mirror)
   const replica = new Replica({ link, mirror, files, forget: route => follower.emit('change', route), keepAlive: async () => {} })
   if (onToken) follower.on('token', onToken)
 

@@ -48,7 +48,11 @@ export class RedisRegistry implements Registry {
   }
 
   get trouble(): string | undefined {
-    return this.follower.isReady ? undefined : `Redis is not available: ${this.follower.trouble}.`
+    return this.follower.isReady ? this.mirror.trouble : `Redis is not available: ${this.follower.trouble}.`
+  }
+
+  get isStillWritable(): boolean {
+    return this.follower.isReady
   }
 
   get isLeader(): boolean {
