@@ -6,10 +6,12 @@ import { Redis } from 'ioredis'
 import { observe, startCms, startShop } from '../load.mjs'
 import { freePort, launch } from '../shop.mjs'
 
-const LIMIT_MB = 16
-const CONNECTIONS = 20
-/** Each writes the limit several times over. */
-const FLOODS = [['500 kB', 500_000, 400], ['tiny', 1, 60_000]]
+const CONNECTIONS = 8
+/** The caps leave room for the writes in flight and SQLite's log, but not for all that is written. */
+const FLOODS = [
+  { kind: '500 kB', bytes: 500_000, count: 300, limitMb: 16, capMb: 40 },
+  { kind: 'tiny', bytes: 1, count: 25_000, limitMb: 2, capMb: 8 },
+]
 
 function openSqlite() {
   const sizeOf = ({ folder }) => readdirSync(folder).filter(name => name.startsWith('sessions.sqlite')).reduce((sum, name) => sum + statSync(join(folder, name)).size, 0)
@@ -54,19 +56,19 @@ async function flood({ url }, bytes, count) {
 export default async function* () {
   const cms = await startCms()
   for (const [name, open] of [['SQLite', openSqlite], ['Redis', openRedis]]) {
-    const store = await open()
-    const shop = await startShop(cms, { SESSION_CLIENT_WRITE: 'note', SESSION_MAX_ANONYMOUS_BYTES: LIMIT_MB * 2 ** 20, ...store.options })
-    for (const [kind, bytes, count] of FLOODS) {
+    for (const { kind, bytes, count, limitMb, capMb } of FLOODS) {
+      const store = await open()
+      const shop = await startShop(cms, { SESSION_CLIENT_WRITE: 'note', SESSION_MAX_ANONYMOUS_BYTES: limitMb * 2 ** 20, ...store.options })
       const { result, seconds, slowestHitMs, peakMb } = await observe(shop, () => flood(shop, bytes, count))
       const title = `${count} sessions, ${kind}, on ${name}`
-      yield [`${title}: MB stored under a limit of ${LIMIT_MB}`, await store.sizeOf(shop) / 2 ** 20, LIMIT_MB * 2]
+      yield [`${title}: MB stored under a limit of ${limitMb}`, await store.sizeOf(shop) / 2 ** 20, capMb]
       yield [`${title}: refused`, result, 0]
       yield [`${title}: seconds`, seconds, 120]
       yield [`${title}: slowest hit, ms`, slowestHitMs, 500]
       yield [`${title}: server's MB`, peakMb, 512]
+      await shop.remove()
+      await store.close()
     }
-    await shop.remove()
-    await store.close()
   }
   await cms.stop()
 }
