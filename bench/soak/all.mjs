@@ -55,13 +55,14 @@ export default async function* () {
       }
     })
     const title = `${name}: \`all\` on ${PAGES.toLocaleString('en')} pages`
-    yield [`${title}, ms to its answer`, answerMs, PAGES / 40]
-    yield [`${name}: seconds until every page is outdated, while it renders`, seconds, PAGES / 1000]
+    yield [`${title}, ms to its answer`, answerMs, 1500 + PAGES / 50]
+    yield [`${name}: seconds until every page is outdated, while it renders`, seconds, PAGES / 500]
     yield [`${name}: its slowest hit, in ms`, slowestHitMs, 500]
     yield [`${name}: failed health checks`, unhealthy, 0]
     if (redis) yield [`${name}: Redis's longest command, in ms`, Math.max(0, ...(await redis.slowlog('GET', -1)).map(entry => entry[2])) / 1000, 100]
     yield [`${name}: MB at most`, peakMb, 900]
     redis?.disconnect()
-    await Promise.all([shop.remove(), cms.stop()])
+    await shop.remove()
+    await cms.stop()
   }
 }

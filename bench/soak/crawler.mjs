@@ -48,7 +48,8 @@ async function* underCrawler(name, options) {
   yield [`${name}: the slowest of them`, Math.max(...times) / idle, 5]
   yield [`${name}: memory in the last fifth of ${flags.minutes} minutes, against the second`, fifth(4) / fifth(1), 1.15]
   yield [`${name}: MB at most`, Math.max(...memory), 900]
-  await Promise.all([shop.remove(), cms.stop()])
+  await shop.remove()
+  await cms.stop()
 }
 
 async function* afterClientsLeft(name, options) {
@@ -66,7 +67,8 @@ async function* afterClientsLeft(name, options) {
   await sleep(2000)
   yield [`${name}: renders for them 3 s later`, await shop.metric('render_seconds_count') - renders, 0]
   yield [`${name}: MB at most`, peakMb, 900]
-  await Promise.all([shop.remove(), cms.stop()])
+  await shop.remove()
+  await cms.stop()
 }
 
 export default async function* () {

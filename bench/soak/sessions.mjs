@@ -1,10 +1,9 @@
 // Cookieless session writes, large and tiny, against the store's size, the server's memory and its hits.
-import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs'
-import { tmpdir } from 'node:os'
+import { readdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { Redis } from 'ioredis'
 import { observe, startCms, startShop } from '../load.mjs'
-import { freePort, launch } from '../shop.mjs'
+import { startRedis } from '../redis.mjs'
 
 const CONNECTIONS = 8
 /** The caps leave room for the writes in flight and SQLite's log, but not for all that is written. */
@@ -19,25 +18,15 @@ function openSqlite() {
 }
 
 async function openRedis() {
-  const [port, dir] = [await freePort(), mkdtempSync(join(tmpdir(), 'nuxt-jit-'))]
-  const server = launch(['redis-server', '--bind', '127.0.0.1', '--port', String(port), '--dir', dir, '--save', ''], { core: 'any' })
-  const client = new Redis(port, '127.0.0.1').on('error', () => {})
+  const server = await startRedis()
+  const client = new Redis(server.url)
   // Less the buffers of the connections, which Redis gives back by itself.
   const sizeOf = async () => {
     const info = await client.info('memory')
     const [used, buffers] = ['used_memory', 'mem_clients_normal'].map(name => Number(new RegExp(`^${name}:(\\d+)`, 'm').exec(info)[1]))
     return used - buffers
   }
-  await client.ping()
-  return {
-    options: { SESSION_DRIVER: 'redis', SESSION_OPTIONS_URL: `redis://127.0.0.1:${port}` },
-    sizeOf,
-    async close() {
-      client.disconnect()
-      await server.stop()
-      rmSync(dir, { recursive: true, force: true })
-    },
-  }
+  return { options: { SESSION_DRIVER: 'redis', SESSION_OPTIONS_URL: server.url }, sizeOf, close: () => (client.disconnect(), server.stop()) }
 }
 
 async function flood({ url }, bytes, count) {

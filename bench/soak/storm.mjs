@@ -30,6 +30,7 @@ export default async function* () {
     yield [`${name}: its seconds`, seconds, 60]
     yield [`${name}: its slowest hit, in ms`, slowestHitMs, 500]
     yield [`${name}: MB at most`, peakMb, 900]
-    await Promise.all([shop.remove(), cms.stop()])
+    await shop.remove()
+    await cms.stop()
   }
 }

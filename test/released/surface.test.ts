@@ -191,6 +191,13 @@ describe('the server', () => {
       ${[0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, '+Inf'].map(bound => `nuxt_jit_render_seconds_bucket{le="${bound}"}`).join('\n')}
       nuxt_jit_render_seconds_sum
       nuxt_jit_render_seconds_count
+      nuxt_jit_overload_total counter
+      nuxt_jit_overload_total{result="stale"}
+      nuxt_jit_overload_total{result="live"}
+      nuxt_jit_overload_total{result="refused"}
+      nuxt_jit_overload_total{result="dropped"}
+      nuxt_jit_visits_waiting gauge
+      nuxt_jit_rate_limited_total counter
       nuxt_jit_purge_calls_total counter
       nuxt_jit_purge_calls_total{result="sent"}
       nuxt_jit_purge_calls_total{result="failed"}
