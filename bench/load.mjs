@@ -36,7 +36,8 @@ export async function startShop(cms, { overlay, folder, ...options } = {}) {
   folder ??= mkdtempSync(join(cwd, 'run-'))
   const variables = Object.entries({ TOKEN: 'soak', DATA_DIR: folder, OUTPUT_DIR: folder, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, value])
   const env = { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: -1, NODE_OPTIONS: `--max-old-space-size=${HEAP_MB}`, ...Object.fromEntries(variables) }
-  const server = await serve('.output/server/index.mjs', { core: 'any', cwd, env, probe: '/api/health' })
+  // Nitro prints each 404 with its stack.
+  const server = await serve('.output/server/index.mjs', { core: 'any', errors: 'ignore', cwd, env, probe: '/api/health' })
   const call = (path, body) => fetch(`${server.url}/api${path}`, { method: body ? 'POST' : 'GET', body: JSON.stringify(body), headers: { authorization: 'Bearer soak' } })
   const api = (path, body) => call(path, body).then(response => response.json())
 

@@ -21,9 +21,9 @@ export const onCore = (core, command) => canPin && core !== 'any' ? ['taskset', 
 export const freePort = () => getRandomPort('127.0.0.1')
 
 /** Starts a program that ends with the benchmark at the latest. */
-export function launch(command, { cwd, env, core = 0 } = {}) {
+export function launch(command, { cwd, env, core = 0, errors = 'inherit' } = {}) {
   const [program, ...args] = onCore(core, command)
-  const child = spawn(program, args, { cwd, env: { ...process.env, NODE_ENV: 'production', ...env }, stdio: ['ignore', 'ignore', 'inherit'] })
+  const child = spawn(program, args, { cwd, env: { ...process.env, NODE_ENV: 'production', ...env }, stdio: ['ignore', 'ignore', errors] })
   const kill = () => child.kill('SIGKILL')
   process.on('exit', kill)
   const ended = once(child, 'exit').then(() => process.off('exit', kill))

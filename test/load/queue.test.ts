@@ -24,8 +24,8 @@ function describeQueue(backendOptions) {
       await Promise.all(holds.map(hold => hold.reached))
       return () => Promise.all([...visits, ...holds.map(hold => hold.release())])
     }
-    /** With `concurrency: 1`, one render holds the slot once two have hung without one. */
-    const jam = () => hang(routesOf('hanging', 3))
+    /** With `concurrency: 1`, a lane starts no more renders once two of its own hang. */
+    const jam = () => hang(routesOf('hanging', 2))
     return { app, cms, metric, hang, jam }
   }
 
@@ -52,13 +52,35 @@ function describeQueue(backendOptions) {
     await release()
   })
 
+  it('keeps the jobs\' half free while every visit hangs', async () => {
+    const { app, cms } = await start({ CONCURRENCY: 2, QUEUE_TIMEOUT: 600, RENDER_TIMEOUT: 600 })
+    const routes = routesOf('hanging', 12)
+    const holds = routes.map(route => cms.hold(route))
+    const visits = Promise.all(routes.map(route => app.get(route)))
+    await expect.poll(() => routes.filter(cms.calls).length).toBe(5)
+    expect([(await app.generate(routesOf('page', 4))).success, routes.filter(cms.calls).length]).toEqual([true, 5])
+    for (const hold of holds) hold.release()
+    await visits
+  })
+
+  it('serves old copies at once while their refreshes wait', async () => {
+    const { app, cms, metric, jam } = await start({ CONCURRENCY: 1, QUEUE_TIMEOUT: 600, RENDER_TIMEOUT: 600, REFRESH_UNTAGGED: 0.01 })
+    const pages = routesOf('page', 4)
+    for (const route of pages) await app.get(route)
+    const release = await jam()
+    for (const route of pages) expect((await app.get(route)).cache).toBe('STALE')
+    expect(await metric('overload_total{result="stale"}')).toBe(3)
+    await release()
+    await expect.poll(() => pages.map(cms.calls)).toEqual([2, 2, 2, 2])
+  })
+
   it('drops the visits whose clients have left', async () => {
     const { app, cms, metric, jam } = await start({ CONCURRENCY: 1, QUEUE_TIMEOUT: 600, RENDER_TIMEOUT: 600 })
     const release = await jam()
     const abandoned = routesOf('abandoned', 40)
     const clients = [...abandoned, '/wanted'].map(path => request(app.url, { path, agent: false }).on('error', () => {}).end())
     const patient = app.get('/wanted')
-    await expect.poll(() => metric('visits_waiting')).toBe(45)
+    await expect.poll(() => metric('visits_waiting')).toBe(44)
     await Promise.all(clients.map(client => once(client.destroy(), 'close').catch(() => {})))
     await expect.poll(() => metric('overload_total{result="dropped"}')).toBe(41)
     await release()
@@ -68,10 +90,13 @@ function describeQueue(backendOptions) {
     expect(abandoned.filter(cms.calls)).toEqual([])
   })
 
-  it('renders live for those whom it has no room for, and past the cap answers 503 or with the old copy', async () => {
+  it('renders live for those whom it has no room for, and past the cap answers 503', async () => {
     const { app, cms, metric, jam } = await start({ CONCURRENCY: 1, QUEUE_TIMEOUT: 8, RENDER_TIMEOUT: 600, MAX_LIVE_RENDERS: 1 })
     await app.generate(['/expired'])
     const release = await jam()
+    const held = routesOf('held', 2).map(route => cms.hold(route))
+    await app.generate(routesOf('held', 2), { wait: false })
+    await Promise.all(held.map(hold => hold.reached))
     cms.set('/expired', { title: 'New' })
     const { job } = await app.invalidate({ routes: ['/expired'], mode: 'expire', wait: false })
 
@@ -80,13 +105,14 @@ function describeQueue(backendOptions) {
     const slow = cms.hold('/slow')
     const live = app.get('/slow')
     await slow.reached
-    const [refused, old] = [await app.get('/refused'), await app.get('/expired')]
+    const [refused, expired] = [await app.get('/refused'), await app.get('/expired')]
     expect([refused.status, refused.headers['retry-after'], refused.headers['cache-control'], cms.calls('/refused')]).toEqual([503, '5', 'private, no-store', 0])
-    expect([old.cache, titleOf(old)]).toEqual(['STALE', 'Page /expired'])
+    expect(expired.status).toBe(503)
     slow.release()
     expect([(await live).status, (await live).cache]).toEqual([200, 'BYPASS'])
-    expect(await Promise.all(['live', 'refused', 'stale'].map(result => metric(`overload_total{result="${result}"}`)))).toEqual([2, 1, 1])
+    expect(await Promise.all(['live', 'refused'].map(result => metric(`overload_total{result="${result}"}`)))).toEqual([2, 2])
 
+    for (const hold of held) hold.release()
     await release()
     await jobEnds(app, job)
     expect([(await app.get('/refused')).cache, titleOf(await app.get('/expired'))]).toEqual(['MISS', 'New'])

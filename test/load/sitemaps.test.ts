@@ -34,6 +34,13 @@ it.each([
   expect([answer.success, answer.warnings, routesOf(answer)]).toEqual([true, undefined, ['/s/a&b', '/s/é']])
 })
 
+it('skips the server routes that a sitemap lists, unless the call names them', async () => {
+  serve('/files/sitemap', urlset('/feed.json', '/s/page'))
+  const answer = await generate('/files/sitemap')
+  expect([answer.success, routesOf(answer), answer.warnings]).toEqual([true, ['/s/page'], [expect.stringContaining('server routes, which are skipped: ["/feed.json"]')]])
+  expect(routesOf(await app.generate(['/feed.json'], { sitemap: '/files/sitemap' }))).toEqual(['/feed.json', '/s/page'])
+})
+
 it('generates the good entries of an index, and reports the rest', async () => {
   serve('/files/index.xml', index(`${SHOP}/files/good.xml`, '/missing.xml', '/files/cut.xml', '/files/cut.gz', '/a-page', '/files/index.xml'))
   serve('/files/good.xml', Buffer.from(urlset('/one', 'shop.example/x', '', '/100%', '/é', '/two'), 'latin1'))

@@ -69,9 +69,9 @@ describeBackends((backend) => {
     expect([job.total, await itemsOf(registry, job)]).toEqual([1234, routes])
   })
 
-  async function storm(events) {
+  async function storm(events, tagOf = () => 'tag') {
     let version = 0
-    const world = await createWorld(() => ({ tag: version }), backend.redis)
+    const world = await createWorld(() => Object.fromEntries(Array.from({ length: events }, (_, event) => [tagOf(event), version])), backend.redis)
     onTestFinished(world.close)
     const routes = routesOf('p', 60)
     async function renderUntil(promise, as) {
@@ -88,7 +88,7 @@ describeBackends((backend) => {
       return world.operations.invalidate({ tags: ['tag'], ...fields })
     }
     const start = Date.now()
-    for (let event = 0; event < events; event++) jobs.push((await edit({ wait: false })).job)
+    for (let event = 0; event < events; event++) jobs.push((await edit({ tags: [tagOf(event)], wait: false })).job)
     const itemsMade = () => outdate.mock.calls.reduce((sum, [, some, { items }]) => sum + (items === 'none' ? 0 : some.length), 0)
     return { world, routes, jobs, edit, renderUntil, itemsMade, stormMs: Date.now() - start }
   }
@@ -104,6 +104,14 @@ describeBackends((backend) => {
     for (const id of jobs) expect(await world.registry.job(id)).toMatchObject({ state: 'done', total: 60, done: 60, failed: 0 })
     // Two jobs start at once, and a shared one as either ends or every half second.
     expect(itemsMade()).toBeLessThanOrEqual(60 * (4 + stormMs / 500))
+  })
+
+  it('merges a storm of different tags that have the same pages', async () => {
+    const { world, routes, jobs, renderUntil, itemsMade, stormMs } = await storm(40, event => `entry:${event}`)
+    await renderUntil(vi.waitUntil(async () => !(await world.registry.census()).jobs, 60_000))
+    expect(routes.map(route => world.onDisk(route)['entry:39'])).toEqual(routes.map(() => 40))
+    for (const id of jobs) expect(await world.registry.job(id)).toMatchObject({ state: 'done', total: 60, failed: 0 })
+    expect(itemsMade()).toBeLessThanOrEqual(60 * (6 + stormMs / 500))
   })
 
   it('tells each caller of a storm of the pages that failed', async () => {

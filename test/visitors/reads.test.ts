@@ -151,6 +151,17 @@ it('sends a visitor whom the middleware let pass no redirect that it gave the an
   expect([await see('/reads/guarded', { 'x-member': '1' }), (await app.get('/reads/guarded')).status]).toEqual(['BYPASS Inside', 302])
 })
 
+it.each([
+  ['agent', { 'user-agent': 'Mac' }, 'Mac'],
+  ['languages', { 'accept-language': 'sv,de' }, 'sv,de'],
+  ['scheme', { 'x-forwarded-proto': 'https', 'host': app.url.replace('http://127.0.0.1', 'localhost') }, 'https:'],
+  ['limited', { 'x-forwarded-for': '127.0.0.2' }, 'passed'],
+])('gives a visitor their own redirect where it goes by %s', async (read, headers, seen) => {
+  cms.set(`/reads/moved-${read}`, { reads: [read] })
+  const { location } = (await app.get(`/reads/moved-${read}`, { headers })).headers
+  expect(new URL(location, app.url).searchParams.get('seen')).toBe(seen)
+})
+
 it('refuses to vary by a secret', async () => {
   await expect(startReadingSite({ options: { VARY_HEADERS: 'Authorization' } })).rejects.toThrow(/vary\.headers.*secret/)
 })

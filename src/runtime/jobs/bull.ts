@@ -13,8 +13,8 @@ export interface BullParts {
   concurrency: number
   /** By Redis's clock. Events from then on are heard. */
   since: number
-  work: (task: Task) => Promise<Completion>
-  onEnd: (id: string, completion: Completion) => void
+  work: (task: Task) => Promise<Completion | null>
+  onEnd: (id: string, completion: Completion | null) => void
   onLoss: (id: string, reason: string) => void
   onRemoval: (id: string) => void
 }
@@ -30,9 +30,9 @@ export class Bull {
   private readonly queue: Queue<Task>
   private readonly events: QueueEvents
   private readonly workerOptions: WorkerOptions
-  private readonly worker: Worker<Task, Completion>
+  private readonly worker: Worker<Task>
   /** One for each render that hangs, and so fills a place. */
-  private readonly relief: Worker<Task, Completion>[] = []
+  private readonly relief: Worker<Task>[] = []
 
   constructor(private readonly parts: BullParts) {
     const { link, concurrency, since, onEnd, onLoss, onRemoval } = parts
@@ -54,8 +54,8 @@ export class Bull {
     for (const emitter of [this.queue, this.events] as NodeJS.EventEmitter[]) emitter.on('error', () => {})
   }
 
-  private newWorker(options: Partial<WorkerOptions>): Worker<Task, Completion> {
-    return new Worker<Task, Completion>(NAME, job => this.parts.work(job.data), { ...this.workerOptions, ...options }).on('error', () => {})
+  private newWorker(options: Partial<WorkerOptions>): Worker<Task> {
+    return new Worker<Task>(NAME, job => this.parts.work(job.data), { ...this.workerOptions, ...options }).on('error', () => {})
   }
 
   /** Does nothing if a task with this id is there. */

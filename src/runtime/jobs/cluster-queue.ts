@@ -21,6 +21,8 @@ interface Wait {
   waiters: Waiter[]
   /** Checks in a row that found no task for it. */
   absences: number
+  /** The last check found it begun. */
+  wasBegun?: boolean
   losses: number
   /** Settles once its task is in the queue. */
   offered?: Promise<void>
@@ -75,7 +77,7 @@ export class ClusterQueue implements RenderQueue {
       concurrency,
       since: follower.lastBeatTime,
       work: task => work(task, this.parts),
-      onEnd: (id, completion) => this.conclude(id, completion),
+      onEnd: (id, completion) => completion ? this.conclude(id, completion) : this.offerAgain(id),
       onLoss: (id, reason) => this.noteLoss(id, reason),
       // Another machine's visitor has given it up.
       onRemoval: id => this.waits.get(id)?.waiters.some(({ signal }) => !signal?.aborted) && this.offer(id),
@@ -144,11 +146,22 @@ export class ClusterQueue implements RenderQueue {
     // One that is absent has ended, and the news is on its way.
     const hasBegun = await bull.stateOf(id) !== 'waiting' || (isLast && !await bull.remove(id))
     if (this.waits.get(id) !== wait) return
-    if (hasBegun) return this.leaveShare(id)
+    if (hasBegun) return
     wait.waiters = wait.waiters.filter(other => other !== waiter)
     waiter.resolve()
     if (!wait.waiters.length) this.forget(id)
     else if (isLast) this.offer(id)
+  }
+
+  /** For those who still wait. */
+  private offerAgain(id: string): void {
+    const wait = this.waits.get(id)
+    for (const { signal, resolve } of wait?.waiters ?? []) {
+      if (signal?.aborted) resolve()
+    }
+    if (wait) wait.waiters = wait.waiters.filter(({ signal }) => !signal?.aborted)
+    if (wait?.waiters.length) this.offer(id)
+    else this.forget(id)
   }
 
   private conclude(id: string, completion: Completion): void {
@@ -158,19 +171,15 @@ export class ClusterQueue implements RenderQueue {
     const { outcome, attempt, wasSkipped } = completion
     const isEnough = (waiter: Demand): boolean =>
       isAnswered(waiter, completion) && (wasSkipped ? waiter.seenRenderAt !== undefined : !waiter.pinned || attempt.pinned)
-    const { waiters } = wait
-    wait.waiters = waiters.filter(waiter => !isEnough(waiter) && !waiter.signal?.aborted)
-    if (wait.waiters.length) this.offer(id)
-    else this.forget(id)
+    const answered = wait.waiters.filter(isEnough)
+    wait.waiters = wait.waiters.filter(waiter => !isEnough(waiter))
+    this.offerAgain(id)
 
     let whole: Promise<Completion> | undefined
-    for (const waiter of waiters) {
-      const { resolve, reject, urgent, signal } = waiter
-      if (!isEnough(waiter)) {
-        if (signal?.aborted) resolve()
-      }
+    for (const waiter of answered) {
+      const { resolve, reject, urgent } = waiter
       // A job goes on to read the page from this machine. A visit catches up by itself, with less patience.
-      else if (urgent) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
+      if (urgent) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
       else if (isRateLimited(outcome)) resolve(outcome)
       else follower.catchUp().then(() => resolve(outcome), reject)
     }
@@ -215,7 +224,7 @@ export class ClusterQueue implements RenderQueue {
     }
   }
 
-  /** In case a task's end went unheard. One absence may be an end that is still on its way. */
+  /** In case a task's end went unheard, or it hangs. One absence may be an end that is still on its way. */
   private checkTasks(): void {
     if (this.isWorking) this.bull?.relieve(this.parts.scheduler.slots.hanging)
     for (const [id, wait] of this.waits) {
@@ -223,8 +232,8 @@ export class ClusterQueue implements RenderQueue {
         if (this.waits.get(id) !== wait) return
         wait.absences = state === 'absent' ? wait.absences + 1 : 0
         if (wait.absences > 1) this.offer(id)
-        // It may hang.
-        if (state === 'begun') this.leaveShare(id)
+        if (state === 'begun' && wait.wasBegun) this.leaveShare(id)
+        wait.wasBegun = state === 'begun'
       }, () => {})
     }
   }

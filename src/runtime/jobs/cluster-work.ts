@@ -19,6 +19,7 @@ export interface WorkParts {
 type SentCompletion = Completion & { answerKey?: string }
 
 const ANSWER_KEPT_MS = 3000
+const SLOT_PATIENCE_MS = 500
 
 async function leaveAnswer({ body, ...answer }: UnstoredAnswer, link: Link): Promise<string> {
   const key = `${link.buildKey}answer:${randomUUID()}`
@@ -34,8 +35,9 @@ export async function withAnswer({ answerKey, ...completion }: SentCompletion, l
   return { ...completion, outcome: { ...completion.outcome, answer: { ...answer, body: Buffer.from(answer.body, 'base64') } } }
 }
 
-/** Does a task of the cluster's queue on this machine. */
-export async function work({ route, demand }: Task, { link, registry, scheduler, follower }: WorkParts): Promise<SentCompletion> {
+/** Does a task of the cluster's queue on this machine. Nothing if it found no slot, as while its lane is full of renders that hang. */
+export async function work({ route, demand }: Task, parts: WorkParts): Promise<SentCompletion | null> {
+  const { link, registry, scheduler, follower } = parts
   // Another machine's visitor may have had it rendered since this one looked.
   const page = demand.seenRenderAt === undefined ? undefined : await registry.page(route)
   if (page?.copy && page.copy.renderedAt !== demand.seenRenderAt && page.renderedClock >= demand.since) {
@@ -45,7 +47,9 @@ export async function work({ route, demand }: Task, { link, registry, scheduler,
       wasSkipped: true,
     }
   }
-  const { outcome, attempt } = (await scheduler.complete(route, demand))!
+  const completion = await scheduler.complete(route, demand, AbortSignal.timeout(SLOT_PATIENCE_MS))
+  if (!completion) return null
+  const { outcome, attempt } = completion
   // A render that failed for want of Redis is another machine's to do.
   if (outcome.kind === 'failed') follower.requireReady()
   // JSON has no Infinity.

@@ -1,6 +1,7 @@
 import type { GenerateAnswer, JobAnswer } from '../core/answers'
+import { quote } from '../core/errors'
 import { type Fields, parseChoice, parseList } from '../core/input'
-import type { Site } from '../core/route'
+import { type Site, splitQuery } from '../core/route'
 import { inSteps } from '../core/steps'
 import { nameCopy, onOrigin, splitRoute } from '../core/variants'
 import type { Origin } from '../observe/types'
@@ -27,11 +28,16 @@ function parseRequested(routes: unknown[], site: Site): Promise<Requested> {
 }
 
 /** Answers with the sitemap's warnings. */
-async function addListed(requested: Requested, sitemap: unknown, { site, renderer }: OperationParts): Promise<string[]> {
+async function addListed(requested: Requested, sitemap: unknown, { site, renderer, isServerRoute }: OperationParts): Promise<string[]> {
   const { origin } = splitRoute(parseCopy(sitemap, site))
   const { routes, warnings } = await readSitemap(sitemap as string, site, url => renderer.request(url, { origin, variant: {} }))
-  await addCopies(requested, routes, page => onOrigin(page, origin, site), site)
-  return warnings
+  const [pages, serverRoutes]: [string[], string[]] = [[], []]
+  for await (const some of inSteps(routes)) {
+    for (const route of some) (await isServerRoute(splitQuery(route)[0]) ? serverRoutes : pages).push(route)
+  }
+  await addCopies(requested, pages, page => onOrigin(page, origin, site), site)
+  if (!serverRoutes.length) return warnings
+  return [`The sitemap lists server routes, which are skipped: ${quote(serverRoutes)}. To store one, name it in "routes".`, ...warnings]
 }
 
 async function amend(requested: Requested, { site, hooks, log }: OperationParts): Promise<Requested> {

@@ -3,15 +3,14 @@ import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import type { JobSelection } from '../store/registry/freshness'
 import type { Job, Tally } from '../store/registry/jobs'
-import { termsOf } from '../store/scan'
 import { withSlowHeapGrowth } from './heap-growth'
 import type { ItemReport } from './item-report'
 import { type ItemParts, JobItems, type JobRun } from './job-items'
 import { logJob } from './job-log'
-import { type Hold, Overlaps } from './overlaps'
+import type { Hold } from './overlaps'
 import { rankPages, selectPages, type SelectParts } from './select-pages'
+import { type Division, Sharing } from './sharing'
 import { SourceChecks } from './source-checks'
-import { guardsIn, selectionOfTerms, termOfGuard } from './terms'
 import { Trail } from './trail'
 
 type ItemListener = (report: ItemReport) => void
@@ -28,7 +27,7 @@ export interface JobRunnerParts extends ItemParts, SelectParts {
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
   propagate: () => Promise<string | undefined>
   onIdle?: () => void
-  /** As in `Overlaps`. */
+  /** The number of pages from which a tag may be left to a shared job. */
   broadFrom?: number
 }
 
@@ -38,13 +37,12 @@ interface Run {
   listeners: ItemListener[]
   /** Told that the call may be answered, and whether any page was selected. */
   acknowledge: (hasPages: boolean) => void
-  /** A shared job comes with its hold. */
+  /** As in `Applicant`. */
+  isRead?: boolean
   hold?: Hold
 }
 
 const LARGE_JOB = 5000
-/** Past so many terms, a call is a program's list and no storm. */
-const MOST_TERMS = 200
 /** A selection that takes longer goes on beside the job's renders, and after its call's answer. */
 const SELECTING_MS = 1000
 
@@ -61,11 +59,12 @@ function addUp(tallies: Tally[]): Tally {
 export class JobRunner {
   private readonly running = new Map<string, Run & { done: Promise<string | undefined>, acknowledged: Promise<boolean> }>()
   private readonly items: JobItems
-  private readonly overlaps: Overlaps<Run, Tally>
+  private readonly sharing: Sharing<Run>
 
   constructor(private readonly parts: JobRunnerParts) {
     this.items = new JobItems(parts)
-    this.overlaps = new Overlaps((members, hold) => this.runShared(members, hold), parts.broadFrom)
+    const { broadFrom } = parts
+    this.sharing = new Sharing({ broadFrom, rank: selection => rankPages(selection, parts), runShared: this.runShared.bind(this) })
   }
 
   /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
@@ -85,6 +84,7 @@ export class JobRunner {
     }
     const run = running.get(job.id)!
     if (onItem) run.listeners.push(onItem)
+    run.isRead ||= !!onItem
     return run.done
   }
 
@@ -100,63 +100,49 @@ export class JobRunner {
   private async complete(run: Run): Promise<string | undefined> {
     const { registry, propagate } = this.parts
     const { job } = run
-    const selection = job.kind === 'invalidate' ? await registry.selectionOf(job.id) : undefined
-    const { hold, shared } = await this.divide(run, selection)
-    try {
-      await this.doOwnPart(run, selection ?? {}, [...shared.keys()], hold)
-    }
-    finally {
-      hold?.release()
-    }
-    const tally = shared.size ? addUp(await Promise.all(shared.values())) : undefined
+    const selection = (job.kind === 'invalidate' && await registry.selectionOf(job.id)) || {}
+    const applicant = { run, selection, guards: job.checks, isRead: !!run.isRead, hold: run.hold }
+    const shared = await this.sharing.withOwnPart(applicant, division => this.doOwnPart(run, selection, division))
+    const tally = shared.length ? addUp(await Promise.all(shared)) : undefined
     const purgeError = await propagate()
     await registry.finishJob(job.id, purgeError, tally)
     return purgeError
   }
 
-  private async divide(run: Run, selection?: JobSelection): Promise<{ hold?: Hold, shared: Map<string, Promise<Tally>> }> {
-    const terms = termsOf(selection ?? {})
-    if (run.hold || !selection || selection.skip?.length || terms.length > MOST_TERMS) return { hold: run.hold, shared: new Map() }
-    return this.overlaps.divide(terms, run.job.checks.map(termOfGuard), run)
-  }
-
-  private async doOwnPart(run: Run, selection: JobSelection, sharedTerms: string[], hold?: Hold): Promise<void> {
+  private async doOwnPart(run: Run, selection: JobSelection, division: Division): Promise<void> {
     const { registry } = this.parts
     const { job, about, listeners } = run
-    const own = sharedTerms.length ? { ...selection, all: false, ...selectionOfTerms(hold!.terms) } : selection
-    const guards = hold ? guardsIn(hold.terms) : job.checks
+    const { own, ranking, guards, left, unmet, shared, onChanged } = division
     const checks = guards.length ? new SourceChecks(this.parts, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
     const onItem: ItemListener = report => listeners.forEach(listener => listener(report))
     const items: JobRun = { job, checks, onItem, cause: describeCause(about), trail: new Trail() }
     const work = (): Promise<void> => this.items.workThrough(items)
 
-    const ranking = await rankPages(own, this.parts)
-    hold?.measure(ranking.sizes)
     const selecting = selectPages(job, own, 'all', registry, ranking)
     const awaited = [
       // Nobody may get an expired page once the call is answered, so that cannot be left to the shared job.
-      selection.expire && selectPages(job, { ...selectionOfTerms(sharedTerms), expire: true }, 'none', registry),
-      job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, own),
+      selection.expire && selectPages(job, { ...left, expire: true }, 'none', registry),
+      job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, unmet),
       selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(SELECTING_MS, true, { ref: false })]),
     ]
-    const acknowledging = Promise.all(awaited).then(([, , hasPages]) => run.acknowledge(!!hasPages || sharedTerms.length > 0))
+    const acknowledging = Promise.all(awaited).then(([, , hasPages]) => run.acknowledge(!!hasPages || shared.length > 0))
 
     const renderAll = async (): Promise<void> => {
       await acknowledging
       if (!ranking.isWhole) await work()
       await selecting
       await work()
-      await checks?.run(work, pages => hold?.measure(new Map(guards.map(guard => [termOfGuard(guard), pages]))))
+      await checks?.run(work, onChanged)
     }
     await (Math.max(job.total, ranking.routes.length) >= LARGE_JOB ? withSlowHeapGrowth(renderAll) : renderAll())
   }
 
-  /** One job for a term of several invalidations. Each of them is told of its pages. */
-  private async runShared(members: Run[], hold: Hold): Promise<Tally> {
+  /** One job for a part of several invalidations. Each of them is told of its pages. */
+  private async runShared(members: Run[], selection: JobSelection, guards: string[], hold: Hold): Promise<Tally> {
     const { registry } = this.parts
     try {
       const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
-      const job = await registry.createSharedJob(clock, selectionOfTerms(hold.terms), guardsIn(hold.terms))
+      const job = await registry.createSharedJob(clock, selection, guards)
       const origin = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about
       const onItem: ItemListener = report => members.forEach(({ listeners }) => listeners.forEach(listener => listener(report)))
       await this.run(job, { onItem, origin }, hold)

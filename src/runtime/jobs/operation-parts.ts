@@ -22,6 +22,7 @@ export interface OperationParts {
   hooks: Hooks<OperationHooks>
   log: Log
   renderer: Renderer
+  isServerRoute: (path: string) => Promise<boolean>
   /** Absent where every page is live. Calls are then checked and reported, and change nothing. */
   storage?: OperationStorage
 }

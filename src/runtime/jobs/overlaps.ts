@@ -1,10 +1,9 @@
 /*
- * A term is a part of an invalidation that many pages share: a tag, a prefix, or a CMS's lists. Two jobs may
+ * A term is a part of an invalidation that many pages share: a tag, a prefix, or a CMS's lists. A few jobs may
  * work on one term at once. Further ones leave it to one shared job, which starts a little later. So the pages
  * of a term are listed once for a whole run of events, not once for each.
  */
 
-const MOST_AT_ONCE = 2
 /** The shared job waits at most this long, so that the most visited pages need not wait for a large job's end. */
 const [SHORTEST_WAIT_MS, WAIT_MS_A_PAGE] = [500, 2]
 
@@ -33,7 +32,8 @@ export class Overlaps<Member, Result> {
   /** `runShared` must release its hold. A term with fewer pages than `broadFrom` is never shared. */
   constructor(
     private readonly runShared: (members: Member[], hold: Hold) => Promise<Result>,
-    private readonly broadFrom = 50,
+    private readonly mostAtOnce: number,
+    private readonly broadFrom = 0,
   ) {}
 
   /** Takes each term, or joins the job that will do it. `alwaysBroad` are terms whose size shows only at their job's end. */
@@ -44,7 +44,7 @@ export class Overlaps<Member, Result> {
     for (const name of [...names, ...alwaysBroad]) {
       const term = this.terms.get(name)
       if (!term || (term.size < this.broadFrom && !alwaysBroad.includes(name))) continue
-      if (term.next || (term.workers >= MOST_AT_ONCE && this.waitOf(term) > 0)) shared.set(name, this.join(name, term, member))
+      if (term.next || (term.workers >= this.mostAtOnce && this.waitOf(term) > 0)) shared.set(name, this.join(name, term, member))
     }
     return { shared, hold: this.take([...names, ...alwaysBroad].filter(name => !shared.has(name))) }
   }
@@ -92,7 +92,7 @@ export class Overlaps<Member, Result> {
         for (const [name, term] of held) {
           held.delete(name)
           term.setSized()
-          if (--term.workers < MOST_AT_ONCE) term.next?.start()
+          if (--term.workers < this.mostAtOnce) term.next?.start()
           if (!term.workers) this.terms.delete(name)
         }
       },

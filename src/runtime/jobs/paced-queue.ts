@@ -25,8 +25,8 @@ export class PacedQueue implements JobQueue {
   private readonly asked = new Set<AbortController>()
   private readonly servedAt: number[] = []
   private refusalsSeen = 0
-  /** Of the last two renders. What they have in common stands in for the hosts of a page that is new. */
-  private recentHosts: string[][] = []
+  /** The last two pages that a `generate` job rendered, by which the hosts of its new pages are guessed. */
+  private lastGenerated: { route: string, jobClock: number, hosts: string[] }[] = []
 
   constructor(private readonly parts: PacedQueueParts) {
     if (parts.maxRequestRate) this.cap = new RequestCap(parts.maxRequestRate)
@@ -51,7 +51,7 @@ export class PacedQueue implements JobQueue {
     let [refusals, loneRefusals, refusedAt] = [0, 0, 0]
     let refusers: string[] = []
     for (;;) {
-      const closure = (this.limits.size || this.cap) && await this.waitForTurn(route, refusers)
+      const closure = (this.limits.size || this.cap) && await this.waitForTurn(route, demand, refusers)
       if (closure) return this.fail(route, closure)
       if (refusers.some(host => (this.limits.get(host)?.servedAt ?? 0) > refusedAt)) loneRefusals = 0
       const isRepeatable = !!demand.inJob && refusals < MOST_REFUSALS && loneRefusals < MOST_LONE_REFUSALS
@@ -65,19 +65,28 @@ export class PacedQueue implements JobQueue {
     }
   }
 
+  /** `isLikely` is false for a guess from one other page. */
+  private async hostsOf(route: string, { since, pinned }: Demand): Promise<{ hosts: string[], isLikely: boolean }> {
+    const { registry } = this.parts
+    const isNew = pinned && !(await registry.page(route))?.renderedClock
+    if (!isNew) return { hosts: hostsIn(await registry.tagsOf(route)), isLikely: true }
+    const [last, beforeLast] = this.lastGenerated.filter(({ jobClock }) => jobClock === since)
+    return { hosts: last?.hosts.filter(host => beforeLast?.hosts.includes(host) ?? true) ?? [], isLikely: !!beforeLast }
+  }
+
   /** Answers with the reason if a host of the page wants no requests for a long time. */
-  private async waitForTurn(route: string, refusers: string[]): Promise<string | undefined> {
-    const known = this.limits.size ? hostsIn(await this.parts.registry.tagsOf(route)) : []
-    const [last = [], beforeLast = last] = this.recentHosts
-    for (const host of new Set([...refusers, ...known.length ? known : last.filter(host => beforeLast.includes(host))])) {
+  private async waitForTurn(route: string, demand: Demand, refusers: string[]): Promise<string | undefined> {
+    const { hosts = [], isLikely = false } = this.limits.size ? await this.hostsOf(route, demand) : {}
+    for (const host of new Set([...refusers, ...hosts])) {
       if (this.limits.get(host)?.isForgotten) this.limits.delete(host)
       const limit = this.limits.get(host)
       await limit?.turn()
-      if (limit?.closedUntil) return `${host} answered 429, and wants no requests until ${new Date(limit.closedUntil).toISOString()}.`
+      const closedUntil = (isLikely || refusers.includes(host)) && limit?.closedUntil
+      if (closedUntil) return `${host} answered 429, and wants no requests until ${new Date(closedUntil).toISOString()}.`
     }
     const refusalsBefore = this.refusalsSeen
     await this.cap?.turn()
-    if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, refusers)
+    if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, demand, refusers)
   }
 
   private async fail(route: string, error: string): Promise<Outcome> {
@@ -89,14 +98,17 @@ export class PacedQueue implements JobQueue {
     const [asking, askedAt] = [new AbortController(), Date.now()]
     this.asked.add(asking)
     const outcome = await this.parts.queue.renderUnless(asking.signal, route, demand).finally(() => this.asked.delete(asking))
-    if (outcome?.traffic) this.cap?.noteRender(outcome.traffic.requests)
-    if (outcome?.traffic?.requests) this.learn(outcome.traffic, askedAt)
+    if (!outcome?.traffic) return outcome
+    const { requests, hosts } = outcome.traffic
+    const others = this.lastGenerated.filter(other => other.route !== route)
+    if (demand.pinned) this.lastGenerated = [{ route, hosts, jobClock: demand.since }, ...others.slice(0, 1)]
+    this.cap?.noteRender(requests)
+    if (requests) this.learn(outcome.traffic, askedAt)
     return outcome
   }
 
   private learn({ hosts, limits = {} }: Traffic, askedAt: number): void {
     const now = Date.now()
-    this.recentHosts = [hosts, ...this.recentHosts.slice(0, 1)]
     while (this.servedAt[0]! < now - 1000) this.servedAt.shift()
     for (const host of hosts) {
       if (!(host in limits)) this.limits.get(host)?.noteServed()

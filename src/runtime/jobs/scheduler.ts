@@ -5,7 +5,7 @@ import type { Freshness } from '../store/registry/freshness'
 import type { Attempt } from '../store/registry/pages'
 import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
 import { type RecordParts, recordRender } from './record-render'
-import { type Lane, Slots } from './slots'
+import { type GiveBack, type Lane, LANES, Slots } from './slots'
 
 interface Waiter extends Demand {
   resolve: (completion?: Completion) => void
@@ -80,8 +80,8 @@ export class Scheduler implements RenderQueue {
     waiter.resolve()
     if (attempt) return
     if (!waiters.size) this.waiters.delete(route)
-    for (const [lane, routes] of Object.entries(this.lanes)) {
-      if (!some(waiters, other => laneOf(other) === lane)) routes.delete(route)
+    for (const lane of LANES) {
+      if (!some(waiters, other => laneOf(other) === lane)) this.lanes[lane].delete(route)
     }
   }
 
@@ -106,8 +106,9 @@ export class Scheduler implements RenderQueue {
   private pump(): void {
     const { slots, repeats, lanes: { visits, jobs } } = this
     while (slots.hasRoom && repeats.length) repeats.shift()!()
-    while (slots.hasRoom && !this.paused && this.running.size < this.width && visits.size + jobs.size) {
-      const lane = visits.size && jobs.size ? slots.nextLane : visits.size ? 'visits' : 'jobs'
+    while (slots.hasRoom && !this.paused && this.running.size < this.width) {
+      const lane = this.chooseLane()
+      if (!lane) return
       const route = this.lanes[lane].values().next().value!
       visits.delete(route)
       jobs.delete(route)
@@ -117,7 +118,12 @@ export class Scheduler implements RenderQueue {
     }
   }
 
-  private regainSlot(lane: Lane): Promise<() => void> {
+  private chooseLane(): Lane | undefined {
+    const [first, second] = LANES.filter(lane => this.lanes[lane].size && this.slots.admits(lane))
+    return second ? this.slots.nextLane : first
+  }
+
+  private regainSlot(lane: Lane): Promise<GiveBack> {
     return new Promise((resolve) => {
       this.repeats.push(() => resolve(this.slots.take(lane)))
       this.pump()
@@ -156,13 +162,13 @@ export class Scheduler implements RenderQueue {
     return outcome
   }
 
-  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: () => void): Promise<Rendered> {
+  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: GiveBack): Promise<Rendered> {
     const { registry, render } = this.parts
+    let rendered: Rendered | undefined
     const release = (): void => {
-      giveBack()
+      giveBack(!rendered || rendered.kind === 'failed')
       this.pump()
     }
-    let rendered: Rendered | undefined
     try {
       attempt.startedAt = await registry.clock()
       for (const waiter of waiters) {

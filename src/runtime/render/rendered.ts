@@ -10,6 +10,8 @@ export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
   statusText?: string
   body: Uint8Array
   conditions: Conditions
+  /** Headers that it read, and for which a stored copy would take any of a class of values. */
+  exactHeaders: string[]
   /** Nuxt's error page, in whose place some clients get JSON. */
   isErrorPage: boolean
 }

@@ -3,6 +3,7 @@ import type { Variant } from '../core/variants'
 import { withoutNonce } from './nonce'
 import { conditionsOf } from './reads/conditions'
 import type { VisitorPolicy } from './reads/options'
+import { SENT_AWAY } from './reads/reads'
 import type { AppAnswer, UnstoredAnswer } from './rendered'
 import type { RenderScope } from './scope'
 import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
@@ -11,6 +12,7 @@ import { findPrivateTrait, replayedCookies, replayedHeaders } from './storabilit
 const MAX_BYTES = 2 ** 20
 /** What Nuxt adds to `Vary` for its choice between an error page and JSON. Serving makes that choice itself. */
 const ERROR_VARY = ['accept', 'sec-fetch-mode']
+const CLASSED_HEADERS = ['host', 'x-forwarded-proto', 'user-agent', 'accept-language', 'accept']
 
 /** Nothing if it might not be what a visitor's own render gives. */
 export function toUnstoredAnswer(
@@ -20,22 +22,24 @@ export function toUnstoredAnswer(
   policy: VisitorPolicy,
 ): UnstoredAnswer | undefined {
   const [event] = scope.events
-  // Middleware that stopped the render may have let the visitor pass.
-  if (!event || !scope.isPage) return
+  // Middleware or a rate limit that stopped the render may let the visitor pass.
+  if (!event || !scope.isPage || scope.reads?.wasStoppedByAddress || scope.events.some(({ node }) => node.res.statusCode === 429)) return
   if (!scope.reads || scope.liveReason || body.length > MAX_BYTES || headers.has('content-encoding')) return
 
   const isErrorPage = status >= 400 || scope.error !== undefined
   const judged = new Headers(headers)
   const vary = splitHeaderList(headers.get('vary')?.toLowerCase())
   if (isErrorPage) judged.set('vary', vary.filter(name => !ERROR_VARY.includes(name)).join(', '))
-  // A redirect may hold the host, so no other host gets the answer of `origin`.
-  const { conditions, liveReason } = conditionsOf(scope.reads, judged, variant, { ...policy, isOriginSet: false })
+  const { conditions, liveReason } = conditionsOf(scope.reads, judged, variant, policy)
   const isReplayed = (name: string): boolean => !!conditions.varyCookies?.includes(name)
   const nonce: string | undefined = event.context.security?.nonce
   if (liveReason || findPrivateTrait(headers, body.toString('latin1'), isReplayed, nonce)) return
 
   conditions.setCookies = replayedCookies(headers, isReplayed)
   const content = { body, headers: replayedHeaders(headers) }
+  const read = new Set([...scope.reads.page, ...splitHeaderList(judged.get('vary')?.toLowerCase())])
+  if (read.has('x-forwarded-host')) read.add('host')
+  const exactHeaders = CLASSED_HEADERS.filter(name => read.has(name) || read.has(SENT_AWAY))
   const url = event.node.req.originalUrl!
-  return { ...nonce ? withoutNonce(content, nonce) : content, url, status, statusText, conditions, isErrorPage }
+  return { ...nonce ? withoutNonce(content, nonce) : content, url, status, statusText, conditions, exactHeaders, isErrorPage }
 }

@@ -100,9 +100,9 @@ export class Matcher {
 
   /** Whether the visitor's own render would have given this answer, if their URL is the same. `context` is what the middleware left. */
   isSameAnswer(address: CopyAddress, answer: UnstoredAnswer, visitor: Visitor, context: object): boolean {
-    const { conditions: { host, ...conditions }, isErrorPage } = answer
+    const { conditions, exactHeaders, isErrorPage } = answer
     const { headers } = visitor
-    if ((host && this.differs('host', address, headers)) || (isErrorPage && getsErrorsAsJson(headers))) return false
+    if (exactHeaders.some(name => this.differs(name, address, headers)) || (isErrorPage && getsErrorsAsJson(headers))) return false
     const withoutSlash = { ...visitor, target: { ...visitor.target, slash: undefined } }
     return this.refine(address, conditions, withoutSlash) === address && !this.findChangedKey(address, conditions, visitor, context)
   }

@@ -28,7 +28,8 @@ export class Refreshes {
     const { registry, queue } = this.parts
     if (queue.has(route)) return queue.promote(route)
     if (failures || registry.trouble || this.waiting.has(route)) return
-    if (this.waiting.size >= MOST_WAITING) return void metrics.overload.stale++
+    if (this.underWay >= this.parts.concurrency) metrics.overload.stale++
+    if (this.waiting.size >= MOST_WAITING) return
     this.waiting.set(route, copy.renderedAt)
     this.advance()
   }

@@ -146,13 +146,7 @@ export class Visits {
       explain(address.page, [explainLimit(this.limit.max)])
       return { resolution: 'personal' }
     }
-    if (outcome === 'busy') {
-      // An expired copy is not for visitors, but beats a 503.
-      const old = this.parts.overflow.isFull && page?.copy ? read('STALE') : UNSTORED
-      if (old.resolution === 'unstored') return { resolution: 'busy' }
-      metrics.overload.stale++
-      return old
-    }
+    if (outcome === 'busy') return { resolution: 'busy' }
     if (outcome.kind !== 'stored' && outcome.answer) await this.offerAnswer(address, outcome.answer, visit)
     if (outcome.kind === 'private' || outcome.kind === 'gone') {
       const isPersonal = outcome.kind === 'private' || isVariant

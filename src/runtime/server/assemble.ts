@@ -35,6 +35,8 @@ import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
 import { state, type State, type TaggedCache } from './state'
 
+const { isServerRoute } = host
+
 /** What the serving thread does for the app's code in a render thread. */
 type ServingSide = Operations & Freshness & SharedData
 
@@ -68,7 +70,8 @@ export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
     if (rendered.kind === 'content') reporter.explain(page, explainConditions(rendered.content.conditions))
     else if (rendered.kind === 'private') reporter.note(page, rendered, false)
   }
-  return { reporter, examine: import.meta.dev ? examine : undefined, live: createOperations({ site, log, hooks, renderer }) }
+  const live = createOperations({ site, log, hooks, renderer, isServerRoute })
+  return { reporter, live, examine: import.meta.dev ? examine : undefined }
 }
 
 export function assembleThread(started: () => Promise<void> | undefined): { live: Operations, taggedCache: TaggedCache } {
@@ -108,11 +111,11 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     propagate,
     readPage: route => store.readHtml(route),
     renderer,
-    isServerRoute: host.isServerRoute,
+    isServerRoute,
     recentHits: route => store.usesOf(route),
     onIdle: () => source.clearShare(),
   })
-  const operations: Operations = createOperations({ site, log, renderer, hooks, storage: { registry, runner, propagate } })
+  const operations: Operations = createOperations({ site, log, renderer, hooks, isServerRoute, storage: { registry, runner, propagate } })
   const servingSide = {
     ...operations,
     ...sharedData,

@@ -37,6 +37,8 @@ export class Reads {
   readonly context = new Map<string, string | string[]>()
   /** The watch on the page's own request comes first. */
   readonly watches: RequestWatch[] = []
+  /** A middleware read the address, and answered one of the page's requests itself. */
+  wasStoppedByAddress = false
   private readonly markers: string[] = []
   private isFinished = false
 

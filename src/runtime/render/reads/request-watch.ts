@@ -117,7 +117,8 @@ export class RequestWatch {
   /** A middleware that has answered one of the page's requests, as a mounted app does, was its route. */
   noteAnswerByMiddleware(): void {
     for (const name of this.isInMiddleware ? this.layer.read : []) {
-      if (!isAddressHeader(name) && (name !== EVERY_HEADER || this.reads.middleware.has(name))) this.reads.page.add(name)
+      if (isAddressHeader(name)) this.reads.wasStoppedByAddress = true
+      else if (name !== EVERY_HEADER || this.reads.middleware.has(name)) this.reads.page.add(name)
     }
   }
 

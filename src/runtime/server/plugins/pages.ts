@@ -54,7 +54,11 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
     encoding: acceptedEncoding(req),
     passMiddleware: async () => res.statusCode === 200 ? event.context : undefined,
     onUnfit: conditions => vary.push(...variesBy(conditions)),
-    onAnswer: answer => unstored = answer.url === req.originalUrl ? answer : undefined,
+    onAnswer(answer) {
+      // The render's socket is never encrypted.
+      const hasOtherScheme = 'encrypted' in req.socket && answer.exactHeaders.includes('x-forwarded-proto')
+      unstored = answer.url === req.originalUrl && !hasOtherScheme ? answer : undefined
+    },
   })
   if (res.closed) {
     if (stored === 'busy') metrics.overload.dropped++

@@ -176,8 +176,8 @@ export class RedisRegistry implements Registry {
     if (routes.length >= LARGE_STEP) await this.follower.catchUp()
   }
 
-  async reachOtherBuilds(job: Job, selection: JobSelection, unshared: JobSelection): Promise<void> {
-    return this.selector.reachOtherBuilds(job, selection, unshared)
+  async reachOtherBuilds(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void> {
+    return this.selector.reachOtherBuilds(job, selection, unmet)
   }
 
   async remove(routes: string[], skip: string[] = []): Promise<string[]> {

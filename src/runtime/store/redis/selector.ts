@@ -43,9 +43,9 @@ export class Selector {
   }
 
   /** The caller waits only for its own build's job, so another build's pages expire. */
-  async reachOtherBuilds(job: Job, selection: JobSelection, unshared: JobSelection): Promise<void> {
+  async reachOtherBuilds(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void> {
     for (const [build, isRun] of await this.link.run<[string, number][]>('otherBuilds')) {
-      await this.expireIn(build, job, isRun ? selection : unshared)
+      await this.expireIn(build, job, isRun ? selection : unmet)
       await this.link.run('handOver', { build, id: job.id, clock: job.clock, checks: job.checks })
     }
   }

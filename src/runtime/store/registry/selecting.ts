@@ -21,8 +21,8 @@ export interface Selecting {
   /** Records a job that does a part of several invalidations, the last of which had that value of the counter. */
   createSharedJob(clock: number, selection: JobSelection, checks: string[]): Promise<Job>
   /**
-   * Where other builds have pages of their own, expires those too. One that no machine runs gets only `unshared`,
-   * since the job that this one overlaps with has expired the rest.
+   * Where other builds have pages of their own, expires those too. One that no machine runs gets only `unmet`,
+   * since an earlier job has expired the rest.
    */
-  reachOtherBuilds?(job: Job, selection: JobSelection, unshared: JobSelection): Promise<void>
+  reachOtherBuilds?(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void>
 }
