@@ -62,13 +62,13 @@ function describeLimits(backendOptions) {
     let isClosed = false
     const { app, cms } = await start(() => isClosed && { 'retry-after': '3600' }, { CONCURRENCY: 1 })
     const pages = routesOf('page', 20)
-    await app.generate([...pages, '/feed.json'])
+    await app.generate([...pages, '/api/echo'])
     isClosed = true
     const { success, failed } = await app.invalidate({ routes: pages })
     expect([success, failed.filter(({ route }) => pages.includes(route)).length, failed.at(-1).error]).toEqual([false, 20, expect.stringContaining('wants no requests until')])
     expect([cms.refused.length <= 6, (await app.get('/page/19')).cache]).toEqual([true, 'STALE'])
     // It asks the CMS for nothing.
-    expect((await app.invalidate({ routes: ['/feed.json'] })).success).toBe(true)
+    expect((await app.invalidate({ routes: ['/api/echo'] })).success).toBe(true)
   })
 }
 
