@@ -52,7 +52,8 @@ function itBoundsAnonymousSessions(open, { isShared } = {}) {
     expect((await app.get('/api/metrics', { headers: { authorization: `Bearer ${TOKEN}` } })).text).toMatch(/result="evicted"\} [1-9]/)
 
     // A flood that does come back takes the place of the other anonymous visitors, but leaves room for new ones.
-    await flood(apps, 100, LARGE, isKept)
+    // One at a time, or each could be evicted before it is back.
+    for (let n = 0; n < 40; n++) await browse(apps[n % apps.length], { note: LARGE }).then(isKept)
     const [first, second] = [await browse(app), await browse(app)]
     expect(bytesIn(await records())).toBeLessThan(LIMIT)
     expect(await Promise.all([owned, withUser, later, first, second, returned].map(isKept))).toEqual([true, true, true, true, true, false])

@@ -64,9 +64,10 @@ function describeQueue(backendOptions) {
   })
 
   it('serves old copies at once while their refreshes wait', async () => {
-    const { app, cms, metric, jam } = await start({ CONCURRENCY: 1, QUEUE_TIMEOUT: 600, RENDER_TIMEOUT: 600, REFRESH_UNTAGGED: 0.01 })
-    const pages = routesOf('page', 4)
+    const { app, cms, metric, jam } = await start({ CONCURRENCY: 1, QUEUE_TIMEOUT: 600, RENDER_TIMEOUT: 600 })
+    const pages = routesOf('timed', 4)
     for (const route of pages) await app.get(route)
+    // It takes longer than they are fresh.
     const release = await jam()
     for (const route of pages) expect((await app.get(route)).cache).toBe('STALE')
     expect(await metric('overload_total{result="stale"}')).toBe(3)

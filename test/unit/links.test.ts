@@ -2,6 +2,7 @@ import { expect, it } from 'vitest'
 import { concludeGenerated } from '../../src/runtime/jobs/generated-item'
 import { findLinks } from '../../src/runtime/jobs/links'
 import { targetOf } from '../../src/runtime/jobs/redirects'
+import { Trail } from '../../src/runtime/jobs/trail'
 
 const site = { origin: 'https://shop.example', origins: ['https://shop.de'], base: '', isIgnoredParameter: () => false, isBuilt: () => false }
 
@@ -26,13 +27,13 @@ it.each([
 })
 
 it('ends a crawl whose links have no end', async () => {
-  const job = { crawl: true }
+  const [job, trail] = [{ crawl: true }, new Trail()]
   const readPage = route => `<a href="/0"><a href="/${Number(route.slice(1)) + 1}">`
-  const parts = { site, readPage, isStorable: () => true, isServerRoute: async () => false }
+  const parts = { site, readPage, renderer: { whyLive() {} }, isServerRoute: async () => false }
   const routes = new Set(['/0'])
   let last
   for (const route of routes) {
-    last = await concludeGenerated(job, route, { kind: 'stored', tags: [], discovered: [] }, parts)
+    last = await concludeGenerated(job, route, { kind: 'stored', tags: [], discovered: [] }, trail, parts)
     if (routes.size < 2000) last.next.forEach(next => routes.add(next))
   }
   expect(last.report.result).toMatchObject({ route: '/1000', success: false, error: expect.stringContaining('nofollow') })

@@ -72,8 +72,9 @@ export class JobRunner {
     const { running, parts } = this
     if (!running.has(job.id)) {
       const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
-      const run = { job, about, hold, listeners: [] } as unknown as Run
-      const selected = new Promise<boolean>(resolve => run.acknowledge = resolve)
+      let acknowledge!: Run['acknowledge']
+      const selected = new Promise<boolean>(resolve => acknowledge = resolve)
+      const run: Run = { job, about, hold, acknowledge, listeners: [] }
       const done = logJob(job, about, parts.events, (count) => {
         run.listeners.push(count)
         return this.complete(run)

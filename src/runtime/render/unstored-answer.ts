@@ -39,7 +39,7 @@ export function toUnstoredAnswer(
   const content = { body, headers: replayedHeaders(headers) }
   const read = new Set([...scope.reads.page, ...splitHeaderList(judged.get('vary')?.toLowerCase())])
   if (read.has('x-forwarded-host')) read.add('host')
-  const exactHeaders = CLASSED_HEADERS.filter(name => read.has(name) || read.has(SENT_AWAY))
+  const exactHeaders = CLASSED_HEADERS.filter(name => (read.has(name) || read.has(SENT_AWAY)) && !policy.isIgnoredHeader(name))
   const url = event.node.req.originalUrl!
   return { ...nonce ? withoutNonce(content, nonce) : content, url, status, statusText, conditions, exactHeaders, isErrorPage }
 }

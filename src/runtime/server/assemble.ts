@@ -35,8 +35,6 @@ import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
 import { state, type State, type TaggedCache } from './state'
 
-const { isServerRoute } = host
-
 /** What the serving thread does for the app's code in a render thread. */
 type ServingSide = Operations & Freshness & SharedData
 
@@ -53,6 +51,11 @@ export interface Storage {
   whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
   close(): Promise<void>
+}
+
+// A function, as Nitro runs the plugins before the bundle has made its constants.
+function isServerRoute(path: string): Promise<boolean> {
+  return host.isServerRoute(path)
 }
 
 /** For development and preview servers. */

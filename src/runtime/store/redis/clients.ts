@@ -4,6 +4,8 @@ import { isSentinelUrl, parseSentinelUrl } from './url'
 
 export const PATIENCE_MS = 3000
 const SENTINEL_PATIENCE_MS = 1500
+/** By then the sentinels have made the old primary a replica. */
+const NEWS_KEPT_MS = 30_000
 
 const retryStrategy = (attempts: number): number => Math.min(attempts * 50, 500)
 
@@ -57,12 +59,18 @@ export function openClient(url: string | undefined, options: RedisOptions): Redi
  */
 export function followSentinels(redis: Redis): () => void {
   const { sentinels, name, sentinelUsername: username, sentinelPassword: password, sentinelTLS: tls } = redis.options
+  const isAt = (host?: string, port?: string): boolean => redis.stream?.remoteAddress === host && redis.stream?.remotePort === Number(port)
+  const leave = (): void => reconnect(redis, 'a sentinel has named another primary')
+  let replaced: { host?: string, port?: string, until: number } | undefined
+  // The news may come while it connects, and the sentinel that it asks may not have it yet.
+  redis.on('ready', () => replaced && Date.now() < replaced.until && isAt(replaced.host, replaced.port) && leave())
   const listeners = (sentinels ?? []).map(({ host, port }) => {
     const listener = openClient(undefined, { host, port, username, password, tls, enableReadyCheck: false, autoResubscribe: false })
     return listener.on('ready', () => listener.subscribe('+switch-master').catch(() => {})).on('message', (_, news: string) => {
-      const [switched, , , newHost, newPort] = news.split(' ')
-      const isThere = redis.stream?.remoteAddress === newHost && redis.stream?.remotePort === Number(newPort)
-      if (switched === name && !isThere) reconnect(redis, 'a sentinel has named another primary')
+      const [switched, oldHost, oldPort, newHost, newPort] = news.split(' ')
+      if (switched !== name) return
+      replaced = { host: oldHost, port: oldPort, until: Date.now() + NEWS_KEPT_MS }
+      if (!isAt(newHost, newPort)) leave()
     })
   })
   return () => listeners.forEach(listener => listener.disconnect())
