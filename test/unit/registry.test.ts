@@ -111,6 +111,18 @@ describeBackends((backend) => {
   })
 })
 
+it('stores a render although its tag is invalidated between the two steps of its commit', async () => {
+  const { registry, attempt, commit, store } = await open()
+  await store('/a', ['t'])
+  const { admit } = registry
+  vi.spyOn(registry, 'admit').mockImplementationOnce((...given) => {
+    registry.invalidate({ tags: ['t'] })
+    return admit.apply(registry, given)
+  })
+  const started = await attempt('/a')
+  expect([await commit(started, ['t']), await registry.isCurrent(['t'], started.startedAt)]).toEqual(['stored', false])
+})
+
 it('doubles the pause before each retry', async () => {
   vi.useFakeTimers({ toFake: ['Date'] })
   onTestFinished(() => vi.useRealTimers())

@@ -158,12 +158,12 @@ export class SqliteRegistry implements Registry {
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
+    const registered = new Set(this.pages.tags(row.id))
     // An invalidation between the steps finds the page, unless another process has changed its tags meanwhile.
-    if (row.dirty_clock <= admittedAt && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, tags, true)) return 'superseded'
+    const dropped = tags.filter(tag => !registered.has(tag))
+    if (dropped.length && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, dropped, true)) return 'superseded'
     this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)), null)
-    const current = new Set(tags)
-    const registered = this.pages.tags(row.id)
-    if (registered.length !== current.size || registered.some(tag => !current.has(tag))) this.pages.replaceTags(row.id, tags)
+    if (dropped.length || registered.size !== new Set(tags).size) this.pages.replaceTags(row.id, tags)
     return 'stored'
   }
 
