@@ -1,6 +1,6 @@
 // What the scenarios of `npm run soak` share.
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
@@ -17,6 +17,7 @@ export const { values: flags, positionals: chosen } = parseArgs({
 })
 
 const HEAP_MB = 512
+const FLAGS = `--max-old-space-size=${HEAP_MB} --expose-gc --import=${new URL('live-memory.mjs', import.meta.url)}`
 const built = new Map()
 
 /** Each back end's name, with the options that choose it. */
@@ -35,7 +36,7 @@ export async function startShop(cms, { overlay, folder, ...options } = {}) {
   const cwd = built.get(overlay)
   folder ??= mkdtempSync(join(cwd, 'run-'))
   const variables = Object.entries({ TOKEN: 'soak', DATA_DIR: folder, OUTPUT_DIR: folder, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, value])
-  const env = { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: -1, NODE_OPTIONS: `--max-old-space-size=${HEAP_MB}`, ...Object.fromEntries(variables) }
+  const env = { NUXT_PUBLIC_CMS: cms.url, CONSOLA_LEVEL: -1, NODE_OPTIONS: FLAGS, ...Object.fromEntries(variables) }
   // Nitro prints each 404 with its stack.
   const server = await serve('.output/server/index.mjs', { core: 'any', errors: 'ignore', cwd, env, probe: '/api/health' })
   const call = (path, body) => fetch(`${server.url}/api${path}`, { method: body ? 'POST' : 'GET', body: JSON.stringify(body), headers: { authorization: 'Bearer soak' } })
@@ -48,6 +49,12 @@ export async function startShop(cms, { overlay, folder, ...options } = {}) {
     /** The value of a series, such as `renders_total{result="ok"}`. */
     metric: async name => Number((await (await call('/metrics')).text()).split(`\nnuxt_jit_${name} `)[1].split('\n')[0]),
     megabytes: () => Number(execFileSync('ps', ['-o', 'rss=', '-p', String(server.child.pid)])) / 1024,
+    /** Resident memory also holds garbage, for as long as V8 sees fit. */
+    async liveMegabytes() {
+      server.child.kill('SIGUSR2')
+      await sleep(2000)
+      return Number(readFileSync(join(folder, 'live-memory'), 'utf8'))
+    },
     async jobEnds(id, deadline = Date.now() + 1_800_000) {
       while (Date.now() < deadline) {
         const job = await api(`/jobs/${id}`)

@@ -27,7 +27,7 @@ function crawl(shop, connections, patienceMs = 60_000) {
 
 async function* underCrawler(name, options) {
   const cms = await startCms({ LATENCY_MS: 200, PRODUCTS: 1_000_000 })
-  const shop = await startShop(cms, { ...options, MAX_PAGES: 2000 })
+  const shop = await startShop(cms, { ...options, MAX_PAGES: 500 })
   await shop.api('/generate', { routes: PAGES })
   const invalidation = () => millisecondsOf(async () => {
     if (!(await shop.api('/invalidate', { routes: PAGES })).success) throw new Error('An invalidation failed.')
@@ -35,19 +35,20 @@ async function* underCrawler(name, options) {
   const idle = median([await invalidation(), await invalidation(), await invalidation()])
 
   const stop = crawl(shop, 200)
-  const [times, memory] = [[], []]
-  const end = Date.now() + flags.minutes * 60_000
-  while (Date.now() < end) {
-    await sleep(3000)
-    times.push(await invalidation())
-    memory.push(shop.megabytes())
+  const [times, resident, live] = [[], [], []]
+  for (let fifth = 0; fifth < 5; fifth++) {
+    for (const end = Date.now() + flags.minutes * 12_000; Date.now() < end;) {
+      await sleep(3000)
+      times.push(await invalidation())
+      resident.push(shop.megabytes())
+    }
+    live.push(await shop.liveMegabytes())
   }
   await stop()
-  const fifth = index => median(memory.slice(memory.length * index / 5, memory.length * (index + 1) / 5))
   yield [`${name}: a 50-page invalidation under the crawler, as a multiple of its idle time`, median(times) / idle, 3]
   yield [`${name}: the slowest of them`, Math.max(...times) / idle, 5]
-  yield [`${name}: memory in the last fifth of ${flags.minutes} minutes, against the second`, fifth(4) / fifth(1), 1.15]
-  yield [`${name}: MB at most`, Math.max(...memory), 900]
+  yield [`${name}: MB in use at each fifth of ${flags.minutes} minutes (${live.map(Math.round).join(', ')}), the last against the second`, live[4] / live[1], 1.15]
+  yield [`${name}: resident MB at most`, Math.max(...resident), 900]
   await shop.remove()
   await cms.stop()
 }

@@ -24,7 +24,8 @@ export default async function* () {
     })
     const texts = await Promise.all(PAGES.slice(0, 300).map(async page => (await fetch(shop.url + page)).text()))
     const stale = texts.filter((text, id) => !text.includes(`Storm ${id}.`)).length
-    yield [`${name}: stale pages, and jobs that missed any, after a storm`, stale + jobs.filter(job => job.failed || job.done < PAGES.length).length, 0]
+    yield [`${name}: stale pages after a storm`, stale, 0]
+    yield [`${name}: its jobs that failed or missed a page`, jobs.filter(job => job.failed || job.done < PAGES.length).length, 0]
     yield [`${name}: its job items at most`, mostQueued, 20_000]
     yield [`${name}: its renders`, await shop.metric('render_seconds_count') - PAGES.length, 3 * PAGES.length]
     yield [`${name}: its seconds`, seconds, 60]
