@@ -1,6 +1,6 @@
 // What the scenarios of `npm run soak` share.
 import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
@@ -51,9 +51,15 @@ export async function startShop(cms, { overlay, folder, ...options } = {}) {
     megabytes: () => Number(execFileSync('ps', ['-o', 'rss=', '-p', String(server.child.pid)])) / 1024,
     /** Resident memory also holds garbage, for as long as V8 sees fit. */
     async liveMegabytes() {
+      const file = join(folder, 'live-memory')
+      writeFileSync(file, '')
       server.child.kill('SIGUSR2')
-      await sleep(2000)
-      return Number(readFileSync(join(folder, 'live-memory'), 'utf8'))
+      for (let tries = 0; tries < 600; tries++) {
+        await sleep(100)
+        const megabytes = Number(readFileSync(file, 'utf8'))
+        if (megabytes) return megabytes
+      }
+      throw new Error('The server did not tell its memory.')
     },
     async jobEnds(id, deadline = Date.now() + 1_800_000) {
       while (Date.now() < deadline) {

@@ -30,7 +30,8 @@ async function* underCrawler(name, options) {
   const shop = await startShop(cms, { ...options, MAX_PAGES: 500 })
   await shop.api('/generate', { routes: PAGES })
   const invalidation = () => millisecondsOf(async () => {
-    if (!(await shop.api('/invalidate', { routes: PAGES })).success) throw new Error('An invalidation failed.')
+    const { success, error, failed } = await shop.api('/invalidate', { routes: PAGES })
+    if (!success) throw new Error(`An invalidation failed: ${error ?? failed[0].error}`)
   })
   const idle = median([await invalidation(), await invalidation(), await invalidation()])
 
