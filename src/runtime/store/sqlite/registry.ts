@@ -254,7 +254,7 @@ export class SqliteRegistry implements Registry {
   async remove(routes: string[], skip: string[] = []): Promise<string[]> {
     const skipped = new Set(skip)
     const removed: string[] = []
-    for await (const some of inSteps(routes, REMOVED_AT_ONCE)) {
+    for await (const some of inSteps(routes)) {
       this.db.durableTransaction(() => {
         this.marks.put(some.map(route => ['delete', route]))
         for (const route of new Set(some.flatMap(route => this.pages.routesOf(route)))) {
