@@ -1,18 +1,19 @@
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
-import { takeEarlyTurn, takeTurn } from '../../src/runtime/core/turns'
+import { discountRequest, noteRequest, takeTurn } from '../../src/runtime/core/turns'
 
 let now = 0
 
 beforeEach(() => void Reflect.deleteProperty(globalThis, Symbol.for('nuxt-jit:turns')))
 
 /** Runs stretches that each take `stretchMs` on a made-up clock, and tells in which round of the event loop each ran. */
-async function roundsOf(count, stretchMs, othersMsIn) {
+async function roundsOf(count, stretchMs, othersMsIn, onRound = noteRequest) {
   now += 1e6
   const clock = vi.spyOn(performance, 'now').mockImplementation(() => now)
   onTestFinished(() => clock.mockRestore())
   let [round, isOver] = [0, false]
   function serveRequests() {
     now += othersMsIn(++round)
+    onRound(round)
     if (!isOver) setImmediate(serveRequests)
   }
   setImmediate(serveRequests)
@@ -43,8 +44,12 @@ it('serves the requests that came during a pause first, and does not make up for
   expect(await roundsOf(6, 3, round => round === 3 ? 20 : 0)).toEqual([0, 1, 3, 4, 5, 6])
 })
 
-it('finishes the renders that have begun, in their order, before it starts others', async () => {
-  const order = []
-  await Promise.all([takeTurn, takeEarlyTurn, takeTurn, takeEarlyTurn].map((take, index) => take().then(() => order.push(index))))
-  expect(order).toEqual([1, 3, 0, 2])
+it('runs renders back to back for 25 ms while only tools call', async () => {
+  expect(await roundsOf(7, 10, () => 1, () => discountRequest(noteRequest()))).toEqual([0, 1, 1, 1, 2, 2, 2])
+})
+
+it('shortens the turns with the first visitor, until five seconds after the last', async () => {
+  const rounds = await roundsOf(600, 10, () => 0, round => round === 3 && noteRequest())
+  expect(rounds.slice(0, 7)).toEqual([0, 1, 1, 1, 2, 3, 4])
+  expect(rounds.slice(502, 510)).toEqual([500, 501, 502, 502, 502, 503, 503, 503])
 })

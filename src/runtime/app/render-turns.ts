@@ -1,6 +1,6 @@
 import type { NuxtApp } from 'nuxt/app'
 import { getCurrentInstance, onServerPrefetch } from 'vue'
-import { takeEarlyTurn } from '../core/turns'
+import { takeTurn } from '../core/turns'
 import { currentScope } from '../render/scope'
 
 /**
@@ -13,6 +13,6 @@ export function takeTurnAfterData(nuxtApp: NuxtApp, key: string): void {
   // By then Nuxt has added its own hook, if it fetches. Without one, ours would change the ids that `useId` gives.
   queueMicrotask(() => {
     if (!('sp' in instance && instance.sp)) return
-    onServerPrefetch(() => Promise.resolve(nuxtApp._asyncDataPromises[key]).finally(takeEarlyTurn), instance)
+    onServerPrefetch(() => Promise.resolve(nuxtApp._asyncDataPromises[key]).finally(takeTurn), instance)
   })
 }

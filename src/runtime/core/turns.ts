@@ -7,6 +7,9 @@
 const EMPTY_ROUND_MS = 0.05
 /** Short stretches may share a round for so long. */
 const SHORTEST_SHARE_MS = 0.5
+/** And for so long while nobody visits, since renders that run back to back take a tenth less time. */
+const UNVISITED_SHARE_MS = 25
+const UNVISITED_AFTER_MS = 5000
 /** After a stretch, requests that keep coming have the thread for this part of its time. A new connection needs several rounds. */
 const REST = 0.25
 /** The weight of the newest round in the average of what all else takes. */
@@ -15,9 +18,10 @@ const NEWEST_WEIGHT = 1 / 8
 const PAUSE_FACTOR = 4
 
 class Turns {
+  /** The requests since the last round, less those of tools. Requests only count, as reading the clock would cost each hit. */
+  visits = 0
+  private visitedAt = -Infinity
   private readonly waiting: (() => void)[] = []
-  /** So many at the front of `waiting` have gone ahead. */
-  private ahead = 0
   private isPlanned = false
   private plannedAt = 0
   private restUntil = 0
@@ -25,10 +29,9 @@ class Turns {
   private shareStart = 0
   private shareEnd = 0
 
-  take(goesAhead: boolean): Promise<void> {
+  take(): Promise<void> {
     return new Promise((resolve) => {
-      if (goesAhead) this.waiting.splice(this.ahead++, 0, resolve)
-      else this.waiting.push(resolve)
+      this.waiting.push(resolve)
       if (!this.isPlanned) this.plan()
     })
   }
@@ -50,15 +53,16 @@ class Turns {
     const now = this.shareStart = performance.now()
     const othersMs = now - this.plannedAt
     this.usualOthersMs += (othersMs - this.usualOthersMs) * NEWEST_WEIGHT
-    const shareMs = Math.max(SHORTEST_SHARE_MS, this.usualOthersMs)
-    const isResting = othersMs > EMPTY_ROUND_MS && now < this.restUntil
+    if (this.visits > 0) this.visitedAt = now
+    this.visits = 0
+    const isVisited = now - this.visitedAt < UNVISITED_AFTER_MS
+    const shareMs = Math.max(isVisited ? SHORTEST_SHARE_MS : UNVISITED_SHARE_MS, this.usualOthersMs)
+    const isResting = isVisited && othersMs > EMPTY_ROUND_MS && now < this.restUntil
     this.shareEnd = isResting || othersMs > shareMs * PAUSE_FACTOR ? 0 : now + shareMs
   }
 
   private readonly admit = (): void => {
-    if (performance.now() >= this.shareEnd) return
-    if (this.ahead) this.ahead--
-    this.waiting.shift()?.()
+    if (performance.now() < this.shareEnd) this.waiting.shift()?.()
   }
 
   private readonly close = (): void => {
@@ -76,7 +80,10 @@ const holder = globalThis as { [TURNS_KEY]?: Turns }
 const turns = (): Turns => holder[TURNS_KEY] ??= new Turns()
 
 /** Await it ahead of work that nobody needs within a few milliseconds, and that may take as long. */
-export const takeTurn = (): Promise<void> => turns().take(false)
+export const takeTurn = (): Promise<void> => turns().take()
 
-/** For a render that has begun. The longer it holds its app, the more of that the garbage collector has to copy and keep. */
-export const takeEarlyTurn = (): Promise<void> => turns().take(true)
+/** Call it for each request. For the next seconds, turns are short. */
+export const noteRequest = (): void => void turns().visits++
+
+/** Takes back the note of a request that no visitor waits for, such as the poll of a job. */
+export const discountRequest = (): void => void turns().visits--

@@ -2,7 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { defineEventHandler, type EventHandler, type H3Event, setResponseHeader, setResponseStatus } from 'h3'
 import { describeError, JitError } from '../core/errors'
 import { splitQuery } from '../core/route'
+import { discountRequest } from '../core/turns'
 import type { LogEvent, Origin } from '../observe/types'
+import { host } from './host/index'
 import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
@@ -75,6 +77,7 @@ export function definePublicRoute(
   }
 
   return defineEventHandler(async (event) => {
+    if (!host.isInternalCall(event)) discountRequest()
     const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
     setResponseHeader(event, 'x-request-id', origin.requestId)
