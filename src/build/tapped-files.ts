@@ -23,6 +23,7 @@ export const TAPPED: TappedFile[] = [
   {
     file: /\/h3\/dist\/index\.mjs$/,
     taps: {
+      getRequestHeader: 'header',
       getRequestHeaders: 'headers',
       parseCookies: 'cookies',
       getSession: 'session',

@@ -17,7 +17,8 @@ export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): v
 export function beforeHead(res: ServerResponse, amend: (res: ServerResponse) => void): void {
   const writeHead = res.writeHead as (status: number) => ServerResponse
   res.writeHead = (...args: unknown[]) => {
-    absorbHead(res, args)
+    if (args.length > 1) absorbHead(res, args)
+    else res.statusCode = args[0] as number
     amend(res)
     return writeHead.call(res, res.statusCode)
   }

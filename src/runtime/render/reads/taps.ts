@@ -1,3 +1,4 @@
+import type { H3Event } from 'h3'
 import { ADDRESS } from '../../core/conditions'
 import type { Tap } from '../taps'
 import { isQuiet, quietly, unobserved } from './quiet'
@@ -25,6 +26,12 @@ const jars = new WeakMap<object, object>()
 
 export const READ_TAPS = {
   harmless: original => unobserved(original),
+
+  // Nitro asks for one in each request. Without the copy, that saves a live route about what its taps cost it.
+  header(original, [event, name]: [H3Event, string] | never[]) {
+    const value = event!.node?.req.headers[name!.toLowerCase()]
+    return typeof value === 'string' ? value : original()
+  },
 
   headers: viewing<object>((headers, watch) => viewHeaders(headers, watch)),
 

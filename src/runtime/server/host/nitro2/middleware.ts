@@ -9,11 +9,13 @@ type Handler = (event: H3Event) => Promise<void> | undefined
 const handlers: Handler[] = []
 /** Trial requests, and whether each has passed. */
 const trials = new WeakMap<H3Event, boolean>()
+const answers = new WeakMap<H3Event, Promise<void>>()
 
 function runHandlers(event: H3Event): Promise<void> | undefined {
   if (trials.has(event)) {
     trials.set(event, event.node.res.statusCode === 200)
-    return void event.node.res.end()
+    event.node.res.end()
+    return Promise.resolve()
   }
   for (const handler of handlers) {
     const answering = handler(event)
@@ -21,10 +23,18 @@ function runHandlers(event: H3Event): Promise<void> | undefined {
   }
 }
 
+/** h3 awaits each layer that matches, so ours does its work while it is asked, and matches only if it answers. */
+function isAnswering(_path: string, event?: H3Event): boolean {
+  const answering = event && runHandlers(event)
+  if (answering) answers.set(event, answering)
+  return !!answering
+}
+
 export function afterMiddleware(handler: Handler): void {
   if (handlers.push(handler) > 1) return
   const { h3App: { stack }, router } = useNitroApp()
-  stack.splice(stack.findIndex(layer => layer.handler === router.handler), 0, { route: '/', handler: eventHandler(runHandlers) })
+  const layer = { route: '/', match: isAnswering, handler: eventHandler(event => answers.get(event)) }
+  stack.splice(stack.findIndex(other => other.handler === router.handler), 0, layer)
 }
 
 export async function tryMiddleware(event: H3Event, url: string): Promise<object | undefined> {
