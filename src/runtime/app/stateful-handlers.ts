@@ -1,5 +1,6 @@
 import type { NuxtApp } from 'nuxt/app'
 import { serialize } from 'ohash'
+import { toRaw } from 'vue'
 import { currentScope } from '../render/scope'
 import type { Tap } from '../render/taps'
 import { noteMissingData } from './missing-data'
@@ -10,6 +11,7 @@ type Handler = (...args: unknown[]) => unknown
 function stateOf(nuxtApp: NuxtApp): string | symbol {
   const pinia = nuxtApp.$pinia as { state: { value: object } } | undefined
   try {
+    if (!pinia && !Object.keys(toRaw(nuxtApp.payload.state)).length) return ''
     return serialize([nuxtApp.payload.state, pinia?.state.value])
   }
   catch {

@@ -4,6 +4,7 @@ import {
   copyFileSync,
   fstatSync,
   linkSync,
+  lstatSync,
   mkdirSync,
   openSync,
   readdirSync,
@@ -157,6 +158,8 @@ export class PublicFolder {
     const emptied = new Set<string>()
     for (const path of files.filter(file => !this.isShipped(file)).map(file => join(this.root, file))) {
       try {
+        // Most of a page's markers are absent, and an error costs far more than a look.
+        if (!lstatSync(path, { throwIfNoEntry: false })) continue
         unlinkSync(path)
         emptied.add(dirname(path))
       }

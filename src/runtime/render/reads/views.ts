@@ -39,6 +39,11 @@ export function viewCookies<T extends object>(cookies: T, watch: RequestWatch): 
   })
 }
 
+const UNVIEWED = Symbol('nuxt-jit:unviewed')
+
+/** The headers behind a view, which are much quicker to copy. */
+export const unviewed = <T extends object>(headers: T): T => (headers as Dictionary)[UNVIEWED] as T | undefined ?? headers
+
 /** All headers. Listing them makes a copy, which gets one more header by which to follow it. */
 export function viewHeaders<T extends object>(headers: T, watch: RequestWatch): T {
   let marker: string | undefined
@@ -64,6 +69,7 @@ export function viewHeaders<T extends object>(headers: T, watch: RequestWatch): 
       return Reflect.getOwnPropertyDescriptor(object, key)
     },
     get(object, key) {
+      if (key === UNVIEWED) return unviewed(object)
       if (key !== marker) return (object as Dictionary)[key]
       listed = undefined
       return '1'

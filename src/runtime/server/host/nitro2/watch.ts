@@ -4,7 +4,7 @@ import { createEvent } from 'h3'
 import { ADDRESS } from '../../../core/conditions'
 import { unobserved } from '../../../render/reads/quiet'
 import { REQUEST_URL } from '../../../render/reads/rewrites'
-import { onProperties, viewHeaders, viewWebHeaders } from '../../../render/reads/views'
+import { onProperties, unviewed, viewHeaders, viewWebHeaders } from '../../../render/reads/views'
 import type { Watching } from '../types'
 
 export const watching: Watching = {
@@ -22,7 +22,7 @@ export const watching: Watching = {
   },
 
   // h3 puts `url` back after each middleware.
-  snapshot: ({ node: { req } }) => ({ ...req.headers, [REQUEST_URL]: req.originalUrl || req.url }),
+  snapshot: ({ node: { req } }) => ({ ...unviewed(req.headers), [REQUEST_URL]: req.originalUrl || req.url }),
 
   takeHeaders({ node: { req: { headers } } }, matches) {
     const names = Object.keys(headers).filter(matches)
