@@ -1,5 +1,6 @@
 import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
+import { builtInSqlite } from './connection'
 
 /** The log of so many changes is mostly well short of the 1,000 pages at which SQLite acts by itself. */
 const CHANGES_BETWEEN = 200
@@ -28,7 +29,7 @@ parentPort.on('message', () => {
 export class Checkpoints {
   running?: Promise<void>
   private changes = 0
-  private isPossible = !!process.getBuiltinModule?.('node:sqlite')
+  private isPossible = !!builtInSqlite()
   private worker?: Worker
   private idleTimer?: NodeJS.Timeout
 

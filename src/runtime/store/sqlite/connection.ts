@@ -31,9 +31,11 @@ async function loadLibsql(): Promise<Connect> {
   }
 }
 
+export const builtInSqlite = (): typeof import('node:sqlite') | undefined => process.getBuiltinModule?.('node:sqlite')
+
 /** `node:sqlite` or, before Node 22.13, libsql. */
 export async function loadDriver(): Promise<Connect> {
-  const builtIn = process.getBuiltinModule?.('node:sqlite')
+  const builtIn = builtInSqlite()
   if (!builtIn) return loadLibsql()
   return (file) => {
     const database = new builtIn.DatabaseSync(file)
