@@ -23,3 +23,6 @@ export async function load(url, { headers, seconds = 2, connections = 32, core =
 }
 
 export const rateOf = (url, options) => async () => (await load(url, options)).rate
+
+/** A case for paired rounds, which are short so that the machine's speed changes little within one. */
+export const briefly = (url, script) => rateOf(url, { seconds: 1, script })

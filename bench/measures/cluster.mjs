@@ -1,8 +1,8 @@
 import { cms, products, startJit } from '../contenders.mjs'
 import { startRedis } from '../redis.mjs'
-import { median, medians, millisecondsOf, share, whole } from '../rounds.mjs'
+import { compare, median, millisecondsOf, takeSamples, whole } from '../rounds.mjs'
 import { PAGE } from '../shop.mjs'
-import { rateOf } from '../wrk.mjs'
+import { briefly } from '../wrk.mjs'
 
 const PAGES = 2000
 const LONER = 150_001
@@ -33,9 +33,10 @@ export default async function* () {
   const [alone, redis] = [await startJit(), await startRedis()]
   const machines = [await startJit({ REDIS_URL: redis.url })]
   for (const server of [alone, machines[0]]) await server.generate([PAGE])
-  const rates = await medians({ alone: rateOf(alone.url + PAGE), cluster: rateOf(machines[0].url + PAGE) }, { rounds: 9 })
-  yield ['Hits on one machine', `${whole(rates.alone)}/s`]
-  yield ['Hits in a cluster', `${whole(rates.cluster)}/s`, share(rates.cluster, rates.alone), '95%', rates.cluster >= 0.95 * rates.alone]
+  const rates = await takeSamples({ alone: briefly(alone.url + PAGE), cluster: briefly(machines[0].url + PAGE) }, { rounds: 21 })
+  const { ratio, text } = compare(rates.cluster, rates.alone)
+  yield ['Hits on one machine', `${whole(median(rates.alone))}/s`]
+  yield ['Hits in a cluster', `${whole(median(rates.cluster))}/s`, text, '0.95×', ratio >= 0.95]
 
   while (machines.length < 3) machines.push(await startJit({ core: 'any', REDIS_URL: redis.url }))
   const before = await redis.usedBytes()

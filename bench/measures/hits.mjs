@@ -3,7 +3,7 @@ import { products, startFloor, startJit, startPeer } from '../contenders.mjs'
 import { startNginx } from '../nginx.mjs'
 import { compare, median, takeSamples, whole } from '../rounds.mjs'
 import { PAGE } from '../shop.mjs'
-import { load, rateOf } from '../wrk.mjs'
+import { briefly, load, rateOf } from '../wrk.mjs'
 
 const SPREAD = 20_000
 /** It shows the same product, reads a cookie of `vary` and the device. */
@@ -31,8 +31,6 @@ async function measure(cases, rounds) {
     return [title, figure, `${text} ${baseTitle}`, ...target ? [`${target}×`, ratio >= target] : []]
   }
 }
-
-const briefly = (url, script) => rateOf(url, { seconds: 1, script })
 
 async function* onePage(jit, bare) {
   const nginx = await startNginx(jit.url + PAGE)
