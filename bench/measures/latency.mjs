@@ -23,6 +23,8 @@ async function heavyRendersMs() {
 async function duringJob({ build, folder }, WORKERS) {
   const jit = await startJit({ core: 'any', build, WORKERS })
   await jit.generate([PAGE, ...products(WARM_UP, folder)])
+  // Until its first visitor, a process lets renders run for longer.
+  await (await fetch(jit.url + PAGE)).arrayBuffer()
   const { job } = await jit.api('/generate', { routes: products(20_000, folder), wait: false })
   const p99For = async seconds => (await load(jit.url + PAGE, { seconds, connections: 8, core: 'any', script: ['paced.lua', 10] })).p99
   const [first, later] = [await p99For(FIRST_SECONDS), await p99For(LATER_SECONDS)]

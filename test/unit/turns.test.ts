@@ -45,11 +45,11 @@ it('serves the requests that came during a pause first, and does not make up for
 })
 
 it('runs renders back to back for 25 ms while only tools call', async () => {
-  expect(await roundsOf(7, 10, () => 1, () => discountRequest(noteRequest()))).toEqual([0, 1, 1, 1, 2, 2, 2])
+  expect(await roundsOf(7, 10, () => 0, () => discountRequest(noteRequest()))).toEqual([0, 1, 1, 1, 2, 2, 2])
 })
 
-it('shortens the turns with the first visitor, until five seconds after the last', async () => {
+it('shortens the turns for good with the first visitor', async () => {
   const rounds = await roundsOf(600, 10, () => 0, round => round === 3 && noteRequest())
   expect(rounds.slice(0, 7)).toEqual([0, 1, 1, 1, 2, 3, 4])
-  expect(rounds.slice(502, 510)).toEqual([500, 501, 502, 502, 502, 503, 503, 503])
+  expect(rounds.at(-1)).toBe(597)
 })

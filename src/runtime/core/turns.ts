@@ -7,9 +7,8 @@
 const EMPTY_ROUND_MS = 0.05
 /** Short stretches may share a round for so long. */
 const SHORTEST_SHARE_MS = 0.5
-/** And for so long while nobody visits, since renders that run back to back take a tenth less time. */
+/** And for so long until the first visitor, since renders that run back to back take a tenth less time. */
 const UNVISITED_SHARE_MS = 25
-const UNVISITED_AFTER_MS = 5000
 /** After a stretch, requests that keep coming have the thread for this part of its time. A new connection needs several rounds. */
 const REST = 0.25
 /** The weight of the newest round in the average of what all else takes. */
@@ -18,9 +17,8 @@ const NEWEST_WEIGHT = 1 / 8
 const PAUSE_FACTOR = 4
 
 class Turns {
-  /** The requests since the last round, less those of tools. Requests only count, as reading the clock would cost each hit. */
+  /** All requests so far, less those of tools. */
   visits = 0
-  private visitedAt = -Infinity
   private readonly waiting: (() => void)[] = []
   private isPlanned = false
   private plannedAt = 0
@@ -53,11 +51,8 @@ class Turns {
     const now = this.shareStart = performance.now()
     const othersMs = now - this.plannedAt
     this.usualOthersMs += (othersMs - this.usualOthersMs) * NEWEST_WEIGHT
-    if (this.visits > 0) this.visitedAt = now
-    this.visits = 0
-    const isVisited = now - this.visitedAt < UNVISITED_AFTER_MS
-    const shareMs = Math.max(isVisited ? SHORTEST_SHARE_MS : UNVISITED_SHARE_MS, this.usualOthersMs)
-    const isResting = isVisited && othersMs > EMPTY_ROUND_MS && now < this.restUntil
+    const shareMs = Math.max(this.visits > 0 ? SHORTEST_SHARE_MS : UNVISITED_SHARE_MS, this.usualOthersMs)
+    const isResting = othersMs > EMPTY_ROUND_MS && now < this.restUntil
     this.shareEnd = isResting || othersMs > shareMs * PAUSE_FACTOR ? 0 : now + shareMs
   }
 
@@ -82,7 +77,7 @@ const turns = (): Turns => holder[TURNS_KEY] ??= new Turns()
 /** Await it ahead of work that nobody needs within a few milliseconds, and that may take as long. */
 export const takeTurn = (): Promise<void> => turns().take()
 
-/** Call it for each request. For the next seconds, turns are short. */
+/** Call it for each request. From the first on, turns are short. */
 export const noteRequest = (): void => void turns().visits++
 
 /** Takes back the note of a request that no visitor waits for, such as the poll of a job. */
