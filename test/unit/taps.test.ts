@@ -1,6 +1,8 @@
+import { getRequestHeader } from 'h3'
 import { expect, it } from 'vitest'
 import { TAPPED, TAPPED_ON_NITRO_3 } from '../../src/build/tapped-files'
 import { tapFile } from '../../src/build/taps'
+import { READ_TAPS } from '../../src/runtime/render/reads/taps'
 import { installTaps } from '../../src/runtime/render/taps'
 
 it('takes i18n\'s search of the whole cookie header, as version 10.1 writes it, for a read of one cookie', async () => {
@@ -21,4 +23,10 @@ it('taps the parser that getCookie calls from h3 2.1.2 on', async () => {
   installTaps({ cookies: () => ({ a: 'tapped' }) })
   const { getCookie } = await import(`data:text/javascript,${encodeURIComponent(tapFile(code, entry))}`)
   expect(getCookie({}, 'a')).toBe('tapped')
+})
+
+it.each(['X-One', 'x-empty', 'set-cookie', 'x-absent', 'constructor'])('gives the header %s as h3 does', (name) => {
+  const event = { node: { req: { headers: { 'x-one': 'a, b', 'x-empty': '', 'set-cookie': ['a=1', '', 'b=2'] } } } }
+  const original = () => getRequestHeader(event, name)
+  expect(READ_TAPS.header(original, [event, name])).toBe(original())
 })

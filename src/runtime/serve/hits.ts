@@ -3,7 +3,6 @@ import type { Cdn } from '../cdn/cdn'
 import type { Conditions } from '../core/conditions'
 import { hasEnded, type Part } from '../core/page'
 import { identifyRequest, type Site, type Target, withoutBase } from '../core/route'
-import { noteRequest } from '../core/turns'
 import { type CopyAddress, joinRoute } from '../core/variants'
 import { metrics } from '../observe/metrics'
 import type { PageStore } from '../store/page-store'
@@ -53,13 +52,10 @@ export class Hits {
   /** For a `url` from `locate`, and a request that has no `ServerResponse`. Says whether it answered. */
   serveTo(outlet: Outlet, url: string, headers: IncomingHttpHeaders): boolean {
     const choice = this.choose(url, headers)
-    const isSent = !!choice && !choice.awaits && this.send(outlet, headers, choice)
-    if (isSent) noteRequest()
-    return isSent
+    return !!choice && !choice.awaits && this.send(outlet, headers, choice)
   }
 
   serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
-    noteRequest()
     const url = req.method === 'GET' || req.method === 'HEAD' ? this.locate(req.url!) : undefined
     const choice = url === undefined ? undefined : this.choose(url, req.headers)
     if (choice?.awaits) this.awaitingMiddleware.set(req, choice.awaits)

@@ -1,4 +1,5 @@
 import type { RequestListener, Server } from 'node:http'
+import { noteRequest } from '../core/turns'
 import { interceptHits } from '../serve/quick/intercept'
 import { findQuickPathFault } from '../serve/quick/self-check'
 import { assembleStorage } from './assemble'
@@ -14,7 +15,10 @@ export function withStoredPages(nitro: RequestListener): RequestListener {
   const opening = state.opening = assembleStorage(assets)
   // The lifecycle plugin reports a failure.
   opening.catch(() => {})
-  return (req, res) => state.storage ? state.storage.hits.serve(req, res, nitro) : nitro(req, res)
+  return (req, res) => {
+    noteRequest()
+    return state.storage ? state.storage.hits.serve(req, res, nitro) : nitro(req, res)
+  }
 }
 
 /** Lets plain hits skip Node's request and response, on the connections that come once a trial has passed. */
@@ -25,7 +29,11 @@ export function speedUpHits(server: Server): void {
     if (fault) return log.warn(`Hits take the slower, ordinary path on Node ${process.version}: ${fault}. Upgrade nuxt-jit, or set quickHits to false.`)
     interceptHits(server, {
       locate: url => state.storage?.hits.locate(url),
-      serveTo: (outlet, url, headers) => state.storage!.hits.serveTo(outlet, url, headers),
+      serveTo(outlet, url, headers) {
+        const isSent = state.storage!.hits.serveTo(outlet, url, headers)
+        if (isSent) noteRequest()
+        return isSent
+      },
     })
   })
 }
