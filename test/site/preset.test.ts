@@ -1,9 +1,10 @@
 import { once } from 'node:events'
+import { createServer } from 'node:http'
 import { get } from 'node:https'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { text } from 'node:stream/consumers'
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished } from 'vitest'
 import { buildFixture } from '../support/build'
 import { makeCertificate } from '../support/certificate'
 import { startNginx } from '../support/nginx'
@@ -44,6 +45,16 @@ it('on SIGTERM, closes a connection that had a hit, and answers a live request f
 describeWith('nginx', 'behind nginx', () => {
   it('serves websockets', async () => {
     expect(await echo(await startNginx((await startSite()).app))).toBe('echo hello')
+  })
+
+  it('keeps its connection to the server open, which hits need for the quick path', async () => {
+    const server = createServer((req, res) => res.end(String(req.socket.remotePort))).listen(0, '127.0.0.1')
+    await once(server, 'listening')
+    onTestFinished(() => server.close().closeAllConnections())
+    const front = await startNginx({ publicDir: tempDir(), url: `http://127.0.0.1:${server.address().port}` })
+    const portSeen = async () => (await front.get('/a', { headers: { connection: 'keep-alive' } })).text
+    const first = await portSeen()
+    expect([first, await portSeen()]).toEqual([expect.stringMatching(/^\d+$/), first])
   })
 })
 

@@ -9,7 +9,7 @@ const RECIPE = readFileSync(join(ROOT, 'deploy/nginx.conf'), 'utf8')
 
 const onLoopback = (config, port) => config.replace(/^\s*listen \[::\].*/m, '').replace(/^\s*listen 80/m, `listen 127.0.0.1:${port}`)
 const withValue = (config, directive, value) => config.replace(new RegExp(`^( *${directive}) .*;`, 'm'), `$1 ${value};`)
-const recipeFor = app => withValue(withValue(RECIPE, 'root', app.publicDir), 'proxy_pass', app.url)
+const recipeFor = app => withValue(withValue(RECIPE, 'root', app.publicDir), 'server', new URL(app.url).host)
 const temporaryIn = dir => ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(name => `${name}_temp_path ${dir}/${name};`).join(' ')
 
 /** The shipped recipe, in front of an app. */
