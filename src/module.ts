@@ -76,11 +76,15 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   warnOfZeroRuntime(nuxt, logger)
   bundlePackThread(resolver)
   setupDashboard(nuxt, apiBase, resolver)
-  for (const name of ['sources', 'lifecycle', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags']) {
+  for (const name of SERVER_PLUGINS) {
     addServerPlugin(resolve('runtime/server/plugins', name))
   }
   for (const name of ['payload.server', 'draft.server', 'payloads.client']) addPlugin(resolve('runtime/app', name))
 }
+
+const SERVER_PLUGINS = [
+  'sources', 'time-limits', 'lifecycle', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags',
+]
 
 export default defineNuxtModule<ModuleOptions>({
   meta: { name: 'nuxt-jit', configKey: 'jitPrerender', compatibility: { nuxt: '>=4.4.5' } },

@@ -1,12 +1,12 @@
 import { stringify } from 'devalue'
-import { defineNuxtPlugin, type NuxtSSRContext } from 'nuxt/app'
+import { defineNuxtPlugin, type NuxtApp, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
 import { quote } from '../core/errors'
 import { currentScope, type RenderScope } from '../render/scope'
 import { isOutage } from '../render/sources/source'
 import { installTaps } from '../render/taps'
-import { takeTurnAfterData } from './render-turns'
-import { noteStatefulHandler } from './stateful-handlers'
+import { takingTurn } from './render-turns'
+import { type Handler, notingState } from './stateful-handlers'
 
 /** What Nuxt would send as `_payload.json`, or nothing if its internals have moved. */
 function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string | undefined {
@@ -29,8 +29,10 @@ function offerPayload(scope: RenderScope, serialise: () => string | undefined): 
 
 installTaps({
   asyncData(original, args) {
-    takeTurnAfterData(args[0]!, args[1]!)
-    return noteStatefulHandler(original, args)
+    const scope = currentScope()
+    const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
+    if (scope) args[2] = takingTurn(nuxtApp, key, notingState(nuxtApp, key, handler, scope), scope) as never
+    return original()
   },
 })
 

@@ -1,11 +1,10 @@
 import type { NuxtApp } from 'nuxt/app'
 import { serialize } from 'ohash'
 import { toRaw } from 'vue'
-import { currentScope } from '../render/scope'
-import type { Tap } from '../render/taps'
+import type { RenderScope } from '../render/scope'
 import { noteMissingData } from './missing-data'
 
-type Handler = (...args: unknown[]) => unknown
+export type Handler = (...args: unknown[]) => unknown
 
 /** What reaches the browser with a page's HTML, and not with its `_payload.json`. */
 function stateOf(nuxtApp: NuxtApp): string | symbol {
@@ -23,15 +22,12 @@ function stateOf(nuxtApp: NuxtApp): string | symbol {
  * After a link, Nuxt takes a key's data from the payload and skips its handler. One that fills a store
  * must still run, so its key is noted, and left out of the payload.
  */
-export const noteStatefulHandler: Tap = (original, args) => {
-  const scope = currentScope()
-  const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
-  if (!scope) return original()
-  const watched = async (...handlerArgs: unknown[]): Promise<unknown> => {
+export function notingState(nuxtApp: NuxtApp, key: string, handler: Handler, scope: RenderScope): Handler {
+  return async (...args) => {
     const before = stateOf(nuxtApp)
     scope.missingKeys.delete(key)
     try {
-      const data = await handler(...handlerArgs)
+      const data = await handler(...args)
       if (stateOf(nuxtApp) !== before) scope.statefulKeys.add(key)
       return data
     }
@@ -40,6 +36,4 @@ export const noteStatefulHandler: Tap = (original, args) => {
       throw error
     }
   }
-  args[2] = watched as never
-  return original()
 }
