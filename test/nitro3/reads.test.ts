@@ -43,7 +43,11 @@ it('sees what is read by a middleware that changes the page, and in front of the
   expect((await app.get(route, { headers: { 'x-banned': '1' } })).status).toBe(403)
 })
 
-it.each([['header', 'ES', 'BYPASS ES'], ['URL', 'PT', 'BYPASS none']])('renders live for a visitor whose %s the middleware has changed', async (_what, country, shown) => {
+it.each([
+  ['header', 'ES', 'BYPASS ES'],
+  ['URL', 'PT', 'BYPASS none'],
+  ['URL in Node\'s request', 'GR', 'BYPASS none'],
+])('renders live for a visitor whose %s the middleware has changed', async (_what, country, shown) => {
   const { app, page, see } = await startReadingSite({ env: { READS_IN_MIDDLEWARE: '1' } })
   const route = page('webHeader x-plan')
   await app.generate([route])

@@ -10,6 +10,8 @@ export interface Call {
   event: WebEvent
   /** As it arrived. */
   path: string
+  /** Code for Nitro 2 may change this one instead. */
+  nodeUrl?: string
   isInternal: boolean
   /** It came with a Node request of its own, and its maker sends the response. */
   hasNode: boolean
@@ -47,11 +49,11 @@ export function rawResponseOf(call: Call): ServerResponse {
 
 const pathOf = ({ url }: WebEvent): string => url.pathname + url.search
 
-export function wasRewritten({ event, path }: Call): boolean {
+export function wasRewritten({ event, path, nodeUrl }: Call): boolean {
   const arrived = event.node.req.headers
   const headers = [...event.req.headers]
   const hasOtherHeaders = headers.length !== Object.keys(arrived).length || headers.some(([name, value]) => arrived[name] !== value)
-  return hasOtherHeaders || pathOf(event) !== path
+  return hasOtherHeaders || pathOf(event) !== path || event.node.req.url !== nodeUrl
 }
 
 /** For a Node request that stands in for a call's own. */
@@ -64,6 +66,7 @@ function startCall(request: WebRequest, context: Context | undefined, proceed: C
   const call: Call = { event, path: pathOf(event), isInternal: !isFirst || renders.has(request), hasNode: isFirst, proceed }
   if (isFirst) {
     call.res = res
+    call.nodeUrl = req.url
     claimed.add(req)
     Object.assign(req, { originalUrl: req.url })
   }
