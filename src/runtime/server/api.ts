@@ -35,6 +35,11 @@ export function answerError(event: H3Event, error: JitError): { success: false, 
   return { success: false, error: error.message, fix: error.fix }
 }
 
+/** Only a request from outside was counted as a visit. */
+export function discountToolCall(event: H3Event): void {
+  if (!host.isInternalCall(event)) discountRequest()
+}
+
 function asRefusal(error: unknown): JitError {
   if (error instanceof JitError) return error
   const isFromCode = error instanceof TypeError || error instanceof RangeError || error instanceof SyntaxError
@@ -77,7 +82,7 @@ export function definePublicRoute(
   }
 
   return defineEventHandler(async (event) => {
-    if (!host.isInternalCall(event)) discountRequest()
+    discountToolCall(event)
     const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
     setResponseHeader(event, 'x-request-id', origin.requestId)

@@ -1,12 +1,10 @@
 import { defineEventHandler, getQuery, setResponseHeader } from 'h3'
 import { JitError, quote } from '../../core/errors'
-import { discountRequest } from '../../core/turns'
-import { answerError } from '../api'
-import { host } from '../host/index'
+import { answerError, discountToolCall } from '../api'
 import { state } from '../state'
 
 export default defineEventHandler((event) => {
-  if (!host.isInternalCall(event)) discountRequest()
+  discountToolCall(event)
   setResponseHeader(event, 'cache-control', 'no-store')
   const { check = 'ready' } = getQuery(event)
   if (check !== 'ready' && check !== 'live') {
