@@ -17,8 +17,7 @@ export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): v
 export function beforeHead(res: ServerResponse, amend: (res: ServerResponse) => void): void {
   const writeHead = res.writeHead as (status: number) => ServerResponse
   res.writeHead = (...args: unknown[]) => {
-    if (args.length > 1) absorbHead(res, args)
-    else res.statusCode = args[0] as number
+    absorbHead(res, args)
     amend(res)
     return writeHead.call(res, res.statusCode)
   }
