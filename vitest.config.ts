@@ -7,7 +7,7 @@ import { BaseSequencer } from 'vitest/node'
 const ALONE = ['site/threads', 'sessions/responses', 'operate/logs', 'cms/webhooks', 'shop/warnings'].map(name => `test/${name}.test.ts`)
 
 /** These run again on Nitro 3, as their subject passes through `server/host/`. */
-const ON_BOTH = ['site/*', 'sessions/*', 'visitors/*', 'cms/draft', 'cms/tagged-data'].map(name => `test/${name}.test.ts`)
+const ON_BOTH = ['site/*', 'sessions/*', 'visitors/*', 'harm/*', 'cms/draft', 'cms/tagged-data'].map(name => `test/${name}.test.ts`)
 const ON_NITRO_3_ONLY = 'test/nitro3/*.test.ts'
 
 const isOnBoth = file => ON_BOTH.some(pattern => matchesGlob(file, pattern))

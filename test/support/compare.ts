@@ -1,6 +1,7 @@
 import { chromium } from 'playwright-core'
 import { expect, onTestFinished } from 'vitest'
 import { startApp } from './app'
+import { startBackEnd } from './back-end'
 import { buildFixture } from './build'
 import { NITRO } from './nitro'
 import { onFileEnd } from './processes'
@@ -40,9 +41,22 @@ export async function buildPair(name) {
   return { plain: (await buildFixture(name)).output, jit: (await buildFixture(name, WITH_MODULE)).output }
 }
 
-/** Runs both builds until the test ends, so that each test begins with an empty store. A restart reads `env` again. */
-export async function startPair({ plain, jit, node }, { env, options } = {}) {
-  const [plainApp, jitApp] = await Promise.all([startApp(plain, { node, env, healthy: false }), startApp(jit, { node, env, options })])
+/** With `answer`, the app gets a back end of its own, whose URL is `backEnd` in its runtime config. */
+async function startWithBackEnd(output, answer, settings) {
+  if (!answer) return startApp(output, settings)
+  const backEnd = await startBackEnd(answer)
+  return { ...await startApp(output, { ...settings, env: { ...settings.env, NUXT_BACK_END: backEnd.url } }), backEnd }
+}
+
+/**
+ * Runs both builds until the test ends, so that each test begins with an empty store. A restart reads `env` again.
+ * `backEnd` is an `answer` for `startBackEnd`.
+ */
+export async function startPair({ plain, jit, node }, { env, options, backEnd } = {}) {
+  const [plainApp, jitApp] = await Promise.all([
+    startWithBackEnd(plain, backEnd, { node, env, healthy: false }),
+    startWithBackEnd(jit, backEnd, { node, env, options }),
+  ])
   onTestFinished(() => Promise.all([plainApp.stop(), jitApp.stop()]))
   return { plain: plainApp, jit: jitApp, env }
 }

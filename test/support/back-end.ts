@@ -1,0 +1,30 @@
+import { once } from 'node:events'
+import { createServer } from 'node:http'
+import { text } from 'node:stream/consumers'
+import { onTestFinished } from 'vitest'
+
+/**
+ * A service behind an app, until the test ends. `answer` gets `{ method, path, url, headers, body }`, and the requests before it.
+ * It gives `{ status, headers, json }`, all optional, and `isRead` for a POST that changes nothing.
+ */
+export async function startBackEnd(answer = () => ({})) {
+  const requests = []
+  const server = createServer(async (req, res) => {
+    const url = new URL(req.url, 'http://back-end')
+    const request = { method: req.method, path: url.pathname, url, headers: req.headers, body: await text(req) }
+    const earlier = [...requests]
+    requests.push(request)
+    const { status = 200, headers, json = {}, isRead } = await answer(request, earlier) ?? {}
+    request.isWrite = !isRead && !['GET', 'HEAD', 'OPTIONS'].includes(req.method)
+    res.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(json))
+  }).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  onTestFinished(() => server.close().closeAllConnections())
+
+  return {
+    url: `http://127.0.0.1:${server.address().port}`,
+    requests,
+    /** The requests that changed something, as `POST /path`. */
+    writes: () => requests.filter(request => request.isWrite).map(({ method, path }) => `${method} ${path}`),
+  }
+}
