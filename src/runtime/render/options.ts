@@ -1,6 +1,7 @@
 import { amount, flag, type OptionRules } from '../core/options'
+import { REQUEST_OPTIONS, type RequestOptions } from './writes/options'
 
-export interface RenderOptions {
+export interface RenderOptions extends RequestOptions {
   /**
    * Renders in flight.
    * @default 10
@@ -39,6 +40,7 @@ export interface RenderOptions {
 }
 
 export const RENDER_OPTIONS: OptionRules<RenderOptions> = {
+  ...REQUEST_OPTIONS,
   concurrency: amount(10, 'a whole number from 1', value => Number.isInteger(value) && value >= 1),
   workers: amount(0, 'a whole number from 0 to 64', value => Number.isInteger(value) && value >= 0 && value <= 64),
   maxPageSize: amount(16, 'a number of MB above 0', value => value > 0),

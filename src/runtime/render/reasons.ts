@@ -31,6 +31,10 @@ export const REASONS = {
   notAPage: reason('meant', () => 'It is not a page, so a visit does not store it. Use generate.'),
   setsCookie: reason('cookie', (name: string) =>
     `It set the cookie ${name}. Set it in the browser, list it in jitPrerender.ignoreCookies, or give the route "isr: false".`),
+  secretRoute: reason('meant', (name: string) =>
+    `Its parameter ${name} may be a one-time secret, which a stored render could spend. Give the route an "isr" rule to store it.`),
+  writes: reason('write', (request: string) =>
+    `It sends ${request}, which may change something. If that only reads, list it in jitPrerender.readOnlyRequests.`),
   tooLarge: reason('size', (megabytes: string, limit: number) =>
     `It has ${megabytes} MB, and the limit is ${limit}. Send less data with it, or raise jitPrerender.maxPageSize.`),
 }
