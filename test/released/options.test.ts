@@ -32,6 +32,8 @@ const OPTIONS = {
   'ignoreCookies': [['i18n_redirected', 'nuxt-color-mode'], 'IGNORE_COOKIES', ['c']],
   'autoTags': [true, 'AUTO_TAGS', false],
   'refreshUntagged': [60, 'REFRESH_UNTAGGED', false],
+  'readOnlyRequests': [['well-known'], 'READ_ONLY_REQUESTS', ['/api/find/**']],
+  'ignoreSources': [['well-known'], 'IGNORE_SOURCES', ['https://traces.example/**']],
   'origins': [[], 'ORIGINS', ['https://example.de']],
   'vary.cookies': [['i18n_redirected', 'nuxt-color-mode'], 'VARY_COOKIES', ['currency']],
   'vary.headers': [[], 'VARY_HEADERS', ['cf-ipcountry']],

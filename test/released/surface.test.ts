@@ -1,5 +1,5 @@
-// What is released stays: these lists only grow, by a line for each addition. Options are in options.test.ts.
-import { readFileSync } from 'node:fs'
+// What is released stays: these lists only grow, by a line for each addition. Options are in options.test.ts, and the routes' answers in answers.test.ts.
+import { existsSync, readFileSync } from 'node:fs'
 import { dirname, join, resolve } from 'node:path'
 import ts from 'typescript'
 import { describe, expect, it } from 'vitest'
@@ -27,15 +27,29 @@ function generatedNames(file, pattern) {
 
 describe('the package', () => {
   const entry = join(ROOT, manifest.exports['.'].types)
-  const program = ts.createProgram([entry], { module: ts.ModuleKind.Preserve, target: ts.ScriptTarget.ESNext, types: [] })
+  const sessionFiles = { useServerSession: join(ROOT, 'dist/runtime/server/utils/session.d.ts'), useSession: join(ROOT, 'dist/runtime/app/session.d.ts') }
+  const program = ts.createProgram([entry, ...Object.values(sessionFiles)], { module: ts.ModuleKind.Preserve, target: ts.ScriptTarget.ESNext, types: [] })
   const checker = program.getTypeChecker()
-  const exported = checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(entry)))
+  const exportsOf = file => checker.getExportsOfModule(checker.getSymbolAtLocation(program.getSourceFile(file)))
+  const exported = exportsOf(entry)
+
+  /** Each line is a name, then the members that its type must have. It may have more. */
+  function expectMembers(typeOf, lines) {
+    for (const [name, ...members] of linesOf(lines).map(line => line.split(' '))) {
+      expect(typeOf(name).getProperties().map(member => member.name), name).toEqual(expect.arrayContaining(members))
+    }
+  }
 
   it('has these entries', () => {
     expectLines([...Object.keys(manifest.exports).map(path => `import ${path}`), ...Object.keys(manifest.bin).map(name => `bin ${name}`)], `
       import .
       bin nuxt-jit
     `)
+  })
+
+  it('ships these recipes', () => {
+    expect(manifest.files).toContain('deploy')
+    expect(['nginx.conf', 'varnish.vcl'].filter(file => !existsSync(join(ROOT, 'deploy', file)))).toEqual([])
   })
 
   it('exports these values', async () => {
@@ -79,6 +93,42 @@ describe('the package', () => {
       WebhookContext
       WebhookPayload
       WebhookProvider
+    `)
+  })
+
+  it('has these fields in those types', () => {
+    expectMembers(type => checker.getDeclaredTypeOfSymbol(exported.find(({ name }) => name === type)), `
+      CdnOptions keyPrefix provider purgeAllAbove repeatAfter service token ttl url zone
+      CdnProvider headers honoursVary keysPerCall purge uncachedHeaders
+      DeleteAnswer purgeError removed success
+      Delivery body headers path
+      GenerateAnswer purgeError results success summary warnings
+      GenerateOptions crawl sitemap wait
+      InvalidateAnswer all failed purgeError regenerated removed results success summary tags warnings
+      InvalidateOptions delay mode wait
+      JobAnswer job success warnings
+      RouteFailure error route variant
+      RouteResult cacheTags discoveredRoutes error learnedTags route skipped success variant
+      SessionInfo createdAt expiresAt id
+      SessionWrite changes event owner removed
+      SourceExchange headers json method requestBody status url
+      SourceReading answer isClosed isMissing request tags
+      WebhookAnswer job success tags
+      WebhookChange entries everything routes tags
+      WebhookConfig delay provider secret
+      WebhookContext headers name payload provider routes tags
+      WebhookProvider delay prepareRequest read readSource verify
+    `)
+  })
+
+  it('gives sessions these members', () => {
+    function sessionOf(name) {
+      const [signature] = checker.getTypeOfSymbol(exportsOf(sessionFiles[name]).find(symbol => symbol.name === name)).getCallSignatures()
+      return checker.getAwaitedType(signature.getReturnType())
+    }
+    expectMembers(sessionOf, `
+      useServerSession clear delete destroy entries get has id keys regenerate set setOwner update
+      useSession data destroy ready refresh remove set
     `)
   })
 
@@ -151,7 +201,8 @@ describe('the server', () => {
     // Those below /_jit are documented as free to change.
     const paths = generatedNames('nitro-routes.d.ts', /'(\/[^']*)': \{\s+'\w+': [^']*import\('([^']+)'\)/g).filter(path => !path.startsWith('/api/_jit/'))
     const { app: hooked } = await startHookedSite({ options: { CDN_URL: (await startPurgeApi('own')).url } })
-    const routes = await Promise.all([...paths.map(path => routesAt(app, path)), routesAt(hooked, '/api/webhooks/sanity')])
+    const senders = ['contentful', 'datocms', 'directus', 'drupal', 'ghost', 'hygraph', 'payload', 'prismic', 'sanity', 'shopify', 'standard', 'storyblok', 'strapi', 'wordpress']
+    const routes = await Promise.all([...paths.map(path => routesAt(app, path)), ...senders.map(sender => routesAt(hooked, `/api/webhooks/${sender}`))])
     expectLines(routes.flat(), `
       GET /api/health
       POST /api/generate
@@ -162,7 +213,7 @@ describe('the server', () => {
       GET /api/metrics
       POST /api/preview-link
       POST /api/purge
-      POST /api/webhooks/sanity
+      ${senders.map(sender => `POST /api/webhooks/${sender}`).join('\n')}
       GET /api/_jit
       GET /api/_draft
       GET /api/_draft/exit

@@ -1,51 +1,16 @@
-// Opens what 0.1.0 wrote, by way of write-data.mjs. That data never changes: a later format gets a folder of its own.
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
-import { dirname, join } from 'node:path'
-import { Redis } from 'ioredis'
+// Starts this build on what each release wrote.
+import { existsSync, readFileSync } from 'node:fs'
+import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
 import { startPurgeApi } from '../support/cdn'
 import { jobEnds } from '../support/cluster'
-import { ROOT, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
-import { startRedis } from '../support/redis'
 import { startSessions, visitorOf } from '../support/sessions'
 import { startCms, startSite, titleOf } from '../support/site'
+import { OLD_FILE, RELEASES, restore } from './stored'
 
-const DATA = join(ROOT, 'test/released/data/0.1.0')
 const TAGS = { '/built': ['built'], '/changed': ['post:1', 'menu'], '/gone': ['post:2'], '/search?page=2': ['post'], '/visited': ['menu'], '/日本': ['café ☃', 'menu'] }
-const OLD_FILE = 'Written by the release'
-const readJson = file => JSON.parse(readFileSync(file, 'utf8'))
-
-async function loadRedis() {
-  const { url } = await startRedis()
-  const client = new Redis(url)
-  for (const line of readFileSync(join(DATA, 'redis/commands.jsonl'), 'utf8').trim().split('\n')) {
-    await client.call(...JSON.parse(line).map(part => part.base64 ? Buffer.from(part.base64, 'base64') : part))
-  }
-  client.disconnect()
-  return url
-}
-
-/** A private copy of the data, and the arguments that start an app on it. */
-async function restore({ backend, isNewMachine }) {
-  const [source, dataDir, outputDir] = [join(DATA, backend), tempDir(), tempDir()]
-  const facts = readJson(join(source, 'facts.json'))
-  const assets = readJson(join(source, '.jit-assets.json'))
-  const onDisk = file => join(outputDir, 'public', file)
-  if (!isNewMachine) {
-    cpSync(source, dataDir, { recursive: true, filter: file => !/\.jsonl?$/.test(file) })
-    cpSync(join(source, '.jit-assets.json'), join(outputDir, '.jit-assets.json'))
-    // Stand-ins, as the scripts are large and a deploy goes by names and sizes.
-    for (const file of facts.files) {
-      mkdirSync(dirname(onDisk(file)), { recursive: true })
-      writeFileSync(onDisk(file), Buffer.alloc(assets.current[file]?.size ?? OLD_FILE.length, OLD_FILE))
-    }
-  }
-  // Without a token of its own, the app must find the stored one.
-  const options = { TOKEN: '', OUTPUT_DIR: outputDir, ...backend === 'redis' && { REDIS_URL: await loadRedis() } }
-  return { facts, assets, onDisk, dataDir, options }
-}
 
 const fastly = ({ url }) => ({ CDN_PROVIDER: 'fastly', CDN_SERVICE: 's1', CDN_TOKEN: 'cdn-token', CDN_URL: url })
 const gauge = async (app, name) => {
@@ -82,6 +47,22 @@ function itKeepsPagesAndWork(machine) {
       expect([response.cache, titleOf(response)]).toEqual(['HIT', `Page ${route.split('?')[0]}`])
     }
   })
+
+  // The first release had none of these.
+  if (machine.release !== 'a41eb8c') {
+    it('keeps variants and learned tags, and renders the page that was failing', async () => {
+      const [{ dataDir, options }, cms] = [await restore(machine), await startCms()]
+      cms.set('/reads/1', { reads: ['cookie currency'] })
+      const startup = cms.hold('/startup')
+      const { app } = await startSite({ cms, dataDir, options: { ...options, VARY_COOKIES: 'currency', IGNORE_HEADERS: '' }, env: { WAIT_FOR_DATA: 1 }, healthy: false })
+      await startup.reached
+      await expect.poll(() => app.routes('prefix=/learning')).toMatchObject([{ learnedTags: ['entry:9'] }])
+      startup.release()
+
+      await expect.poll(() => app.routes('prefix=/reads')).toMatchObject([{ state: 'fresh' }, { state: 'fresh', variant: { 'cookie.currency': 'USD' } }])
+      await expect.poll(() => app.routes('prefix=/failing')).toMatchObject([{ state: 'fresh' }])
+    })
+  }
 
   it('finishes the job, and purges the whole site', async () => {
     const [{ facts, dataDir, options }, cdn] = [await restore(machine), await startPurgeApi('fastly')]
@@ -148,26 +129,28 @@ function itKeepsSessions(machine) {
   })
 }
 
-describe('on SQLite', () => {
-  itKeepsPagesAndWork({ backend: 'sqlite' })
-  itKeepsSessions({ backend: 'sqlite' })
+describe.each(RELEASES)('after %s', (release) => {
+  describe('on SQLite', () => {
+    itKeepsPagesAndWork({ release, backend: 'sqlite' })
+    itKeepsSessions({ release, backend: 'sqlite' })
 
-  it('serves the scripts of the last build in .jit-assets.json, and removes those of the one before', async () => {
-    const { assets, onDisk, dataDir, options } = await restore({ backend: 'sqlite' })
-    const { app } = await startSite({ dataDir, options })
-    const [last, older] = [assets.current, assets.previous].map(listed => Object.keys(listed).filter(file => /^_nuxt\/.*\.js$/.test(file) && !existsSync(join(app.publicDir, file))))
-    expect(Math.min(last.length, older.length)).toBeGreaterThan(0)
+    it('serves the scripts of the last build in .jit-assets.json, and removes those of the one before', async () => {
+      const { assets, onDisk, dataDir, options } = await restore({ release, backend: 'sqlite' })
+      const { app } = await startSite({ dataDir, options })
+      const [last, older] = [assets.current, assets.previous].map(listed => Object.keys(listed).filter(file => /^_nuxt\/.*\.js$/.test(file) && !existsSync(join(app.publicDir, file))))
+      expect(Math.min(last.length, older.length)).toBeGreaterThan(0)
 
-    for (const file of last) {
-      expect(await app.get(`/${file}`)).toMatchObject({ status: 200, text: readFileSync(onDisk(file), 'utf8'), headers: { 'content-type': expect.stringContaining('javascript') } })
-    }
-    expect(older.filter(file => existsSync(onDisk(file)))).toEqual([])
+      for (const file of last) {
+        expect(await app.get(`/${file}`)).toMatchObject({ status: 200, text: readFileSync(onDisk(file), 'utf8'), headers: { 'content-type': expect.stringContaining('javascript') } })
+      }
+      expect(older.filter(file => existsSync(onDisk(file)))).toEqual([])
+    })
   })
-})
 
-describeWith('redis-server', 'on Redis, on a machine that ran the release', () => {
-  itKeepsPagesAndWork({ backend: 'redis' })
-  itKeepsSessions({ backend: 'redis' })
-})
+  describeWith('redis-server', 'on Redis, on a machine that ran the release', () => {
+    itKeepsPagesAndWork({ release, backend: 'redis' })
+    itKeepsSessions({ release, backend: 'redis' })
+  })
 
-describeWith('redis-server', 'on Redis, on a new machine', () => itKeepsPagesAndWork({ backend: 'redis', isNewMachine: true }))
+  describeWith('redis-server', 'on Redis, on a new machine', () => itKeepsPagesAndWork({ release, backend: 'redis', isNewMachine: true }))
+})

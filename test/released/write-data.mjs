@@ -1,5 +1,6 @@
-// Runs a release, and keeps what it wrote in data/<version>. Needs Node 24 and redis-server.
-// Usage: node test/released/write-data.mjs <built checkout of the release>
+// Runs a release, and keeps what it wrote in data/<commit>. Needs Node 24 and redis-server.
+// Usage: node test/released/write-data.mjs <built checkout of the release> <its commit>
+// It grows with the stored formats, so the data of an earlier release holds less than it writes now.
 import assert from 'node:assert'
 import { isUtf8 } from 'node:buffer'
 import { execFileSync, spawn } from 'node:child_process'
@@ -14,8 +15,9 @@ import { parse, stringify } from 'devalue'
 import { getRandomPort } from 'get-port-please'
 import { Redis } from 'ioredis'
 
+assert(/^[0-9a-f]{7}$/.test(process.argv[3]), 'Give the built checkout of the release, and the first seven digits of its commit.')
 const release = resolve(process.argv[2])
-const target = join(import.meta.dirname, 'data', JSON.parse(readFileSync(join(release, 'package.json'))).version)
+const target = join(import.meta.dirname, 'data', process.argv[3])
 const work = mkdtempSync(join(tmpdir(), 'nuxt-jit-'))
 const [port, redisPort] = [await getRandomPort('127.0.0.1'), await getRandomPort('127.0.0.1')]
 const children = []
@@ -27,7 +29,9 @@ process.on('exit', () => {
 const TOKEN = 'test-token'
 const SECRET = 'the secret of the released sessions'
 const CENTURY = 100 * 365 * 86_400
-const TAGS = { '/changed': ['post:1', 'menu'], '/gone': ['post:2'], '/search': ['post'], '/日本': ['café ☃', 'menu'], '/visited': ['menu'] }
+const TAGS = { '/changed': ['post:1', 'menu'], '/gone': ['post:2'], '/search': ['post'], '/日本': ['café ☃', 'menu'], '/visited': ['menu'], '/failing': ['post:3'] }
+const MORE_FIELDS = { '/reads/1': { reads: ['cookie currency'] }, '/sets-cookie': { headers: { 'set-cookie': 'visitor=1' } } }
+const EDITED_STATUS = { '/gone': 404, '/failing': 500 }
 
 function build(appId) {
   const dir = join(work, appId)
@@ -45,7 +49,7 @@ function build(appId) {
 async function until(isSo) {
   for (const deadline = Date.now() + 60_000; !await isSo().catch(() => false); await sleep(25)) assert(Date.now() < deadline, `Timed out: ${isSo}`)
 }
-const call = (path, body) => fetch(`http://127.0.0.1:${port}${path}`, { method: body ? 'POST' : 'GET', body, headers: { authorization: `Bearer ${TOKEN}`, connection: 'close' } })
+const call = (path, body, headers) => fetch(`http://127.0.0.1:${port}${path}`, { method: body ? 'POST' : 'GET', body, headers: { authorization: `Bearer ${TOKEN}`, connection: 'close', ...headers } })
 const api = async (path, body) => (await call(`/api${path}`, body && JSON.stringify(body))).json()
 
 async function signIn(name) {
@@ -65,14 +69,15 @@ async function write(name, builds, extra) {
       server.kill()
       await until(() => call('/api/health').then(() => false, () => true))
     }
-    const status = !isEdited ? 200 : req.method === 'POST' ? 503 : path === '/gone' ? 404 : 200
-    res.writeHead(status, { 'content-type': 'application/json' }).end(JSON.stringify({ title: isEdited ? 'Edited' : 'Released', tags: TAGS[path] }))
+    const status = !isEdited ? 200 : req.method === 'POST' ? 503 : EDITED_STATUS[path] ?? 200
+    res.writeHead(status, { 'content-type': 'application/json', ...path === '/learning' && { 'cache-tag': 'entry:9' } })
+    res.end(JSON.stringify({ title: isEdited ? 'Edited' : 'Released', tags: TAGS[path], ...MORE_FIELDS[path] }))
   }).listen(0, '127.0.0.1').unref()
   await once(outside, 'listening')
   const url = `http://127.0.0.1:${outside.address().port}`
 
   async function start(entry, more) {
-    const options = { DATA_DIR: dataDir, OUTPUT_DIR: outputDir, ORIGIN: 'https://example.com', CONCURRENCY: 1, SESSION_MAX_AGE: CENTURY, CDN_PROVIDER: 'fastly', CDN_SERVICE: 's1', CDN_TOKEN: 'cdn-token', CDN_URL: url, ...extra, ...more }
+    const options = { DATA_DIR: dataDir, OUTPUT_DIR: outputDir, ORIGIN: 'https://example.com', CONCURRENCY: 1, VARY_COOKIES: 'currency', IGNORE_HEADERS: 'authorization,x-visitor,host', SESSION_MAX_AGE: CENTURY, CDN_PROVIDER: 'fastly', CDN_SERVICE: 's1', CDN_TOKEN: 'cdn-token', CDN_URL: url, ...extra, ...more }
     const variables = Object.fromEntries(Object.entries(options).map(([option, value]) => [`NUXT_JIT_PRERENDER_${option}`, value]))
     children.push(server = spawn(process.execPath, [entry], { env: { HOST: '127.0.0.1', PORT: port, NUXT_CMS: url, ...variables }, stdio: ['ignore', 'ignore', 'inherit'] }))
     await until(async () => (await call('/api/health')).ok && /_jobs 0\n.*_purges_pending 0\n/s.test(await (await call('/api/metrics')).text()))
@@ -87,11 +92,17 @@ async function write(name, builds, extra) {
 
   await start(builds[1], { SESSION_SECRETS: SECRET })
   const encrypted = await signIn('encrypted')
-  await api('/generate', { routes: ['/changed', '/gone', '/search?page=2', '/日本'] })
+  await api('/generate', { routes: ['/changed', '/gone', '/search?page=2', '/日本', '/learning', '/failing'] })
+  await call('/reads/1', undefined, { cookie: 'currency=USD' })
+  // It is never stored, so all that it leaves is a note for the doctor.
+  await call('/sets-cookie')
+  await api('/_jit/doctor')
   for (let visit = 0; visit < 5; visit++) await call('/visited')
   const owedKey = (await call('/changed')).headers.get('surrogate-key').split(' ').at(-1)
   isEdited = true
-  assert((await api('/invalidate', { tags: ['post:1', 'post:2'] })).purgeError)
+  assert((await api('/invalidate', { tags: ['post:1', 'post:2', 'post:3'] })).purgeError)
+  // Its second pass is still to come when the server stops.
+  await api('/invalidate', { tags: ['delayed'], delay: 60 })
   const exited = once(server, 'exit')
   const { job } = await api('/generate', { routes: [1, 2, 3, 4, 5, 6].map(n => `/job/${n}`), wait: false })
   await exited
