@@ -12,10 +12,12 @@ export async function startBackEnd(answer = () => ({})) {
   const server = createServer(async (req, res) => {
     const url = new URL(req.url, 'http://back-end')
     const request = { method: req.method, path: url.pathname, url, headers: req.headers, body: await text(req) }
+    // Set at once, so that a write counts while its answer is held back.
+    request.isWrite = !['GET', 'HEAD', 'OPTIONS'].includes(req.method)
     const earlier = [...requests]
     requests.push(request)
     const { status = 200, headers, json = {}, isRead } = await answer(request, earlier) ?? {}
-    request.isWrite = !isRead && !['GET', 'HEAD', 'OPTIONS'].includes(req.method)
+    if (isRead) request.isWrite = false
     res.writeHead(status, { 'content-type': 'application/json', ...headers }).end(JSON.stringify(json))
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
