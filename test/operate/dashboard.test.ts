@@ -106,7 +106,7 @@ describeWith('chromium', 'in Chromium', () => {
     await expect.poll(() => page.textContent('#findings')).toContain(`useCacheTags('${MARKUP}')`)
     await page.click('#page button:text-is("Close")')
     await page.click('summary:has-text("live for everyone")')
-    expect(await page.textContent('[open] .config code')).toContain('ignoreCookies: [\'...\', \'who\']')
+    expect(await page.textContent('[open] .config code')).toContain('\'/personal\': { isr: false }')
     await page.click('[open] .routes button')
     await page.waitForSelector('#page h2:text-is("/personal")')
   })

@@ -7,6 +7,7 @@ import { TOKEN } from '../support/app'
 import { describeBackends } from '../support/backends'
 import { startPurgeApi } from '../support/cdn'
 import { jobEnds, routesOf } from '../support/cluster'
+import { findingsOf } from '../support/doctor'
 import { onFileEnd, ROOT, run, tempDir } from '../support/processes'
 import { startCms, startSite } from '../support/site'
 import { deliver, startHookedSite } from '../support/webhooks'
@@ -15,8 +16,6 @@ const ORIGIN = 'https://shop.example'
 
 // In a pod, the temporary folders would count as lost.
 vi.stubEnv('KUBERNETES_SERVICE_HOST', '')
-
-const findingsOf = async (app, kind) => (await app.api('GET', '/_jit/doctor')).findings.filter(finding => !kind || finding.kind === kind)
 
 const doctor = (app, ...flags) =>
   run(process.execPath, [join(ROOT, 'dist/cli/index.js'), 'doctor', '--url', app.url, ...flags], { env: { NUXT_JIT_PRERENDER_TOKEN: TOKEN } })
@@ -49,7 +48,6 @@ describe('a site in order', async () => {
     findingsOf(app).then(found => findings = found)
     while (!findings) hits += Number((await app.get('/story')).cache === 'HIT')
     expect(findings.map(({ kind, pages }) => [kind, pages])).toEqual([['cookie', 100_000], ['frozen', 100_000]])
-    expect(findings[1].config).toBe('routeRules: { \'/many/**\': { isr: 600 } }')
     expect(hits).toBeGreaterThan(3)
   })
 })
@@ -58,7 +56,7 @@ describe('a site with faults', async () => {
   const site = await startSite({ options: { IGNORE_HEADERS: '', MAX_VARIANTS: 2 } })
   const { app, cms } = site
 
-  it('names the cookie or header that keeps pages live or varied, and suggests no copies by a secret', async () => {
+  it('names the cookie or header that keeps pages live or varied, and gives a line only for a preference', async () => {
     await reading(site, 'a', 'cookie currency', 'cookie auth_token')
     await reading(site, 'b', 'cookie currency', 'header x-country', 'phone')
     await reading(site, 'c', 'header referer', 'hasCookie a')
@@ -69,19 +67,12 @@ describe('a site with faults', async () => {
       '2 pages read the cookie "currency"': ['warning', 'jitPrerender: { vary: { cookies: [\'...\', \'currency\'] } }'],
       '1 page reads the cookie "auth_token"': ['note', undefined],
       '1 page reads the header "x-country"': ['warning', 'jitPrerender: { vary: { headers: [\'x-country\'] } }'],
-      '1 page reads the header "referer"': ['warning', 'jitPrerender: { ignoreHeaders: [\'...\', \'referer\'] }'],
-      '1 page reads the header "user-agent"': ['note', expect.stringContaining('user-agent')],
-      '1 page reads the whole "cookie" header': ['warning', expect.stringContaining('ignoreCookies')],
+      '1 page reads the header "referer"': ['warning', undefined],
+      '1 page reads the header "user-agent"': ['note', undefined],
+      '1 page reads the whole "cookie" header': ['warning', undefined],
       '1 page reads the cookie "nuxt-color-mode"': ['note', undefined],
       '1 page has the most copies allowed, 2': ['warning', 'NUXT_JIT_PRERENDER_MAX_VARIANTS=4'],
     })
-  })
-
-  it('gives a line that does mend it', async () => {
-    const mended = await startSite({ options: { ORIGIN, VARY_COOKIES: '...,currency' } })
-    await reading(mended, 'a', 'cookie currency', 'cookie nuxt-color-mode')
-    expect((await findingsOf(mended.app)).map(({ kind, level }) => `${kind} ${level}`)).toEqual(['variants note', 'variants note'])
-    await mended.app.stop()
   })
 
   it('groups pages that are live for everyone by their cause', async () => {
@@ -91,13 +82,13 @@ describe('a site with faults', async () => {
     await app.generate([...routesOf('account', 5), '/greeting'])
     expect(await findingsOf(app, 'unstored')).toMatchObject([
       { pages: 5, detail: 'Its cache-control header says "private".', config: 'routeRules: { \'/account/**\': { isr: false } }' },
-      { routes: ['/greeting'], config: 'jitPrerender: { ignoreCookies: [\'...\', \'seen\'] }' },
+      { routes: ['/greeting'], config: 'routeRules: { \'/greeting\': { isr: false } }' },
       { routes: ['/reads/address'], detail: expect.stringContaining('client\'s address') },
     ])
   })
 
   it('takes an unset origin for a problem once a page reads the host', async () => {
-    expect(await findingsOf(app, 'origin')).toMatchObject([{ level: 'warning', config: expect.stringContaining('origin') }])
+    expect(await findingsOf(app, 'origin')).toMatchObject([{ level: 'warning', fix: expect.stringContaining('jitPrerender.origin') }])
     await reading(site, 'host', 'host')
     expect(await findingsOf(app, 'origin')).toMatchObject([{ level: 'problem', routes: ['/reads/host'] }])
   })
@@ -106,7 +97,7 @@ describe('a site with faults', async () => {
     await reading(site, 'escape', 'cookie a\x1B[2Jb')
     const printed = await doctor(app)
     expect(printed).toMatch(/^PROBLEMS\n\n {2}No origin is set\n.*\nWARNINGS\n\n {2}5 pages .*\nNOTES\n.*\n1 problem, \d+ warnings, \d+ notes\./s)
-    expect([printed.includes('\x1B'), printed.includes('\'a\\u001b[2Jb\'')]).toEqual([false, true])
+    expect([printed.includes('\x1B'), printed.includes('"a\\u001b[2Jb"')]).toEqual([false, true])
     await expect(doctor(app, '--strict')).rejects.toMatchObject({ cause: { code: 1 } })
   })
 })
@@ -116,7 +107,7 @@ it('tells of what middleware reads, of an open API and of a dataDir inside the b
   await reading(site, 'region', 'context region')
   await site.app.get('/reads/region', { headers: { 'x-country': 'US' } })
   expect(await findingsOf(site.app)).toMatchObject([
-    { kind: 'data-dir', level: 'problem', config: expect.stringContaining('NUXT_JIT_PRERENDER_DATA_DIR=') },
+    { kind: 'data-dir', level: 'problem', fix: expect.stringContaining('NUXT_JIT_PRERENDER_DATA_DIR') },
     { kind: 'auth' },
     { kind: 'context', title: '1 page reads "event.context.region"' },
     { kind: 'middleware', title: expect.stringContaining('"x-country"') },
@@ -178,7 +169,7 @@ describeBackends((backend) => {
   })
 
   it('knows a webhook without a secret, and one that refuses, until it accepts', async () => {
-    await found('webhook-secret').toMatchObject([{ config: expect.stringContaining('WEBHOOKS_UNSET_SECRET=') }])
+    await found('webhook-secret').toMatchObject([{ fix: expect.stringContaining('WEBHOOKS_UNSET_SECRET') }])
     await deliver(first, 'strapi', {}, { secret: 'other' })
     await found('webhook-refused').toMatchObject([{ level: 'problem', title: expect.stringContaining('"strapi"') }])
     await deliver(first, 'strapi', {})
@@ -188,7 +179,7 @@ describeBackends((backend) => {
   it('knows events that matched no page, after a restart too, until a page has their tag', async () => {
     await jobEnds(first, (await deliver(first, 'standard', { tags: ['post:1'] })).job)
     const detail = expect.stringMatching(/"post:1".*such as.*"article:1"/)
-    await found('webhook-unmatched').toMatchObject([{ level: 'warning', detail, config: 'useCacheTags(\'post:1\')' }])
+    await found('webhook-unmatched').toMatchObject([{ level: 'warning', detail, fix: expect.stringContaining('useCacheTags(\'post:1\')') }])
     await jobEnds(first, (await deliver(first, 'standard', { tags: ['article:1'] })).job)
     await found('webhook-unmatched').toMatchObject([{ level: 'note' }])
     await second.restart()

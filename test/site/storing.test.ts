@@ -38,7 +38,7 @@ it('gives two visitors two cookies, and logs the reason once', async () => {
   const [a, b] = [await app.get('/random'), await app.get('/random')]
   await app.generate(['/random'])
   expect(a.headers['set-cookie']).not.toEqual(b.headers['set-cookie'])
-  await expect.poll(() => app.logs().match(/cookie "random".*ignoreCookies/g)).toHaveLength(1)
+  await expect.poll(() => app.logs().match(/cookie "random".*isr: false/g)).toHaveLength(1)
 })
 
 it('stores a page that sets an ignored cookie, without it', async () => {

@@ -6,10 +6,14 @@ import { quote } from '../../src/runtime/core/errors'
 import { findBadRenders } from '../../src/runtime/doctor/renders'
 import { findUnrenewed } from '../../src/runtime/doctor/renewal'
 import { findLostDataDir } from '../../src/runtime/doctor/setup'
-import { Tally } from '../../src/runtime/doctor/tally'
+import { causeOf, Tally } from '../../src/runtime/doctor/tally'
 import { optionLine } from '../../src/runtime/doctor/wording'
-import { REASONS } from '../../src/runtime/render/reasons'
+import { findWrites, WriteTally } from '../../src/runtime/doctor/writes'
+import { Reporter } from '../../src/runtime/jobs/report'
+import { explainConditions } from '../../src/runtime/render/reads/explain'
+import { readWrite, REASONS } from '../../src/runtime/render/reasons'
 import { resolveOptions } from '../../src/runtime/server/options'
+import { settingsIn } from '../support/doctor'
 import { run, tempDir } from '../support/processes'
 
 const NAMES = ['it\'s', 'back\\slash', 'a,b', '$(true) `true`', 'two\nlines', '</code>']
@@ -26,21 +30,24 @@ it('gives the variable where one overrides the option, quoted for a shell', asyn
   expect(resolveOptions({}, { [variable]: value }).ignoreCookies).toEqual(NAMES)
 })
 
-it('names the provider of a hosted CMS, and keeps the default rule beside a new one', () => {
+it('names the provider of a hosted CMS, and offers no rule that would end the default one', () => {
   const frozen = new Tally()
   frozen.add('https://cdn.contentful.com', '/a')
-  for (const route of ['/blog', '/blog/a', '/blog/b', '/blog/c/d']) frozen.add('https://api.example', route)
-  const findings = findUnrenewed({ frozen, timed: new Tally() }, { webhooks: [], options: {}, env: {}, hasDefaultRule: true })
-  expect(findings.map(({ config }) => config)).toEqual([
-    'jitPrerender: { webhooks: { contentful: { provider: \'contentful\' } } }',
-    'routeRules: { \'/**\': { isr: true }, \'/blog/**\': { isr: 600 } }',
-  ])
+  const [finding] = findUnrenewed({ frozen, timed: new Tally() }, { webhooks: [], options: {}, env: {}, hasDefaultRule: true })
+  expect(finding.fix).toMatch(/provider: 'contentful'.*useCacheExpiry/)
+  expect(finding.fix).not.toContain('isr: ')
 })
 
+const siteWith = options => ({ options: resolveOptions(options), env: {}, registry: { list: async () => [] } })
+
+function tallyOf(sentences, routes = ['/a']) {
+  const tally = new Tally()
+  for (const sentence of sentences) routes.forEach(route => tally.add(sentence, route))
+  return tally
+}
+
 async function linesFor(...sentences) {
-  const unstored = new Tally()
-  for (const sentence of sentences) unstored.add(sentence, '/a')
-  const findings = await findBadRenders({ failing: new Tally(), unstored }, { options: { ignoreCookies: [] }, env: {} })
+  const findings = await findBadRenders({ failing: new Tally(), unstored: tallyOf(sentences) }, siteWith({}))
   return findings.map(({ config }) => config)
 }
 
@@ -57,6 +64,8 @@ it.each([
   'No "isr" route rule covers it. Add "isr: true" to store it.',
   'It has a query string. List its parameters in the route rule "isr: { allowQuery }" to store it.',
   'It is not a page, so a visit does not store it. Use generate.',
+  REASONS.secretRoute(quote('token')),
+  REASONS.leftToNitro('proxy'),
 ])('does not report a page that is gone or meant to be live: %s', async (sentence) => {
   expect(await linesFor(sentence)).toEqual([])
 })
@@ -68,11 +77,83 @@ it('gives a page that is live for everyone the line for its cause', async () => 
     REASONS.setsCookie(quote('long'.repeat(100))),
     'It answered 401 to an anonymous request. Give the route "isr: false".',
   )).toEqual([
-    'jitPrerender: { ignoreCookies: [\'a. "b"\'] }',
+    'routeRules: { \'/a\': { isr: false } }',
     'jitPrerender: { maxPageSize: 30 }',
     'routeRules: { \'/a\': { isr: false } }',
     'routeRules: { \'/a\': { isr: false } }',
   ])
+})
+
+it('does not repeat the advice on cookies that an earlier release stored', async () => {
+  const stored = 'It set the cookie "csrf". Set it in the browser, list it in jitPrerender.ignoreCookies, or give the route "isr: false".'
+  const [finding] = await findBadRenders({ failing: new Tally(), unstored: tallyOf([stored]) }, siteWith({}))
+  expect(finding.detail).toBe('It set the cookie "csrf".')
+  expect(JSON.stringify(finding)).not.toContain('ignoreCookies')
+})
+
+it.each([
+  [['/**'], undefined],
+  [['/a/:id', '/a/(b', '/a/b?page=2'], ['/a/b']],
+  [['/*/1', '/*/2', '/*/3', '/*/4'], undefined],
+  [['/', '/b', '/c', '/d'], ['/', '/b', '/c']],
+])('puts no path in a rule that the router would take for a pattern: %j', async (routes, patterns) => {
+  const [{ config }] = await findBadRenders({ failing: new Tally(), unstored: tallyOf(['It is private.'], routes) }, siteWith({}))
+  expect(config && Object.keys(settingsIn(config).routeRules)).toEqual(patterns)
+})
+
+it('never raises a rate that is too high already, nor offers a timeout that stops the start', async () => {
+  const failing = tallyOf(['Its request got status 429.', 'Raise jitPrerender.renderTimeout.'])
+  const findings = await findBadRenders({ failing, unstored: new Tally() }, siteWith({ maxRequestRate: 2, renderTimeout: 3600 }))
+  expect(findings.map(({ config }) => config)).toEqual(['jitPrerender: { maxRequestRate: 1 }', undefined])
+})
+
+it('offers no option in the log for a name that suggests a secret', () => {
+  const conditions = { liveCookies: ['csrf'], liveHeaders: ['x-api-key'], middleware: { headers: ['x-country', 'x-auth'] } }
+  expect(explainConditions(conditions).map(sentence => sentence.includes('jitPrerender'))).toEqual([false, false, false])
+})
+
+/** Each request is sent by a page whose path ends in the same segment. */
+function findingsForWrites(requests, options = {}) {
+  const writes = new WriteTally()
+  for (const request of requests) writes.add(`/pages/${request.split('/').at(-1)}`, readWrite(REASONS.writes(quote(request))))
+  return findWrites(writes, siteWith(options))
+}
+
+const posts = (folder, ...segments) => segments.map(segment => `POST ${folder}/${segment}`)
+
+it.each([
+  [['POST https://cms.example/find'], [['https://cms.example/find']]],
+  [['POST https://cms.example/'], [['https://cms.example/']]],
+  [posts('/api/prices', 1), [['/api/prices/1']]],
+  [posts('/api/prices', 1, 2), [['/api/prices/**']]],
+  [posts('https://cms.example/v1/find', 'a', 'b', 'c', 'd'), [['https://cms.example/v1/find/**']]],
+  [posts('/api/cart', 'view', 'add'), [['/api/cart/view', '/api/cart/add']]],
+  [posts('/api', 1, 2), [['/api/1', '/api/2']]],
+  [posts('https://cms.example', 1, 2, 3, 4), [undefined]],
+  [posts('https://cms.example/rest/v1/rpc', 'a', 'b', 'c', 'd'), [undefined]],
+  [[...posts('/api/items', 1, 2), 'POST /api/items/1/buy'], [['/api/items/1', '/api/items/2'], ['/api/items/1/buy']]],
+  [['PUT /api/a', 'PATCH /api/a', 'DELETE /api/a', 'POST /api/a'], [undefined, undefined, undefined, undefined]],
+  [['POST https://cms.example/graphql'], [undefined]],
+  [['POST /api/find/**'], [undefined]],
+  [[`POST /api/${'long'.repeat(100)}`], [undefined]],
+])('lists no more than the endpoint that a page posts to: %j', (requests, entries) => {
+  const listed = findingsForWrites(requests).map(({ config }) => config && settingsIn(config).readOnlyRequests)
+  expect(listed).toEqual(entries.map(some => some && ['...', ...some]))
+})
+
+it('names a write, and keeps what readOnlyRequests holds', () => {
+  expect(findingsForWrites(['POST /api/b'], { readOnlyRequests: ['/api/a'] })).toMatchObject([
+    { title: '1 page sends "POST /api/b"', config: 'jitPrerender: { readOnlyRequests: [\'/api/a\', \'/api/b\'] }' },
+  ])
+})
+
+it('takes writes that end in each page\'s id for one cause, in the notes and in the log', () => {
+  const sentences = [...posts('/api/prices', 1, 2), 'DELETE /api/prices/1'].map(request => REASONS.writes(quote(request)))
+  expect(new Set(sentences.map(causeOf)).size).toBe(2)
+  const [warn, said] = [vi.fn(), new Set()]
+  const reporter = new Reporter({ warn }, { isNews: subject => !said.has(subject) && !!said.add(subject) })
+  for (const error of sentences) reporter.note('/a', { kind: 'private', error }, false)
+  expect(warn.mock.calls.map(([line]) => line.includes('readOnlyRequests'))).toEqual([true, false])
 })
 
 it('doubts a dataDir in the build, and the default one until it has outlived a deploy', () => {

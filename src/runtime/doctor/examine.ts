@@ -8,6 +8,7 @@ import type { Diagnosis, Finding, Level } from './types'
 import { findVisitorReads } from './visitors'
 import { findIdleWebhooks, findMissingSecrets } from './webhooks'
 import { counted } from './wording'
+import { findWrites } from './writes'
 
 const LEVELS: Level[] = ['problem', 'warning', 'note']
 const MOST_OF_A_KIND = 10
@@ -39,6 +40,7 @@ async function ofPages(survey: PageSurvey, site: Examined): Promise<Finding[]> {
     ...await findBrowserTtl(site, survey.sharedPage),
     ...await findIdleWebhooks(survey, site),
     ...await findBadRenders(survey, site),
+    ...findWrites(survey.writes, site),
     ...findUnrenewed(survey, site),
     ...findVisitorReads(survey, site),
   ]

@@ -1,6 +1,7 @@
 import type { Webhook } from '../cms/receive'
 import type { Environment } from '../core/options'
 import type { Site } from '../core/route'
+import type { QueueOptions } from '../jobs/options'
 import type { RenderOptions } from '../render/options'
 import type { VisitorOptions } from '../render/reads/options'
 import type { StoreOptions } from '../store/options'
@@ -13,7 +14,7 @@ import type { Notebook } from './notebook'
 /** The site, as the doctor is handed it. */
 export interface Examined {
   site: Site
-  options: VisitorOptions & RenderOptions & StoreOptions & { auth: boolean }
+  options: VisitorOptions & RenderOptions & StoreOptions & QueueOptions & { auth: boolean }
   /** What overrides the options. */
   env: Environment
   isOriginSet: boolean

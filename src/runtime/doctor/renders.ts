@@ -1,13 +1,17 @@
-import { DEFAULT_LISTS } from '../render/reads/options'
+import { splitQuery } from '../core/route'
+import { QUEUE_OPTIONS } from '../jobs/options'
+import { RENDER_OPTIONS } from '../render/options'
 import { readReason } from '../render/reasons'
 import type { Examined } from './examined'
-import { ROUTES_PER_CAUSE } from './notebook'
 import type { PageSurvey } from './survey'
 import type { Group } from './tally'
 import type { Finding } from './types'
-import { extended, folderOf, optionLine, pagesOf, pagesThat, ruleLine } from './wording'
+import { literal, optionLine, pagesOf, unstoredPagesThat } from './wording'
 
 const NEIGHBOURS_EXAMINED = 200
+/** Paths come from visitors, and in a route rule characters such as `*`, `:` and `(` would match other pages, or break the build. */
+const LITERAL_PATH = /^\/(?:[\p{L}\p{M}\p{N}_.~@,=-]+(?:\/|$))*$/u
+const USUAL_REQUEST_RATE = 5
 
 /** A verdict is a sentence that gives the cause, then its advice. */
 function splitVerdict(error: string): [cause: string, advice: string] {
@@ -15,45 +19,49 @@ function splitVerdict(error: string): [cause: string, advice: string] {
   return [error.slice(0, end).trim(), error.slice(end)]
 }
 
-/** Only so many pages that were never stored are noted. */
-const subject = (group: Group, one: string, many: string): string =>
-  (group.pages === ROUTES_PER_CAUSE ? 'At least ' : '') + pagesThat(group, one, many)
+/** The folder that holds all of a group's pages, if they are too many to name, and a rule for it takes no other page's copy away. */
+async function liveFolderOf({ pages, examples, commonStart = '' }: Group, { registry }: Examined): Promise<string | undefined> {
+  const folder = commonStart.slice(0, commonStart.lastIndexOf('/') + 1)
+  if (pages <= examples.length || folder === '/' || !LITERAL_PATH.test(folder)) return
+  const neighbours = await registry.list({ prefix: folder, limit: NEIGHBOURS_EXAMINED })
+  return neighbours.every(page => !page.copy) ? folder : undefined
+}
 
-/** A rule for a whole folder must not take the copies of its other pages away. */
-async function keepLiveLine(group: Group, { registry }: Examined): Promise<string> {
-  const folder = folderOf(group)
-  const neighbours = folder && folder !== '/' ? await registry.list({ prefix: folder, limit: NEIGHBOURS_EXAMINED }) : undefined
-  return ruleLine(group, 'isr: false', neighbours?.every(page => !page.copy) ? folder : undefined)
+async function keepLiveLine(group: Group, site: Examined): Promise<string | undefined> {
+  const folder = await liveFolderOf(group, site)
+  const paths = new Set(group.examples.map(route => splitQuery(route)[0]).filter(path => LITERAL_PATH.test(path)))
+  const rules = (folder ? [`${folder}**`] : [...paths]).map(pattern => `${literal(pattern)}: { isr: false }`)
+  return rules.length ? `routeRules: { ${rules.join(', ')} }` : undefined
 }
 
 async function ofUnstored(group: Group, site: Examined): Promise<Finding> {
-  const { options, env } = site
   const [cause, advice] = splitVerdict(group.sample)
-  const known = { kind: 'unstored', level: 'warning' as const, detail: cause, ...pagesOf(group) }
-  const title = `${subject(group, 'is', 'are')} live for everyone`
+  const title = `${unstoredPagesThat(group, 'is', 'are')} live for everyone`
+  const known = { kind: 'unstored', level: 'warning' as const, title, detail: cause, ...pagesOf(group) }
   const { kind, value } = readReason(group.sample)
-  // A name that was cut short cannot be listed.
-  if (kind === 'cookie' && value?.endsWith('"')) {
-    const fix = 'Set it in the browser, or give the route "isr: false". If no page needs it, copies can be stored without it:'
-    const listed = extended(options.ignoreCookies, DEFAULT_LISTS.ignoreCookies, JSON.parse(value))
-    return { ...known, title, fix, config: optionLine('ignoreCookies', listed, env) }
+  if (kind === 'size') {
+    const megabytes = Math.ceil(Math.max(Number(value), site.options.maxPageSize) * 1.5)
+    return { ...known, fix: advice, config: optionLine('maxPageSize', megabytes, site.env) }
   }
-  if (kind === 'size') return { ...known, title, fix: advice, config: optionLine('maxPageSize', Math.ceil(Number(value) * 1.5), env) }
-  const fix = `${advice} Where live is right, this rule spares the attempt to store it:`.trim()
-  return { ...known, title, fix, config: await keepLiveLine(group, site) }
+  const config = await keepLiveLine(group, site)
+  // A registry may hold an earlier release's advice on cookies, which is not safe to follow.
+  const fix = kind === 'cookie' ? 'A copy cannot give each visitor a cookie of their own. To have copies, set cookies in the browser.' : advice
+  const rule = config ? 'this rule spares the attempt to store it:' : '"isr: false" on its route spares the attempt to store it.'
+  return { ...known, fix: `${fix} Where live is right, ${rule}`.trim(), config }
 }
 
 function ofFailing(group: Group, { options, env }: Examined): Finding {
-  const known = { kind: 'failing', level: 'problem' as const, title: `${subject(group, 'fails', 'fail')} to render`, ...pagesOf(group) }
+  const title = `${unstoredPagesThat(group, 'fails', 'fail')} to render`
   const detail = `${group.pages > 1 ? 'The first: ' : ''}${group.sample} Visitors get the last good copy, where there is one.`
-  if (/status 429/.test(group.sample)) {
-    return { ...known, detail, fix: 'Keep jobs within the source\'s rate limit:', config: optionLine('maxRequestRate', 5, env) }
+  const known = { kind: 'failing', level: 'problem' as const, title, detail, ...pagesOf(group) }
+  const [rate, timeout] = [options.maxRequestRate / 2 || USUAL_REQUEST_RATE, options.renderTimeout * 2]
+  if (/status 429/.test(group.sample) && QUEUE_OPTIONS.maxRequestRate.accepts(rate)) {
+    return { ...known, fix: 'Keep jobs within the source\'s rate limit:', config: optionLine('maxRequestRate', rate, env) }
   }
-  if (group.sample.includes('renderTimeout')) {
-    const config = optionLine('renderTimeout', options.renderTimeout * 2, env)
-    return { ...known, detail, fix: 'Find what the page waits for, or give it longer:', config }
+  if (group.sample.includes('renderTimeout') && RENDER_OPTIONS.renderTimeout.accepts(timeout)) {
+    return { ...known, fix: 'Find what the page waits for, or give it longer:', config: optionLine('renderTimeout', timeout, env) }
   }
-  return { ...known, detail, fix: 'Mend the cause. A page that was stored before is retried by itself, any other at its next visit.' }
+  return { ...known, fix: 'Mend the cause. A page that was stored before is retried by itself, any other at its next visit.' }
 }
 
 /** Pages whose last render gave no copy, though the rules ask for one. */

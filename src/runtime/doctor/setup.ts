@@ -1,11 +1,12 @@
 import { existsSync, realpathSync, statSync } from 'node:fs'
 import { resolve, sep } from 'node:path'
 import { quote } from '../core/errors'
+import { variableOf } from '../core/options'
 import { STORE_OPTIONS } from '../store/options'
 import type { Examined } from './examined'
 import type { Group } from './tally'
 import type { Finding } from './types'
-import { optionLine, pagesOf, pagesThat, variableLine } from './wording'
+import { optionLine, pagesOf, pagesThat } from './wording'
 
 /** Set by hosts that give each deploy a new root file system: Kubernetes, Cloud Run, ECS, Heroku, Fly, Render, Railway. */
 const HOST_VARIABLES = [
@@ -14,7 +15,7 @@ const HOST_VARIABLES = [
 ]
 const CONTAINER_FILES = ['/.dockerenv', '/run/.containerenv']
 
-export function findUnsetOrigin({ isOriginSet, site, env }: Examined, readingHost?: Group): Finding[] {
+export function findUnsetOrigin({ isOriginSet, site }: Examined, readingHost?: Group): Finding[] {
   if (isOriginSet) return []
   return [{
     kind: 'origin',
@@ -23,8 +24,7 @@ export function findUnsetOrigin({ isOriginSet, site, env }: Examined, readingHos
     detail: readingHost
       ? `${pagesThat(readingHost, 'reads', 'read')} the host, so every visitor from outside this machine gets a live render there.`
       : `Stored pages and preview links take ${site.origin} for the site's address, and a page that reads the host is live.`,
-    fix: 'Set it to the public address:',
-    config: optionLine('origin', 'https://example.com', env),
+    fix: `Set jitPrerender.origin or ${variableOf('origin')} to the site's public address, and list any others in origins.`,
     ...readingHost && pagesOf(readingHost),
   }]
 }
@@ -65,7 +65,6 @@ export function findLostDataDir(site: Examined): Finding[] {
     level: risk[0],
     title: `A deploy ${risk[0] === 'note' ? 'may' : 'would'} lose dataDir`,
     detail: `${quote(dataDir)} ${risk[1]}. It holds the sessions, the token and the list of pages to render again.`,
-    fix: 'Move it to a folder or volume that outlives a deploy:',
-    config: variableLine('dataDir', '/var/lib/site/data'),
+    fix: `Stop the server, move the folder with its contents to a place that outlives a deploy, and name that in ${variableOf('dataDir')}.`,
   }]
 }

@@ -3,9 +3,11 @@ import type { Conditions } from '../core/conditions'
 import type { Copy } from '../core/page'
 import { hostsIn, sortTags } from '../core/recorded-tags'
 import { isVariant, pageOf, variantsPrefixOf } from '../core/variants'
+import { readWrite } from '../render/reasons'
 import type { SurveyedPage } from '../store/registry/survey'
 import type { Examined } from './examined'
 import { causeOf, Tally } from './tally'
+import { WriteTally } from './writes'
 
 /** So many take about two milliseconds. */
 const PAGES_A_STEP = 200
@@ -27,6 +29,7 @@ export class PageSurvey {
   readonly atVariantLimit = new Tally()
   readonly failing = new Tally()
   readonly unstored = new Tally()
+  readonly writes = new WriteTally()
   /** Pages without a tag, by the origin of a source. Visits refresh the second kind. */
   readonly frozen = new Tally()
   readonly timed = new Tally()
@@ -51,13 +54,19 @@ export class PageSurvey {
 
   private add(page: SurveyedPage): void {
     const { route, copy, error, failures } = page
-    if (error) (failures ? this.failing : this.unstored).add(causeOf(error), route, error)
+    if (error) this.addError(route, error, failures > 0)
     this.countVariant(route)
     if (!copy) return
     this.copies++
     this.addRenewal(page, copy)
     if (copy.conditions) this.addReads(route, copy.conditions)
     else if (!copy.headers['cache-control'] && !copy.expiresAt && !copy.nonce) this.sharedPage ??= pageOf(route)
+  }
+
+  private addError(route: string, error: string, hasFailed = false): void {
+    const write = hasFailed ? undefined : readWrite(error)
+    if (write) this.writes.add(route, write)
+    else this[hasFailed ? 'failing' : 'unstored'].add(causeOf(error), route, error)
   }
 
   private countVariant(route: string): void {
@@ -100,7 +109,7 @@ export class PageSurvey {
     const records = await Promise.all(notes.map(({ route }) => registry.page(route)))
     for (const [index, { route, error, hasFailed, time }] of notes.entries()) {
       if (!error || records[index] || (hasFailed && time < Date.now() - FAILURE_KEPT_MS)) continue
-      this[hasFailed ? 'failing' : 'unstored'].add(causeOf(error), route, error)
+      this.addError(route, error, hasFailed)
     }
     for (const { route, reason } of await notebook.read('context')) this.contexts.add(reason, route)
   }

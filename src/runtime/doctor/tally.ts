@@ -1,15 +1,20 @@
 import { splitQuery } from '../core/route'
 import { isPlainRoute, pageOf } from '../core/variants'
+import { readWrite } from '../render/reasons'
 
 const EXAMPLES = 3
 /** Names and errors come from outside, so they may all differ. */
-const MOST_CAUSES = 200
+export const MOST_CAUSES = 200
 
 /** An error without what differs from page to page: a request's path, a data key, a size. */
-export const causeOf = (error: string): string => error
-  .replace(/(https?:\/\/[^\s/"]+)\/[^\s"]*/g, '$1')
-  .replace(/^(Its request \w+) \/\S*|^(Its data) "(?:[^"\\]|\\.)*"/, '$1$2')
-  .replace(/\d+\.\d MB/, '')
+export function causeOf(error: string): string {
+  const write = readWrite(error)
+  if (write) return `${write.method} ${write.folder}`
+  return error
+    .replace(/(https?:\/\/[^\s/"]+)\/[^\s"]*/g, '$1')
+    .replace(/^(Its request \w+) \/\S*|^(Its data) "(?:[^"\\]|\\.)*"/, '$1$2')
+    .replace(/\d+\.\d MB/, '')
+}
 
 /** The pages that have one cause in common. Its size does not grow with them. */
 export class Group {

@@ -9,9 +9,12 @@ export interface Finding {
   title: string
   /** What follows from it. */
   detail: string
-  /** What to do, leading up to `config`. */
+  /** What to do, and what to check first. It leads up to `config`, where there is one. */
   fix: string
-  /** A line for `nuxt.config`, the environment or a page. */
+  /**
+   * A line for `nuxt.config` or the environment. Pasted as it is, it must give no visitor another page than the app would.
+   * Advice that needs a check or a value of the owner's belongs in `fix`. docs/doctor.md names the one exception.
+   */
   config?: string
   pages?: number
   /** A few of those pages. */

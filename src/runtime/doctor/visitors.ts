@@ -1,4 +1,5 @@
 import { quote } from '../core/errors'
+import { suggestsPreference, suggestsSecret } from '../render/reads/names'
 import { DEFAULT_LISTS } from '../render/reads/options'
 import type { Examined } from './examined'
 import type { PageSurvey, Read } from './survey'
@@ -6,43 +7,45 @@ import type { Group } from './tally'
 import type { Finding } from './types'
 import { extended, optionLine, pagesOf, pagesThat } from './wording'
 
-/** A copy for each value of these would keep one visitor's page on disk, and show the value in the API. */
-const SECRET = /auth|token|sess|jwt|secret|csrf|xsrf|login|user|member|cart|key|(?:^|[^a-z])(?:s|u|uu)?id$/i
-const ANALYTICS_COOKIES = ['_ga*', '_gid', '_gcl_*', '_fbp']
+const MOST_VARIANTS = 10_000
 /** Most requests have these, with too many values for a copy each. */
 const COMMON_HEADERS = /^(?:referer|cache-control|pragma|priority|upgrade-insecure-requests|sec-.*)$/
 
+/** No render shows whether a read is harmless on every page and in every guard, so `ignoreHeaders` never gets a line. */
+const IGNORE_HEADER = 'List it in ignoreHeaders only if no page and no guard of the site depends on it.'
+
 type Advice = Omit<Finding, 'title'> & { reads: string }
 
-function adviceOn(read: Read, name: string, { options, env }: Examined): Advice | undefined {
-  const current = {
-    'vary.cookies': options.vary.cookies ?? [],
-    'vary.headers': options.vary.headers ?? [],
-    'ignoreCookies': options.ignoreCookies,
-    'ignoreHeaders': options.ignoreHeaders,
-  }
-  const listing = (option: keyof typeof current, ...names: string[]): string =>
-    optionLine(option, extended(current[option], DEFAULT_LISTS[option], ...names.filter(name => !current[option].includes(name))), env)
+function varyLine(kind: 'cookie' | 'header', name: string, { options: { vary }, env }: Examined): string {
+  return kind === 'cookie'
+    ? optionLine('vary.cookies', extended(vary.cookies ?? [], DEFAULT_LISTS['vary.cookies'], name), env)
+    : optionLine('vary.headers', extended(vary.headers ?? [], DEFAULT_LISTS['vary.headers'], name), env)
+}
+
+function adviceOn(read: Read, name: string, site: Examined): Advice | undefined {
   const ignorable = (kind: string, header: string, detail: string): Advice => ({
     kind,
     level: 'note',
     reads: `the header ${quote(header)}`,
     detail,
-    fix: 'If the header never changes the page, ignore it:',
-    config: listing('ignoreHeaders', header),
+    fix: `That is right if the page depends on it. If not, stop reading it. ${IGNORE_HEADER}`,
   })
 
-  function live(kind: 'cookie' | 'header', ignore: string): Advice {
+  function live(kind: 'cookie' | 'header'): Advice {
     const known = { kind, reads: `the ${kind} ${quote(name)}`, detail: 'A visitor who has it gets a live render.' }
+    if (suggestsPreference(name)) {
+      const fix = 'Its name suggests a preference with few values, so keep a copy for each:'
+      return { ...known, level: 'warning', fix, config: varyLine(kind, name, site) }
+    }
     if (kind === 'header' && COMMON_HEADERS.test(name)) {
       return { ...ignorable(kind, name, 'Most browsers send it, and each of those requests gets a live render.'), level: 'warning' }
     }
-    if (SECRET.test(name)) {
+    if (suggestsSecret(name)) {
       const fix = 'If it belongs to a sign-in, that is right. For these visitors to get copies too, load what is theirs in the browser.'
       return { ...known, level: 'note', fix }
     }
-    const fix = `If it never changes the page, list it in ${ignore}. If it has few values and none is secret, keep a copy for each:`
-    return { ...known, level: 'warning', fix, config: listing(`vary.${kind}s`, name) }
+    const vary = `If it has few values, and none is secret or stands for one visitor, list it in vary.${kind}s for a copy each.`
+    return { ...known, level: 'warning', fix: `${vary} ${kind === 'cookie' ? 'Otherwise read it in the browser.' : IGNORE_HEADER}` }
   }
 
   const varied = (kind: 'cookie' | 'header'): Advice => ({
@@ -54,8 +57,8 @@ function adviceOn(read: Read, name: string, { options, env }: Examined): Advice 
   })
 
   switch (read) {
-    case 'liveCookies': return live('cookie', 'ignoreCookies')
-    case 'liveHeaders': return live('header', 'ignoreHeaders')
+    case 'liveCookies': return live('cookie')
+    case 'liveHeaders': return live('header')
     case 'varyCookies': return varied('cookie')
     case 'varyHeaders': return varied('header')
     case 'device': return ignorable('variants', 'user-agent', 'Phones, tablets, desktops and crawlers each have a copy.')
@@ -66,22 +69,20 @@ function adviceOn(read: Read, name: string, { options, env }: Examined): Advice 
       level: 'warning',
       reads: 'the whole "cookie" header',
       detail: 'A visitor with any cookie gets a live render, even if it is only that of your analytics.',
-      fix: 'Read cookies by name, and do not send the header to another host. Or list those that never change a page:',
-      config: listing('ignoreCookies', ...ANALYTICS_COOKIES),
+      fix: 'Read cookies by name, and do not send the header to another host. List a cookie in ignoreCookies only if no page shows it, sets it or depends on it.',
     }
     case 'anyHeader': return {
       kind: 'header',
       level: 'warning',
       reads: 'all headers, to send them to another host',
       detail: 'A visitor with an unusual header gets a live render, and no CDN may keep the page.',
-      fix: 'Send only those that the other host needs:',
-      config: 'useRequestHeaders([\'accept-language\'])',
+      fix: 'Find out which of them the other host needs, and name those in useRequestHeaders([…]).',
     }
   }
 }
 
 /** Middleware runs for every page, so its reads are told once. */
-function middlewareFinding(reads: [name: string, group: Group][], isAlways: boolean, { options, env }: Examined): Finding[] {
+function middlewareFinding(reads: [name: string, group: Group][], isAlways: boolean): Finding[] {
   const [widest] = reads.map(([, group]) => group).sort((a, b) => b.pages - a.pages)
   if (!widest) return []
   const names = reads.map(([name]) => name)
@@ -98,8 +99,9 @@ function middlewareFinding(reads: [name: string, group: Group][], isAlways: bool
     ...known,
     title: `Server middleware reads the header${names.length > 1 ? 's' : ''} ${names.map(quote).join(', ')}`,
     detail: 'It runs first for a request that differs there, which makes that hit slower and private.',
-    fix: 'If it never refuses or changes a page by what it reads, ignore that:',
-    config: optionLine('ignoreHeaders', extended(options.ignoreHeaders, DEFAULT_LISTS.ignoreHeaders, ...names), env),
+    fix: names.some(suggestsSecret)
+      ? 'That is right for a guard, which must see each such request.'
+      : 'That is right for a guard, which an ignored header would pass. List one in ignoreHeaders only if no guard and no page depends on it.',
   }]
 }
 
@@ -109,8 +111,9 @@ function ofLimit(group: Group, { options: { maxVariants }, env }: Examined): Fin
     level: 'warning',
     title: `${pagesThat(group, 'has', 'have')} the most copies allowed, ${maxVariants}`,
     detail: 'Visitors with further values get a live render.',
-    fix: 'Vary by less, or allow more:',
-    config: optionLine('maxVariants', Math.min(maxVariants * 2, 10_000), env),
+    ...maxVariants < MOST_VARIANTS
+      ? { fix: 'Vary by less, or allow more:', config: optionLine('maxVariants', Math.min(maxVariants * 2, MOST_VARIANTS), env) }
+      : { fix: 'Vary by less.' },
     ...pagesOf(group),
   }
 }
@@ -121,7 +124,7 @@ function ofContext(group: Group): Finding {
     level: 'warning',
     title: `${pagesThat(group, 'reads', 'read')} ${/"(?:[^"\\]|\\.)*"/.exec(group.sample)?.[0] ?? 'event.context'}`,
     detail: 'The server middleware left another value there for some visitors, who got a live render.',
-    fix: 'If a header decides the value, list that in vary.headers for a copy each.',
+    fix: 'If a header decides the value, and it has few values and none is secret, list it in vary.headers for a copy each.',
     ...pagesOf(group),
   }
 }
@@ -143,8 +146,8 @@ export function findVisitorReads(survey: PageSurvey, site: Examined): Finding[] 
       const { reads: what, ...rest } = advice
       return { ...rest, title: `${pagesThat(group, 'reads', 'read')} ${what}`, ...pagesOf(group) }
     }),
-    ...middlewareFinding(ofMiddleware('middlewareAlways'), true, site),
-    ...middlewareFinding(ofMiddleware('middlewareHeaders'), false, site),
+    ...middlewareFinding(ofMiddleware('middlewareAlways'), true),
+    ...middlewareFinding(ofMiddleware('middlewareHeaders'), false),
     ...Array.from(survey.atVariantLimit.values(), group => ofLimit(group, site)),
     ...Array.from(survey.contexts.values(), ofContext),
   ]

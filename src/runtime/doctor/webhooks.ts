@@ -6,12 +6,13 @@ import type { Examined } from './examined'
 import { spellingsOfTags } from './notebook'
 import type { PageSurvey } from './survey'
 import type { Finding } from './types'
-import { counted, literal, optionLine } from './wording'
+import { counted, literal } from './wording'
 
 const TAGS_SHOWN = 6
 const EVENTS_A_STEP = 20
 
-const secretLine = (name: string): string => `${variableOf(`webhooks.${name}.secret`)}=<the sender's secret>`
+/** Named in words only: a placeholder that was pasted would be a secret that anyone knows. */
+const secretVariable = (name: string): string => variableOf(`webhooks.${name}.secret`)
 
 export function findMissingSecrets({ webhooks }: Examined): Finding[] {
   return webhooks.filter(({ secret }) => !secret).map(({ name }) => ({
@@ -19,8 +20,7 @@ export function findMissingSecrets({ webhooks }: Examined): Finding[] {
     level: 'problem',
     title: `The webhook ${quote(name)} has no secret`,
     detail: 'It refuses every event, so no edit reaches the site through it.',
-    fix: 'Start the server with the secret that the sender uses:',
-    config: secretLine(name),
+    fix: `Start the server with the sender's secret in ${secretVariable(name)}.`,
   }))
 }
 
@@ -31,9 +31,9 @@ function ofRefusal(name: string, { status, error }: { status?: number, error?: s
     level: hasAccepted ? 'note' : 'problem',
     title: `The webhook ${quote(name)} refused its last event`,
     detail: `${error} ${hasAccepted ? 'It has accepted others' : 'It has accepted none'} in the last day.`,
-    ...status === 401
-      ? { fix: 'If the event was the CMS\'s, give both the same secret, and let no proxy alter the request:', config: secretLine(name) }
-      : { fix: 'Check what the sender puts in the body, then have it send the event again.' },
+    fix: status === 401
+      ? `If the event was the CMS's, put its secret in ${secretVariable(name)}, and let no proxy alter the request.`
+      : 'Check what the sender puts in the body, then have it send the event again.',
   }
 }
 
@@ -51,9 +51,9 @@ function ofUnmatched({ name, sender }: Webhook, events: string[][], hasMatched: 
     detail: hasMatched
       ? `${named} Its other events did match, so these may be entries that no stored page shows.`
       : `${named} ${samples ? `Pages have tags such as ${samples}.` : 'No page has a tag.'}`,
-    ...sender.readSource && !site.options.autoTags
-      ? { fix: 'Let pages learn their tags from the CMS\'s answers:', config: optionLine('autoTags', true, site.env) }
-      : { fix: `${NEW_ENTRY} If a stored page does show it, and has not learned the tag, declare it:`, config: declared },
+    fix: sender.readSource && !site.options.autoTags
+      ? 'Turn autoTags on, so that pages learn their tags from the CMS\'s answers. Check first that each source announces its edits.'
+      : `${NEW_ENTRY} If a stored page does show it, have that page declare the tag of each entry that it shows, as in ${declared}.`,
   }
 }
 

@@ -5,6 +5,7 @@ import { pageOf } from '../core/variants'
 import type { Events } from '../observe/events'
 import { metrics } from '../observe/metrics'
 import { explainConditions } from '../render/reads/explain'
+import { readWrite } from '../render/reasons'
 import type { Outcome } from './queue'
 
 /** Failures differ by URL, so in an outage each page would have a line. */
@@ -17,6 +18,12 @@ const byRoute = (): LRUCache<string, string> => new LRUCache({
   sizeCalculation: (reason, route) => reason.length + route.length,
 })
 
+/** A write's URL may end in each page's own id, and the log should not have a line for each. */
+function subjectOf(reason: string): string {
+  const write = readWrite(reason)
+  return write ? `${write.method} ${write.folder}` : reason
+}
+
 /** Says why pages are not stored, or not for everyone. The registry knows that only of pages that once were. */
 export class Reporter {
   private readonly reasons = byRoute()
@@ -28,12 +35,14 @@ export class Reporter {
   note(route: string, outcome: Outcome, isInJob: boolean): void {
     if (outcome.kind === 'stored') this.say(pageOf(route), explainConditions(outcome.conditions))
     if (outcome.kind === 'stored' && outcome.refreshedAfter && this.events.isNews('untagged', Infinity)) {
-      this.log.info(`${quote(pageOf(route))} has no tags, so a visit refreshes it after ${outcome.refreshedAfter} s, as it does all such pages. For an edit to show at once, name your CMS in jitPrerender.webhooks, or call useCacheTags.`)
+      this.log.info(`${quote(pageOf(route))} has no tags, so a visit refreshes it after ${outcome.refreshedAfter} s, as it does all such pages. For an edit to show at once, have your CMS send webhooks and name it in jitPrerender.webhooks, or call useCacheTags and invalidate those tags.`)
     }
     if (outcome.kind !== 'private' && outcome.kind !== 'failed') return void this.reasons.delete(route)
     this.reasons.set(route, outcome.error)
     if (isInJob) return
-    const isNews = outcome.kind === 'private' ? this.events.isNews(outcome.error, Infinity) : this.events.isNews('a failure', FAILURE_PAUSE_MS)
+    const isNews = outcome.kind === 'private'
+      ? this.events.isNews(subjectOf(outcome.error), Infinity)
+      : this.events.isNews('a failure', FAILURE_PAUSE_MS)
     if (isNews) this.log.warn(`${quote(pageOf(route))} was not stored. ${outcome.error}`)
   }
 

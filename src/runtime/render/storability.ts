@@ -16,10 +16,12 @@ export function findPrivateTrait(
   isIgnoredCookie: (name: string) => boolean,
   renewedNonce?: string,
 ): string | undefined {
-  const cookie = headers.getSetCookie().map(nameOf).find(name => !isIgnoredCookie(name))
-  if (cookie !== undefined) return REASONS.setsCookie(quote(cookie))
+  const cookies = [...new Set(headers.getSetCookie().map(nameOf))].filter(name => !isIgnoredCookie(name)).sort().map(quote)
+  if (cookies.length) return cookies.length > 1 ? REASONS.setsCookies(cookies.join(', ')) : REASONS.setsCookie(cookies[0]!)
   const directive = /\b(?:private|no-store)\b/i.exec(headers.get('cache-control') ?? '')?.[0]
-  if (directive) return `Its cache-control header says "${directive}". Remove that, or give the route "isr: false".`
+  if (directive) {
+    return `Its cache-control header says "${directive}". Give the route "isr: false", or remove that if the page is the same for everyone.`
+  }
 
   const policy = `${headers.get('content-security-policy')} ${headers.get('content-security-policy-report-only')}`
   const rest = (text: string): string => renewedNonce ? text.replaceAll(`'nonce-${renewedNonce}'`, '').replaceAll(renewedNonce, '') : text

@@ -1,24 +1,31 @@
 import type { Conditions, MiddlewareConditions } from '../../core/conditions'
 import { quote } from '../../core/errors'
 import { CONTEXT_KEYS, RUNTIME_CONFIG } from './context'
+import { suggestsSecret } from './names'
 
 const CONTEXT_PARTS = new Map([[CONTEXT_KEYS, 'event.context'], [RUNTIME_CONFIG, 'useRuntimeConfig(event)']])
 
-const liveFor = (kind: 'cookie' | 'header', vary: string, ignore: string) => (name: string): string =>
-  `It reads the ${kind} ${quote(name)}, so a visitor who has it gets a live render.${name === 'authorization'
-    ? ''
-    : ` If it has few values and none is secret, list it in jitPrerender.${vary}; if it never changes the page, in jitPrerender.${ignore}.`}`
+/** An ignored name is ignored on every page and by every guard, so each offer of such a list says what to check. */
+const IGNORE_HEADER = 'List it in jitPrerender.ignoreHeaders only if no page and no guard of the site depends on it.'
+
+/** `ignoreCookies` is not offered: the page may also set the cookie, and all visitors would then share one value of it. */
+function liveFor(kind: 'cookie' | 'header', name: string): string {
+  const cause = `It reads the ${kind} ${quote(name)}, so a visitor who has it gets a live render.`
+  if (suggestsSecret(name)) return cause
+  const vary = `If it has few values and none is secret, list it in jitPrerender.vary.${kind}s.`
+  return kind === 'cookie' ? `${cause} ${vary}` : `${cause} ${vary} ${IGNORE_HEADER}`
+}
 
 const copiesFor = (kind: 'cookie' | 'header') => (name: string): string =>
   `It reads the ${kind} ${quote(name)}, so it has a copy for each value, as jitPrerender.vary.${kind}s says.`
 
 const FLAGS: Partial<Record<keyof Conditions, string>> = {
-  anyCookie: 'It reads the whole "cookie" header, or sends it to another host, so a visitor with any cookie gets a live render. Read cookies by name, or list the harmless ones, such as "_ga*", in jitPrerender.ignoreCookies.',
-  anyHeader: 'It sends all request headers to another host, so a visitor with an unusual one gets a live render. Send only those that are needed, or list the others in jitPrerender.ignoreHeaders.',
-  device: 'It reads the header "user-agent", so it has a copy each for phones, tablets, desktops and crawlers. If that never changes the page, list it in jitPrerender.ignoreHeaders.',
-  language: 'It reads the header "accept-language", so it has a copy for each first language. If that never changes the page, list it in jitPrerender.ignoreHeaders.',
-  accept: 'It reads the header "accept", so a request that does not prefer HTML gets a live render. If that never changes the page, list it in jitPrerender.ignoreHeaders.',
-  host: 'It reads the host, and no origin is set, so only visitors on loopback get the copy. Set jitPrerender.origin to the site\'s public address.',
+  anyCookie: 'It reads the whole "cookie" header, or sends it to another host, so a visitor with any cookie gets a live render. Read cookies by name. List one in jitPrerender.ignoreCookies only if no page shows it, sets it or depends on it.',
+  anyHeader: 'It sends all request headers to another host, so a visitor with an unusual one gets a live render. Send only those that the host needs.',
+  device: `It reads the header "user-agent", so it has a copy each for phones, tablets, desktops and crawlers. ${IGNORE_HEADER}`,
+  language: `It reads the header "accept-language", so it has a copy for each first language. ${IGNORE_HEADER}`,
+  accept: `It reads the header "accept", so a request that does not prefer HTML gets a live render. ${IGNORE_HEADER}`,
+  host: 'It reads the host, and no origin is set, so only visitors on loopback get the copy. Set jitPrerender.origin to the site\'s public address, and list any others in jitPrerender.origins.',
 }
 
 function explainMiddleware({ always, headers }: MiddlewareConditions): string {
@@ -27,15 +34,16 @@ function explainMiddleware({ always, headers }: MiddlewareConditions): string {
     return `Server middleware reads ${always === 'address' ? 'the client\'s address' : 'all headers'}, so it runs before each answer.`
   }
   const names = headers.map(quote).join(', ')
-  return `Server middleware reads the header ${names}, so it runs first for a request that differs there. If it never refuses or changes a page by that, list the header in jitPrerender.ignoreHeaders.`
+  const cause = `Server middleware reads the header ${names}, so it runs first for a request that differs there.`
+  return headers.some(suggestsSecret) ? cause : `${cause} ${IGNORE_HEADER}`
 }
 
 /** A sentence for each read that keeps a page live or varied, with the option that changes it. */
 export function explainConditions(conditions: Conditions = {}): string[] {
   const { liveCookies = [], liveHeaders = [], varyCookies = [], varyHeaders = [], middleware } = conditions
   return [
-    ...liveCookies.map(liveFor('cookie', 'vary.cookies', 'ignoreCookies')),
-    ...liveHeaders.map(liveFor('header', 'vary.headers', 'ignoreHeaders')),
+    ...liveCookies.map(name => liveFor('cookie', name)),
+    ...liveHeaders.map(name => liveFor('header', name)),
     ...varyCookies.map(copiesFor('cookie')),
     ...varyHeaders.map(copiesFor('header')),
     ...Object.entries(FLAGS).filter(([name]) => conditions[name as keyof Conditions]).map(([, sentence]) => sentence),
@@ -44,7 +52,7 @@ export function explainConditions(conditions: Conditions = {}): string[] {
 }
 
 export const explainContext = (key: string): string =>
-  `It reads ${quote(CONTEXT_PARTS.get(key) ?? `event.context.${key}`)}, so a visitor for whom the server middleware leaves another value there gets a live render. If a header decides the value, list that in jitPrerender.vary.headers.`
+  `It reads ${quote(CONTEXT_PARTS.get(key) ?? `event.context.${key}`)}, so a visitor for whom the server middleware leaves another value there gets a live render. If a header decides the value, and it has few values and none is secret, list it in jitPrerender.vary.headers.`
 
 export const isAboutContext = (reason: string): boolean => reason.includes('the server middleware leaves another value')
 
