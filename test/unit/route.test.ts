@@ -34,6 +34,18 @@ it('finds a route and its payload again from the URLs that a browser sends', () 
   }), settings)
 })
 
+it('gives a copy to no other spelling than the one that it is rendered with', () => {
+  const respell = fc.constantFrom(
+    path => `/.${path}`, path => `/%2e${path}`, path => `${path}/.`, path => `${path}//`, path => `${path}#a`,
+    path => path.replace(/%[\dA-F]{2}/g, escape => escape.toLowerCase()), path => path.replace('a', '%61'), path => decodeURI(path),
+  )
+  fc.assert(fc.property(route, respell, (route, respell) => {
+    const [own, other] = [toUrl(route, site), respell(toUrl(route, site))]
+    fc.pre(other !== own)
+    expect(identifyRequest(other, site)?.route).not.toBe(route)
+  }), settings)
+})
+
 it('keeps files inside the folder, and those of two pages apart', () => {
   const filesOf = route => allFiles(naturalFile(route, true) ?? hashedFile(route))
   fc.assert(fc.property(route, segment, (parent, name) => {

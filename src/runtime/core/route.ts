@@ -65,6 +65,8 @@ export interface Target {
   part: Part
   /** Whether the URL has a trailing slash, where that could change the answer. */
   slash?: boolean
+  /** Where the query is not spelled as the route's, as in another order: the names in it that `ignoreQuery` lists. */
+  ignoredParameters?: string[]
 }
 
 export interface Site {
@@ -80,7 +82,7 @@ export interface Site {
   isBuilt: (path: string) => boolean
 }
 
-export function withoutBase(url: string, { base }: Site): string | undefined {
+export function withoutBase(url: string, { base }: Pick<Site, 'base'>): string | undefined {
   if (!base) return url
   if (!url.startsWith(base)) return
   const rest = url.slice(base.length)
@@ -88,19 +90,33 @@ export function withoutBase(url: string, { base }: Site): string | undefined {
   if (!rest || rest[0] === '?') return `/${rest}`
 }
 
-/** The target of a visitor's URL (without the base), if it could be stored at all. */
+/** Nitro finds a file of the build by its decoded path, but resolves no dot segment and drops only one slash. */
+const MISSES_BUILT_FILE = /\/(?:\.|%2e)(?:\/|$)|\/\/$/i
+
+/** Whether a URL can only be the route that is spelled the same. It spares most hits `identifyRequest`. */
+export const isLiteralPath = (url: string): boolean => /^[\w!$&'()*+,./:;=@~-]+$/.test(url)
+
+/**
+ * The one rule for URLs: the target of a visitor's URL (without the base), if a copy may answer it.
+ * Middleware and the router see a path as it was sent, so it must be spelled exactly as the copy's render had it.
+ */
 export function identifyRequest(url: string, site: Site): Target | undefined {
   const [rawPath, query] = splitQuery(url)
   const path = identifyPath(rawPath)
   if (typeof path !== 'string') return
   const isPayload = path.endsWith(PAYLOAD_SUFFIX)
-  const built = isPayload ? pageOfPayload(path) : path.replace(/\/index\.html$/, '') || '/'
-  if (site.isBuilt(built)) return { route: built, part: isPayload ? 'payload' : 'body' }
-  if (!isPayload) {
-    return { route: withQuery(path, query, site.isIgnoredParameter), part: 'body', slash: path !== '/' && rawPath.endsWith('/') }
-  }
-  const isIgnored = (name: string): boolean => name === '_b' || name === site.buildId || site.isIgnoredParameter(name)
-  return { route: withQuery(pageOfPayload(path), query, isIgnored), part: 'payload' }
+  const part = isPayload ? 'payload' : 'body'
+  const page = isPayload ? pageOfPayload(path) : path
+  const built = isPayload ? page : path.replace(/\/index\.html$/, '') || '/'
+  if (site.isBuilt(built)) return MISSES_BUILT_FILE.test(rawPath) ? undefined : { route: built, part }
+
+  const slash = !isPayload && path !== '/' && rawPath.endsWith('/')
+  if (rawPath !== toUrl(isPayload ? payloadOf(page) : page, { base: '' }, slash)) return
+  const isNuxts = (name: string): boolean => isPayload && (name === '_b' || name === site.buildId)
+  const route = withQuery(page, query, name => isNuxts(name) || site.isIgnoredParameter(name))
+  const ignoredParameters = query ? [...new URLSearchParams(query).keys()].filter(site.isIgnoredParameter) : []
+  const isRespelled = isPayload ? ignoredParameters.length > 0 : url.slice(rawPath.length) !== route.slice(page.length)
+  return { route, part, ...!isPayload && { slash }, ...isRespelled && { ignoredParameters } }
 }
 
 /** What an API caller means by a path, or by a URL on one of the site's origins. */
@@ -141,10 +157,10 @@ export function tryParseRoute(input: unknown, site: Site): string | undefined {
   }
 }
 
-/** The URL that renders a route. */
+/** The URL that renders a route. Browsers and Nuxt's links leave square brackets as they are. */
 export function toUrl(route: string, site: Pick<Site, 'base'>, slash = false): string {
   const [path, query] = splitQuery(route)
-  return `${site.base}${encodeURI(path).replaceAll('%25', '%')}${slash && path !== '/' ? '/' : ''}${query && `?${query}`}`
+  return `${site.base}${encodeURI(path).replace(/%25|%5B|%5D/g, decodeURI)}${slash && path !== '/' ? '/' : ''}${query && `?${query}`}`
 }
 
 /** A route's path and all above it: the prefixes under which `/**` would find it. */
