@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from 'node:
 import type { Cdn } from '../cdn/cdn'
 import type { Conditions } from '../core/conditions'
 import { hasEnded, type Part } from '../core/page'
-import { identifyRequest, type Site, type Target, withoutBase } from '../core/route'
+import { identifyRequest, isLiteralPath, type Site, type Target, withoutBase } from '../core/route'
 import { type CopyAddress, joinRoute } from '../core/variants'
 import { metrics } from '../observe/metrics'
 import type { PageStore } from '../store/page-store'
@@ -78,7 +78,8 @@ export class Hits {
       if (!found) return false
       const { address, entry } = found
       if (!matcher.findChangedKey(address, entry.copy.conditions, visitor, context)) {
-        const adapt = (reply: Reply): Reply => withVisitorsHeaders(reply, entry.copy, res, cdn, true)
+        const wasChecked = matcher.differsBeyondUrl(address, entry.copy.conditions, visitor)
+        const adapt = (reply: Reply): Reply => withVisitorsHeaders(reply, entry.copy, res, cdn, wasChecked)
         return this.send(new ResponseOutlet(res), req.headers, { entry, part: target.part }, adapt)
       }
     }
@@ -89,7 +90,7 @@ export class Hits {
     const { site, memory, matcher, isDraft } = this.parts
     if (isDraft(headers)) return
     // Most URLs are already spelled as their route, which spares the parsing.
-    const direct = site.origins.length ? undefined : memory.get(url)
+    const direct = site.origins.length || !isLiteralPath(url) ? undefined : memory.get(url)
     if (direct?.isForAll) return { entry: direct, part: 'body' }
 
     const target: Target | undefined = direct?.isPlain ? { route: url, part: 'body', slash: false } : identifyRequest(url, site)
@@ -98,7 +99,8 @@ export class Hits {
     const found = this.find(visitor, direct?.isPlain ? direct : undefined)
     if (!found) return
     const { address, entry } = found
-    return { entry, part: target.part, awaits: matcher.needsMiddleware(address, entry.copy.conditions, visitor) ? target : undefined }
+    const awaits = matcher.needsMiddleware(address, entry.copy.conditions, visitor) ? target : undefined
+    return { entry, part: target.part, awaits }
   }
 
   /** Each copy's conditions lead to the next, until one fits. `plain` is the first, if it is at hand. */

@@ -69,6 +69,8 @@ export class Matcher {
       if (conditions.onlySpelling) return
       values.slash = target.slash ? 'yes' : 'no'
     }
+    const { ignoredParameters } = target
+    if (ignoredParameters && (conditions.anyParameter || conditions.liveParameters?.some(name => ignoredParameters.includes(name)))) return
     if (conditions.host && !origin && !hostsOf(headers).every(host => LOOPBACK.test(host))) return
     if (conditions.accept && !prefersHtml(headers.accept ?? '')) return
     this.addCookies(values, conditions, headers.cookie)
@@ -118,13 +120,21 @@ export class Matcher {
     return this.refine(address, conditions, withoutSlash) === address && !this.findChangedKey(address, conditions, visitor, context)
   }
 
-  needsMiddleware(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {
+  /** What middleware reads of a query cannot be seen, so it runs for a page's URL whose query is not the render's. */
+  needsMiddleware(address: CopyAddress, conditions: Conditions | undefined, visitor: Visitor): boolean {
+    const { part, ignoredParameters } = visitor.target
+    return (part === 'body' && !!ignoredParameters && this.policy.watchReads) || this.differsBeyondUrl(address, conditions, visitor)
+  }
+
+  /** Whether the request may differ from the render's in something that the middleware read, and by which no cache keeps pages apart. */
+  differsBeyondUrl(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {
     return !!middleware && (!!middleware.always || middleware.headers.some(name => this.differs(name, address, headers)))
   }
 
   /** The first key under which the middleware left the visitor something else than the render found. */
-  findChangedKey(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor, context: object): string | undefined {
-    return Object.entries(middleware?.context ?? {}).find(([key, known]) => typeof known === 'string'
+  findChangedKey(address: CopyAddress, conditions: Conditions = {}, { target, headers }: Visitor, context: object): string | undefined {
+    const found = conditions.middleware?.context ?? (target.ignoredParameters && conditions.context)
+    return Object.entries(found ?? {}).find(([key, known]) => typeof known === 'string'
       ? hashValue(contextValue(context, key)).digest !== known
       : known.some(name => this.differs(name, address, headers)))?.[0]
   }

@@ -1,6 +1,7 @@
-import { ADDRESS, type Conditions, EVERY_HEADER, type MiddlewareConditions } from '../../core/conditions'
+import { ADDRESS, type Conditions, EVERY_HEADER, EVERY_PARAMETER, type MiddlewareConditions, WRITE } from '../../core/conditions'
 import { splitHeaderList } from '../../core/tags'
 import type { Variant } from '../../core/variants'
+import { RUNTIME_CONFIG } from './context'
 import { isAddressHeader, isTransferHeader } from './headers'
 import type { VisitorPolicy } from './options'
 import { type Reads, SENT_AWAY } from './reads'
@@ -39,16 +40,23 @@ function readsOfVariant(variant: Variant): { cookies: string[], headers: string[
   }
 }
 
+/** Nuxt reads these of every request's context. */
+const NUXTS_KEYS = new Set([RUNTIME_CONFIG, 'nuxt', 'routeRules', '_platform'])
+
+function contextOf(reads: Reads, policy: VisitorPolicy): MiddlewareConditions['context'] {
+  const context = [...reads.context].sort(([a], [b]) => a < b ? -1 : 1)
+  return Object.fromEntries(context.map(([key, value]) => [key, typeof value === 'string' ? value : canonical(value, policy)]))
+}
+
 function ofMiddleware(reads: Reads, names: string[], response: Headers, policy: VisitorPolicy): MiddlewareConditions | undefined {
   const headers = names.filter(name => name[0] !== ':' && !policy.isVaryHeader(name))
-  const byOption = policy.runMiddleware ? 'option' : undefined
-  const always = names.includes(ADDRESS) ? 'address' : names.includes(EVERY_HEADER) ? 'headers' : byOption
+  const withoutRead = names.includes(WRITE) ? 'write' : policy.runMiddleware ? 'option' : undefined
+  const always = names.includes(ADDRESS) ? 'address' : names.includes(EVERY_HEADER) ? 'headers' : withoutRead
   if (!always && !headers.length) return
-  const context = [...reads.context].sort(([a], [b]) => a < b ? -1 : 1)
   return {
     always,
     headers,
-    context: Object.fromEntries(context.map(([key, value]) => [key, typeof value === 'string' ? value : canonical(value, policy)])),
+    context: contextOf(reads, policy),
     responseHeaders: Object.entries(reads.top?.responseHeaders ?? {})
       .filter(([name, value]) => !NOT_THE_MIDDLEWARES.has(name) && response.get(name) === [value].flat().join(', '))
       .map(([name]) => name),
@@ -86,10 +94,14 @@ export function conditionsOf(
     else if (Object.hasOwn(FLAGS, name)) conditions[FLAGS[name]!] = true
     else list('liveHeaders', name)
   }
+  const liveParameters = [...reads.parameters].filter(policy.isIgnoredParameter).sort()
+  if (reads.parameters.has(EVERY_PARAMETER)) conditions.anyParameter = true
+  else if (liveParameters.length) conditions.liveParameters = liveParameters
   if (byPage.includes(SENT_AWAY)) conditions.anyHeader = true
   if (byPage.includes('host') && !policy.isOriginSet) conditions.host = true
   const middleware = ofMiddleware(reads, byMiddleware, response, policy)
   if (middleware) conditions.middleware = middleware
+  else if ([...reads.context.keys()].some(key => !NUXTS_KEYS.has(key))) conditions.context = contextOf(reads, policy)
 
   if (inVary.includes('*')) return { conditions: {}, liveReason: VARIES_BY_ALL }
   if (byPage.includes(EVERY_HEADER)) return { conditions: {}, liveReason: READS_EVERYTHING }

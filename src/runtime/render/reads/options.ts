@@ -73,18 +73,20 @@ export interface VisitorPolicy {
   isIgnoredCookie: (name: string) => boolean
   isVaryHeader: (name: string) => boolean
   isIgnoredHeader: (name: string) => boolean
+  isIgnoredParameter: (name: string) => boolean
   runMiddleware: boolean
   watchReads: boolean
   isOriginSet: boolean
 }
 
-export function createPolicy(options: VisitorOptions, isOriginSet: boolean): VisitorPolicy {
+export function createPolicy(options: VisitorOptions & { ignoreQuery: string[] }, isOriginSet: boolean): VisitorPolicy {
   const { vary: { cookies = [], headers = [] }, runMiddleware, watchReads } = options
   return {
     isVaryCookie: matchNames(cookies),
     isIgnoredCookie: matchNames(options.ignoreCookies),
     isVaryHeader: matchNames(lowerCased(headers)),
     isIgnoredHeader: matchNames(lowerCased(options.ignoreHeaders)),
+    isIgnoredParameter: matchNames(options.ignoreQuery),
     runMiddleware,
     watchReads,
     isOriginSet,

@@ -33,6 +33,8 @@ export class Reads {
   /** Names of headers, by who read them. `cookie` is the whole header. */
   readonly page = new Set<string>()
   readonly middleware = new Set<string>()
+  /** Names of query parameters, and `EVERY_PARAMETER`. */
+  readonly parameters = new Set<string>()
   /** As in `MiddlewareConditions`. */
   readonly context = new Map<string, string | string[]>()
   /** The watch on the page's own request comes first. */
@@ -69,11 +71,14 @@ export class Reads {
   }
 }
 
-/** The headers for a request to another host. If they hold a copy of the visitor's, that is noted. */
-export function noteOutgoing(given: HeadersInit): Headers {
+/** The headers for a request to another host. `onCopy` is told of each copy of the visitor's headers that they hold. */
+export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) => void): Headers {
   const headers = new Headers(given)
   const markers = [...headers.keys()].filter(isCopyMarker)
   for (const marker of markers) headers.delete(marker)
-  for (const copy of claimCopies(markers)) copy.watch.noteSent(copy.names)
+  for (const copy of claimCopies(markers)) onCopy?.(copy)
   return headers
 }
+
+/** As `withoutMarkers`, for a request whose answer may depend on them. */
+export const noteOutgoing = (given: HeadersInit): Headers => withoutMarkers(given, copy => copy.watch.noteSent(copy.names))

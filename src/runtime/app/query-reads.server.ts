@@ -1,0 +1,38 @@
+import { defineNuxtPlugin, useRouter } from 'nuxt/app'
+import { PageRouteSymbol } from '#app/components/injections'
+import { currentScope } from '../render/scope'
+import { QueryWatch, queryWatches } from './query-reads'
+
+/** What a component provides inherits from its parent's, so a setter there sees each route that Nuxt provides further down. */
+function watchProvidedRoutes(provides: object, route: object, watch: QueryWatch): void {
+  Object.defineProperty(provides, PageRouteSymbol, {
+    configurable: true,
+    get: () => route,
+    set(provided: object) {
+      watch.watchProvided(provided)
+      watchProvidedRoutes(this, provided, watch)
+    },
+  })
+}
+
+export default defineNuxtPlugin({
+  name: 'nuxt-jit:query-reads',
+  enforce: 'pre',
+  dependsOn: ['nuxt:router'],
+  setup(nuxtApp) {
+    const reads = currentScope()?.reads
+    if (!reads || nuxtApp.ssrContext?.islandContext) return
+    const router = useRouter()
+    const watch = new QueryWatch(reads)
+    queryWatches.set(nuxtApp, watch)
+    watch.watch(router.currentRoute.value)
+
+    watchProvidedRoutes(nuxtApp.vueApp._context.provides, nuxtApp._route, watch)
+    // Nuxt navigates to the same route again, and `query-middleware.ts` is the first to see the result.
+    nuxtApp.hooks.beforeEach(({ name }) => void (watch.isPaused ||= name === 'app:created'))
+    router.beforeResolve(() => void (watch.isPaused = true))
+    router.afterEach(() => void (watch.isPaused = false))
+    nuxtApp.hook('app:created', () => void (watch.isPaused = false))
+    nuxtApp.hook('app:rendered', () => watch.finish())
+  },
+})
