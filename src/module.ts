@@ -1,4 +1,4 @@
-import { addPlugin, addServerPlugin, addTypeTemplate, createResolver, defineNuxtModule, useLogger } from '@nuxt/kit'
+import { addPlugin, addRouteMiddleware, addServerPlugin, addTypeTemplate, createResolver, defineNuxtModule, useLogger } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import { addApiRoutes, MANAGEMENT_ROUTES, SESSION_ROUTES, webhookRoutes } from './build/api-routes'
 import { provideBuildInfo } from './build/build-info'
@@ -13,6 +13,7 @@ import { dropPayloadCache } from './build/payload-cache'
 import { findOtherTarget, fixFor } from './build/preset'
 import { setupProviders } from './build/providers'
 import { setupRouteRules } from './build/route-rules'
+import { provideRoutePatterns } from './build/secret-routes'
 import { setupSessions } from './build/sessions'
 import { setupTaps } from './build/taps'
 import { asFatal } from './runtime/core/errors'
@@ -71,6 +72,7 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 
   if (!nuxt.options.dev) nuxt.options.nitro.preset = resolve('nitro-preset')
   setupRouteRules(nuxt)
+  provideRoutePatterns(nuxt)
   dropPayloadCache(nuxt)
   setupTaps(nuxt, logger)
   warnOfZeroRuntime(nuxt, logger)
@@ -79,11 +81,14 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   for (const name of SERVER_PLUGINS) {
     addServerPlugin(resolve('runtime/server/plugins', name))
   }
-  for (const name of ['payload.server', 'draft.server', 'payloads.client']) addPlugin(resolve('runtime/app', name))
+  for (const name of ['payload.server', 'draft.server', 'payloads.client', 'query-reads.server', 'own-query.client']) {
+    addPlugin(resolve('runtime/app', name))
+  }
+  addRouteMiddleware({ name: 'nuxt-jit-query', path: resolve('runtime/app/query-middleware'), global: true }, { prepend: true })
 }
 
 const SERVER_PLUGINS = [
-  'sources', 'time-limits', 'lifecycle', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags',
+  'sources', 'time-limits', 'lifecycle', 'writes', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags',
 ]
 
 export default defineNuxtModule<ModuleOptions>({

@@ -3,6 +3,11 @@ declare module '#nuxt-jit/build' {
   export const configured: Partial<import('./runtime/server/options').JitOptions>
 }
 
+declare module '#nuxt-jit/route-patterns' {
+  /** The app's pages in the router's order, as far as the last one with a secret. */
+  export const routePatterns: { pattern: RegExp, secret?: string }[]
+}
+
 declare module '#nitro-internal-virtual/public-assets-data' {
   const assets: Record<string, { path: string }>
   export default assets

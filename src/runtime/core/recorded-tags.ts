@@ -15,6 +15,9 @@ const FOLDER = `${RECORDED}F`
 const OPEN_CHECK = `${RECORDED}O`
 const CLOSED_CHECK = `${RECORDED}C`
 
+/** `generate` had the page rendered with its writes, so later renders send them too. */
+export const SENDS_WRITES = `${RECORDED}W`
+
 /** How the recorded tags start by which an edit in the CMS reaches a page. */
 export const RENEWING_STARTS = [LEARNED, LISTED, OPEN_CHECK, CLOSED_CHECK]
 

@@ -49,7 +49,7 @@ async function amend(requested: Requested, { site, hooks, log }: OperationParts)
 }
 
 async function dryRun(route: string, { site, renderer }: OperationParts): Promise<ItemReport> {
-  const rendered = await renderer.render(route)
+  const rendered = await renderer.render(route, undefined, true)
   if (rendered.kind !== 'content') return toReport(route, rendered, [], site)
   return toReport(route, toStored(rendered), rendered.discovered, site)
 }

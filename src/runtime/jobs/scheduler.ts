@@ -1,10 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { describeError } from '../core/errors'
 import type { Rendered } from '../render/rendered'
+import type { RenderSource } from '../render/source'
 import type { Freshness } from '../store/registry/freshness'
 import type { Attempt } from '../store/registry/pages'
 import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
 import { type RecordParts, recordRender } from './record-render'
+import { renderWithWrites } from './render-writes'
 import { type GiveBack, type Lane, LANES, Slots } from './slots'
 
 interface Waiter extends Demand {
@@ -16,8 +18,7 @@ const MAX_SUPERSEDED = 10
 
 export interface SchedulerParts extends RecordParts {
   registry: RecordParts['registry'] & Freshness
-  /** `jobClock` is the counter's value, for a render that is part of a job. */
-  render: (route: string, jobClock?: number) => Promise<Rendered>
+  render: RenderSource['render']
   report: (route: string, outcome: Outcome, isInJob: boolean) => void
   concurrency: number
 }
@@ -163,7 +164,7 @@ export class Scheduler implements RenderQueue {
   }
 
   private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: GiveBack): Promise<Rendered> {
-    const { registry, render } = this.parts
+    const { registry } = this.parts
     let rendered: Rendered | undefined
     const release = (): void => {
       giveBack(!rendered || rendered.kind === 'failed')
@@ -175,7 +176,8 @@ export class Scheduler implements RenderQueue {
         attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
         attempt.pinned ||= !!waiter.pinned
       }
-      return rendered = await render(attempt.route, some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined)
+      const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined
+      return rendered = await renderWithWrites(attempt, jobClock, this.parts)
     }
     finally {
       // After a 429 the job first takes back the renders that it has queued.

@@ -1,6 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
-import { describeError, withoutKeys } from '../core/errors'
+import { WRITE } from '../core/conditions'
+import { describeError, quote, withoutKeys } from '../core/errors'
+import { SENDS_WRITES } from '../core/recorded-tags'
 import { identifyRequest, payloadOf, type Site, splitQuery, toUrl, withoutBase } from '../core/route'
 import { takeTurn } from '../core/turns'
 import { type CopyAddress, splitRoute } from '../core/variants'
@@ -15,10 +17,13 @@ import { readRequests, scopes } from './scopes'
 import type { FetchShare } from './sources/fetch-share'
 import { whyTooLarge } from './storability'
 import { judge } from './verdict'
+import { WriteGuard } from './writes/guard'
+import type { RequestRules } from './writes/rules'
 
 export interface RendererParts {
   site: Site
   policy: VisitorPolicy
+  requestRules: RequestRules
   /** Seconds. */
   timeout: number
   /** MB. */
@@ -33,6 +38,8 @@ export interface RendererParts {
   rulesOfEvent: (event: H3Event) => RouteRules
   /** Why the route belongs to someone else: a file of the build, or our own API. */
   reservation: (route: string) => string | undefined
+  /** The name of a parameter of the page's route that may be a one-time secret. */
+  findSecret: (page: string) => string | undefined
 }
 
 /** Taken before any request. An app may keep its user in an async context, which a render must not inherit from whoever asked for it. */
@@ -44,10 +51,13 @@ export class Renderer {
 
   /** Why the page cannot be stored, as far as is known without rendering it. */
   whyLive(page: string, isPage = false): string | undefined {
-    return this.parts.reservation(page) ?? whyRulesKeepLive(page, this.parts.rulesOfRoute(page), isPage)
+    const { reservation, rulesOfRoute, findSecret } = this.parts
+    const secret = findSecret(page)
+    return reservation(page) ?? whyRulesKeepLive(page, rulesOfRoute(page), isPage) ?? (secret && REASONS.secretRoute(quote(secret)))
   }
 
-  async render(route: string, share?: FetchShare): Promise<Rendered> {
+  /** Its writes are stopped, unless it `sendsWrites` or the build prerendered it. */
+  async render(route: string, share?: FetchShare, sendsWrites = false): Promise<Rendered> {
     const { site, policy, timeout } = this.parts
     const address = splitRoute(route)
     const liveReason = this.whyLive(address.page)
@@ -64,7 +74,7 @@ export class Renderer {
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
     const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads() : undefined)
     try {
-      return await Promise.race([overdue, this.renderOwnSpelling(address, newScope)])
+      return await Promise.race([overdue, this.renderOwnSpelling(address, newScope, sendsWrites || site.isBuilt(address.page))])
     }
     catch (error) {
       return { kind: 'failed', tags: [], error: `The render failed: ${withoutKeys(describeError(error))}` }
@@ -75,33 +85,48 @@ export class Renderer {
     }
   }
 
-  /** A request to the app that carries nothing of any visitor. */
-  request(url: string, address: Omit<CopyAddress, 'page'> = { variant: {} }, scope = new RenderScope()): Promise<AppAnswer> {
+  /** A request to the app that carries nothing of any visitor. Only a `guard` keeps it from writing. */
+  request(url: string, address: Omit<CopyAddress, 'page'> = { variant: {} }, scope = new RenderScope(), guard?: WriteGuard): Promise<AppAnswer> {
     const { callApp, site } = this.parts
-    return inNobodysContext(() => scopes.run(scope, callApp, url, requestHeadersOf(address, site)))
+    const call = (): Promise<AppAnswer> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
+    return inNobodysContext(() => guard ? guard.run(call) : call())
   }
 
   /** The site's own spelling is the one that its links have, unless that redirects to the other. */
-  private async renderOwnSpelling(address: CopyAddress, newScope: () => RenderScope): Promise<Rendered> {
-    const { site, prefersSlash } = this.parts
+  private async renderOwnSpelling(address: CopyAddress, newScope: () => RenderScope, sendsWrites: boolean): Promise<Rendered> {
+    const { site, prefersSlash, requestRules } = this.parts
     const { page, variant } = address
     let scope = newScope()
+    const guards: WriteGuard[] = []
+    const request = (url: string): Promise<AppAnswer> =>
+      this.request(url, address, scope, guards[guards.length] = new WriteGuard(requestRules, scope, sendsWrites))
+
     const hasChoice = !!scope.reads && splitQuery(page)[0] !== '/'
     let slash = hasChoice && (variant.slash ? variant.slash === 'yes' : prefersSlash)
-    let answer = await this.request(toUrl(page, site, slash), address, scope)
+    let answer = await request(toUrl(page, site, slash))
     const onlySpelling = hasChoice && !variant.slash && this.redirectsTo(answer, address, !slash)
     if (onlySpelling) {
       slash = !slash
       scope = newScope()
-      answer = await this.request(toUrl(page, site, slash), address, scope)
+      answer = await request(toUrl(page, site, slash))
     }
     const { hasPayloads, maxPageSize } = this.parts
     const hasPayload = answer.status === 200 && scope.isPage && hasPayloads && !whyTooLarge(answer.body, undefined, maxPageSize)
-    const payload = hasPayload ? await this.payload(address, scope) : undefined
+    const payload = hasPayload ? await this.payload(page, scope, request) : undefined
     await readRequests(scope)
     scope.reads?.finish()
+
+    const { traffic } = scope
+    // Whatever else went wrong may have followed from the error that the app got in place of an answer.
+    const stopped = guards.find(guard => guard.stopped)?.stopped
+    if (stopped) return { kind: 'private', tags: [...scope.tags], error: REASONS.writes(quote(stopped)), traffic }
+    if (guards.some(guard => guard.hasSent)) scope.tags.add(SENDS_WRITES)
+    // Without the module, no middleware runs for a page of the build.
+    if (guards.some(guard => guard.hasWritingMiddleware) && answer.status === 200 && !site.isBuilt(page)) {
+      (scope.reads ??= new Reads()).middleware.add(WRITE)
+    }
     const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
-    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic: scope.traffic }
+    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic }
   }
 
   private redirectsTo(answer: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
@@ -115,10 +140,10 @@ export class Renderer {
   }
 
   /** From the page's own render; only where Nuxt's internals were out of reach, from a second. */
-  private async payload(address: CopyAddress, scope: RenderScope): Promise<Buffer | undefined> {
+  private async payload(page: string, scope: RenderScope, request: (url: string) => Promise<AppAnswer>): Promise<Buffer | undefined> {
     if (scope.payload !== undefined) return Buffer.from(scope.payload)
-    if (scope.statefulKeys.size || splitQuery(address.page)[1]) return
-    const { status, headers, body } = await this.request(toUrl(payloadOf(address.page), this.parts.site), address, scope)
+    if (scope.statefulKeys.size || splitQuery(page)[1]) return
+    const { status, headers, body } = await request(toUrl(payloadOf(page), this.parts.site))
     return status === 200 && headers.get('content-type')?.includes('json') ? body : undefined
   }
 }

@@ -39,6 +39,8 @@ export class RenderScope {
   readonly missingKeys = new Set<string>()
   /** Why the render belongs to one visitor, with the fix. */
   liveReason?: string
+  /** One of its requests was kept from leaving, so the app may have gone on with a fallback. */
+  hasStoppedWrite?: boolean
   error?: string
   /** It used a tagged value that was computed with a visitor's cookie or login. */
   isPersonal?: boolean

@@ -2,10 +2,16 @@ import type { Rendered } from './rendered'
 import type { Renderer } from './renderer'
 import { FetchShare } from './sources/fetch-share'
 
+export interface RenderOrder {
+  /** The freshness counter's value, for a render that is part of a job. */
+  jobClock?: number
+  /** Its writes are sent, as by `nuxt generate`. */
+  sendsWrites?: boolean
+}
+
 /** Where pages are rendered: this thread, or a pool of others. */
 export interface RenderSource {
-  /** `jobClock` is the freshness counter's value, for a render that is part of a job. */
-  render(route: string, jobClock?: number): Promise<Rendered>
+  render(route: string, order: RenderOrder): Promise<Rendered>
   clearShare(): void
 }
 
@@ -17,7 +23,8 @@ export function renderHere(renderer: Renderer, shareFetches: boolean): RenderSou
   let share: FetchShare | undefined
   const shareAt = (clock: number): FetchShare => share?.clock === clock ? share : share = new FetchShare(clock)
   return {
-    render: (route, jobClock) => renderer.render(route, shareFetches && jobClock !== undefined ? shareAt(jobClock) : undefined),
+    render: (route, { jobClock, sendsWrites }) =>
+      renderer.render(route, shareFetches && jobClock !== undefined ? shareAt(jobClock) : undefined, sendsWrites),
     clearShare: () => void (share = undefined),
   }
 }

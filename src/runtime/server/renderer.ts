@@ -1,6 +1,7 @@
 import type { NitroRouteRules } from 'nitropack/types'
 import { build } from '#nuxt-jit/build'
-import { splitQuery } from '../core/route'
+import { routePatterns } from '#nuxt-jit/route-patterns'
+import { splitQuery, toUrl } from '../core/route'
 import { Renderer } from '../render/renderer'
 import { host } from './host/index'
 import { useSettings } from './settings'
@@ -9,11 +10,22 @@ export function rulesOfRoute(route: string): NitroRouteRules {
   return host.rulesOf(useSettings().site.base + route)
 }
 
+/** The name of a parameter of the page's route that may be a one-time secret. An `isr` rule of the app's own overrides that. */
+export function findSecret(page: string): string | undefined {
+  if (!build.hasDefaultRule || !routePatterns.length || useSettings().site.isBuilt(page)) return
+  const [path] = splitQuery(page)
+  // A segment that is not ASCII stands in a pattern either as it is or escaped.
+  const spellings = [path, toUrl(path, { base: '' })]
+  return routePatterns.find(({ pattern }) => spellings.some(spelling => pattern.test(spelling)))?.secret
+}
+
 export function createRenderer(shipped: ReadonlySet<string>): Renderer {
-  const { options, site, policy } = useSettings()
+  const { options, site, policy, requestRules } = useSettings()
   return new Renderer({
     site,
     policy,
+    requestRules,
+    findSecret,
     hasDefaultRule: build.hasDefaultRule,
     prefersSlash: build.prefersSlash,
     timeout: options.renderTimeout,

@@ -18,6 +18,7 @@ import { findProvider } from '../core/providers'
 import type { Site } from '../core/route'
 import { Events } from '../observe/events'
 import { createPolicy, type VisitorPolicy } from '../render/reads/options'
+import { RequestRules } from '../render/writes/rules'
 import { createHooks } from './hooks'
 import { host } from './host/index'
 import { type JitOptions, resolveOptions } from './options'
@@ -27,6 +28,7 @@ export interface Settings {
   options: JitOptions
   site: Site
   policy: VisitorPolicy
+  requestRules: RequestRules
   /** Pages belong to it: the build, with all that is set at its start and changes what a render gives. */
   identity: string
   log: Log
@@ -72,14 +74,16 @@ function readSettings(): Settings {
   const origins = [...new Set(options.origins.map(other => new URL(other).origin))].filter(other => other !== origin)
   const isOriginSet = !!(options.origin || siteUrl)
   const base = app.baseURL.replace(/\/$/, '')
-  const { vary, ignoreCookies, ignoreHeaders, runMiddleware, watchReads } = options
-  const inputs = [app, publicConfig, isOriginSet && origin, origins, vary, ignoreCookies, ignoreHeaders, runMiddleware, watchReads]
+  const { vary, ignoreCookies, ignoreHeaders, ignoreQuery, runMiddleware, watchReads, readOnlyRequests, ignoreSources } = options
+  const visitorOptions = [vary, ignoreCookies, ignoreHeaders, ignoreQuery, runMiddleware, watchReads]
+  const inputs = [app, publicConfig, isOriginSet && origin, origins, visitorOptions, readOnlyRequests, ignoreSources]
   const log = createLog(options.ci)
   const hooks = createHooks(log)
   return {
     options: { ...options, dataDir: resolve(options.dataDir) },
     site: { origin, origins, base, buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery), isBuilt: testForBuilt(base) },
     policy: createPolicy(options, isOriginSet),
+    requestRules: new RequestRules(options, { origin, origins, base }),
     identity: `${build.id}-${hash('sha256', JSON.stringify(inputs)).slice(0, 12)}`,
     log,
     hooks,

@@ -15,6 +15,8 @@ export interface Exchange {
   body?: Buffer
   /** A short cause without the URL. The app's own abort is none once the headers have come, unless it is a timeout. */
   error?: string
+  /** It was stopped before it left, and is no source. */
+  isDiscarded?: boolean
 }
 
 export interface Observation {

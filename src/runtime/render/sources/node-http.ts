@@ -1,52 +1,27 @@
-import { subscribe } from 'node:diagnostics_channel'
-import { ClientRequest, type IncomingMessage } from 'node:http'
+import type { ClientRequest, IncomingMessage } from 'node:http'
 import { before } from '../../core/before'
 import type { Observe, Observer } from './exchange'
-import { Recording, toUrl } from './recording'
-import { WireHeaders } from './wire-headers'
+import { headerOf, onNodeRequests, urlOf } from './node-requests'
+import { Recording } from './recording'
 
-type Request = ClientRequest & { _header?: string | null }
 type Response = IncomingMessage & { _dumped?: boolean }
 
+/** Calls `onAdmitted` once the request may be sent, if ever. */
+type Admit = (request: ClientRequest, onAdmitted: () => void) => void
+
 /** Shows the requests of `node:http` and `node:https` to their observers. Call it once. */
-export function watchNodeHttp(observe: Observe): void {
-  function start(request: Request): Recording | undefined {
+export function watchNodeHttp(observe: Observe, admit: Admit = (_, onAdmitted) => onAdmitted()): void {
+  onNodeRequests((request) => {
     const observer = observe()
-    return observer && request.method !== 'CONNECT' && !headerOf(request, 'upgrade') ? record(request, observer) : undefined
-  }
-
-  if (Number.parseInt(process.versions.node) >= 24) {
-    subscribe('http.client.request.created', message => start((message as { request: Request }).request))
-    return
-  }
-
-  // Not every older Node has that channel, and `http.client.request.start` waits for a socket.
-  // The first write comes from the caller too, however it got hold of `http.request`.
-  const seen = new WeakSet<Request>()
-  for (const name of ['write', 'end', 'flushHeaders'] as const) {
-    before(ClientRequest.prototype, name, function (chunk, encoding) {
-      if (seen.has(this)) return
-      seen.add(this)
-      const recording = start(this)
-      if (!recording || name === 'flushHeaders') return
-      recording.sent.add(chunk, encoding)
-      recording.isSent = name === 'end'
+    admit(request, () => {
+      if (observer && request.method !== 'CONNECT' && !headerOf(request, 'upgrade')) record(request, observer)
     })
-  }
-}
-
-function headerOf(request: Request, name: string): string | undefined {
-  const value = request.getHeader(name)
-  if (value !== undefined) return [value].flat().join(', ')
-  // Headers given as an array are kept only as the text to send.
-  if (!request._header || request.getHeaderNames().length) return undefined
-  return new WireHeaders(request._header.split('\r\n').slice(1).flatMap(line => /^([^:]+):\s*(.*)/.exec(line)?.slice(1) ?? [])).get(name)
+  })
 }
 
 /** Wraps methods, since a listener would swallow an error, make a stream flow, or keep an unwanted response from being dropped. */
-function record(request: Request, observer: Observer): Recording {
-  const url = toUrl(`${request.protocol}//${headerOf(request, 'host') ?? request.host}`, request.path)
-  const recording = new Recording(observer, request.method, url)
+function record(request: ClientRequest, observer: Observer): void {
+  const recording = new Recording(observer, request.method, urlOf(request))
   /** A `timeout` event only says that the socket is idle. It is a timeout if the app then gives up. */
   let isIdle = false
   let isAborted = false
@@ -102,5 +77,4 @@ function record(request: Request, observer: Observer): Recording {
       recording.abort()
     }
   })
-  return recording
 }

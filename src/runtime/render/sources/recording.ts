@@ -92,6 +92,11 @@ export class Recording {
     else this.settleWithBody(this.headers?.get('content-length') !== String(this.received.size))
   }
 
+  discard(): void {
+    this.resolve?.({ method: this.method, url: this.url, isDiscarded: true })
+    this.resolve = undefined
+  }
+
   private settleWithBody(isPartial: boolean): void {
     const bytes = this.received.take()
     try {

@@ -1,34 +1,25 @@
 import { subscribe } from 'node:diagnostics_channel'
-import { createRequire } from 'node:module'
 import { errorCode } from '../../core/errors'
 import { before } from '../../core/before'
 import type { Observe, Observer } from './exchange'
 import { Recording, toUrl } from './recording'
+import { traceCallers, type UndiciRequest } from './undici-callers'
 import type { RawHeaders } from './wire-headers'
 
-interface Request {
-  origin: string | URL
-  path: string
-  method: string
-  upgrade?: string | null
-  body?: unknown
-  /** Up to undici 7. */
-  onData?: unknown
-  onBodySent?: unknown
-  [key: symbol]: object | undefined
-}
-
 interface Message {
-  request: Request
+  request: UndiciRequest
   response: { statusCode: number, headers: RawHeaders | Record<string, unknown> }
   chunk: unknown
   error: unknown
 }
 
-/** Shows the requests of every copy of undici, Node's own included, to their observers. Call it once. */
-export function watchUndici(observe: Observe): void {
+/**
+ * Shows the requests of every copy of undici, Node's own included, to their observers. Call it once.
+ * It answers with the way to take a request back that will never be sent.
+ */
+export function watchUndici(observe: Observe): (request: object) => void {
   const observerOf = traceCallers(observe)
-  const recordings = new WeakMap<Request, Recording>()
+  const recordings = new WeakMap<object, Recording>()
 
   subscribe('undici:request:create', (message) => {
     const { request } = message as Message
@@ -57,9 +48,10 @@ export function watchUndici(observe: Observe): void {
   })
   on('trailers', recording => recording.complete())
   on('error', (recording, { error }) => isAbort(error, recording.hasResponse) ? recording.abort(error) : recording.fail(error))
+  return request => recordings.get(request)?.discard()
 }
 
-function record(request: Request, observer: Observer): Recording {
+function record(request: UndiciRequest, observer: Observer): Recording {
   const recording = new Recording(observer, request.method, toUrl(String(request.origin).replace(/\/$/, ''), request.path))
   // Known even if no connection comes about.
   if (Buffer.isBuffer(request.body)) {
@@ -81,44 +73,4 @@ function isAbort(error: unknown, hasResponse: boolean): boolean {
   if (code === 'UND_ERR_ABORTED') return true
   if ('syscall' in error || error.name === 'HTTPParserError') return false
   return hasResponse ? !/^(?:UND_ERR_|ERR_HTTP2_|ERR_SSL_|ECONNRESET)/.test(code) : typeof code !== 'string' || !code
-}
-
-/**
- * Undici announces a request only as it leaves a full pool's queue, and an interceptor's redirect or retry from a socket's callback:
- * both in the async context of some other request. So a request's handler keeps the observer of the place where it was first seen.
- * That misses an interceptor's later hops on undici 7, which wraps the handler anew for each.
- */
-function traceCallers(observe: Observe): (request: Request) => Observer | undefined {
-  const observers = new WeakMap<object, Observer | undefined>()
-  const handlerKeys = new WeakMap<object, symbol | undefined>()
-  const queues = new WeakSet<object>()
-
-  function observerOf(handler: object | undefined): Observer | undefined {
-    if (!handler) return observe()
-    if (observers.has(handler)) return observers.get(handler)
-    const observer = observe()
-    observers.set(handler, observer)
-    return observer
-  }
-
-  /** No channel tells of the queue, and the app's copy of undici cannot be imported from here. */
-  function watchQueues(): void {
-    for (const [file, module] of Object.entries(createRequire(process.execPath).cache)) {
-      if (!/undici[^\\/]*[\\/]lib[\\/]\w+[\\/]fixed-queue\.js$/.test(file)) continue
-      const queue: { push?: unknown } | undefined = module?.exports?.prototype
-      if (!queue?.push || queues.has(queue)) continue
-      queues.add(queue)
-      before(queue, 'push', item => observerOf((item as { handler?: object } | undefined)?.handler))
-    }
-  }
-
-  return (request) => {
-    // The first request of a copy of undici, which cannot have queued any yet.
-    if (!handlerKeys.has(request.constructor)) {
-      handlerKeys.set(request.constructor, Object.getOwnPropertySymbols(request).find(key => key.description === 'handler'))
-      watchQueues()
-    }
-    const key = handlerKeys.get(request.constructor)
-    return observerOf(key && request[key])
-  }
 }

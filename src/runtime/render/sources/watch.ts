@@ -1,8 +1,13 @@
 import { describeError, withoutKeys } from '../../core/errors'
-import { noteOutgoing } from '../reads/reads'
+import { noteOutgoing, withoutMarkers } from '../reads/reads'
 import { isWatched } from '../reads/views'
 import { currentScope, RenderScope } from '../scope'
 import { scopes } from '../scopes'
+import { describeFetch, screenFetch } from '../writes/fetch'
+import { currentSender, type Sender, senders } from '../writes/guard'
+import { guardNodeRequest } from '../writes/node-http'
+import type { RequestRules } from '../writes/rules'
+import { guardUndici } from '../writes/undici'
 import type { Observe } from './exchange'
 import { type Fetched, shareKeyOf } from './fetch-share'
 import { Finder, type FinderParts } from './findings'
@@ -29,12 +34,12 @@ function prepare(input: FetchInput, init: RequestInit | undefined, readers: Sour
 }
 
 /** The transports see what goes over the network. This sees to the rest: sharing, and requests that never leave. */
-function wrapFetch(readers: SourceReader[]): void {
+function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
   const original = globalThis.fetch
 
   async function fetchFor(scope: RenderScope, given: FetchInput, givenInit?: RequestInit): Promise<Response> {
     const [input, init] = prepare(given, givenInit, readers)
-    async function send(): Promise<Fetched> {
+    async function sendShared(): Promise<Fetched> {
       const own = new RenderScope()
       const response = await scopes.run(own, original, input, init).finally(() => own.sources.forEach(source => scope.sources.add(source)))
       return { response, sources: [...own.sources] }
@@ -42,40 +47,53 @@ function wrapFetch(readers: SourceReader[]): void {
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
-      const { response, sources } = await scope.share!.fetch(key, send, init?.signal)
+      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal)
       for (const source of sources) scope.sources.add(source)
       return response
     }
     catch (error) {
-      const { url, method } = input instanceof Request ? input : { url: String(input), method: 'GET' }
-      const cause = (error as { cause?: { code?: string } }).cause?.code ?? withoutKeys(describeError(error).replaceAll(url, ''))
-      const source = { method: (init?.method ?? method).toUpperCase(), url: URL.canParse(url) ? new URL(url).href : url }
+      const source = describeFetch(input, init)
+      const cause = (error as { cause?: { code?: string } }).cause?.code ?? withoutKeys(describeError(error).replaceAll(source.url, ''))
       scope.sources.add(endSource(source, { tags: [], failure: `failed: ${cause}` }))
       throw error
     }
   }
 
-  globalThis.fetch = function fetch(input, init) {
+  function send(input: FetchInput, init: RequestInit | undefined): Promise<Response> {
     const scope = currentScope()
     return scope ? fetchFor(scope, input, init) : original(input, init)
   }
+
+  async function sendUnlessWrite(sender: Sender, input: FetchInput, init: RequestInit | undefined): Promise<Response> {
+    // Without a sender, the transport does not screen it a second time.
+    return await screenFetch(sender, input, init) ?? senders.run(undefined, send, input, init)
+  }
+
+  globalThis.fetch = function fetch(input, init) {
+    const sender = currentSender()
+    if (!sender && !currentScope()) return original(input, init)
+    const { method, url } = describeFetch(input, init)
+    if (rules.isIgnored(method, url)) return original(input, init?.headers ? { ...init, headers: withoutMarkers(init.headers) } : init)
+    return sender && !rules.isHarmless(method, url) ? sendUnlessWrite(sender, input, init) : send(input, init)
+  }
 }
 
-/** Lets a render's scope see its outside requests, through any client. Call it once. */
-export function watchSources(parts: FinderParts): void {
+/** Lets a render's scope see its outside requests, and its guard stop them, through any client. Call it once. */
+export function watchSources(parts: FinderParts, rules: RequestRules): void {
   const finder = new Finder(parts)
   const observe: Observe = () => {
     const scope = currentScope()
     if (!scope || scope.isReleased) return
     return ({ method, url, done }) => {
+      if (rules.isIgnored(method, url)) return
       const source: Source = { method, url }
       scope.sources.add(source)
       done
-        .then(exchange => endSource(source, finder.examine(exchange)))
+        .then(exchange => exchange.isDiscarded ? scope.sources.delete(source) : endSource(source, finder.examine(exchange)))
         .catch(error => endSource(source, { tags: [], failure: `could not be read: ${withoutKeys(describeError(error))}` }))
     }
   }
-  watchNodeHttp(observe)
-  watchUndici(observe)
-  wrapFetch([...parts.readers.values()].filter(reader => reader.prepareRequest))
+  watchNodeHttp(observe, guardNodeRequest)
+  guardUndici(watchUndici(observe))
+  wrapFetch([...parts.readers.values()].filter(reader => reader.prepareRequest), rules)
 }

@@ -5,7 +5,7 @@ import { describeError } from '../../core/errors'
 import type { Log } from '../../core/log'
 import { toBuffer } from '../../store/packer'
 import type { Rendered } from '../rendered'
-import type { RenderSource } from '../source'
+import type { RenderOrder, RenderSource } from '../source'
 import { connect, THREAD_MARK, type ThreadSide } from './protocol'
 
 export interface PoolParts {
@@ -77,10 +77,10 @@ export class ThreadPool implements RenderSource {
     started.catch(() => {}).then(() => clearTimeout(deadline))
   }
 
-  async render(route: string, jobClock?: number): Promise<Rendered> {
+  async render(route: string, order: RenderOrder): Promise<Rendered> {
     let error: unknown
     for (let tries = 0; tries <= RETRIES && !this.isClosed; tries++) {
-      const attempt = (): Promise<Rendered> => this.renderOnce(route, jobClock)
+      const attempt = (): Promise<Rendered> => this.renderOnce(route, order)
       // Retries go one at a time, so a page that kills its thread does not take the same others along again.
       const rendering = tries ? this.retries.then(attempt) : attempt()
       if (tries) this.retries = rendering.catch(() => {})
@@ -94,16 +94,16 @@ export class ThreadPool implements RenderSource {
     return { kind: 'failed', tags: [], error: `It was rendered ${RETRIES + 1} times in vain. ${describeError(error)}` }
   }
 
-  private async renderOnce(route: string, jobClock: number | undefined): Promise<Rendered> {
+  private async renderOnce(route: string, order: RenderOrder): Promise<Rendered> {
     const thread = this.threads.reduce((idlest, other) => other.load < idlest.load ? other : idlest)
-    if (thread.load === Infinity) return thread.started.then(() => this.renderOnce(route, jobClock))
+    if (thread.load === Infinity) return thread.started.then(() => this.renderOnce(route, order))
     thread.load++
     let watchdog: NodeJS.Timeout | undefined
     try {
       await thread.started
       // A thread that misses its own timeout is caught in a loop.
       watchdog = setTimeout(() => thread.worker.terminate(), this.parts.renderTimeout * 1000 + GRACE_MS)
-      const rendered = await thread.calls.render(route, jobClock)
+      const rendered = await thread.calls.render(route, order)
       if (rendered.kind !== 'content') return rendered
       const { body, payload } = rendered.content
       return { ...rendered, content: { ...rendered.content, body: toBuffer(body), payload: payload && toBuffer(payload) } }

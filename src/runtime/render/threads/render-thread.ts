@@ -12,7 +12,7 @@ export function joinServingThread<ServingSide extends object>(
 ): BirpcReturn<ServingSide, ThreadSide> {
   return connect<ServingSide, ThreadSide>(parentPort!, {
     ping: async () => started(),
-    render: (route, jobClock) => source.render(route, jobClock),
+    render: (route, order) => source.render(route, order),
     clearShare: () => source.clearShare(),
   })
 }

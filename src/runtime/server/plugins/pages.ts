@@ -14,7 +14,7 @@ import { sendUnstored } from '../../serve/unstored'
 import { beforeHead } from '../before-head'
 import { host } from '../host/index'
 import { keepLivePrivate } from '../private'
-import { rulesOfRoute } from '../renderer'
+import { findSecret, rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
 import { state } from '../state'
 
@@ -33,6 +33,8 @@ function storableTarget(event: H3Event): Target | undefined {
   if (target?.part !== 'body' || event.context.jitDraft || target.route.startsWith('/__nuxt_')) return
   // Where a site has no icon, Nitro's page handler answers with a placeholder, which every browser asks for.
   if (target.route === '/favicon.ico') return
+  // Ahead of the queue, which would put the secret in the log.
+  if (findSecret(target.route)) return
   const rules = site.isBuilt(target.route) ? rulesOfRoute(target.route) : host.rulesOfEvent(event)
   return whyRulesKeepLive(target.route, rules, true) ? undefined : target
 }

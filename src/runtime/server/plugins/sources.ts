@@ -15,12 +15,12 @@ const prismicRequest: Tap = (original, args) => {
 
 /** Notes what a stored render fetches. */
 export default defineNitroPlugin(() => {
-  const { options: { autoTags }, webhooks, log, events } = useSettings()
+  const { options: { autoTags }, webhooks, log, events, requestRules } = useSettings()
   const senders = autoTags ? webhooks.filter(({ sender }) => sender.readSource || sender.prepareRequest) : []
   watchSources({
     readers: new Map(senders.map(({ provider, sender }) => [provider, sender])),
     learnsTags: autoTags,
     complain: message => events.isNews(message) ? log.error(message) : undefined,
-  })
+  }, requestRules)
   installTaps({ cachedFunction: passNitrosCache(host.cache.transformed), prismicRequest })
 })

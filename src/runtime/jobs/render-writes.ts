@@ -1,0 +1,26 @@
+import { SENDS_WRITES } from '../core/recorded-tags'
+import { readReason } from '../render/reasons'
+import type { Rendered } from '../render/rendered'
+import type { RenderSource } from '../render/source'
+import type { Attempt, PageReader } from '../store/registry/pages'
+
+interface Parts {
+  registry: PageReader
+  render: RenderSource['render']
+}
+
+/** A visitor of a page that has stopped being stored gets a live render afterwards, which would send the write a second time. */
+async function maySendAgain(route: string, isInJob: boolean, registry: PageReader): Promise<boolean> {
+  const [page, tags] = await Promise.all([registry.page(route), registry.tagsOf(route)])
+  return !!page && tags.includes(SENDS_WRITES) && (isInJob || !page.error || page.failures > 0)
+}
+
+/**
+ * Renders a page, and sends its writes only if `generate` asks for it, or once did.
+ * Few pages write, so the registry is asked about that only after a write has been stopped.
+ */
+export async function renderWithWrites({ route, pinned }: Attempt, jobClock: number | undefined, { registry, render }: Parts): Promise<Rendered> {
+  const rendered = await render(route, { jobClock, sendsWrites: pinned })
+  const wasStopped = rendered.kind === 'private' && readReason(rendered.error).kind === 'write'
+  return wasStopped && await maySendAgain(route, jobClock !== undefined, registry) ? render(route, { jobClock, sendsWrites: true }) : rendered
+}

@@ -1,0 +1,22 @@
+import type { Sender } from './guard'
+
+type FetchInput = Parameters<typeof fetch>[0]
+
+export function describeFetch(input: FetchInput, init?: RequestInit): { method: string, url: string } {
+  const { url, method } = input instanceof Request ? input : { url: String(input), method: 'GET' }
+  return { method: (init?.method ?? method).toUpperCase(), url: URL.canParse(url) ? new URL(url).href : url }
+}
+
+/** A stream can be read only once, and a form with files is no read. */
+async function textOf(input: FetchInput, body: RequestInit['body']): Promise<string | undefined> {
+  if (!body) return input instanceof Request && !input.bodyUsed ? input.clone().text() : undefined
+  return body instanceof Blob || ArrayBuffer.isView(body) || body instanceof URLSearchParams ? new Response(body).text() : undefined
+}
+
+/** Nothing if the request may leave. A write that is dropped gets an empty response, and one that is stopped throws. */
+export async function screenFetch(sender: Sender, input: FetchInput, init: RequestInit = {}): Promise<Response | undefined> {
+  const body = typeof init.body === 'string' ? init.body : await textOf(input, init.body)
+  const header = (name: string): string | null => new Headers(init.headers ?? (input instanceof Request ? input.headers : {})).get(name)
+  const refusal = sender.guard.screen({ ...describeFetch(input, init), header, body }, sender)
+  return refusal?.then(() => new Response(null, { status: 204 }))
+}

@@ -1,0 +1,92 @@
+import { tryParseJson } from '../../core/json'
+import type { OutgoingRequest } from './rules'
+
+/** The names that end a path which only reads, as in `/search`, `/_msearch`, `/multi_search` or `/documents:runQuery`. */
+const SEARCH_PATH = /(?:(?:^|[^a-z])m?(?:search|query)|Search|Query)$/
+/** `/save-search` ends like a search, and is none. */
+const WRITING_VERB = /(?:^|[^a-z])(?:save|saved|create|add|update|delete|remove|log|track|submit|send)(?![a-z])[^/]*$/
+
+const READING_PATHS = [
+  // Algolia
+  /\/1\/indexes\/[^/]+\/(?:queries|browse|objects|recommendations)$/,
+  // Meilisearch, Elasticsearch, Firestore, Airtable
+  /\/indexes\/[^/]+\/(?:documents\/fetch|similar)$|\/_(?:count|mget)$|\/documents:batchGet$|\/listRecords$/,
+  // Sanity sends a long query by POST.
+  /\/data\/query\/[^/]+$/,
+  // Shopware's catalogue
+  /\/store-api\/(?:product|product-listing|category|navigation|cms|landing-page|seo-url|search-suggest)(?:\/[\w-]+){0,2}(?<!\/review)$/,
+  // Kirby
+  /\/api\/kql$/,
+  // Nuxt's islands, and the proxies of nuxt-api-party and nuxt-kql. What those then send is checked by itself.
+  /\/__nuxt_island\/|\/api\/__(?:api_party\/[^/]+|kirby__\/[^/]+)$/,
+]
+
+/** Turso, Neon and PlanetScale. */
+const SQL_PATH = /\/v[23]\/(?:pipeline|cursor)$|\/sql$|\.Database\/Execute$/
+const SQL_STATEMENT = /"(?:sql|query)"\s*:\s*("(?:[^"\\]|\\.)*")/g
+const WRITING_SQL = /\b(?:insert\s+(?:or\s+\w+\s+)?into|update\s+\S+\s+set|delete\s+from|replace\s+into|merge\s+into)\b/i
+
+const TRACING_PATH = new RegExp([
+  // Sentry, OpenTelemetry, Datadog's agent, Zipkin, Elastic APM, Loki, Application Insights
+  /\/api\/\d+\/(?:envelope|store)$/, /\/v1\/(?:traces|metrics|logs)$/, /\/v0\.\d\/(?:traces|stats)$/, /\/api\/v2\/spans$/,
+  /\/intake\/v2\/events$/, /\/loki\/api\/v1\/push$/, /\/v2(?:\.1)?\/track$/,
+].map(path => path.source).join('|'))
+
+const TRACING_HOST = new RegExp(`(?:^|\\.)(?:${[
+  'ingest.sentry.io', 'ingest.us.sentry.io', 'ingest.de.sentry.io', 'logs.datadoghq.com', 'logs.datadoghq.eu', 'nr-data.net',
+  'log-api.newrelic.com', 'collector.newrelic.com', 'notify.bugsnag.com', 'sessions.bugsnag.com', 'api.rollbar.com', 'api.honeybadger.io',
+  'api.honeycomb.io', 'betterstackdata.com', 'in.logs.betterstack.com',
+].join('|').replaceAll('.', '\\.')})$`)
+
+/** Whether a GraphQL document only reads. Nothing for any other text. */
+function judgeGraphql(document: unknown): boolean | undefined {
+  if (typeof document !== 'string') return
+  const code = document.replace(/"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|#.*/g, ' ')
+  if (!/^\s*(?:\{\s*[\w.][^]*\}\s*$|(?:query|mutation|subscription|fragment)\b[^{]*\{)/.test(code)) return
+  // A field may be named `subscription` too, so only the first word of each definition counts.
+  let depth = 0
+  let startsDefinition = true
+  for (const [token] of code.matchAll(/[{}()]|\w+/g)) {
+    if (startsDefinition && (token === 'mutation' || token === 'subscription')) return false
+    if (token === '{' || token === '(') depth++
+    if (token === '}' || token === ')') depth--
+    startsDefinition = token === '}' && depth === 0
+  }
+  return true
+}
+
+/** Whether the GraphQL operations in a body only read. Nothing if it holds none. */
+export function isGraphqlRead(body: string): boolean | undefined {
+  const json: unknown = tryParseJson(body)
+  if (json === undefined) return judgeGraphql(body)
+  const verdicts = [json].flat().map(operation => judgeGraphql((operation as { query?: unknown } | null)?.query))
+  return verdicts.some(verdict => verdict !== undefined) ? verdicts.every(Boolean) : undefined
+}
+
+function statementsIn(body: string): string[] {
+  return Array.from(body.matchAll(SQL_STATEMENT), ([, text]) => String(tryParseJson(text!)))
+}
+
+const isSelect = (statement: string): boolean => /^\s*(?:select|with)\b/i.test(statement) && !WRITING_SQL.test(statement)
+
+export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, path: string): boolean {
+  // Directus uses the first, and the second is HTTP's own name for a read with a body.
+  if (method === 'SEARCH' || method === 'QUERY') return true
+  if (method !== 'POST') return false
+  // Ahead of the path, as many GraphQL servers take mutations at `/query`.
+  const graphqlVerdict = isGraphqlRead(body)
+  if (graphqlVerdict !== undefined) return graphqlVerdict
+
+  const statements = statementsIn(body)
+  if (SQL_PATH.test(path)) return statements.length > 0 && statements.every(isSelect)
+  if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && !statements.some(statement => WRITING_SQL.test(statement))
+  // A client's own access token is fetched again at will, unlike the code or refresh token of a user.
+  if (/grant_type"?\s*[=:]\s*"?client_credentials\b/.test(body)) return true
+  if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
+  return /^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '') || READING_PATHS.some(known => known.test(path))
+}
+
+/** Only what is posted, as another API may have a `/v1/metrics` to read. */
+export function isTracingReport(method: string, hostname: string, path: string): boolean {
+  return (method === 'POST' || method === 'PUT') && (TRACING_PATH.test(path) || TRACING_HOST.test(hostname))
+}

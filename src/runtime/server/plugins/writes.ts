@@ -1,0 +1,75 @@
+import { createError, type H3Event, readRawBody } from 'h3'
+import { defineNitroPlugin } from 'nitropack/runtime'
+import { unobserved } from '../../render/reads/quiet'
+import { scopes } from '../../render/scopes'
+import { currentSender, type MiddlewareRun, type Sender, senders, type WriteGuard } from '../../render/writes/guard'
+import { host } from '../host/index'
+import type { Handle } from '../host/types'
+import { useSettings } from '../settings'
+
+/** For each guarded request: its way through the middleware, and who its route sends for. */
+const calls = new WeakMap<H3Event, { run: MiddlewareRun, caller: Sender }>()
+
+/** On Nitro 3 an event has the web's request. */
+function webRequestOf(event: H3Event): Request | undefined {
+  const { req } = event as { req: object }
+  return 'clone' in req ? req as Request : undefined
+}
+
+/** The route can still read it afterwards. A form or a stream is no read, so it is left alone. */
+async function peekBody(event: H3Event): Promise<string | undefined> {
+  const request = webRequestOf(event)
+  if (request) return unobserved(() => request.clone()).text()
+  return typeof (event.node.req as { body?: unknown }).body === 'string' ? readRawBody(event) : undefined
+}
+
+function followBackground(event: H3Event, guard: WriteGuard): void {
+  const holder = (webRequestOf(event) ?? event.context) as { waitUntil?: (work: unknown) => void }
+  const { waitUntil } = holder
+  holder.waitUntil = (work) => {
+    guard.noteBackground(work)
+    waitUntil?.call(holder, work)
+  }
+}
+
+function handleGuarded(event: H3Event, handle: Handle, caller: Sender): Promise<unknown> {
+  const { guard } = caller
+  const run = { hasPassed: false }
+  if (!guard.firstRun) Object.assign(guard, { firstRun: run, isAnswered: () => event.node.res.writableEnded })
+  calls.set(event, { run, caller })
+  followBackground(event, guard)
+  // All that a middleware calls writes in its name.
+  return senders.run({ guard, middleware: caller.middleware ?? run }, handle, event).finally(() => run.hasPassed = true)
+}
+
+async function handleUnlessWrite(event: H3Event, handle: Handle, sender: Sender): Promise<unknown> {
+  const header = (name: string): string | undefined => unobserved(() => event.node.req.headers[name]?.toString())
+  const refusal = sender.guard.screen({ method: event.method, url: event.path, header, body: await peekBody(event) }, sender)
+  if (!refusal) return handleGuarded(event, handle, sender)
+  await refusal.catch((error) => {
+    throw createError({ statusCode: 409, message: error.message })
+  })
+  Object.assign(event.node.res, { statusCode: 204 }).end()
+}
+
+/** Screens what a stored render asks of the app's own routes, and tells its middleware's requests from its page's. */
+export default defineNitroPlugin(() => {
+  if (import.meta.prerender) return
+  const { requestRules } = useSettings()
+  host.aroundRequests((event, handle) => {
+    const sender = currentSender()
+    if (!sender || (sender.guard.firstRun && !host.isInternalCall(event))) return handle(event)
+    if (!sender.guard.firstRun) return handleGuarded(event, handle, sender)
+    const { method, path } = event
+    if (requestRules.isIgnored(method, path)) return senders.run(undefined, () => scopes.run(undefined as never, handle, event))
+    return requestRules.isHarmless(method, path) ? handleGuarded(event, handle, sender) : handleUnlessWrite(event, handle, sender)
+  })
+  host.afterMiddleware((event) => {
+    const call = calls.get(event)
+    if (!call) return
+    call.run.hasPassed = true
+    // The route runs on from here. What the middleware has started keeps its own context.
+    senders.enterWith(call.caller)
+    return undefined
+  })
+})
