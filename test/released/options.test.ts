@@ -28,6 +28,7 @@ const OPTIONS = {
   'maxPageSize': [16, 'MAX_PAGE_SIZE', 1],
   'memory': [64, 'MEMORY', 65],
   'maxPages': [200_000, 'MAX_PAGES', 7],
+  'maxStale': [86_400, 'MAX_STALE', false],
   'ignoreQuery': [IGNORED_QUERY, 'IGNORE_QUERY', ['a', 'b*']],
   'ignoreCookies': [['i18n_redirected', 'nuxt-color-mode'], 'IGNORE_COOKIES', ['c']],
   'autoTags': [true, 'AUTO_TAGS', false],

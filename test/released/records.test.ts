@@ -21,6 +21,7 @@ async function openAsRelease(release, backend) {
   const redis = options.REDIS_URL && { url: options.REDIS_URL }
   const { registry, close } = await openBackend({ dir: dataDir, build, redis, prefix: 'nuxt-jit', hasCdn: true })
   onTestFinished(close)
+  await expect.poll(() => registry.trouble).toBeUndefined()
   return { facts, registry }
 }
 
@@ -49,6 +50,13 @@ function itReadsRecords(backend) {
     expect((await registry.pendingItems(facts.job, 0, 9)).at(-1).route).toBe('/job/6')
     expect((await registry.outbox('pass', 9)).map(({ name }) => JSON.parse(name).tags)).toEqual([['delayed']])
     expect((await registry.notes('render')).map(({ text }) => JSON.parse(text).route)).toContain('/sets-cookie')
+  })
+
+  it('gives an end to the copy of a page that was failing under 724be48', async () => {
+    const { registry } = await openAsRelease('724be48', backend)
+    // Redis has no migration, and starts the count at the page's next retry.
+    if (backend === 'redis') await registry.fail({ route: '/failing' }, 'It still fails.')
+    expect([await registry.dropFailingCopies(60_000), await registry.dropFailingCopies(0)]).toEqual([[], ['/failing']])
   })
 }
 

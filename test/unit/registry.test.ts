@@ -1,6 +1,8 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { expect, it, onTestFinished, vi } from 'vitest'
+import { hasEnded } from '../../src/runtime/core/page'
+import { PageMemory } from '../../src/runtime/serve/memory'
 import { REGISTRY_MIGRATIONS } from '../../src/runtime/store/sqlite/schema'
 import { describeBackends, openBackend } from '../support/backends'
 import { tempDir } from '../support/processes'
@@ -20,7 +22,7 @@ async function open(options) {
     return verdict
   }
   const store = async (route, tags, text) => commit(await attempt(route), tags, text)
-  return { registry, folder, attempt, commit, store }
+  return { registry, files, folder, attempt, commit, store }
 }
 
 describeBackends((backend) => {
@@ -95,6 +97,44 @@ describeBackends((backend) => {
     for (let failures = 0; failures < 2; failures++) await registry.fail(await attempt('/a'), 'down')
     expect([await registry.page('/a'), await registry.dueForRetry(1)]).toMatchObject([{ failures: 2, error: 'down' }, []])
     await expect.poll(() => registry.dueForRetry(1)).toEqual(['/a'])
+  })
+
+  it('counts a page\'s failures from the first in a row, and anew after a good render', async () => {
+    const { registry, store } = await open(backend)
+    const since = async () => (await registry.page('/a')).failingSince
+    await store('/a')
+    await registry.fail({ route: '/a' }, 'down')
+    const first = await since()
+    await vi.waitUntil(() => Date.now() > first + 1)
+    await registry.fail({ route: '/a' }, 'down')
+    expect([await since(), await registry.dropFailingCopies(60_000)]).toEqual([first, []])
+
+    await store('/a')
+    expect([await since(), await registry.dropFailingCopies(0)]).toEqual([undefined, []])
+    await registry.fail({ route: '/a' }, 'down')
+    expect(await since()).toBeGreaterThan(first)
+  })
+
+  it('drops the copy of a page that has failed for too long, and keeps its tags, its error and its retry', async () => {
+    const { registry, folder, store } = await open({ ...backend, hasCdn: true })
+    await registry.acknowledge('purge', await registry.outbox('purge', 9))
+    for (const route of ['/a', '/well']) await store(route, ['t'])
+    await registry.fail({ route: '/a' }, 'down')
+    expect([await registry.dropFailingCopies(0), await registry.dropFailingCopies(0)]).toEqual([['/a'], []])
+    await registry.awaitPeers()
+    expect([folder.list(), await registry.tagsOf('/a')]).toEqual([['well/index.html'], ['t']])
+    expect([await registry.page('/a'), await registry.outbox('purge', 9)]).toMatchObject([{ copy: undefined, failures: 1, error: 'down' }, [{ name: '/a' }]])
+    await expect.poll(() => registry.dueForRetry(1)).toEqual(['/a'])
+    await store('/a')
+    expect(folder.list()).toContain('a/index.html')
+  })
+
+  it('ends a failing page\'s copy in memory before the registry has dropped it', async () => {
+    const { registry, files, store } = await open(backend)
+    await store('/a')
+    await registry.fail({ route: '/a' }, 'down')
+    await registry.awaitPeers()
+    expect([0, 60, false].map(maxStale => hasEnded(new PageMemory(1, registry, files, undefined, maxStale).load('/a').copy))).toEqual([true, false, false])
   })
 
   it('owes a purge for a change, and keeps one that is owed again while it is sent', async () => {

@@ -64,6 +64,8 @@ export interface Page {
   error?: string
   /** Failed renders in a row. */
   failures: number
+  /** The time of the first of those failures. `maxStale` counts from it. */
+  failingSince?: number
 }
 
 export interface Selection {

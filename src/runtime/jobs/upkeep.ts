@@ -1,6 +1,8 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Purger } from '../cdn/purger'
-import { describeError } from '../core/errors'
+import { describeError, quote } from '../core/errors'
 import type { Log } from '../core/log'
+import { pageOf } from '../core/variants'
 import { newOrigin } from '../observe/events'
 import type { PageStore } from '../store/page-store'
 import type { Freshness } from '../store/registry/freshness'
@@ -21,15 +23,20 @@ export interface UpkeepParts {
   purger?: Purger
   log: Log
   concurrency: number
+  /** Seconds. */
+  maxStale: number | false
 }
 
 const JOBS_KEPT_MS = 24 * 3600_000
 const PURGES_HELD_MS = 10_000
+const DROP_WARNING_PAUSE_MS = 60_000
 
 /** Starts the background tasks, and answers with the way to stop them. */
-export function startUpkeep({ registry, store, queue, runner, operations, purger, log, concurrency }: UpkeepParts): () => void {
+export function startUpkeep(parts: UpkeepParts): () => void {
+  const { registry, store, queue, runner, operations, purger, log, concurrency, maxStale } = parts
   let isStopped = false
   let retrying = 0
+  let warnedOfDropAt = 0
   const complain = (error: unknown): void =>
     isHalted() ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
   // A render whose end cannot be recorded would be repeated for ever.
@@ -57,6 +64,22 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
     }
   }
 
+  /**
+   * The server stops sending a copy at `maxStale` by itself. This removes its files and has it purged, for nginx and a CDN.
+   * It does not wait for the page's next retry, which in a large outage may be hours away.
+   */
+  async function dropFailingCopies(): Promise<void> {
+    if (maxStale === false) return
+    for (; !isHalted(); await nextTurn()) {
+      const [route] = await registry.dropFailingCopies(maxStale * 1000)
+      if (!route) return
+      if (Date.now() - warnedOfDropAt < DROP_WARNING_PAUSE_MS) continue
+      warnedOfDropAt = Date.now()
+      log.warn(`${quote(pageOf(route))} has failed to render for longer than jitPrerender.maxStale, so visitors get the app's own answer `
+        + 'in place of its old copy. Run "nuxt-jit doctor" for all failing pages and their causes.')
+    }
+  }
+
   async function runSecondPasses(): Promise<void> {
     for (const pass of await registry.outbox('pass', 100)) {
       if (pass.due > Date.now()) return
@@ -78,6 +101,7 @@ export function startUpkeep({ registry, store, queue, runner, operations, purger
 
   const tasks: [everyMs: number, task: () => Promise<void>][] = [
     [500, asLeader(retry)],
+    [500, asLeader(dropFailingCopies)],
     [250, asLeader(runSecondPasses)],
     [500, asLeader(purge)],
     [500, asLeader(async () => purger?.repeat())],

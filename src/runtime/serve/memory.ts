@@ -45,7 +45,13 @@ export class PageMemory {
   private readonly sharedConditions = memoize((json): Conditions => JSON.parse(json))
   private uses = 0
 
-  constructor(megabytes: number, private readonly registry: LocalPages, private readonly files: PageFiles, private readonly cdn?: Cdn) {
+  constructor(
+    megabytes: number,
+    private readonly registry: LocalPages,
+    private readonly files: PageFiles,
+    private readonly cdn?: Cdn,
+    private readonly maxStale: number | false = false,
+  ) {
     this.budget = Math.max(1, Math.floor(megabytes * 2 ** 20))
     this.bodies = new LRUCache({
       maxSize: this.budget,
@@ -81,7 +87,9 @@ export class PageMemory {
   load(route: string): Entry | undefined {
     const page = this.registry.localPage(route)
     if (!page?.copy) return void this.absent.add(route)
-    const { copy } = page
+    const { copy, failingSince } = page
+    // The copy of a failing page ends on time, even where the registry cannot be reached or written to drop it.
+    if (failingSince && this.maxStale !== false) copy.expiresAt = Math.min(copy.expiresAt ?? Infinity, failingSince + this.maxStale * 1000)
     copy.conditions &&= this.sharedConditions(JSON.stringify(copy.conditions))
     const isPlain = isPlainRoute(route)
     const isForAll = isPlain && !copy.conditions

@@ -88,12 +88,12 @@ export function assembleThread(started: () => Promise<void> | undefined): { live
 
 export async function assembleStorage(assets: Assets): Promise<Storage> {
   const { options, site, policy, log, hooks, events, cdn } = useSettings()
-  const { concurrency, maxPages, maxVariants, workers, renderTimeout } = options
+  const { concurrency, maxPages, maxStale, maxVariants, workers, renderTimeout } = options
   const folders = await locateFolders()
   const { backend, files, wasLost, queueFor } = await openBackend(assets, folders)
   const { registry, sharedData } = backend
 
-  const memory = new PageMemory(options.memory, registry, files, cdn)
+  const memory = new PageMemory(options.memory, registry, files, cdn, maxStale)
   const store = new PageStore(registry, files, maxPages)
   const renderer = createRenderer(new Set(Object.keys(assets)))
   const reporter = state.reporter = new Reporter(log, events)
@@ -181,7 +181,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     async startRendering() {
       await threads?.start()
       queue.resume()
-      stopUpkeep = startUpkeep({ registry, store, queue: paced, runner, operations, purger, log, concurrency })
+      stopUpkeep = startUpkeep({ registry, store, queue: paced, runner, operations, purger, log, concurrency, maxStale })
     },
     async close() {
       stopUpkeep()

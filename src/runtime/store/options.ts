@@ -19,6 +19,12 @@ export interface StoreOptions {
    * @default 200000
    */
   maxPages: number
+  /**
+   * Seconds for which a page's copy is still sent after its first failed render in a row. Then visitors get the app's own answer,
+   * until a render succeeds. `false` keeps the copy without an end.
+   * @default 86400
+   */
+  maxStale: number | false
   /** Shares pages, jobs, tagged data and sessions among machines through this Redis, or the one that these sentinels name. */
   redisUrl: string
   /**
@@ -33,11 +39,18 @@ export interface StoreOptions {
   redisRetention: number
 }
 
+const staleSeconds = amount(86_400, 'seconds from 0, or false', value => value >= 0)
+
 export const STORE_OPTIONS: OptionRules<StoreOptions> = {
   outputDir: text('', 'the path of a folder'),
   dataDir: text('.data/jit', 'the path of a folder'),
   memory: amount(64, 'a number of MB from 0', value => value >= 0),
   maxPages: amount(200_000, 'a whole number from 0', value => Number.isInteger(value) && value >= 0),
+  maxStale: {
+    ...staleSeconds,
+    accepts: value => value === false || staleSeconds.accepts(value),
+    fromEnv: text => /^false$/i.test(text) ? false : staleSeconds.fromEnv!(text),
+  },
   redisUrl: {
     ...text('', `a URL such as "redis://localhost:6379" or ${SENTINEL_URL_FORM}, with its passwords percent-encoded`),
     accepts: value => value === '' || (typeof value === 'string' && isRedisUrl(value)),

@@ -204,8 +204,8 @@ export class Mirror {
     if (!page) return void this.db.run('DELETE FROM pages WHERE route = ?', route)
     const { id } = row && (row.pinned || !pinned) ? row : this.pages.ensure(route, pinned)
     this.db.run(
-      'UPDATE pages SET copy = ?, dirty_clock = ?, expired = ?, failures = ? WHERE id = ?',
-      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, id,
+      'UPDATE pages SET copy = ?, dirty_clock = ?, expired = ?, failures = ?, failing_since = ? WHERE id = ?',
+      copy ? JSON.stringify(copy) : null, page.dirtyClock, Number(page.expired), page.failures, page.failingSince ?? null, id,
     )
   }
 }

@@ -5,11 +5,11 @@ import type { Bundle } from '../bundle'
 import type { Job, JobKind } from '../registry/jobs'
 import type { Link } from './link'
 
-const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures']
+const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures', 'failingSince']
 const decompress = promisify(brotliDecompress)
 
 function toPage(route: string, values: (string | Buffer | null)[]): Page | undefined {
-  const [copy, rendered, dirty, expired, error, failures] = values.slice(0, FIELDS.length).map(value => value?.toString())
+  const [copy, rendered, dirty, expired, error, failures, failingSince] = values.slice(0, FIELDS.length).map(value => value?.toString())
   if (rendered === undefined) return
   // Each machine names its own files.
   return {
@@ -20,6 +20,7 @@ function toPage(route: string, values: (string | Buffer | null)[]): Page | undef
     expired: !!expired,
     error,
     failures: Number(failures ?? 0),
+    failingSince: failingSince ? Number(failingSince) : undefined,
   }
 }
 

@@ -160,6 +160,10 @@ export class RedisRegistry implements Registry {
     return this.run('dueForRetry', { limit })
   }
 
+  dropFailingCopies(maxStaleMs: number): Promise<string[]> {
+    return this.run('dropFailingCopies', { maxStaleMs })
+  }
+
   async invalidate(invalidation: Invalidation): Promise<Job> {
     return this.selector.record(invalidation)
   }

@@ -61,6 +61,11 @@ export interface PageWriter {
   /** Notes a failed render of a known page, and when to try again. */
   fail(attempt: Pick<Attempt, 'route'>, error: string): Promise<void>
   dueForRetry(limit: number): Promise<string[]>
+  /**
+   * Drops the copies of up to `REMOVED_AT_ONCE` pages that have been failing for `maxStaleMs`, and answers with their routes.
+   * The pages keep their tags, their error and their retry.
+   */
+  dropFailingCopies(maxStaleMs: number): Promise<string[]>
 }
 
 /** Keeps the pages that visits stored within their cap. */

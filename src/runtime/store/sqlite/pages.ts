@@ -13,6 +13,7 @@ export interface PageRow {
   expired: number
   error: string | null
   failures: number
+  failing_since: number | null
   pinned: number
   hits: number
 }
@@ -27,6 +28,7 @@ export const toPage = (row: PageRow): Page => ({
   expired: !!row.expired,
   error: row.error ?? undefined,
   failures: row.failures,
+  failingSince: row.failing_since ?? undefined,
 })
 
 /** Sorts after every character, so `[text, text + LAST)` holds all that starts with `text`. */

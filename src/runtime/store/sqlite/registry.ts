@@ -73,7 +73,7 @@ export class SqliteRegistry implements Registry {
     const clock = this.marks.tick()
     const routes = this.pages.routes()
     for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
-    this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, retry_at = NULL, dirty_clock = ?', clock)
+    this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, failing_since = NULL, retry_at = NULL, dirty_clock = ?', clock)
     if (routes.length) this.jobs.create('rebuild', clock, routes)
   }
 
@@ -193,7 +193,8 @@ export class SqliteRegistry implements Registry {
     this.owePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
-      'UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, failures = 0, retry_at = ? WHERE id = ?',
+      `UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, retry_at = ?,
+        failures = 0, failing_since = NULL WHERE id = ?`,
       copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0,
       copy?.expiresAt ?? null, row.id,
     )
@@ -209,8 +210,9 @@ export class SqliteRegistry implements Registry {
       // What a retired process could not store is left to the current build.
       if (!this.membership.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
       const isKnown = this.db.run(
-        'UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?), failures = failures + 1 WHERE route = ?',
-        error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, route,
+        `UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?),
+          failures = failures + 1, failing_since = coalesce(failing_since, ?) WHERE route = ?`,
+        error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, Date.now(), route,
       )
       if (isKnown) this.peers.announce(route)
     })
@@ -220,6 +222,20 @@ export class SqliteRegistry implements Registry {
     return this.db
       .all<PageRow>('SELECT route FROM pages WHERE retry_at <= ? ORDER BY retry_at LIMIT ?', Date.now(), limit)
       .map(row => row.route)
+  }
+
+  async dropFailingCopies(maxStaleMs: number): Promise<string[]> {
+    const sql = 'SELECT * FROM pages WHERE failing_since <= ? AND copy IS NOT NULL LIMIT ?'
+    const findDue = (): PageRow[] => this.db.all(sql, Date.now() - maxStaleMs, REMOVED_AT_ONCE)
+    // Nearly every call finds nothing, and then needs no write lock.
+    if (!findDue().length) return []
+    return this.db.transaction(() => findDue().map((row) => {
+      this.peers.announce(row.route)
+      this.disk.discard(row.route, copyOf(row))
+      this.owePurge(row)
+      this.db.run('UPDATE pages SET copy = NULL WHERE id = ?', row.id)
+      return row.route
+    }))
   }
 
   async invalidate(invalidation: Invalidation): Promise<Job> {

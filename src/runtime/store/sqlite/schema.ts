@@ -109,4 +109,9 @@ export const REGISTRY_MIGRATIONS: string[] = [`
 `, `
   CREATE TABLE notes (kind TEXT NOT NULL, text TEXT NOT NULL, made_at INTEGER NOT NULL, build TEXT NOT NULL, UNIQUE (kind, text));
   CREATE INDEX notes_by_age ON notes (kind, made_at)
+`, `
+  ALTER TABLE pages ADD COLUMN failing_since INTEGER;
+  -- Earlier versions did not record when the failures began, so they count from now.
+  UPDATE pages SET failing_since = strftime('%s', 'now') * 1000 WHERE failures;
+  CREATE INDEX failing_copies ON pages (failing_since) WHERE failing_since IS NOT NULL AND copy IS NOT NULL
 `]

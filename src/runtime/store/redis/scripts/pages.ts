@@ -77,7 +77,8 @@ export const HELPERS = `${GUARD}
   local function record(route, fingerprint)
     owePurge(route, fingerprint)
     if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
-    call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'failures')
+    call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'failures', 'failingSince')
+    call('ZREM', B .. 'failing', route)
     if not fingerprint then call('HDEL', pageOf(route), 'body', 'payload') end
     call('HSET', pageOf(route), 'rendered', whole(input.startedAt))
     call('ZREM', B .. 'retry', route)
@@ -91,7 +92,7 @@ export const HELPERS = `${GUARD}
       owePurge(route)
       keepOnlyTags(route, {})
       call('DEL', pageOf(route))
-      for _, index in ipairs({ 'routes', 'hits', 'evictable', 'retry' }) do call('ZREM', B .. index, route) end
+      for _, index in ipairs({ 'routes', 'hits', 'evictable', 'retry', 'failing' }) do call('ZREM', B .. index, route) end
     end
     B = own
     announce(build, routes)
@@ -144,10 +145,24 @@ const SCRIPTS = {
     if not exists(route) then return end
     local failures = call('HINCRBY', pageOf(route), 'failures', 1)
     call('HSET', pageOf(route), 'error', input.error)
+    local isFirst = call('HSETNX', pageOf(route), 'failingSince', whole(now)) == 1
+    if isFirst and call('HEXISTS', pageOf(route), 'copy') == 1 then call('ZADD', B .. 'failing', whole(now), route) end
     call('ZADD', B .. 'retry', whole(now + math.min(${FIRST_RETRY_MS} * 2 ^ math.min(failures - 1, 20), ${LONGEST_RETRY_MS})), route)
     announce(me.build, { route })`,
 
   dueForRetry: `return call('ZRANGEBYSCORE', B .. 'retry', '-inf', whole(now), 'LIMIT', 0, input.limit)`,
+
+  dropFailingCopies: `
+    local routes = call('ZRANGEBYSCORE', B .. 'failing', '-inf', whole(now - input.maxStaleMs), 'LIMIT', 0, ${REMOVED_AT_ONCE})
+    if #routes == 0 then return routes end
+    ${EVEN_IF_FULL}
+    for _, route in ipairs(routes) do
+      owePurge(route)
+      call('HDEL', pageOf(route), 'copy', 'fingerprint', 'body', 'payload')
+      call('ZREM', B .. 'failing', route)
+    end
+    announce(me.build, routes)
+    return routes`,
 
   remove: `${EVEN_IF_FULL}
     mark('delete', input.routes, tick())
