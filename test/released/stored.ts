@@ -1,6 +1,7 @@
 // What each release wrote, by way of write-data.mjs. That data never changes: a later release gets a folder of its own.
 import { cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
+import { DatabaseSync } from 'node:sqlite'
 import { Redis } from 'ioredis'
 import { ROOT, tempDir } from '../support/processes'
 import { startRedis } from '../support/redis'
@@ -19,6 +20,18 @@ async function loadRedis(source) {
   }
   client.disconnect()
   return url
+}
+
+/** The data grows older with each day, and a deploy forgets a variant that has had no visit for one. */
+export async function markAsJustVisited({ dataDir, options }) {
+  const db = new DatabaseSync(join(dataDir, 'registry.sqlite'))
+  if (db.prepare(`SELECT 1 FROM sqlite_schema WHERE name = 'pages'`).get()) db.prepare('UPDATE pages SET used_at = ?').run(Date.now())
+  db.close()
+  if (!options.REDIS_URL) return
+  const client = new Redis(options.REDIS_URL)
+  const [key] = await client.keys('*:evictable')
+  for (const route of await client.zrange(key, 0, -1)) await client.zadd(key, Date.now(), route)
+  client.disconnect()
 }
 
 /** A private copy of the data, and the arguments that start an app on it. */

@@ -8,7 +8,7 @@ import { jobEnds } from '../support/cluster'
 import { describeWith } from '../support/programs'
 import { startSessions, visitorOf } from '../support/sessions'
 import { startCms, startSite, titleOf } from '../support/site'
-import { OLD_FILE, RELEASES, restore } from './stored'
+import { markAsJustVisited, OLD_FILE, RELEASES, restore } from './stored'
 
 const TAGS = { '/built': ['built'], '/changed': ['post:1', 'menu'], '/gone': ['post:2'], '/search?page=2': ['post'], '/visited': ['menu'], '/日本': ['café ☃', 'menu'] }
 
@@ -52,6 +52,7 @@ function itKeepsPagesAndWork(machine) {
   if (machine.release !== 'a41eb8c') {
     it('keeps variants and learned tags, and renders the page that was failing', async () => {
       const [{ dataDir, options }, cms] = [await restore(machine), await startCms()]
+      await markAsJustVisited({ dataDir, options })
       cms.set('/reads/1', { reads: ['cookie currency'] })
       const startup = cms.hold('/startup')
       const { app } = await startSite({ cms, dataDir, options: { ...options, VARY_COOKIES: 'currency', IGNORE_HEADERS: '' }, env: { WAIT_FOR_DATA: 1 }, healthy: false })

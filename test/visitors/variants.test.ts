@@ -35,6 +35,23 @@ function itKeepsVariants(start) {
     expect([await other.routes('prefix=/reads'), other.files().filter(file => /^(?:\.jit|reads)/.test(file))]).toEqual([[], []])
   })
 
+  it('gives the places of junk values to those that are used, and keeps them there', async () => {
+    const { app, page } = await start({ ...VARY, MAX_VARIANTS: 4 })
+    const route = page('cookie currency')
+    async function visit(...codes) {
+      const seen = []
+      for (const code of codes) seen.push((await see(app, route, paying(code))).split(' ')[0])
+      return seen.join(' ')
+    }
+    expect(await visit('junk1', 'junk2', 'junk3', 'junk4')).toBe('MISS MISS MISS BYPASS')
+    expect([await visit('USD', 'USD', 'USD'), await visit('GBP', 'GBP', 'GBP')]).toEqual(['BYPASS MISS HIT', 'BYPASS MISS HIT'])
+
+    // Of the junk that comes twice, only the first is stored, in place of junk that came once.
+    expect(await visit('a', 'a', 'b', 'b', 'c', 'c', 'd', 'e')).toBe('BYPASS MISS BYPASS BYPASS BYPASS BYPASS BYPASS BYPASS')
+    expect(await visit('USD', 'GBP')).toBe('HIT HIT')
+    expect((await app.routes(`prefix=${route}`)).map(({ variant }) => variant?.['cookie.currency'])).toEqual([undefined, 'GBP', 'USD', 'a'])
+  })
+
   it('gives each origin its own pages, and a full URL only its own', async () => {
     const { app, cms, page, other = app } = await start({ ORIGIN: 'https://shop.example', ORIGINS: 'https://shop.test' })
     const route = page('host')
@@ -81,6 +98,9 @@ describe('variants', async () => {
     const route = page('cookie currency')
     const seen = await Promise.all(Array.from({ length: 20 }, (_, n) => see(app, route, paying(`c${n}`))))
     expect(seen.map(text => text.split(' ')[1])).toEqual(seen.map((_, n) => `c${n}`))
+    expect(await app.routes(`prefix=${route}`)).toHaveLength(4)
+    // Now each comes for the second time, and so may replace another.
+    await Promise.all(seen.map((_, n) => see(app, route, paying(`c${n}`))))
     expect(await app.routes(`prefix=${route}`)).toHaveLength(4)
   })
 

@@ -15,15 +15,14 @@ import type { PageMemory } from './memory'
 import type { Overflow } from './overflow'
 import type { Reply } from './replies'
 import type { CacheStatus } from './send'
-import { VariantLimit } from './variant-limit'
+import { VariantLimit, type VariantLimitParts } from './variant-limit'
 
-export interface VisitParts {
-  registry: Freshness & PageReader & LocalPages & Peers
+export interface VisitParts extends VariantLimitParts {
+  registry: VariantLimitParts['registry'] & Freshness & PageReader & LocalPages & Peers
   memory: PageMemory
   matcher: Matcher
   queue: RenderQueue
   maxPages: number
-  maxVariants: number
   /** How long a visitor waits for their render to begin. */
   patienceMs: number
   overflow: Pick<Overflow, 'isFull'>
@@ -73,7 +72,7 @@ export class Visits {
   private readonly limit: VariantLimit
 
   constructor(private readonly parts: VisitParts) {
-    this.limit = new VariantLimit(parts.registry, parts.maxVariants)
+    this.limit = new VariantLimit(parts)
   }
 
   /** Finds the visitor's copy, and has those on the way to it rendered and stored. */
@@ -143,7 +142,7 @@ export class Visits {
     const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, demand, visit.res)
     const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
     if (!outcome) {
-      explain(address.page, [explainLimit(this.limit.max)])
+      explain(address.page, [explainLimit(this.parts.maxVariants)])
       return { resolution: 'personal' }
     }
     if (outcome === 'busy') return { resolution: 'busy' }

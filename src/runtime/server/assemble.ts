@@ -143,6 +143,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     overflow,
     maxPages,
     maxVariants,
+    recentHits: route => store.usesOf(route),
     patienceMs: options.queueTimeout * 1000,
     explain(page, reasons) {
       reporter.explain(page, reasons)

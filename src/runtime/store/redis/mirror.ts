@@ -30,6 +30,8 @@ export interface KnownPage {
   tags: string[]
   pinned: boolean
   hits: number
+  /** Only Redis records it. */
+  usedAt?: number
 }
 
 /** What was followed while `dataDir` took no writes. */

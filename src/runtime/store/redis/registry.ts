@@ -13,7 +13,7 @@ import { awaitLaggards } from '../liveness'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job, JobItem, Tally } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
-import type { Attempt, PageQuery, Verdict } from '../registry/pages'
+import type { Attempt, PageQuery, PageUse, Verdict } from '../registry/pages'
 import type { Outdating } from '../registry/selecting'
 import type { Note, SurveyedPage } from '../registry/survey'
 import { rank, type Scan } from '../scan'
@@ -196,6 +196,11 @@ export class RedisRegistry implements Registry {
 
   recordUse(hits: Map<string, number>): Promise<void> {
     return this.run('recordUse', { uses: [...hits] })
+  }
+
+  async listUses(prefix: string, limit: number): Promise<PageUse[]> {
+    const rows = await this.run<[string, number, number][]>('listUses', { prefix, limit })
+    return rows.map(([route, hits, usedAt]) => ({ route, hits, usedAt }))
   }
 
   countEvictable(): Promise<number> {

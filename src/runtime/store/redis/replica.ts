@@ -102,8 +102,9 @@ export class Replica {
     const source = 'previous-build'
     if (await link.within(link.redis.sismember(`${link.buildKey}imports`, source))) return
     async function list(after: string | undefined, limit = ADOPTED_AT_ONCE): Promise<KnownPage[]> {
-      const rows = await link.run<[string, string, number, string][]>('legacy', { build, after, limit })
-      return rows.map(([route, tags, pinned, hits]) => ({ route, tags: JSON.parse(tags), pinned: !!pinned, hits: Number(hits) }))
+      const rows = await link.run<[string, string, number, string, number][]>('legacy', { build, after, limit })
+      return rows.map(([route, tags, pinned, hits, usedAt]) =>
+        ({ route, tags: JSON.parse(tags), pinned: !!pinned, hits: Number(hits), usedAt }))
     }
     await link.run('adopt', { pages: await list(undefined, MOST_VISITED) })
     await this.adoptAll(list)

@@ -21,6 +21,17 @@ export const LONGEST_RETRY_MS = 300_000
 /** Each page has six files. */
 export const REMOVED_AT_ONCE = 100
 
+/** A variant that nobody has visited for so long is forgotten when it would have to be rendered again. */
+export const VARIANT_IDLE_MS: number = 24 * 3600_000
+
+/** How much a page is visited. */
+export interface PageUse {
+  route: string
+  hits: number
+  /** The time of its last hit, or of its first render. */
+  usedAt: number
+}
+
 export interface PageQuery {
   tag?: string
   prefix?: string
@@ -71,6 +82,8 @@ export interface PageWriter {
 /** Keeps the pages that visits stored within their cap. */
 export interface Eviction {
   recordUse(hits: Map<string, number>): Promise<void>
+  /** Of the pages whose routes start with `prefix`. */
+  listUses(prefix: string, limit: number): Promise<PageUse[]>
   countEvictable(): Promise<number>
   /** Forgets the least recently used pages that visits stored beyond `max`, up to `REMOVED_AT_ONCE`. */
   evict(max: number): Promise<void>

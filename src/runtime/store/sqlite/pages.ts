@@ -1,6 +1,6 @@
 import type { Copy, Page } from '../../core/page'
-import { copyPrefixesOf, pageOf } from '../../core/variants'
-import type { PageQuery } from '../registry/pages'
+import { copyPrefixesOf, isVariant, pageOf } from '../../core/variants'
+import { type PageQuery, type PageUse, VARIANT_IDLE_MS } from '../registry/pages'
 import type { Found, Range } from '../scan'
 import type { Database } from './database'
 
@@ -16,6 +16,7 @@ export interface PageRow {
   failing_since: number | null
   pinned: number
   hits: number
+  used_at: number
 }
 
 export const copyOf = (row: Pick<PageRow, 'copy'>): Copy | undefined => row.copy ? JSON.parse(row.copy) : undefined
@@ -31,6 +32,9 @@ export const toPage = (row: PageRow): Page => ({
   failingSince: row.failing_since ?? undefined,
 })
 
+export const isIdleVariant = (route: string, { used_at }: Pick<PageRow, 'used_at'>): boolean =>
+  isVariant(route) && used_at < Date.now() - VARIANT_IDLE_MS
+
 /** Sorts after every character, so `[text, text + LAST)` holds all that starts with `text`. */
 const LAST = '\u{10FFFF}'
 
@@ -45,8 +49,8 @@ export class PageRows {
   }
 
   /** Less than the whole row, which holds the page's headers. */
-  clocksOf(route: string): Pick<PageRow, 'id' | 'rendered_clock' | 'dirty_clock' | 'expired'> | undefined {
-    return this.db.get('SELECT id, rendered_clock, dirty_clock, expired FROM pages WHERE route = ?', route)
+  clocksOf(route: string): Pick<PageRow, 'id' | 'rendered_clock' | 'dirty_clock' | 'expired' | 'used_at'> | undefined {
+    return this.db.get('SELECT id, rendered_clock, dirty_clock, expired, used_at FROM pages WHERE route = ?', route)
   }
 
   outdate(id: number, clock: number, expire: boolean): void {
@@ -96,6 +100,10 @@ export class PageRows {
     if (tag === undefined) return this.db.all(`SELECT * FROM pages WHERE ${range}`, ...bounds)
     const tables = this.isCommon(tag) ? 'pages CROSS JOIN page_tags' : 'page_tags CROSS JOIN pages'
     return this.db.all(`SELECT pages.* FROM ${tables} ON id = page WHERE tag = ? AND ${range}`, tag, ...bounds)
+  }
+
+  listUses(prefix: string, limit: number): PageUse[] {
+    return this.db.all('SELECT route, hits, used_at AS usedAt FROM pages WHERE route >= ? AND route < ? LIMIT ?', prefix, prefix + LAST, limit)
   }
 
   /** Past a tenth of the site, walking the routes in order beats sorting the tag's pages. */

@@ -10,7 +10,15 @@ import { markAhead } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job, JobItem, Tally } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
-import { type Attempt, FIRST_RETRY_MS, LONGEST_RETRY_MS, type PageQuery, REMOVED_AT_ONCE, type Verdict } from '../registry/pages'
+import {
+  type Attempt,
+  FIRST_RETRY_MS,
+  LONGEST_RETRY_MS,
+  type PageQuery,
+  type PageUse,
+  REMOVED_AT_ONCE,
+  type Verdict,
+} from '../registry/pages'
 import type { Outdating } from '../registry/selecting'
 import type { Note, SurveyedPage } from '../registry/survey'
 import { rank, type Scan, scan } from '../scan'
@@ -19,7 +27,7 @@ import { JobRows } from './jobs'
 import { Marks } from './marks'
 import { Membership } from './membership'
 import { OutboxRows } from './outbox'
-import { copyOf, type PageRow, PageRows, toPage } from './pages'
+import { copyOf, isIdleVariant, type PageRow, PageRows, toPage } from './pages'
 import type { Peers } from './peers'
 import { SurveyRows } from './survey'
 
@@ -71,8 +79,13 @@ export class SqliteRegistry implements Registry {
   private dropOtherBuild(): void {
     if (this.parts.hasCdn) this.owed.purgeWholeSite()
     const clock = this.marks.tick()
-    const routes = this.pages.routes()
-    for (const route of routes) this.disk.discard(route, copyOf(this.pages.get(route)!))
+    const routes: string[] = []
+    for (const route of this.pages.routes()) {
+      const row = this.pages.get(route)!
+      this.disk.discard(route, copyOf(row))
+      if (isIdleVariant(route, row)) this.db.run('DELETE FROM pages WHERE id = ?', row.id)
+      else routes.push(route)
+    }
     this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, failing_since = NULL, retry_at = NULL, dirty_clock = ?', clock)
     if (routes.length) this.jobs.create('rebuild', clock, routes)
   }
@@ -262,6 +275,11 @@ export class SqliteRegistry implements Registry {
       for (const route of routes) {
         const row = this.pages.clocksOf(route) ?? (creates ? this.pages.ensure(route, true) : undefined)
         const isOutdated = !!row && row.rendered_clock < clock
+        if (isOutdated && isIdleVariant(route, row)) {
+          // A folder that cannot be written must not stop the invalidation.
+          this.forget(this.pages.get(route)!, 'discard')
+          continue
+        }
         if (row && (items === 'all' || (items === 'outdated' && isOutdated))) added.push(route)
         if (!isOutdated) continue
         this.pages.outdate(row.id, clock, expire)
@@ -285,9 +303,9 @@ export class SqliteRegistry implements Registry {
     return removed
   }
 
-  private forget(row: PageRow): string {
+  private forget(row: PageRow, removal: 'remove' | 'discard' = 'remove'): string {
     this.peers.announce(row.route)
-    this.disk.remove(row.route, copyOf(row))
+    this.disk[removal](row.route, copyOf(row))
     this.owePurge(row)
     this.db.run('DELETE FROM pages WHERE id = ?', row.id)
     return row.route
@@ -299,6 +317,10 @@ export class SqliteRegistry implements Registry {
         this.db.run('UPDATE pages SET hits = hits + ?, used_at = ? WHERE route = ?', count, Date.now(), route)
       }
     })
+  }
+
+  async listUses(prefix: string, limit: number): Promise<PageUse[]> {
+    return this.pages.listUses(prefix, limit)
   }
 
   async countEvictable(): Promise<number> {

@@ -1,5 +1,5 @@
 import { RECORDED } from '../../../core/recorded-tags'
-import { FIRST_RETRY_MS, LONGEST_RETRY_MS, REMOVED_AT_ONCE } from '../../registry/pages'
+import { FIRST_RETRY_MS, LONGEST_RETRY_MS, REMOVED_AT_ONCE, VARIANT_IDLE_MS } from '../../registry/pages'
 import { EVEN_IF_FULL, GUARD } from './prelude'
 
 // The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
@@ -9,6 +9,12 @@ export const HELPERS = `${GUARD}
   local function exists(route, K) return call('EXISTS', pageOf(route, K)) == 1 end
   local function tagsOf(route) return cjson.decode(call('HGET', pageOf(route), 'tags') or '[]') end
   local function setOf(list) local set = {} for _, item in ipairs(list) do set[item] = true end return set end
+
+  -- A page that is never evicted has no time of use, and counts as in use.
+  local function usedAt(route, K) return tonumber(call('ZSCORE', K .. 'evictable', route)) or now end
+  -- The mark is that of core/variants.ts.
+  local function isVariant(route) return string.find(route, '?#', 1, true) ~= nil end
+  local function isIdle(time) return time < now - ${VARIANT_IDLE_MS} end
 
   local function hasSince(clock, kind, names)
     for _, name in ipairs(names) do
@@ -188,6 +194,13 @@ const SCRIPTS = {
       call('ZADD', B .. 'evictable', 'XX', whole(now), use[1])
     end`,
 
+  listUses: `
+    local uses = {}
+    for index, route in ipairs(call('ZRANGEBYLEX', B .. 'routes', '[' .. input.prefix, '(' .. input.prefix .. '\\255', 'LIMIT', 0, input.limit)) do
+      uses[index] = { route, tonumber(call('ZSCORE', B .. 'hits', route)) or 0, usedAt(route, B) }
+    end
+    return uses`,
+
   evict: `
     local excess = math.min(call('ZCARD', B .. 'evictable') - input.max, ${REMOVED_AT_ONCE})
     if excess > 0 then forget(me.build, call('ZRANGE', B .. 'evictable', 0, excess - 1)) end`,
@@ -197,12 +210,15 @@ const SCRIPTS = {
     if input.source and call('SADD', B .. 'imports', input.source) == 0 then return 0 end
     local id, routes = 'rebuild-' .. me.build, {}
     for _, page in ipairs(input.pages) do
-      local isKnown = exists(page.route)
-      ensure(page.route, page.pinned)
-      addTags(page.route, page.tags)
-      if not isKnown then
-        call('ZADD', B .. 'hits', page.hits, page.route)
-        table.insert(routes, page.route)
+      local isKnown, lastUse = exists(page.route), page.usedAt or now
+      if not (isVariant(page.route) and isIdle(lastUse)) then
+        ensure(page.route, page.pinned)
+        addTags(page.route, page.tags)
+        if not isKnown then
+          call('ZADD', B .. 'hits', page.hits, page.route)
+          call('ZADD', B .. 'evictable', 'XX', whole(lastUse), page.route)
+          table.insert(routes, page.route)
+        end
       end
     end
     if #routes == 0 then return 1 end
@@ -220,7 +236,7 @@ const SCRIPTS = {
     local routes = input.after and call('ZRANGEBYLEX', K .. 'routes', '(' .. input.after, '+', 'LIMIT', 0, input.limit) or call('ZREVRANGE', K .. 'hits', 0, input.limit - 1)
     for _, route in ipairs(routes) do
       local isPinned = not call('ZSCORE', K .. 'evictable', route)
-      table.insert(pages, { route, call('HGET', pageOf(route, K), 'tags') or '[]', isPinned and 1 or 0, call('ZSCORE', K .. 'hits', route) })
+      table.insert(pages, { route, call('HGET', pageOf(route, K), 'tags') or '[]', isPinned and 1 or 0, call('ZSCORE', K .. 'hits', route), usedAt(route, K) })
     end
     return pages`,
 }

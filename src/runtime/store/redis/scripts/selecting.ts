@@ -39,19 +39,22 @@ const SCRIPTS = {
     return { found }`,
 
   outdate: `
-    local K, items, changed = keysOf(input.build), {}, {}
+    local K, items, changed, idle = keysOf(input.build), {}, {}, {}
     if call('EXISTS', K .. 'epoch') == 0 then return end
     for _, route in ipairs(input.routes) do
       if input.creates then ensure(route, not exists(route, K), K) end
       local rendered, dirty, expired = unpack(call('HMGET', pageOf(route, K), 'rendered', 'dirty', 'expired'))
       local isOutdated = rendered and tonumber(rendered) < input.clock
-      if rendered and (input.items == 'all' or input.items == 'outdated' and isOutdated) then table.insert(items, route) end
-      if isOutdated then
+      local isDropped = isOutdated and isVariant(route) and isIdle(usedAt(route, K))
+      if isDropped then table.insert(idle, route)
+      elseif rendered and (input.items == 'all' or input.items == 'outdated' and isOutdated) then table.insert(items, route) end
+      if isOutdated and not isDropped then
         call('HSET', pageOf(route, K), 'dirty', whole(math.max(tonumber(dirty) or 0, input.clock)))
         if input.expire then call('HSET', pageOf(route, K), 'expired', 1) end
         if not dirty or input.expire and not expired then table.insert(changed, route) end
       end
     end
+    if #idle > 0 then forget(input.build, idle) end
     if #items > 0 and call('EXISTS', K .. 'job:' .. input.id) == 0 then createJob(K, input.id, 'invalidate', input.clock) end
     addToJob(K, input.id, items, true)
     if #changed > 0 then announce(input.build, changed) end`,
