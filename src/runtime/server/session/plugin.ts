@@ -1,11 +1,13 @@
 import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { describeError } from '../../core/errors'
+import { currentScope } from '../../render/scope'
 import { isRenderThread } from '../../render/threads/render-thread'
 import { host } from '../host/index'
 import { useSettings } from '../settings'
 import { type Call, calls, Exchange, sessionCookieOf } from './exchange'
 import { useSessions } from './store'
+import { watchSessionUse } from './stored-renders'
 
 const LONGEST_SWEEP_PAUSE = 600
 
@@ -24,7 +26,8 @@ export default defineNitroPlugin((nitroApp) => {
   // A plain `$fetch` carries neither cookie nor context, so only the async context links it to its caller.
   host.aroundRequests((event, handle) => {
     const call = event.context.jitCall = joinOrStart(event)
-    const handling = calls.run(call, handle, event)
+    const reads = host.isInternalCall(event) ? currentScope()?.reads : undefined
+    const handling = calls.run(call, () => reads ? watchSessionUse(event, handle, reads) : handle(event))
     if (call.caller || !host.isInternalCall(event)) return handling
     // An internal response is read as soon as its handler ends, held back or not.
     return handling.then(() => call.exchange.saving?.catch(() => {}))

@@ -1,0 +1,39 @@
+import type { H3Event } from 'h3'
+import type { Reads } from '../../render/reads/reads'
+import type { SessionUse } from '../../session/session-use'
+import { beforeHead } from '../before-head'
+import { host } from '../host/index'
+import type { Handle } from '../host/types'
+import { useSessions } from './store'
+
+const uses = new WeakMap<Reads, SessionUse>()
+
+/**
+ * A stored render has an empty `useSession()`, which a page fills after hydration. A redirect or
+ * an error may be for want of a user and gets no such chance, so there it counts as a read of the cookie.
+ */
+export async function watchSessionUse(event: H3Event, handle: Handle, reads: Reads): Promise<unknown> {
+  // Nuxt renders an error page in a request of its own.
+  if (uses.has(reads)) {
+    event.context.jitSessionUse = uses.get(reads)
+    return handle(event)
+  }
+  const use: SessionUse = { isUsed: false, countAsRead: () => void reads.cookies.add(useSessions().store.options.cookie.name) }
+  uses.set(reads, event.context.jitSessionUse = use)
+
+  const res = host.rawResponseOf(event)
+  function checkStatus(status = res.statusCode): void {
+    if (use.isUsed && status !== 200) use.countAsRead()
+  }
+  // Nitro 3 sets the status after the handler has ended, and Nitro 2 writes no head for an internal request.
+  beforeHead(res, () => checkStatus())
+  try {
+    const result = await handle(event)
+    checkStatus()
+    return result
+  }
+  catch (error) {
+    checkStatus(500)
+    throw error
+  }
+}
