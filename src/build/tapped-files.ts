@@ -37,7 +37,7 @@ export const TAPPED: TappedFile[] = [
   {
     file: /\/dist\/app\/composables\/asyncData\.js$/,
     taps: { buildAsyncData: 'asyncData' },
-    loss: 'a useAsyncData handler that fills a store does not run after a link. Set experimental.payloadExtraction to false',
+    loss: 'a useAsyncData handler that fills a store does not run after a link to a prerendered page. Set experimental.payloadExtraction to false',
   },
   { file: /\/nuxt[^/]*\/dist\/server\/index\.js$/, taps: { getCookie: 'cookie', parseCookies: 'cookies', getRequestHeaders: 'headers' } },
   { file: /\/nitro-server\/dist\/runtime\/server\.mjs$/, taps: { getRequestHeaders: 'headers' } },
@@ -50,6 +50,7 @@ export const TAPPED: TappedFile[] = [
     isFactory: true,
     loss: 'a page may be stored with old data from Nitro\'s cache. Use defineTaggedFunction and defineTaggedHandler',
   },
+  { file: /\/ofetch\/dist\/(?:shared\/ofetch\.[\w-]+|index)\.mjs$/, taps: { resolveFetchOptions: 'fetchOptions' } },
   { file: /\/@prismicio\/client\/dist\/lib\/request\.js$/, taps: { request: 'prismicRequest' } },
   { file: /\/i18n\/dist\/runtime\/shared\/detection\.js$/, taps: { getCookieLocale: 'cookie' } },
   { file: /\/robots\/dist\/runtime\/server\/composables\/getPathRobotConfig\.js$/, taps: { getPathRobotConfig: 'robots' } },

@@ -29,11 +29,13 @@ it('shares one render among concurrent first visits', async () => {
   expect(cms.calls('/crowd')).toBe(1)
 })
 
-it('stores the payload that Nuxt would send', async () => {
+it('stores the payload that Nuxt would send, with a list of the responses in it', async () => {
   const revivers = { ShallowReactive: value => ({ shallow: value }) }
   const [ours, nuxts] = [await app.get('/same/_payload.json'), await app.get('/api/nuxts-payload?route=/same')]
   expect([ours.cache, nuxts.cache]).toEqual(['MISS', undefined])
-  expect(parse(ours.text, revivers)).toEqual(parse(nuxts.text, revivers))
+  const { data: { shallow: { 'nuxt-jit:responses': responses, ...data } }, ...rest } = parse(ours.text, revivers)
+  expect({ data: { shallow: data }, ...rest }).toEqual(parse(nuxts.text, revivers))
+  expect(Object.values(data)).toEqual(expect.arrayContaining(Object.values(responses)))
   expect(ours.headers['content-type']).toBe(nuxts.headers['content-type'])
 })
 

@@ -2,20 +2,26 @@ import { stringify } from 'devalue'
 import { defineNuxtPlugin, type NuxtApp, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
 import { quote } from '../core/errors'
+import { RESPONSES_KEY } from '../core/payloads'
 import { currentScope, type RenderScope } from '../render/scope'
 import { isOutage } from '../render/sources/source'
 import { installTaps } from '../render/taps'
+import { noteMissingData } from './missing-data'
 import { takingTurn } from './render-turns'
 import { type Handler, notingState } from './stateful-handlers'
 
-/** What Nuxt would send as `_payload.json`, or nothing if its internals have moved. */
+/** What `server/payloads/recording.ts` leaves for a page whose handlers run in the browser, as all but prerendered ones do. */
+const responsesOf = (context?: NuxtSSRContext): { heldBy: (data: object) => object } | undefined => context?.event.context.jitResponses
+
+/** What Nuxt would send as `_payload.json`, with the responses that it holds, or nothing if its internals have moved. */
 function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string | undefined {
   const reducers = context['~payloadReducers']
   if (!reducers) return
   const { data, prerenderedAt, prefetchLinks } = context.payload
   // Keys arrive as fetches finish. In a fixed order, the same data gives the same bytes.
   const entries = Object.entries(data ?? {}).filter(([key]) => !leftOut.has(key)).sort(([a], [b]) => a < b ? -1 : 1)
-  const sorted = data && shallowReactive(Object.fromEntries(entries))
+  const responses = responsesOf(context)?.heldBy(data ?? {})
+  const sorted = data && shallowReactive({ ...Object.fromEntries(entries), ...responses && { [RESPONSES_KEY]: responses } })
   const payload = { data: sorted, prerenderedAt, buildId: context.runtimeConfig.app.buildId, ...prefetchLinks?.length && { prefetchLinks } }
   // As Nuxt does, so that crawlers do not take paths in the data for links.
   return stringify(payload, reducers).replaceAll('/', '\\u002F')
@@ -27,11 +33,26 @@ function offerPayload(scope: RenderScope, serialise: () => string | undefined): 
   Object.defineProperty(scope, 'payload', { configurable: true, set, get: () => scope.payload = serialise() })
 }
 
+function notingMissingData(key: string, handler: Handler, scope: RenderScope): Handler {
+  return async (...args) => {
+    scope.missingKeys.delete(key)
+    try {
+      return await handler(...args)
+    }
+    catch (error) {
+      noteMissingData(scope, key, error)
+      throw error
+    }
+  }
+}
+
 installTaps({
   asyncData(original, args) {
     const scope = currentScope()
     const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
-    if (scope) args[2] = takingTurn(nuxtApp, key, notingState(nuxtApp, key, handler, scope), scope) as never
+    if (!scope) return original()
+    const noting = notingMissingData(key, responsesOf(nuxtApp.ssrContext) ? handler : notingState(nuxtApp, key, handler, scope), scope)
+    args[2] = takingTurn(nuxtApp, key, noting, scope) as never
     return original()
   },
 })
@@ -54,8 +75,11 @@ export default defineNuxtPlugin({
     // Registered late, so that it follows the hooks with which other plugins add to the payload.
     nuxtApp.hook('app:created', () => {
       nuxtApp.hook('app:rendered', () => {
-        if (scope.events[0]?.context !== context.event.context || context.payload.error) return
-        offerPayload(scope, () => serialisePayload(context, scope.statefulKeys))
+        if (context.payload.error || context.islandContext) return
+        const pageContext = scope.events[0]?.context
+        if (pageContext === context.event.context) offerPayload(scope, () => serialisePayload(context, scope.statefulKeys))
+        // Nuxt is rendering the payload itself, as ours could not be serialised. The handlers must run in the browser all the same.
+        else if (pageContext?.jitResponses && context.payload.data) context.payload.data[RESPONSES_KEY] = {}
       })
     })
   },

@@ -1,5 +1,6 @@
-import { defineNuxtPlugin, useRouter } from 'nuxt/app'
+import { defineNuxtPlugin, type NuxtApp, useRouter } from 'nuxt/app'
 import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../core/payloads'
+import { replayPayloadResponses } from './payload-responses'
 
 const PAYLOAD_URL = /\/_payload\.json(?:\?|$)/
 
@@ -8,17 +9,19 @@ const withoutSlash = (path: string): string => decodeURI(path).replace(/\/+$/, '
 /** Makes links safe to follow by payload. Nuxt has no hook for its requests, so this stands in front of `fetch`. */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:payloads',
+  // Ahead of the app's plugins, so that a request arrives here with what their own wrappers of `fetch` add to it.
+  enforce: 'pre',
+  dependsOn: ['nuxt:router'],
   setup(nuxtApp) {
     const { fetch } = window
     const router = useRouter()
+    const replay = replayPayloadResponses(nuxtApp as NuxtApp, router)
     const missing = new Set<string>()
     let isPrefetchUseful = true
     let destination: URL | undefined
 
     router.beforeEach((to) => {
       destination = new URL(router.resolve(to.fullPath).href, location.href)
-      // Nuxt keeps the last payload's data until the next arrives, and a page without one would take it for its own.
-      for (const key of Object.keys(nuxtApp.static.data)) Reflect.deleteProperty(nuxtApp.static.data, key)
     })
 
     async function fetchPayload(url: URL, init: RequestInit = {}): Promise<Response> {
@@ -40,8 +43,10 @@ export default defineNuxtPlugin({
       return response
     }
 
-    window.fetch = (input, init) => typeof input === 'string' && PAYLOAD_URL.test(input) && !init?.headers
-      ? fetchPayload(new URL(input, location.href), init)
-      : fetch(input, init)
+    window.fetch = async (input, init) => {
+      if (typeof input !== 'string') return fetch(input, init)
+      if (PAYLOAD_URL.test(input) && !init?.headers) return fetchPayload(new URL(input, location.href), init)
+      return replay(input, init ?? {}) ?? fetch(input, init)
+    }
   },
 })

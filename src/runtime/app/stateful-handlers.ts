@@ -2,7 +2,6 @@ import type { NuxtApp } from 'nuxt/app'
 import { serialize } from 'ohash'
 import { toRaw } from 'vue'
 import type { RenderScope } from '../render/scope'
-import { noteMissingData } from './missing-data'
 
 export type Handler = (...args: unknown[]) => unknown
 
@@ -19,21 +18,14 @@ function stateOf(nuxtApp: NuxtApp): string | symbol {
 }
 
 /**
- * After a link, Nuxt takes a key's data from the payload and skips its handler. One that fills a store
- * must still run, so its key is noted, and left out of the payload.
+ * After a link to a prerendered page, Nuxt takes a key's data from the payload and skips its handler.
+ * One that fills a store must still run, so its key is noted, and left out of the payload.
  */
 export function notingState(nuxtApp: NuxtApp, key: string, handler: Handler, scope: RenderScope): Handler {
   return async (...args) => {
     const before = stateOf(nuxtApp)
-    scope.missingKeys.delete(key)
-    try {
-      const data = await handler(...args)
-      if (stateOf(nuxtApp) !== before) scope.statefulKeys.add(key)
-      return data
-    }
-    catch (error) {
-      noteMissingData(scope, key, error)
-      throw error
-    }
+    const data = await handler(...args)
+    if (stateOf(nuxtApp) !== before) scope.statefulKeys.add(key)
+    return data
   }
 }

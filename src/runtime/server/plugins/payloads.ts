@@ -9,6 +9,7 @@ import { asPrivate, CACHE_HEADER } from '../../serve/replies'
 import { acceptedEncoding, sendReply } from '../../serve/send'
 import { host } from '../host/index'
 import type { Handle } from '../host/types'
+import { recordResponses } from '../payloads/recording'
 import { isPublicFile } from '../public-assets'
 import { rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
@@ -70,6 +71,7 @@ async function answer(event: H3Event, target: Target, handle: Handle): Promise<u
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { site } = useSettings()
+  recordResponses()
   host.aroundRequests((event, handle) => {
     const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
     const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.path, site)
