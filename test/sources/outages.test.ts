@@ -1,4 +1,7 @@
 import { expect, it } from 'vitest'
+import { BY_ID } from '../support/cms/errors'
+import { jobEnds } from '../support/cluster'
+import { deliver } from '../support/webhooks'
 import { answering, startLoadingSite } from './support'
 
 const { app, api, page, see } = await startLoadingSite()
@@ -90,4 +93,54 @@ it.each([['caught', 'HIT nothing'], ['own', 'BYPASS 404'], ['rethrown', 'BYPASS 
 
   api.answers.delete(path)
   expect([(await app.invalidate({ routes: [route] })).success, await see(route)]).toEqual([true, after])
+})
+
+it.each([
+  ['wordpress', { entries: [{ type: 'post', id: 7 }] }],
+  ['drupal', { entries: [{ id: BY_ID.drupal.published().json.data.id }] }],
+  ['directus', { event: 'posts.items.update', collection: 'posts', keys: ['7'] }],
+])('takes an entry off its page when %s withdraws it, and back with the next webhook', async (name, event) => {
+  const { path, published, withdrawn } = BY_ID[name]
+  const route = page(`fetch ${path}`)
+  // This site's pages show the `title` at the top of an answer.
+  const publish = title => api.answers.set(path, { ...published(title).json, title })
+  const announce = async () => jobEnds(app, (await deliver(app, name, event)).job)
+  publish('First')
+  expect(await see(route)).toBe('MISS First')
+
+  api.answers.set(path, answering(withdrawn.status, withdrawn.json))
+  await announce()
+  expect(await see(route)).toBe('HIT nothing')
+
+  publish('Back')
+  await announce()
+  expect(await see(route)).toBe('HIT Back')
+})
+
+it('keeps the copy in an outage though another of its sources has never found anything', async () => {
+  const { withdrawn } = BY_ID.wordpress
+  const route = page(['fetch /lead', 'fetch /wp-json/wp/v2/media/9', 'fetch /related'])
+  api.answers.set('/lead', { title: 'Good' }).set('/related', []).set('/wp-json/wp/v2/media/9', answering(withdrawn.status, withdrawn.json))
+  expect(await see(route)).toBe('MISS Good | nothing | empty')
+  api.answers.set('/lead', answering(503, {}))
+  expect([(await app.invalidate({ routes: [route] })).success, await see(route)]).toEqual([false, 'STALE Good | nothing | empty'])
+})
+
+it('removes the copy of a withdrawn entry though another source is down', async () => {
+  const route = page(['fetch /sidebar', 'fetch /retracted'])
+  api.answers.set('/sidebar', { title: 'Sidebar' }).set('/retracted', { title: 'Wrong' })
+  expect(await see(route)).toBe('MISS Sidebar | Wrong')
+  api.answers.set('/sidebar', answering(503, {})).delete('/retracted')
+  await app.invalidate({ routes: [route] })
+  expect(await see(route)).toBe('BYPASS nothing | missing')
+})
+
+it('refreshes a page that was stored with a GraphQL error which may have passed', async () => {
+  const { api, page, see } = await startLoadingSite({ options: { REFRESH_UNTAGGED: 1 } })
+  const route = page('query /gap')
+  const tagged = { 'surrogate-key': 'gap' }
+  api.answers.set('/gap', answering(200, { data: { title: 'Gap' }, errors: [{ message: 'Failed', path: ['author'] }] }, tagged))
+  expect(await see(route)).toBe('MISS Gap')
+  api.answers.set('/gap', answering(200, { data: { title: 'Whole' } }, tagged))
+  await expect.poll(() => see(route)).toBe('HIT Whole')
 })

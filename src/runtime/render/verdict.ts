@@ -13,6 +13,7 @@ import { type AppAnswer, isGone, type Refusal, type Rendered } from './rendered'
 import type { RendererParts } from './renderer'
 import { maxAgeOf, whyRulesKeepLive } from './route-rules'
 import { declareExpiry, type RenderScope } from './scope'
+import { isSureOutage } from './scopes'
 import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
 import { toUnstoredAnswer } from './unstored-answer'
 
@@ -31,10 +32,13 @@ function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): R
   // Whatever went wrong after it, that was for want of a session.
   if (scope.liveReason && !isGone(status)) return live(scope.liveReason)
   // Ahead of the status, because a page often turns an outage into a 404 or a redirect.
+  const outage = [...scope.failures.values()].find(isSureOutage)
+  if (outage) return failed(outage)
+  // Ahead of the other failures, because a route often turns "not found" into a 500.
+  if (isGone(status)) return { kind: 'gone', error: REASONS.notFound(status) }
   // Of a handler's failure only a status is known, so a request's says more.
   const [, failure] = [...scope.failures].find(([key]) => !key.startsWith('data ')) ?? [...scope.failures][0] ?? []
   if (failure) return failed(failure)
-  if (isGone(status)) return { kind: 'gone', error: REASONS.notFound(status) }
   if (status === 500 && scope.missingKeys.size) return { kind: 'gone', error: REASONS.missingData() }
   if (status >= 300 && status < 400) {
     return { kind: 'gone', error: REASONS.redirect(status, quote(withoutKeys(headers.get('location') ?? ''))) }

@@ -35,7 +35,7 @@ function isSelfContained(item: JsonObject, { searchParams }: URL): boolean {
   return true
 }
 
-function readRest({ method, url, status, json }: SourceExchange): SourceReading | undefined {
+function readRest({ method, url, json }: SourceExchange): SourceReading | undefined {
   const [, collection, key] = ITEMS.exec(url.pathname) ?? []
   if (!(collection || SYSTEM.test(url.pathname)) || !isObject(json) || !('data' in json || 'errors' in json)) return
   const items = [json.data].flat().filter(isObject)
@@ -43,8 +43,6 @@ function readRest({ method, url, status, json }: SourceExchange): SourceReading 
   const isLookup = method === 'GET' && !!onlyItemOf(own) && (!!key || picksByKey(conditionsOf(url, 'filter'), BY_KEY, OWN_FIELD))
   return {
     tags: distinct([...own, ...objectsIn(collection ? items.map(item => Object.values(item)) : items).map(nestedTagOf)]),
-    // Directus does not tell an item that is gone from one that the role may not read.
-    isMissing: status === 403 && !!key && JSON.stringify(json.errors ?? '').includes('"FORBIDDEN"'),
     // `meta` counts the whole collection.
     isClosed: isLookup && !json.meta && isSelfContained(items[0]!, url),
   }

@@ -1,3 +1,4 @@
+import { isFromDrupal } from '../../render/sources/missing'
 import type { SourceExchange, SourceReading } from '../../render/sources/types'
 import { readGraphql } from '../graphql'
 import { readRecipeEvent } from '../recipe'
@@ -25,9 +26,6 @@ function readJsonApi({ url, json }: SourceExchange): SourceReading {
     answer: { data, included, count: meta?.count, hasNext: !!json.links?.next, hasErrors: !!errors },
   }
 }
-
-const isFromDrupal = (headers: Headers): boolean =>
-  headers.has('x-drupal-cache') || headers.has('x-drupal-dynamic-cache') || !!headers.get('x-generator')?.startsWith('Drupal')
 
 export const drupal: WebhookProvider = {
   verify: carriesSecret,

@@ -4,8 +4,11 @@ import { tryParseJson } from '../../core/json'
 import { checkedTag, checkTag, guardFor, learnedTag, listedTag, nameSource, shortHash, sourceTags } from '../../core/recorded-tags'
 import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../../core/tags'
 import { parseRetryAfter } from '../../core/retry-after'
+import { answerTags } from './answer-tags'
+import { type ErrorReport, readGraphqlErrors, readTrpcErrors } from './api-errors'
 import type { Exchange } from './exchange'
-import { isGraphqlFailure } from './graphql'
+import { isGraphqlRequest } from './graphql'
+import { saysMissing } from './missing'
 import { WireHeaders } from './wire-headers'
 import { type Finding, isOutage, type SourceRefusal } from './source'
 import type { SourceExchange, SourceReader, SourceReading } from './types'
@@ -24,6 +27,8 @@ const TAG_HEADERS = [
 ]
 /** A source with more entries is checked like a list, which needs none of their tags. */
 const MOST_ENTRIES = 2000
+/** No larger answer with status 200 is an empty one, so it is parsed only if something else needs that. */
+const MAX_EMPTY_BYTES = 4096
 /** Such a path refuses an anonymous render by right. */
 const ABOUT_THE_VISITOR = /\/(?:me|whoami|users?|customers?|accounts?|profile|sessions?|auth|login|cart|orders?)(?:[/.]|$)/i
 
@@ -40,6 +45,10 @@ function tagsInHeaders(headers: WireHeaders): string[] {
 
 function parseBody(body: Buffer | undefined): unknown {
   return body && /^\s*[[{]/.test(body.toString('utf8', 0, 64)) ? tryParseJson(body.toString().replace(/^\uFEFF/, '')) : undefined
+}
+
+function readErrors(body: Buffer | undefined, json: unknown, isGraphql: boolean): ErrorReport {
+  return (body?.includes('"httpStatus"') ? readTrpcErrors(body.toString()) : undefined) ?? readGraphqlErrors(json, isGraphql) ?? {}
 }
 
 /** The tags that a CMS's reading of a source gives the page, and whether that source is checked after each webhook. */
@@ -69,8 +78,11 @@ export class Finder {
     if (error) return failed(`failed: ${error}`)
     if (status === 429) return { ...failed('got status 429'), retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
-    const json = this.parts.readers.size || body?.includes('"errors"') ? parseBody(body) : undefined
-    if (!isRefusal(status) && isGraphqlFailure(url, requestBody, json)) return failed('got GraphQL errors and no data')
+    const isGraphql = isGraphqlRequest(url, requestBody)
+    const mayTell = isGraphql || status >= 400 || (body && (body.length <= MAX_EMPTY_BYTES || body.includes('"errors"')))
+    const json = this.parts.readers.size || mayTell ? parseBody(body) : undefined
+    const report = isRefusal(status) ? {} : readErrors(body, json, isGraphql)
+    if (report.failure) return failed(report.failure)
 
     const source = {
       method,
@@ -84,19 +96,22 @@ export class Finder {
     }
     const isRedirect = status >= 300 && status < 400
     const readings = isRedirect ? [] : this.read(source)
-    const refusal = this.findRefusal(source, readings)
+    const isMissing = report.isMissing || saysMissing(source) || readings.some(([, reading]) => reading.isMissing)
+    const refusal = this.findRefusal(source, readings, isMissing)
     const isUnread = !readings.length && !isRedirect && !refusal
     const tags = this.tagsOf(source, isUnread ? this.doubt(source, headers) : readings, headers, body)
-    return { tags: [...sourceTags(nameSource(url), !!refusal), ...splitHeaderList(headers.get(TAG_HEADER)), ...tags], sent, refusal }
+    if (isMissing || status < 300) tags.push(...answerTags(source, isMissing, report.roots))
+    const declared = splitHeaderList(headers.get(TAG_HEADER))
+    return { tags: [...sourceTags(nameSource(url), !!refusal), ...declared, ...tags], sent, refusal, fieldErrors: report.fieldErrors }
   }
 
   /** Notes what the source shows of its host, too. */
-  private findRefusal({ url, status }: SourceExchange, readings: Reading[]): SourceRefusal | undefined {
+  private findRefusal({ url, status }: SourceExchange, readings: Reading[], isMissing: boolean): SourceRefusal | undefined {
     const host = this.hosts.get(url.origin) ?? {}
     if (status === 200) host.hasServed = true
     if (readings.length) host.providers = readings.map(([provider]) => provider)
     this.hosts.set(url.origin, host)
-    if (!isRefusal(status) || readings.some(([, reading]) => reading.isMissing)) return
+    if (!isRefusal(status) || isMissing) return
     const isKnown = readings.length > 0 || !!host.hasServed
     return { error: `was refused with status ${status}`, isSuspect: isKnown && !ABOUT_THE_VISITOR.test(url.pathname) }
   }

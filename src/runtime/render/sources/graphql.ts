@@ -12,9 +12,8 @@ export function isGraphqlQuery(body: string): boolean {
   return !!query && /^\s*(?:#.*\n\s*)*(?:\{|query\b|fragment\b)/.test(query) && !/\b(?:mutation|subscription)\b/.test(query)
 }
 
-/** GraphQL reports an outage with status 200. Other APIs have an `errors` list too, for a missing entry. */
-export function isGraphqlFailure(url: URL, requestBody: string, json: unknown): boolean {
-  const { data, errors } = (json ?? {}) as { data?: unknown, errors?: unknown }
-  if (data || !Array.isArray(errors) || !errors.length) return false
-  return /graphql/i.test(url.pathname) || !!url.searchParams.get('query')?.includes('{') || !!queryOf(requestBody)
+/** Of any kind, a batch too. A persisted query has no text, and is known only by its path. */
+export function isGraphqlRequest(url: URL, body: string): boolean {
+  if (/graphql/i.test(url.pathname) || url.searchParams.get('query')?.includes('{')) return true
+  return body.includes('"query"') && [tryParseJson(body)].flat().some(sent => typeof sent?.query === 'string' && sent.query.includes('{'))
 }

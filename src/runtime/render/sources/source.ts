@@ -1,10 +1,22 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-/** A 401 or 403. It is an outage if the source has served the page before. */
+/** An error that is an outage only if the page's copy was rendered without it. */
+export interface FieldError {
+  /** Its path without the places in lists, or the name of a tRPC procedure. */
+  field: string
+  /** It says that the caller may not read the field. */
+  isForbidden: boolean
+}
+
+/** A 401 or 403, or an error for one field of an answer. It is an outage if the source has served the page without it. */
 export interface SourceRefusal {
   error: string
   /** Its host serves other requests, so it is an outage too unless the page has been stored with this refusal. */
   isSuspect: boolean
+  /** For a field's error: the tag of a copy that was rendered with it. */
+  tag?: string
+  /** Nothing in the error says whether it will last. */
+  mayPass?: boolean
 }
 
 /** What one outside request means for the page. Nothing else of it is kept. */
@@ -14,6 +26,7 @@ export interface Finding {
   /** Why its data is missing. */
   failure?: string
   refusal?: SourceRefusal
+  fieldErrors?: FieldError[]
   /** A hash of its body, by which a retry is known. */
   sent?: string
   /** It answered 429: the milliseconds that it asked for, or 0. */
