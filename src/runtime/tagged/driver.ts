@@ -32,8 +32,8 @@ export function createGuardingDriver(storage: SharedData, freshness: Freshness):
     hasItem: async key => !!await getItem(key),
     async setItem(key, text, options) {
       const entry = JSON.parse(text)
-      const { failure, refusals } = stampOf(entry) ?? {}
-      if (!failure && !refusals?.length) await storage.setItem(key, entry, options)
+      const { failure, refusals, owner } = stampOf(entry) ?? {}
+      if (!failure && !refusals?.length && owner === undefined) await storage.setItem(key, entry, options)
     },
     removeItem: key => storage.removeItem(key),
     // The entries are listed where they really are.

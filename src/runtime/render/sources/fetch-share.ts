@@ -60,7 +60,7 @@ function wait(request: Promise<unknown>, signal: AbortSignal | null | undefined)
   })
 }
 
-/** The successful responses to reading requests, and the values of Nitro's cached functions, at one value of the freshness counter. */
+/** The successful responses to reading requests, at one value of the freshness counter. */
 export class FetchShare {
   private readonly answered = new LRUCache<string, Snapshot>({
     maxSize: MAX_BYTES,
@@ -69,7 +69,6 @@ export class FetchShare {
   })
 
   private readonly underWay = new Map<string, Promise<Fetched>>()
-  readonly cachedValues = new LRUCache<string, Promise<unknown>>({ max: 100 })
 
   constructor(readonly clock: number) {}
 

@@ -33,6 +33,8 @@ export interface HostCache {
   options: object
   /** What a cached function gives for a value, once `transform` has answered. */
   transformed: <T>(answer: T | null | undefined, value: T) => T
+  /** The request's headers that a cached handler with these options gets to see. */
+  passedHeaders(options: CachedEventHandlerOptions): readonly string[]
   /** A cached handler that puts its status and headers on the event, and answers with the body. */
   defineHandler(handler: EventHandler, options: CachedEventHandlerOptions): EventHandler
   /** Reads a handler's answer to its end if it is a response or a stream. Puts its status and headers on the event, and gives the body. */
@@ -66,6 +68,8 @@ export interface Host {
   writeCookies(event: H3Event, write: (event: H3Event) => void): void
   /** Whether the app made this request of itself, with `$fetch`, rather than a client over the network. */
   isInternalCall(event: H3Event): boolean
+  /** Within a middleware, the path that the router is going to match, less the base. */
+  routedPathOf(event: H3Event): string
   /** Whether a handler other than the page renderer takes this path. */
   isServerRoute(path: string): Promise<boolean>
   /** `url` includes the base. */

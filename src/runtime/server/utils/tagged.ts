@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http'
 import { defineEventHandler, type EventHandler, type EventHandlerRequest, getResponseHeader, type H3Event, sendNoContent } from 'h3'
 import { defineCachedFunction, useStorage } from 'nitropack/runtime'
 import type { CachedEventHandlerOptions, CacheEntry, CacheOptions } from 'nitropack/types'
@@ -6,8 +7,10 @@ import { parseTags, splitHeaderList, TAG_HEADER } from '../../core/tags'
 import { isInDraft } from '../../draft/context'
 import { currentScope, declareTags } from '../../render/scope'
 import type { SharedData } from '../../store/shared-data'
+import { currentAudience } from '../../tagged/audience'
 import { createGuardingDriver, decodeStamp, encodeStamp, escapeKey, MOUNT, STAMP_HEADER } from '../../tagged/driver'
-import { adopt, adoptAndRethrow, fill, type Stamp } from '../../tagged/fill'
+import { fill, type Occasion } from '../../tagged/fill'
+import { takeValue } from '../../tagged/take'
 import { host } from '../host/index'
 import { useTaggedCache } from '../state'
 
@@ -32,15 +35,29 @@ async function readClock(): Promise<number | undefined> {
 }
 
 /**
- * Nitro lets a call join a fill in flight. With a new instance for each value of the counter, none
- * joins one from before an invalidation.
+ * Gives the current caller the function to call: one from `createCached`, or from `createFiller` where nothing is cached.
+ * Nitro lets a call join a fill in flight, within one cached function. So there is one for each audience, and a new one for
+ * each value of the counter, as no call may join a fill from before an invalidation.
  */
-function perClock<Cached>(create: (clock: number) => Cached): (clock: number) => Cached {
-  let newest: { clock: number, cached: Cached } | undefined
-  return clock => (newest?.clock === clock ? newest : newest = { clock, cached: create(clock) }).cached
+function perOccasion<Call>(createFiller: (occasion: Occasion) => Call, createCached: (occasion: Occasion) => Call) {
+  const newest = new Map<string, { clock: number, cached: Call }>()
+  return async (mayJoin: boolean): Promise<Call> => {
+    const audience = currentAudience()
+    const now = await readClock()
+    if (now === undefined) return createFiller({ audience, clock: 0 })
+    // A fill takes responses from the job's share, which may be from before the latest invalidation.
+    const clock = Math.min(now, currentScope()?.share?.clock ?? now)
+    if (!mayJoin) return createCached({ audience, clock })
+    if (newest.get(audience)?.clock !== clock) newest.set(audience, { clock, cached: createCached({ audience, clock }) })
+    return newest.get(audience)!.cached
+  }
 }
 
-const guardedBase = (base = 'cache'): string => `${MOUNT}:${base}`
+/** Each audience has its own place in the storage. A stored page would keep an expired value, so its render waits for the new one. */
+function optionsFor({ audience }: Occasion, base = 'cache'): { base: string, swr?: false } {
+  if (audience === 'visitors') return { ...host.cache.options, base: `${MOUNT}:${base}` }
+  return { ...host.cache.options, base: `${MOUNT}:${base}:${audience}`, swr: false }
+}
 
 /** Nitro's `defineCachedFunction`, with `tags`. */
 export function defineTaggedFunction<T, Args extends unknown[]>(
@@ -51,47 +68,67 @@ export function defineTaggedFunction<T, Args extends unknown[]>(
     body: T
     headers: Record<string, string>
   }
+  type Lookup = (...args: Args) => Promise<CacheEntry<Wrapped>>
+
   const { validate = entry => entry.value !== undefined, transform, shouldBypassCache, base, getKey, ...rest } = options
   // Only Nitro 3 has it.
   const { getMaxAge } = options as { getMaxAge?: (entry: CacheEntry<T>, ...more: unknown[]) => unknown }
   const unwrap = (entry: CacheEntry<Wrapped>): CacheEntry<T> => ({ ...entry, value: entry.value?.body })
   const shared = {
     ...rest,
-    ...host.cache.options,
     ...getKey && { getKey: async (...args: Args) => escapeKey(String(await getKey(...args))) },
     ...getMaxAge && { getMaxAge: (entry: CacheEntry<Wrapped>, ...more: unknown[]) => getMaxAge(unwrap(entry), ...more) },
-    base: guardedBase(base),
     // Nitro's own default would put all unnamed functions under one key.
     name: options.name || compute.name || hash(compute).replace(/\W/g, ''),
     integrity: options.integrity || hash([compute, options]),
     validate: (entry: CacheEntry<Wrapped>, ...args: Args) => validate(unwrap(entry), ...args),
-    transform:
-      transform
-      && (async (entry: CacheEntry<Wrapped>, ...args: Args) => ({
-        ...entry.value,
-        body: host.cache.transformed(await transform(unwrap(entry), ...args), entry.value?.body),
-      })),
+    // This has Nitro answer with the whole entry. The app's own `transform` gets it later, with the caller's copy of the value.
+    transform: (entry: CacheEntry<Wrapped>, ..._args: Args) => entry,
   }
-  const filler = (clock: number) => async (...args: Args): Promise<Wrapped> => {
-    const { value, stamp } = await fill(clock, await tagsFor(options, args), () => compute(...args))
+  const filler = (occasion: Occasion) => async (...args: Args): Promise<Wrapped> => {
+    const { value, stamp } = await fill(occasion, await tagsFor(options, args), () => compute(...args))
     return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
   }
-  const cachedAt = perClock(clock => defineCachedFunction<Wrapped, Args>(filler(clock), shared))
-  const stampOf = ({ headers }: Wrapped): Stamp => decodeStamp(headers[STAMP_HEADER])
-  const finish = async (value: T, args: Args): Promise<T> => host.cache.transformed(await transform?.({ value }, ...args), value)
+  const useLookup = perOccasion<Lookup>(
+    occasion => async (...args) => ({ value: await filler(occasion)(...args) }),
+    occasion => defineCachedFunction<Wrapped, Args>(filler(occasion), { ...shared, ...optionsFor(occasion, base) }) as Lookup,
+  )
 
-  return async (...args) => {
+  async function entryFor(args: Args): Promise<CacheEntry<T>> {
     if (isInDraft() || await shouldBypassCache?.(...args)) {
       declareTags(await tagsFor(options, args))
-      return finish(await compute(...args), args)
+      return { value: await compute(...args) }
     }
-    const clock = await readClock()
-    const cached = clock === undefined ? undefined : await cachedAt(clock)(...args).catch(adoptAndRethrow)
-    // What a visitor's request computed must not get into a stored page.
-    const isFit = cached && !(currentScope() && stampOf(cached).isPersonal)
-    const result = isFit ? cached : await filler(0)(...args).catch(adoptAndRethrow)
-    adopt(stampOf(result))
-    return isFit ? result.body : finish(result.body, args)
+    return takeValue(async (mayJoin) => {
+      const entry = await (await useLookup(mayJoin))(...args)
+      return { value: unwrap(entry), stamp: decodeStamp(entry.value!.headers[STAMP_HEADER]) }
+    })
+  }
+
+  return async (...args) => {
+    const entry = await entryFor(args)
+    return host.cache.transformed(await transform?.(entry, ...args), entry.value as T)
+  }
+}
+
+/**
+ * Nitro hands a handler a copy of some headers, on which no read is seen, and leaves them out of a key that the app makes.
+ * Reading them for the key makes them count for each page, and keeps the values of variants apart.
+ */
+function keyWithHeaders(options: CachedEventHandlerOptions): CachedEventHandlerOptions['getKey'] {
+  return options.getKey && (async (event: H3Event) => {
+    const key = await options.getKey!(event)
+    return key && key + hash(host.cache.passedHeaders(options).map(name => event.node.req.headers[name.toLowerCase()]))
+  })
+}
+
+/** Answers with a function that puts the response's status and headers back as they are now. */
+function saveHead(res: ServerResponse): () => void {
+  const [statusCode, headers] = [res.statusCode, { ...res.getHeaders() }]
+  return () => {
+    res.statusCode = statusCode
+    for (const name of Object.keys(res.getHeaders())) res.removeHeader(name)
+    for (const [name, value] of Object.entries(headers)) res.setHeader(name, value!)
   }
 }
 
@@ -100,15 +137,9 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
   handler: EventHandler<Request, Response>,
   options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {},
 ): EventHandler<Request, Response> {
-  const shared = {
-    ...options,
-    ...host.cache.options,
-    shouldBypassCache: undefined,
-    base: guardedBase(options.base),
-    integrity: options.integrity || hash([handler, options]),
-  }
-  const filler = (clock: number) => async (event: H3Event<Request>): Promise<Response> => {
-    const { value, stamp } = await fill(clock, await tagsFor(options, [event]), async () => {
+  const shared = { ...options, shouldBypassCache: undefined, integrity: options.integrity || hash([handler, options]) }
+  const filler = (occasion: Occasion) => async (event: H3Event<Request>): Promise<Response> => {
+    const { value, stamp } = await fill(occasion, await tagsFor(options, [event]), async () => {
       // A body that is still to come has sources and tags of its own.
       const body = await host.cache.settle(await handler(event), event) as Response
       declareTags(splitHeaderList(getResponseHeader(event, TAG_HEADER)))
@@ -117,7 +148,12 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
     host.cache.setHeader(event, STAMP_HEADER, encodeStamp(stamp))
     return value
   }
-  const cachedAt = perClock(clock => host.cache.defineHandler(filler(clock) as EventHandler, shared))
+  const createCached = (occasion: Occasion): EventHandler => host.cache.defineHandler(filler(occasion) as EventHandler, {
+    ...shared,
+    ...optionsFor(occasion, options.base),
+    ...occasion.audience !== 'visitors' && { getKey: keyWithHeaders(options) },
+  })
+  const useHandler = perOccasion<(event: H3Event<Request>) => unknown>(filler, createCached)
 
   return defineEventHandler(async (event) => {
     const { req: { headers }, res } = event.node
@@ -136,11 +172,15 @@ export function defineTaggedHandler<Request extends EventHandlerRequest, Respons
     delete headers['if-none-match']
     delete headers['if-modified-since']
 
-    const clock = await readClock()
-    const body = await Promise.resolve((clock === undefined ? filler(0) : cachedAt(clock))(event)).catch(adoptAndRethrow)
-    const stamp = res.getHeader(STAMP_HEADER)
-    // On Nitro 3, an internal call counts as sent once the handler has used a helper such as `sendStream`.
-    if (stamp || !res.headersSent) adopt(decodeStamp(stamp))
+    const restoreHead = saveHead(res)
+    const body = await takeValue(async (mayJoin) => {
+      // The answer that was meant for another caller has left its status and headers on this response.
+      if (!mayJoin) restoreHead()
+      const value = await (await useHandler(mayJoin))(event)
+      const stamp = res.getHeader(STAMP_HEADER)
+      // On Nitro 3, an internal call counts as sent once the handler has used a helper such as `sendStream`.
+      return { value, stamp: stamp || !res.headersSent ? decodeStamp(stamp) : undefined }
+    })
     if (res.headersSent) return body
     res.removeHeader(STAMP_HEADER)
     // No invalidation reaches a browser or a CDN, so they must ask each time.

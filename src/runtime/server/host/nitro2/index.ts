@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { type H3Event, splitCookiesString } from 'h3'
 import { defineCachedEventHandler, getRouteRules, useNitroApp } from 'nitropack/runtime'
 import publicAssets from '#nitro-internal-virtual/public-assets-data'
+import { splitQuery } from '../../../core/route'
 import type { AppAnswer } from '../../../render/rendered'
 import type { Host } from '../types'
 import { afterMiddleware, tryMiddleware } from './middleware'
@@ -35,6 +36,7 @@ export const host: Host = {
     options: {},
     settle,
     transformed: (answer, value) => answer || value,
+    passedHeaders: ({ varies = [] }) => varies,
     defineHandler: (handler, options) => defineCachedEventHandler(handler, options),
     setHeader({ node: { res } }, name, value) {
       if (!res.headersSent) res.setHeader(name, value)
@@ -58,6 +60,8 @@ export const host: Host = {
   },
 
   isInternalCall: event => '__unenv__' in event.node.req,
+
+  routedPathOf: event => splitQuery(event.path)[0],
 
   async isServerRoute(path) {
     const match = await useNitroApp().router.handler.__resolve__?.(path)

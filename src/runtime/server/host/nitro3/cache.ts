@@ -26,6 +26,12 @@ export const cache: HostCache = {
 
   transformed: (answer, value) => answer ?? value,
 
+  passedHeaders(options) {
+    const { allowCookies, allowAuthorization } = options as { allowCookies?: string[], allowAuthorization?: boolean }
+    const logins = allowAuthorization ? ['authorization', 'proxy-authorization'] : []
+    return ['host', ...options.varies ?? [], ...allowCookies?.length ? ['cookie'] : [], ...logins]
+  },
+
   defineHandler(handler, options) {
     const cached = defineCachedEventHandler(handler, options)
     return (async (given: H3Event) => {

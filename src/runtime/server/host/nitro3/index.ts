@@ -75,6 +75,8 @@ export const host: Host = {
     for (const line of headers.getSetCookie()) rawResponseOf(callOf(event)!).appendHeader('set-cookie', line)
   },
 
+  routedPathOf: event => (event as unknown as WebEvent).url.pathname.slice(base.length),
+
   async isServerRoute(path) {
     const { pathname } = new URL(`http://localhost${base}${path}`)
     const match = useNitroApp().h3['~findRoute']({ req: { method: 'GET' }, url: { pathname }, context: {} })
