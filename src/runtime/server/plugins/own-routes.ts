@@ -1,5 +1,6 @@
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { build } from '#nuxt-jit/build'
+import { earlyRoutes } from '#nuxt-jit/early-routes'
 import { splitQuery, withoutBase } from '../../core/route'
 import { isRenderThread } from '../../render/threads/render-thread'
 import { host } from '../host/index'
@@ -21,8 +22,10 @@ export default defineNitroPlugin(() => {
     )
   }
 
-  // Nitro's cache would strip the token and the cookie from a GET, and keep the answer.
-  const cached = ruled.filter(({ rules }) => rules.cache).map(({ route }) => route)
+  // Nitro's cache would strip the token and the cookie from a GET, and keep the answer. Early routes answer ahead of that cache, and
+  // what they leave to the app keeps its rule.
+  const isEarly = (route: string): boolean => earlyRoutes.some(early => early.route === route)
+  const cached = ruled.filter(({ route, rules }) => rules.cache && !isEarly(route)).map(({ route }) => route)
   if (!cached.length) return
   host.aroundRequests((event, handle) => {
     const path = withoutBase(splitQuery(event.path)[0], site)
