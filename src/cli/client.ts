@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { CLIENT_HEADER } from '../runtime/core/client-header.js'
 import { describeError, JitError, quote } from '../runtime/core/errors.js'
 import type { Status } from '../runtime/observe/types'
 
@@ -46,7 +47,7 @@ export class Client {
   }
 
   async call<Answer>(method: string, path: string, body?: object): Promise<Answer> {
-    const headers = { 'authorization': `Bearer ${this.token()}`, 'content-type': 'application/json' }
+    const headers = { 'authorization': `Bearer ${this.token()}`, 'content-type': 'application/json', [CLIENT_HEADER]: 'cli' }
     const response = await fetch(this.api + path, { method, headers, body: JSON.stringify(body), redirect: 'manual' }).catch((error) => {
       throw new JitError(
         `${this.url} cannot be reached: ${error.cause?.code ?? describeError(error.cause ?? 'the request is not valid')}.`,

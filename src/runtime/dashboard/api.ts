@@ -12,7 +12,7 @@ export function setToken(given: string): void {
 export const hasToken = (): boolean => !!token
 
 export async function call<Answer>(method: string, path: string, body?: object): Promise<Answer> {
-  const headers = { authorization: `Bearer ${token}` }
+  const headers = { 'authorization': `Bearer ${token}`, 'x-jit-prerender-client': 'dashboard' }
   const response = await fetch(BASE + path, { method, headers, body: JSON.stringify(body) })
   const answer = await response.json().catch(() => ({ error: `The server answered ${response.status}.`, fix: '' }))
   if (response.status === 401) throw new Unauthorised(answer.error)
