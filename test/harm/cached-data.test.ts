@@ -25,6 +25,7 @@ async function start({ held, options } = {}) {
     app,
     backEnd,
     calls,
+    hold: path => void (held = path),
     release: released.resolve,
     reached: path => expect.poll(() => calls(path), { interval: 10 }).toBeGreaterThan(0),
     see: (path, visitor) => visit(app, path, visitor).then(page => `${page.cache} ${titleOf(page)}`),
@@ -62,6 +63,31 @@ it('stores no page with a value that a visitor\'s request refreshed in the backg
   expect(await see('/cached/function-expiring/1')).toBe('MISS guest call 3')
 })
 
+it('counts what a value reads of the request for each page that uses it', async () => {
+  const { see } = await start()
+  for (const kind of ['handler-cookie', 'context-handler', 'context-function', 'function-forwards', 'function-cookie', 'function-header', 'function-sends', 'function-nested']) {
+    expect([await see(`/cached/${kind}/1`), await see(`/cached/${kind}/2`)], kind).toEqual(['MISS guest', 'MISS guest'])
+    expect.soft(await see(`/cached/${kind}/2`, ALICE), kind).toMatch(/^BYPASS .*alice/)
+  }
+})
+
+it.each(['slow-function', 'slow-context'])('keeps a variant\'s cookie from another copy whose render joins its %s', async (kind) => {
+  const { app, see, calls, hold, reached, release } = await start({ options: { VARY_COOKIES: 'member' } })
+  const gold = { cookies: { member: 'gold' } }
+  await see(`/cached/${kind}/1`)
+  const before = calls('/slow')
+  hold('/slow')
+  const variant = see(`/cached/${kind}/1`, gold)
+  await expect.poll(() => calls('/slow')).toBeGreaterThan(before)
+  const other = see(`/cached/${kind}/2`)
+  await reached('/called/2')
+  release()
+  expect([await variant, await other]).toEqual([expect.stringContaining('gold'), 'MISS guest'])
+  await expect.poll(() => see(`/cached/${kind}/1`, gold)).toBe('HIT gold')
+  // The variant's answer had this tag in a header.
+  expect((await app.routes('tag=gold')).map(({ route }) => route)).not.toContain(`/cached/${kind}/2`)
+})
+
 it('keeps a handler\'s values apart by the headers that it varies by, whatever its key', async () => {
   const { see } = await start({ options: { VARY_HEADERS: 'x-login' } })
   expect([await see('/cached/handler-header/1'), await see('/cached/handler-header/2')]).toEqual(['MISS guest', 'MISS guest'])
@@ -94,4 +120,16 @@ it.each(['list-tagged', 'list-transformed'])('gives each caller who joins a %s i
 it('runs a cached handler once for a stored render, if Nitro may not keep its answer', async () => {
   const { see } = await start()
   expect(await see('/cached/once/1')).toBe('MISS call 1')
+})
+
+it('gives nobody else a value that was made up after a stopped write', async () => {
+  const { app, backEnd, see, reached, release } = await start({ held: '/slow' })
+  const pages = Promise.all(['1', '2'].map(id => see(`/cached/writes/${id}`)))
+  for (const id of ['1', '2']) await reached(`/called/${id}`)
+  release()
+  expect([...await pages, (await visit(app, '/api/cached/writes')).text]).toEqual(['BYPASS redeemed', 'BYPASS redeemed', 'redeemed'])
+  expect(backEnd.writes()).toEqual(['POST /redeem'])
+  // `generate` may write, so it must not find the fallback in the cache.
+  await app.generate(['/cached/writes/3'])
+  expect(await see('/cached/writes/3')).toBe('HIT redeemed')
 })

@@ -42,7 +42,7 @@ export class RenderScope {
   /** One of its requests was kept from leaving, so the app may have gone on with a fallback. */
   hasStoppedWrite?: boolean
   error?: string
-  /** It used a tagged value that was computed with a visitor's cookie or login. */
+  /** Its code read a stored render's request, so a value that it computes is for that render alone. */
   isPersonal?: boolean
 
   /** `reads` is for a render whose reads of its request are watched. */

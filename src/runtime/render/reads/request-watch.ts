@@ -1,5 +1,6 @@
 import type { H3Event } from 'h3'
 import { ADDRESS, EVERY_HEADER } from '../../core/conditions'
+import { currentScope } from '../scope'
 import { CONTEXT_KEYS, contextValue, hashValue, isHostKey, isNeutralKey, RUNTIME_CONFIG } from './context'
 import { isAddressHeader, isTransferHeader } from './headers'
 import { counts, unobserved } from './quiet'
@@ -17,6 +18,12 @@ export interface WatchTarget {
   sharesContext: boolean
   /** Whether such a call counts as ended while its body may still be in the making. */
   endsBeforeBody: boolean
+}
+
+/** A read counts only for this render, so a tagged value that is being computed from it must reach no other. */
+function markPersonal(): void {
+  const scope = currentScope()
+  if (scope) scope.isPersonal = true
 }
 
 /** Notes what the app reads of one request of a render: the page's own, or one that got its headers. */
@@ -74,12 +81,15 @@ export class RequestWatch {
   }
 
   noteCookie(name: string): void {
-    if (counts(this) && this.comesFromVisitor('cookie') && !this.isAnswered) this.reads.cookies.add(name)
+    if (!counts(this) || !this.comesFromVisitor('cookie')) return
+    markPersonal()
+    if (!this.isAnswered) this.reads.cookies.add(name)
   }
 
   noteHeader(name: string): void {
     // Node's names are in lower case, so no other can be found.
     if (!counts(this) || !this.comesFromVisitor(name) || isTransferHeader(name) || name !== name.toLowerCase()) return
+    markPersonal()
     this.recorder()(name)
     this.noteLayerRead(name)
   }
@@ -101,6 +111,7 @@ export class RequestWatch {
   }
 
   noteCopy(names?: string[]): string {
+    markPersonal()
     const covered = this.narrow(names)
     const record = this.recorder()
     const read = covered ?? [EVERY_HEADER]
@@ -181,7 +192,9 @@ export class RequestWatch {
   }
 
   private noteContextRead(key: string): void {
-    if (this.isForCopy(key) || !counts(this) || this.isAnswered || isNeutralKey(key)) return
+    if (this.isForCopy(key) || !counts(this) || isNeutralKey(key)) return
+    markPersonal()
+    if (this.isAnswered) return
     if (key === 'clientAddress') return this.noteHeader(ADDRESS)
     if (this.isInMiddleware) {
       if (this.target.sharesContext && !this.isTop && !isHostKey(key)) this.reads.top!.keepContext(key)
