@@ -1,7 +1,9 @@
+import { join } from 'node:path'
 import { expect, it, vi } from 'vitest'
 import { startApp, TOKEN } from '../support/app'
 import { buildFixture } from '../support/build'
 import { onBoth, WITH_MODULE } from '../support/compare'
+import { ROOT, run } from '../support/processes'
 
 const BASE = '/api/overlap'
 const { output, log } = await buildFixture('harm', { ...WITH_MODULE, jitPrerender: { apiBase: BASE, webhooks: { cms: { provider: 'standard', secret: 'secret' } } } })
@@ -54,6 +56,11 @@ it.each([
 it('refuses a wrong token from the module\'s own clients', async () => {
   const refusal = await call(pair.jit, 'POST /invalidate', { 'authorization': 'Bearer wrong', 'x-jit-prerender-client': 'cli' })
   expect(refusal).toMatchObject({ status: 401, answer: { fix: expect.stringContaining('Authorization: Bearer') } })
+})
+
+it('has the command say that its token is wrong', async () => {
+  const args = [join(ROOT, 'dist/cli/index.js'), 'purge', '--url', pair.jit.url, '--api-base', BASE]
+  await expect(run(process.execPath, args, { env: { NUXT_JIT_PRERENDER_TOKEN: 'wrong' } })).rejects.toThrow('The token is missing or wrong.')
 })
 
 it('answers the routes that need no token', async () => {
