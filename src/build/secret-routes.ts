@@ -1,6 +1,6 @@
+import { pathToFileURL } from 'node:url'
 import { addServerTemplate, importModule } from '@nuxt/kit'
 import type { Nuxt, NuxtPage } from '@nuxt/schema'
-import { pathToFileURL } from 'node:url'
 import { splitByCase } from 'scule'
 
 const SECRET_NAME = /token|secret|\b(?:otp|totp|jwt|nonce|signature|passcode|password)\b/
@@ -26,7 +26,8 @@ interface Matcher {
 
 type VueRouter = { createRouterMatcher: (routes: object[], options: object) => { getRoutes: () => Matcher[] } }
 
-const toRecord = ({ path, alias, children = [] }: NuxtPage): object => ({ path, component: {}, alias: alias ?? [], children: children.map(toRecord) })
+const toRecord = ({ path, alias, children = [] }: NuxtPage): object =>
+  ({ path, component: {}, alias: alias ?? [], children: children.map(toRecord) })
 
 /** The router's own patterns, in its order, so that `/reset/help` is not taken for `/reset/:id`. */
 async function listPatterns(nuxt: Nuxt): Promise<string> {

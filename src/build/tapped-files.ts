@@ -35,6 +35,11 @@ export const TAPPED: TappedFile[] = [
   { file: /\/dist\/app\/composables\/cookie\.js$/, taps: { readServerCookieJar: 'cookies', readRawCookies: 'cookies' }, loss: MORE_LIVE },
   { file: /\/dist\/app\/composables\/ssr\.js$/, taps: { useRequestHeaders: 'someHeaders' }, loss: MORE_LIVE },
   {
+    file: /\/dist\/app\/composables\/url\.js$/,
+    taps: { useRequestURL: 'pageUrl' },
+    loss: 'a page that takes an ignored parameter from useRequestURL() loses it',
+  },
+  {
     file: /\/dist\/app\/composables\/asyncData\.js$/,
     taps: { buildAsyncData: 'asyncData' },
     loss: 'a useAsyncData handler that fills a store does not run after a link to a prerendered page. Set experimental.payloadExtraction to false',

@@ -64,6 +64,12 @@ describeWith('chromium', 'after a link', () => {
     }
   })
 
+  it('the payload\'s data stands in for the handler, as released, with `trustPayloads`', async () => {
+    const { jit } = await openStart(await startPair(outputs, { options: { TRUST_PAYLOADS: true } }))
+    await goTo(jit, '/links/picked')
+    expect([await jit.page.textContent('h1'), callsOf(jit)]).toEqual(['Got picked', []])
+  })
+
   it('the payload answers only the first load', async () => {
     let edition = 1
     const browsers = await openStart(await startPair(outputs, { backEnd: () => ({ json: { edition } }) }))

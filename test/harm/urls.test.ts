@@ -47,7 +47,7 @@ describe('an ignored parameter', () => {
 
   it('is a read like any other in a form, a link, a plugin, route middleware and the request\'s URL', async () => {
     const pair = await startPair(outputs)
-    for (const use of ['form', 'link', 'back', 'plugin', 'middleware']) {
+    for (const use of ['form', 'link', 'back', 'plugin', 'middleware', 'url']) {
       const path = `/query/${use}`
       const expected = { status: use === 'middleware' ? 302 : 200 }
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)

@@ -1,5 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest'
 import { buildPair, expectAlike, expectLive, expectStored, onBoth, startPair, visit } from '../support/compare'
+import { NITRO } from '../support/nitro'
 import { backEnd } from './writes-back-end'
 
 let outputs
@@ -77,7 +78,8 @@ describe('a page that reads by POST', () => {
 describe('middleware that counts a view', () => {
   it('runs for each hit if it does not wait, and no render or job counts one', async () => {
     const pair = await start()
-    const pages = [...CLIENTS.map(client => `loose-${client}`), 'background-fetch', 'background-axios', 'after-fetch']
+    // On Nitro 3 an `afterResponse` hook can still change the page, so it is a part of it.
+    const pages = [...CLIENTS.map(client => `loose-${client}`), 'background-fetch', 'background-axios', ...NITRO === 2 ? ['after-fetch'] : []]
     let times = 0
     for (const page of pages) {
       for (const cache of ['MISS', 'HIT']) {
@@ -103,6 +105,16 @@ describe('middleware that counts a view', () => {
     }
     await expectLive(pair, '/writes/viewed/awaited-own', {}, { text: 'Own write 1' })
   })
+})
+
+it('keeps the copy of a page that posts the report of an outage', async () => {
+  let isDown = false
+  const { jit } = await startPair(outputs, { backEnd: ({ path }) => isDown && path === '/article' ? { status: 503 } : { json: { text: 'Article' } } })
+  expect((await visit(jit, '/writes/reporting')).cache).toBe('MISS')
+  isDown = true
+  expect((await jit.invalidate({ all: true })).failed).toMatchObject([{ error: expect.stringContaining('got status 503') }])
+  expect(await visit(jit, '/writes/reporting')).toMatchObject({ cache: 'STALE', text: expect.stringContaining('<h1>Article') })
+  expect(jit.backEnd.writes()).toEqual([])
 })
 
 it('leaves a route with a secret to its visitor alone, and stores the page beside it', async () => {

@@ -43,6 +43,7 @@ const OPTIONS = {
   'runMiddleware': [false, 'RUN_MIDDLEWARE', true],
   'watchReads': [true, 'WATCH_READS', false],
   'preview': [false, 'PREVIEW', true],
+  'trustPayloads': [false, 'TRUST_PAYLOADS', true],
   'quickHits': [true, 'QUICK_HITS', false],
   'ci': [false, 'CI', true],
   'logSample': [1, 'LOG_SAMPLE', 0.5],

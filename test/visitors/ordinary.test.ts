@@ -4,7 +4,7 @@ import { AGENTS, buildPair, compare, expectAlike, expectLive, expectSameView, ex
 import { describeWith } from '../support/programs'
 
 const PUBLIC_PAGES = ['/', '/about', '/login', '/products/1', '/products/2', '/de', '/de/about', '/de/products/1']
-const PATHS = [...PUBLIC_PAGES, '/account', '/members', '/logout', '/products/none', '/robots.txt']
+const PATHS = [...PUBLIC_PAGES, '/about?utm_source=mail', '/account', '/members', '/logout', '/products/none', '/robots.txt']
 
 const KINDS = {
   'a newcomer': {},
@@ -100,6 +100,8 @@ describe('an ordinary app, by HTTP', () => {
       headers: { 'referer': 'https://search.example/', 'sec-fetch-mode': 'navigate', 'sec-fetch-site': 'cross-site' },
     }
     for (const path of PUBLIC_PAGES) expect((await expectAlike(pair, path, other, { status: 200 })).cache, path).toBe('HIT')
+    // The links to the other languages carry the query.
+    await expectLive(pair, '/about?utm_source=mail', other, { body: expect.arrayContaining(['<a href="/de/about?utm_source=mail" id="german">Deutsch</a>']) })
   })
 
   it('logs the address, referer and browser of a visitor who gets a hit', async () => {

@@ -142,6 +142,13 @@ export function itServesEachVisitor(getOutputs) {
       expect(browsers.jit.requests.filter(url => url.startsWith('/api/content'))).toEqual([])
     })
 
+    it('loads data again when a watched value changes after a link', async () => {
+      const browsers = await openBrowsers(await start())
+      await onBoth(browsers, browser => reachByLink(browser, '/paged'))
+      await onBoth(browsers, ({ page }) => page.click('h1'))
+      await expectSameView(browsers, { text: 'Content of /2', complaints: [] })
+    })
+
     it('leaves no data of a stored page to a live one with the same key', async () => {
       const pair = await start()
       await expectStored(pair, '/edition', ORDINARY, { text: 'Edition 1 for guest Lobby' })

@@ -81,6 +81,8 @@ function adviceOn(read: Read, name: string, site: Examined): Advice | undefined 
   }
 }
 
+const ALWAYS_BECAUSE = [['address', 'reads the client\'s address'], ['headers', 'reads all headers'], ['write', 'sends a write']] as const
+
 /** Middleware runs for every page, so its reads are told once. */
 function middlewareFinding(reads: [name: string, group: Group][], isAlways: boolean): Finding[] {
   const [widest] = reads.map(([, group]) => group).sort((a, b) => b.pages - a.pages)
@@ -90,9 +92,9 @@ function middlewareFinding(reads: [name: string, group: Group][], isAlways: bool
   if (isAlways) {
     return [{
       ...known,
-      title: `Server middleware reads ${names.includes('address') ? 'the client\'s address' : 'all headers'}`,
+      title: `Server middleware ${ALWAYS_BECAUSE.find(([name]) => names.includes(name))![1]}`,
       detail: 'It runs before each answer. Visitors still get the copy, but no CDN or nginx may send it.',
-      fix: 'That is right for a rate limit or an allow-list. On Nitro 2, a request log can move to the "afterResponse" hook.',
+      fix: 'That is right for a rate limit, an allow-list or a count of views. On Nitro 2, a request log can move to the "afterResponse" hook.',
     }]
   }
   return [{

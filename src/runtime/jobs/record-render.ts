@@ -36,7 +36,7 @@ async function compareWithCopy(route: string, rendered: Rendered, registry: Page
   const result: Rendered = outage ? { kind: 'failed', tags, traffic, error: outage } : rendered
   // Whatever else has failed, a copy that shows a withdrawn entry is not a good one.
   if (result.kind !== 'failed' || !await hasLostEntry(route, result, registry)) return result
-  return { ...result, kind: 'gone', error: REASONS.missingData() }
+  return { ...result, kind: 'gone', error: REASONS.withdrawn() }
 }
 
 /** Takes a render into the store. Nothing if it was superseded. */

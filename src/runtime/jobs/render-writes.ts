@@ -19,8 +19,10 @@ async function maySendAgain(route: string, isInJob: boolean, registry: PageReade
  * Renders a page, and sends its writes only if `generate` asks for it, or once did.
  * Few pages write, so the registry is asked about that only after a write has been stopped.
  */
-export async function renderWithWrites({ route, pinned }: Attempt, jobClock: number | undefined, { registry, render }: Parts): Promise<Rendered> {
+export async function renderWithWrites(attempt: Attempt, jobClock: number | undefined, { registry, render }: Parts): Promise<Rendered> {
+  const { route, pinned } = attempt
   const rendered = await render(route, { jobClock, sendsWrites: pinned })
   const wasStopped = rendered.kind === 'private' && readReason(rendered.error).kind === 'write'
-  return wasStopped && await maySendAgain(route, jobClock !== undefined, registry) ? render(route, { jobClock, sendsWrites: true }) : rendered
+  if (!wasStopped || !await maySendAgain(route, jobClock !== undefined, registry)) return rendered
+  return render(route, { jobClock, sendsWrites: true })
 }

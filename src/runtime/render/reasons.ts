@@ -32,6 +32,7 @@ const ENDS_DEFAULT_RULE = 'Note that the app\'s first such rule ends the default
 export const REASONS = {
   notFound: reason('gone', (status: number) => `It answered ${status}.`),
   missingData: reason('gone', () => 'It answered 500 after its data was not found.'),
+  withdrawn: reason('gone', () => 'It failed after a source said that its entry is gone.'),
   redirect: reason('gone', (status: number, target: string) => `It answered ${status}, a redirect to ${target}.`),
   obsolete: reason('gone', () => 'The options no longer call for this copy.'),
   leftToNitro: reason('meant', (rule: string) => `Its "${rule}" route rule leaves it to Nitro.`,

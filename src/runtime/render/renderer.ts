@@ -9,7 +9,7 @@ import { type CopyAddress, splitRoute } from '../core/variants'
 import type { VisitorPolicy } from './reads/options'
 import { Reads } from './reads/reads'
 import { REASONS } from './reasons'
-import { type AppAnswer, locationOf, type Rendered } from './rendered'
+import { type AppAnswer, locationOf, type Refusal, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
 import { RenderScope } from './scope'
@@ -44,6 +44,15 @@ export interface RendererParts {
 
 /** Taken before any request. An app may keep its user in an async context, which a render must not inherit from whoever asked for it. */
 const inNobodysContext = AsyncLocalStorage.snapshot()
+
+/**
+ * What else went wrong may have followed from the error that the app got for its write. Only a source's failure cannot have.
+ * The write may even be the report of that outage, which must not cost the page its last good copy.
+ */
+function refusalForWrite(write: string, { sources, failures }: RenderScope): Refusal {
+  const outage = [...sources].map(({ method, url }) => failures.get(`${method} ${url}`)).find(Boolean)
+  return outage ? { kind: 'failed', error: outage } : { kind: 'private', error: REASONS.writes(quote(write)) }
+}
 
 /** Renders routes as no visitor in particular. */
 export class Renderer {
@@ -86,7 +95,12 @@ export class Renderer {
   }
 
   /** A request to the app that carries nothing of any visitor. Only a `guard` keeps it from writing. */
-  request(url: string, address: Omit<CopyAddress, 'page'> = { variant: {} }, scope = new RenderScope(), guard?: WriteGuard): Promise<AppAnswer> {
+  request(
+    url: string,
+    address: Omit<CopyAddress, 'page'> = { variant: {} },
+    scope = new RenderScope(),
+    guard?: WriteGuard,
+  ): Promise<AppAnswer> {
     const { callApp, site } = this.parts
     const call = (): Promise<AppAnswer> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
     return inNobodysContext(() => guard ? guard.run(call) : call())
@@ -117,9 +131,8 @@ export class Renderer {
     scope.reads?.finish()
 
     const { traffic } = scope
-    // Whatever else went wrong may have followed from the error that the app got in place of an answer.
     const stopped = guards.find(guard => guard.stopped)?.stopped
-    if (stopped) return { kind: 'private', tags: [...scope.tags], error: REASONS.writes(quote(stopped)), traffic }
+    if (stopped) return { ...refusalForWrite(stopped, scope), tags: [...scope.tags], traffic }
     if (guards.some(guard => guard.hasSent)) scope.tags.add(SENDS_WRITES)
     // Without the module, no middleware runs for a page of the build.
     if (guards.some(guard => guard.hasWritingMiddleware) && answer.status === 200 && !site.isBuilt(page)) {

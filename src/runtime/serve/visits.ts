@@ -87,7 +87,7 @@ export class Visits {
       // The middleware may also have changed the request's headers.
       if (!left || matcher.refine(address!, resolution.copy.conditions, visitor) !== address) break
       const changed = matcher.findChangedKey(address!, resolution.copy.conditions, visitor, left)
-      if (!changed) return { ...resolution, wasChecked: true }
+      if (!changed) return { ...resolution, wasChecked: matcher.differsBeyondUrl(address!, resolution.copy.conditions, visitor) }
       if (followsMiddleware) explain(visit.target.route, [explainContext(changed)])
     }
     return 'personal'

@@ -103,7 +103,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     store,
     concurrency,
     refreshUntagged: options.refreshUntagged,
-    render: (route, jobClock) => timeRender(() => source.render(route, jobClock)),
+    render: (route, order) => timeRender(() => source.render(route, order)),
     report(route, outcome, isInJob) {
       reporter.note(route, outcome, isInJob)
       notebook.noteRender(route, outcome)

@@ -25,7 +25,7 @@ interface ServerOptions {
   origin: string
   /** Further public addresses, each with its own pages. */
   origins: string[]
-  /** Query parameters that do not change a page. A trailing `*` matches any ending. */
+  /** Query parameters for which a page needs no copy of its own. A page that reads one is live for it. A trailing `*` matches any ending. */
   ignoreQuery: string[]
   /**
    * Render every page live, store nothing and offer only `health`.
@@ -43,6 +43,12 @@ interface ServerOptions {
    * @default true
    */
   quickHits: boolean
+  /**
+   * `true` lets a link take a stored page's data from its payload, and skip the page's `useAsyncData` handlers. That spares requests,
+   * but a handler that depends on the browser's state then shows the anonymous visitor's data.
+   * @default false
+   */
+  trustPayloads: boolean
   /** `false` leaves sessions out of the bundles. */
   session: SessionConfig | false
   /** Each opens `POST <apiBase>/webhooks/<name>`. The names are fixed at build time. */
@@ -70,6 +76,7 @@ const SERVER_OPTIONS: OptionRules<ServerOptions> = {
   preview: flag(false),
   libsql: { default: 'auto', expected: 'true, false or "auto"', accepts: value => value === 'auto' || typeof value === 'boolean' },
   quickHits: flag(true),
+  trustPayloads: flag(false),
   session: { default: {}, expected: 'an object, or false', accepts: value => value === false || typeof value === 'object', secret: true },
   webhooks: nested,
   cdn: nested,

@@ -75,7 +75,7 @@ function readSettings(): Settings {
   const isOriginSet = !!(options.origin || siteUrl)
   const base = app.baseURL.replace(/\/$/, '')
   const { vary, ignoreCookies, ignoreHeaders, ignoreQuery, runMiddleware, watchReads, readOnlyRequests, ignoreSources } = options
-  const visitorOptions = [vary, ignoreCookies, ignoreHeaders, ignoreQuery, runMiddleware, watchReads]
+  const visitorOptions = [vary, ignoreCookies, ignoreHeaders, ignoreQuery, runMiddleware, watchReads, options.trustPayloads]
   const inputs = [app, publicConfig, isOriginSet && origin, origins, visitorOptions, readOnlyRequests, ignoreSources]
   const log = createLog(options.ci)
   const hooks = createHooks(log)

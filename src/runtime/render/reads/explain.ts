@@ -25,11 +25,13 @@ const FLAGS: Partial<Record<keyof Conditions, string>> = {
   device: `It reads the header "user-agent", so it has a copy each for phones, tablets, desktops and crawlers. ${IGNORE_HEADER}`,
   language: `It reads the header "accept-language", so it has a copy for each first language. ${IGNORE_HEADER}`,
   accept: `It reads the header "accept", so a request that does not prefer HTML gets a live render. ${IGNORE_HEADER}`,
+  anyParameter: 'It reads its whole query, as with route.fullPath, so a request with a parameter of jitPrerender.ignoreQuery gets a live render.',
   host: 'It reads the host, and no origin is set, so only visitors on loopback get the copy. Set jitPrerender.origin to the site\'s public address, and list any others in jitPrerender.origins.',
 }
 
 function explainMiddleware({ always, headers }: MiddlewareConditions): string {
   if (always === 'option') return 'Server middleware runs before each answer, as jitPrerender.runMiddleware says.'
+  if (always === 'write') return 'Server middleware sends a write, so it runs before each answer.'
   if (always) {
     return `Server middleware reads ${always === 'address' ? 'the client\'s address' : 'all headers'}, so it runs before each answer.`
   }
@@ -40,10 +42,11 @@ function explainMiddleware({ always, headers }: MiddlewareConditions): string {
 
 /** A sentence for each read that keeps a page live or varied, with the option that changes it. */
 export function explainConditions(conditions: Conditions = {}): string[] {
-  const { liveCookies = [], liveHeaders = [], varyCookies = [], varyHeaders = [], middleware } = conditions
+  const { liveCookies = [], liveHeaders = [], varyCookies = [], varyHeaders = [], liveParameters = [], middleware } = conditions
   return [
     ...liveCookies.map(name => liveFor('cookie', name)),
     ...liveHeaders.map(name => liveFor('header', name)),
+    ...liveParameters.map(name => `It reads the parameter ${quote(name)}, so a request that has it gets a live render.`),
     ...varyCookies.map(copiesFor('cookie')),
     ...varyHeaders.map(copiesFor('header')),
     ...Object.entries(FLAGS).filter(([name]) => conditions[name as keyof Conditions]).map(([, sentence]) => sentence),

@@ -60,8 +60,6 @@ const VARY_OPTIONS: OptionRules<VaryOptions> = {
 export const DEFAULT_LISTS = {
   'vary.cookies': VARY_OPTIONS.cookies.default,
   'vary.headers': VARY_OPTIONS.headers.default,
-  'ignoreCookies': VISITOR_OPTIONS.ignoreCookies.default,
-  'ignoreHeaders': VISITOR_OPTIONS.ignoreHeaders.default,
 }
 
 export const resolveVary = (configured: Partial<VaryOptions>, env: Environment): VaryOptions =>

@@ -1,10 +1,11 @@
 import type { H3Event } from 'h3'
-import { ADDRESS } from '../../core/conditions'
+import { ADDRESS, EVERY_PARAMETER } from '../../core/conditions'
+import { currentScope } from '../scope'
 import type { Tap } from '../taps'
 import { isQuiet, quietly, unobserved } from './quiet'
 import { isCopyMarker } from './reads'
 import type { RequestWatch } from './request-watch'
-import { isWatched, viewCookies, viewHeaders, viewSomeHeaders, viewUrl } from './views'
+import { isWatched, onProperties, viewCookies, viewHeaders, viewSomeHeaders, viewUrl } from './views'
 import { viewWebRequest } from './web-request'
 
 /*
@@ -64,6 +65,13 @@ export const READ_TAPS = {
 
   // Most who ask for the URL want its path.
   url: viewing<URL>((url, watch) => viewUrl(url, watch)),
+
+  // The visitor's URL may have ignored parameters.
+  pageUrl(original) {
+    const [url, reads] = [original() as URL, currentScope()?.reads]
+    if (!reads) return url
+    return onProperties(url, ['search', 'searchParams', 'href', 'toString', 'toJSON'], () => reads.parameters.add(EVERY_PARAMETER))
+  },
 
   // Nuxt's renderer looks for a fragment in `href`.
   eventUrl: viewing<URL>((url, watch) => viewUrl(url, watch, [])),

@@ -121,7 +121,8 @@ export function viewWebHeaders(headers: Headers, watch: RequestWatch): Headers {
 export function onProperties<T extends object>(object: T, names: (keyof T)[], onRead: () => void): T {
   const prototype = Object.getPrototypeOf(object)
   for (const name of names) {
-    const holder = Object.hasOwn(object, name) ? { [name]: object[name] } : undefined
+    const own = Object.getOwnPropertyDescriptor(object, name)
+    const holder = own && Object.defineProperty({}, name, { ...own, ...'value' in own && { writable: true } })
     Object.defineProperty(object, name, {
       configurable: true,
       set: value => holder ? Reflect.set(holder, name, value) : Reflect.set(prototype, name, value, object),

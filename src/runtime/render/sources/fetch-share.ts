@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { isGraphqlQuery } from './graphql'
+import { isGraphqlRead } from './graphql'
 import { type Source, untilEnded } from './source'
 
 interface Snapshot {
@@ -29,7 +29,7 @@ const PATIENCE_MS = 2000
 export function shareKeyOf(input: string | URL | Request, init: RequestInit = {}): string | undefined {
   if (input instanceof Request || (init as { dispatcher?: unknown }).dispatcher || /no-|reload/.test(init.cache ?? '')) return
   const method = (init.method ?? 'GET').toUpperCase()
-  const isReading = method === 'GET' || (method === 'POST' && typeof init.body === 'string' && isGraphqlQuery(init.body))
+  const isReading = method === 'GET' || (method === 'POST' && typeof init.body === 'string' && isGraphqlRead(init.body))
   return isReading ? JSON.stringify([String(input), init.body, init.redirect, ...new Headers(init.headers)]) : undefined
 }
 

@@ -47,7 +47,10 @@ function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
-      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal)
+      // If the app stops waiting for it, the render must end with a source that is still open.
+      const pending: Source = { ...describeFetch(input, init), isCounted: true }
+      scope.sources.add(pending)
+      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal).finally(() => scope.sources.delete(pending))
       for (const source of sources) scope.sources.add(source)
       return response
     }

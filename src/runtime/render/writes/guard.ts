@@ -45,7 +45,7 @@ export const senders = new AsyncLocalStorage<Sender | undefined>()
 /** Nothing once the render has ended. A timer or a queue that it started may later send the writes of other visitors. */
 export function currentSender(): Sender | undefined {
   const sender = senders.getStore()
-  return sender?.guard.isActive ? sender : undefined
+  return sender?.guard.phase === 'over' ? undefined : sender
 }
 
 interface HeldWrite {
@@ -58,7 +58,8 @@ interface HeldWrite {
 
 /** Screens the requests of one render. */
 export class WriteGuard {
-  isActive = true
+  /** In the `background` phase the app has answered, and what it has left running may still try to write. */
+  phase: 'rendering' | 'background' | 'over' = 'rendering'
   /** The first write that was stopped, by method and URL. */
   stopped?: string
   /** The page's own request has middleware that writes, and so must run for each hit. */
@@ -72,7 +73,6 @@ export class WriteGuard {
   private readonly background: Promise<unknown>[] = []
   private timer?: NodeJS.Timeout
   private onWrite?: () => void
-  private hasEnded = false
 
   /** With `sendsWrites` they are only noted. */
   constructor(readonly rules: RequestRules, private readonly scope?: RenderScope, private readonly sendsWrites = false) {}
@@ -91,13 +91,13 @@ export class WriteGuard {
   screen(request: OutgoingRequest, sender: Sender): Promise<void> | undefined {
     if (!this.rules.isWrite(request)) return
     const name = this.rules.nameOf(request)
-    // A hook that runs after the response, as for a log, has no more part in the page than such middleware has.
-    const middleware = sender.middleware ?? (this.isAnswered() && !this.hasEnded && !this.onWrite ? this.firstRun : undefined)
+    // A hook that runs after the response, as for a log, has no more part in the page than middleware that does not wait.
+    const middleware = sender.middleware ?? (this.phase === 'rendering' && this.isAnswered() ? this.firstRun : undefined)
     this.hasWritingMiddleware ||= !!middleware && middleware === this.firstRun
     this.onWrite?.()
     if (this.sendsWrites) return void (this.hasSent = true)
     if (!middleware) return Promise.reject(this.stop(name))
-    if (this.hasEnded) return Promise.resolve()
+    if (this.phase !== 'rendering') return Promise.resolve()
     return new Promise((drop, stop) => {
       this.held.add({ name, middleware, heldAt: Date.now(), drop, stop })
       this.timer ??= setInterval(() => this.releaseAwaited(), MIDDLEWARE_PATIENCE_MS / 3)
@@ -106,7 +106,7 @@ export class WriteGuard {
 
   /** Call it with what the app gives `waitUntil`. */
   noteBackground(work: unknown): void {
-    if (!this.hasEnded) this.background.push(Promise.resolve(work))
+    if (this.phase === 'rendering') this.background.push(Promise.resolve(work))
   }
 
   private stop(name: string): Error {
@@ -135,23 +135,17 @@ export class WriteGuard {
   }
 
   private async end(): Promise<void> {
+    this.phase = 'background'
     clearInterval(this.timer)
-    if (this.background.length && !this.hasWritingMiddleware && !this.stopped) {
-      let timer: NodeJS.Timeout | undefined
-      await new Promise<unknown>((resolve) => {
-        this.onWrite = () => resolve(undefined)
-        timer = setTimeout(resolve, BACKGROUND_PATIENCE_MS)
-        Promise.allSettled(this.background).then(resolve)
-      })
-      clearTimeout(timer)
-    }
-    this.hasEnded = true
-    clearInterval(this.timer)
+    const work = [...this.background]
+    // A write that has failed or was dropped may be followed by another, such as a retry.
+    if (this.held.size || this.stopped) work.push(sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false }))
     for (const write of this.held) write.drop()
-    // What follows from a dropped write, such as a second one, still belongs to this render.
-    const pending = [...this.background.splice(0), ...this.held.size || this.stopped ? [sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false })] : []]
-    this.held.clear()
-    if (pending.length) Promise.allSettled(pending).then(() => this.isActive = false)
-    else this.isActive = false
+    if (!work.length) return void (this.phase = 'over')
+
+    const finished = Promise.allSettled(work).then(() => this.phase = 'over')
+    if (this.hasWritingMiddleware || this.stopped || !this.background.length) return
+    const written = new Promise<void>(resolve => this.onWrite = resolve)
+    await Promise.race([finished, written, sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false })])
   }
 }

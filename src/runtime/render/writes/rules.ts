@@ -34,7 +34,8 @@ export class RequestRules {
   isIgnored(method: string, url: string): boolean {
     const { ignoreSources } = this.options
     const place = this.locate(url)
-    return this.isListed(place, ignoreSources) || (ignoreSources.includes(WELL_KNOWN) && isTracingReport(method, place.hostname, place.path))
+    if (this.isListed(place, ignoreSources)) return true
+    return ignoreSources.includes(WELL_KNOWN) && isTracingReport(method, place.hostname, place.path)
   }
 
   /** Whether it is no write, whatever its headers and body. */

@@ -10,7 +10,8 @@ import type { OutgoingRequest } from './rules'
 type Handler = Record<string, (...args: unknown[]) => unknown>
 
 /** These clients cannot be given a made-up response, so a write that is dropped fails too. */
-export const errorOf = (refusal: Promise<void>): Promise<Error> => refusal.then(() => new StoppedWrite('a write of its middleware'), error => error)
+export const errorOf = (refusal: Promise<void>): Promise<Error> =>
+  refusal.then(() => new StoppedWrite('a write of its middleware'), error => error)
 
 /** Undici calls the first two, by its version, just before it writes to the socket, and gives the request up if they throw. */
 function refuse(request: UndiciRequest, refusal: Promise<void>): void {

@@ -1,4 +1,5 @@
 import { tryParseJson } from '../../core/json'
+import { isGraphqlRead } from '../sources/graphql'
 import type { OutgoingRequest } from './rules'
 
 /** The names that end a path which only reads, as in `/search`, `/_msearch`, `/multi_search` or `/documents:runQuery`. */
@@ -38,31 +39,6 @@ const TRACING_HOST = new RegExp(`(?:^|\\.)(?:${[
   'api.honeycomb.io', 'betterstackdata.com', 'in.logs.betterstack.com',
 ].join('|').replaceAll('.', '\\.')})$`)
 
-/** Whether a GraphQL document only reads. Nothing for any other text. */
-function judgeGraphql(document: unknown): boolean | undefined {
-  if (typeof document !== 'string') return
-  const code = document.replace(/"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|#.*/g, ' ')
-  if (!/^\s*(?:\{\s*[\w.][^]*\}\s*$|(?:query|mutation|subscription|fragment)\b[^{]*\{)/.test(code)) return
-  // A field may be named `subscription` too, so only the first word of each definition counts.
-  let depth = 0
-  let startsDefinition = true
-  for (const [token] of code.matchAll(/[{}()]|\w+/g)) {
-    if (startsDefinition && (token === 'mutation' || token === 'subscription')) return false
-    if (token === '{' || token === '(') depth++
-    if (token === '}' || token === ')') depth--
-    startsDefinition = token === '}' && depth === 0
-  }
-  return true
-}
-
-/** Whether the GraphQL operations in a body only read. Nothing if it holds none. */
-export function isGraphqlRead(body: string): boolean | undefined {
-  const json: unknown = tryParseJson(body)
-  if (json === undefined) return judgeGraphql(body)
-  const verdicts = [json].flat().map(operation => judgeGraphql((operation as { query?: unknown } | null)?.query))
-  return verdicts.some(verdict => verdict !== undefined) ? verdicts.every(Boolean) : undefined
-}
-
 function statementsIn(body: string): string[] {
   return Array.from(body.matchAll(SQL_STATEMENT), ([, text]) => String(tryParseJson(text!)))
 }
@@ -83,7 +59,8 @@ export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, 
   // A client's own access token is fetched again at will, unlike the code or refresh token of a user.
   if (/grant_type"?\s*[=:]\s*"?client_credentials\b/.test(body)) return true
   if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
-  return /^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '') || READING_PATHS.some(known => known.test(path))
+  if (/^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '')) return true
+  return READING_PATHS.some(known => known.test(path))
 }
 
 /** Only what is posted, as another API may have a `/v1/metrics` to read. */

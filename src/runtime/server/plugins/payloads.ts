@@ -5,13 +5,14 @@ import { describeError } from '../../core/errors'
 import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../../core/payloads'
 import { identifyRequest, splitQuery, type Target, toUrl, withoutBase } from '../../core/route'
 import { whyRulesKeepLive } from '../../render/route-rules'
+import { WriteGuard } from '../../render/writes/guard'
 import { asPrivate, CACHE_HEADER } from '../../serve/replies'
 import { acceptedEncoding, sendReply } from '../../serve/send'
 import { host } from '../host/index'
 import type { Handle } from '../host/types'
 import { recordResponses } from '../payloads/recording'
 import { isPublicFile } from '../public-assets'
-import { rulesOfRoute } from '../renderer'
+import { findSecret, rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
 import { state } from '../state'
 
@@ -27,12 +28,19 @@ function sendEmpty(res: ServerResponse, reason: 'none' | 'later'): void {
   }).end(EMPTY_PAYLOAD)
 }
 
+/** Without the module a link runs no middleware for the page's URL, so this run must write nothing. */
+async function tryMiddleware(event: H3Event, url: string): Promise<object | undefined> {
+  const guard = new WriteGuard(useSettings().requestRules)
+  const context = await guard.run(() => host.tryMiddleware(event, url))
+  return guard.stopped ? undefined : context
+}
+
 async function answerFromStore(event: H3Event, target: Target): Promise<void> {
   const { req, res } = event.node
   const { site, cdn } = useSettings()
   const { route } = target
   if (!state.isReady) await state.starting
-  const isStorable = state.storage && !event.context.jitDraft && !whyRulesKeepLive(route, rulesOfRoute(route), true)
+  const isStorable = state.storage && !event.context.jitDraft && !whyRulesKeepLive(route, rulesOfRoute(route), true) && !findSecret(route)
   if (!isStorable || route.startsWith('/__nuxt_') || await host.isServerRoute(splitQuery(route)[0])) return sendEmpty(res, 'none')
 
   let isPutOff = false
@@ -44,7 +52,7 @@ async function answerFromStore(event: H3Event, target: Target): Promise<void> {
     // Guards know the page's URL. Logs and rate limits must not count a link that is only shown.
     async passMiddleware({ slash }) {
       isPutOff = !!req.headers[PREFETCH_HEADER]
-      return isPutOff ? undefined : host.tryMiddleware(event, toUrl(route, site, slash))
+      return isPutOff ? undefined : tryMiddleware(event, toUrl(route, site, slash))
     },
   })
   if (typeof stored === 'string') return sendEmpty(res, isPutOff ? 'later' : 'none')
@@ -70,11 +78,12 @@ async function answer(event: H3Event, target: Target, handle: Handle): Promise<u
  */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
-  const { site } = useSettings()
-  recordResponses()
+  const { site, options } = useSettings()
+  if (!options.trustPayloads) recordResponses()
   host.aroundRequests((event, handle) => {
     const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
-    const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.path, site)
+    // As it was sent, since h3 may have decoded or resolved its own path.
+    const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.node.req.url!, site)
     const target = url ? identifyRequest(url, site) : undefined
     return target?.part === 'payload' ? answer(event, target, handle) : handle(event)
   })
