@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
+import { startBackEnd } from '../support/back-end'
 import { buildPair, expectAlike, expectLive, expectStored, onBoth, startPair, visit } from '../support/compare'
 import { NITRO } from '../support/nitro'
 import { backEnd } from './writes-back-end'
@@ -41,14 +42,20 @@ describe('a page that writes', () => {
     expect(pair.jit.backEnd.writes()).toEqual(['POST /redeem/abc'])
   })
 
-  it('is stored with its write if generate asks for it, also after an invalidation', async () => {
-    const { jit } = await start({ WORKERS: 1 })
+  it('is stored with its write if generate asks for it, also after an invalidation and a deploy', async () => {
+    const service = await startBackEnd(backEnd)
+    const env = { NUXT_BACK_END: service.url }
+    const { jit } = await startPair(outputs, { env, options: { WORKERS: 1 } })
     const route = '/writes/by/fetch-like'
     const see = () => visit(jit, route).then(({ cache, text }) => `${cache} ${/Write \d/.exec(text)}`)
     expect((await jit.generate([route])).success).toBe(true)
     expect(await see()).toBe('HIT Write 1')
     expect((await jit.invalidate({ all: true })).regenerated).toEqual([route])
     expect(await see()).toBe('HIT Write 2')
+    env.NUXT_JIT_PRERENDER_ORIGIN = 'https://shop.example'
+    await jit.restart()
+    await expect.poll(jit.routes).toMatchObject([{ state: 'fresh' }])
+    expect(await see()).toBe('HIT Write 3')
   })
 
   it('is stored as released with `readOnlyRequests: true`', async () => {

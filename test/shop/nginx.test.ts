@@ -35,6 +35,14 @@ describeWith('nginx', 'the nginx recipe', () => {
     expect([(await front.get('/products/4/')).cache, (await front.get('/products/4/')).cache]).toEqual(['MISS', 'HIT'])
   })
 
+  it('sends no file for a path with a dot segment, a needless escape or a second slash', async () => {
+    await front.generate(['/products/5'])
+    expect((await front.get('/products/5')).cache).toBeUndefined()
+    for (const path of ['/./products/5', '/%2e/products/5', '/a/../products/5', '/products/%35', '/products//5', '/products%2F5']) {
+      expect((await front.get(path)).cache, path).toBe('BYPASS')
+    }
+  })
+
   it('leaves queries and other methods to the server', async () => {
     await front.generate(['/products/3'])
     expect([(await front.get('/products/3?page=2')).cache, (await front.get('/products/3', { method: 'POST' })).cache]).toEqual(['BYPASS', 'BYPASS'])

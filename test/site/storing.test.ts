@@ -2,7 +2,9 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
+import { openPage } from '../support/browser'
 import { NITRO } from '../support/nitro'
+import { describeWith } from '../support/programs'
 import { startSite, titleOf } from '../support/site'
 
 const { app, cms } = await startSite({ options: { ORIGIN: 'https://shop.example' } })
@@ -95,6 +97,18 @@ it('keeps one copy for each value of an allowed parameter', async () => {
   for (const query of ['page=1', 'page=2', 'utm_id=1&page=2', 'page=2&other=1']) statuses.push((await app.get(`/search?${query}`)).cache)
   expect(statuses).toEqual(['MISS', 'MISS', 'HIT', 'BYPASS'])
   expect((await app.invalidate({ routes: ['/search'] })).regenerated.sort()).toEqual(['/search?page=1', '/search?page=2'])
+})
+
+describeWith('chromium', 'in Chromium', () => {
+  it('leaves an ignored parameter in the address of a copy that has an allowed one', async () => {
+    await app.generate(['/search?page=3'])
+    const { page } = await openPage(`${app.url}/search?utm_id=1&page=3`)
+    expect([(await app.get('/search?utm_id=1&page=3')).cache, page.url()]).toEqual(['HIT', `${app.url}/search?utm_id=1&page=3`])
+  })
+})
+
+it('stores a route with a secret where an isr rule of the app\'s says so', async () => {
+  expect((await app.get('/confirm/abc')).cache).toBe('MISS')
 })
 
 it('refreshes a page in the background once it is older than its isr rule', async () => {
