@@ -61,6 +61,7 @@ it.each([
   ['missing', '/wp-json/wp/v2/comments?post=7', { status: 401, json: { code: 'rest_cannot_read_post' } }],
   ['missing', '/router/translate-path?path=/first', { status: 403, json: { message: 'Access denied for entity.' } }],
   ['missing', '/node/7?_format=json', { status: 403, headers: fromDrupal, json: { message: '' } }],
+  ['missing', '/rest/v1/posts?id=eq.7', { status: 406, json: { code: 'PGRST116', details: 'The result contains 0 rows' } }],
   ['missing', '/posts/7', { status: 410, text: '' }],
   ['depends on the copy', '/wp-json/wp/v2/settings', BY_ID.wordpress.withdrawn],
   ['depends on the copy', '/jsonapi/node/article', BY_ID.drupal.withdrawn],

@@ -54,6 +54,8 @@ export function saysMissing(source: SourceExchange): boolean {
   // A proxy that has lost its CMS answers 404 too, but not in JSON.
   if (!json) return false
   if (status === 404) return json.code !== 'rest_no_route'
+  // PostgREST, and so Supabase, when one row was asked for and none was found.
+  if (status === 406) return json.code === 'PGRST116' && /\b0 rows/.test(json.details)
   if (status === 401 || status === 403) return isWordpressDraft(source) || isDirectusDraft(source) || isDrupalDraft(source)
   return status === 200 && !json.errors && !json.error && holdsNothing(json)
 }
