@@ -47,13 +47,13 @@ describe('an ignored parameter', () => {
 
   it('is a read like any other in a form, a link, a plugin, route middleware and the request\'s URL', async () => {
     const pair = await startPair(outputs)
-    for (const use of ['form', 'link', 'back', 'plugin', 'middleware', 'url']) {
+    for (const use of ['form', 'link', 'back', 'plugin', 'guard', 'middleware', 'url', 'copy']) {
       const path = `/query/${use}`
       const expected = { status: use === 'middleware' ? 302 : 200 }
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)
       await expectStored(pair, path, {}, OK)
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)
-      expect((await expectAlike(pair, `${path}?gclid=1`, {}, OK)).cache, use).toBe(['link', 'back', 'url'].includes(use) ? 'BYPASS' : 'HIT')
+      expect((await expectAlike(pair, `${path}?gclid=1`, {}, OK)).cache, use).toBe(['link', 'back', 'url', 'copy'].includes(use) ? 'BYPASS' : 'HIT')
     }
   })
 

@@ -29,8 +29,12 @@ export default defineNuxtPlugin({
 
     watchProvidedRoutes(nuxtApp.vueApp._context.provides, nuxtApp._route, watch)
     // Nuxt navigates to the same route again, and `query-middleware.ts` is the first to see the result.
-    nuxtApp.hooks.beforeEach(({ name }) => void (watch.isPaused ||= name === 'app:created'))
-    router.beforeResolve(() => void (watch.isPaused = true))
+    nuxtApp.hooks.beforeEach(({ name }) => {
+      if (name !== 'app:created') return
+      watch.isPaused = true
+      // Added only now, so that it comes after the guards of the app's plugins.
+      router.beforeResolve(() => void (watch.isPaused = true))
+    })
     router.afterEach(() => void (watch.isPaused = false))
     nuxtApp.hook('app:created', () => void (watch.isPaused = false))
     nuxtApp.hook('app:rendered', () => watch.finish())

@@ -16,7 +16,7 @@ export class QueryWatch {
 
   constructor(private readonly reads: Reads) {}
 
-  watch(given: object): void {
+  watch(given: object, isRouters = true): void {
     const route = toRaw(given) as Route
     if (this.watched.has(route)) return
     this.watched.add(route)
@@ -28,6 +28,7 @@ export class QueryWatch {
       let value = route[name]
       Object.defineProperty(route, name, { get: () => (this.count(1), value), set: next => value = next })
     }
+    if (!isRouters) return
     // The router copies the current route for each link, and uses only its path. A copy reads symbols too, which takes its reads back.
     Object.defineProperty(route, Symbol('nuxt-jit:copied'), { enumerable: true, get: () => this.count(-wholes.length) })
   }
@@ -37,7 +38,7 @@ export class QueryWatch {
     const route = toRaw(given)
     if (!Object.getOwnPropertyDescriptor(route, 'fullPath')?.writable) return
     this.count(-wholesOf(route).length)
-    this.watch(route)
+    this.watch(route, false)
   }
 
   /** Call it once the page is rendered. */

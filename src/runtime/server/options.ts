@@ -25,7 +25,7 @@ interface ServerOptions {
   origin: string
   /** Further public addresses, each with its own pages. */
   origins: string[]
-  /** Query parameters for which a page needs no copy of its own. A page that reads one is live for it. A trailing `*` matches any ending. */
+  /** Query parameters that need no copy of their own, unless the page reads them. A trailing `*` matches any ending. */
   ignoreQuery: string[]
   /**
    * Render every page live, store nothing and offer only `health`.
