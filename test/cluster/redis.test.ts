@@ -79,8 +79,10 @@ describeWith('redis-server', 'three machines', () => {
       await a.invalidate({ tags: ['/data'] })
       for (const app of apps) titles.push(JSON.parse((await app.get('/api/tagged-function?path=/data')).text).title)
     }
-    await c.generate(['/shown'])
     expect([titles, cms.calls('/data')]).toEqual([['v1', 'v1', 'v1', 'v2', 'v2', 'v2'], 2])
+    // Stored pages have a value of their own, which they share too.
+    for (const app of apps) await app.generate(['/shown'])
+    expect(cms.calls('/data')).toBe(3)
   })
 
   it('keeps every key under its prefix', async () => {
