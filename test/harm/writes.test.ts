@@ -19,10 +19,17 @@ describe('a page that writes', () => {
     for (const client of [...CLIENTS, ...CLIENTS]) await expectLive(pair, `/writes/by/${client}-like`, {}, { text: `Write ${++times}` })
     for (const [index, client] of CLIENTS.entries()) await expectLive(pair, `/writes/by/${client}-mutation`, {}, { text: `Write ${index + 1}` })
     expect(pair.jit.logs()).toContain(`It sends "POST ${pair.jit.backEnd.url}/like"`)
+    expect(pair.jit.logs()).toContain(`It sends "POST ${pair.jit.backEnd.url}/query" with a GraphQL mutation.`)
 
     for (const times of [1, 2]) await expectLive(pair, '/writes/by/own-like', {}, { text: `Own write ${times}` })
     await expectLive(pair, '/writes/by/own-mutation', {}, { text: 'Own write 1' })
     expect(pair.jit.logs()).toContain('It sends "POST /api/writes/like"')
+  })
+
+  it('is known to be live while its client still retries', async () => {
+    const { jit } = await start()
+    expect(await visit(jit, '/writes/by/retrying-like')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('<h1>Write 1') })
+    expect(jit.logs()).toContain('was not stored. It sends "POST')
   })
 
   it('is live if it does not wait for its write', async () => {
@@ -86,7 +93,7 @@ describe('middleware that counts a view', () => {
   it('runs for each hit if it does not wait, and no render or job counts one', async () => {
     const pair = await start()
     // On Nitro 3 an `afterResponse` hook can still change the page, so it is a part of it.
-    const pages = [...CLIENTS.map(client => `loose-${client}`), 'background-fetch', 'background-axios', ...NITRO === 2 ? ['after-fetch'] : []]
+    const pages = [...CLIENTS.map(client => `loose-${client}`), 'background-fetch', 'background-axios', 'finish-fetch', ...NITRO === 2 ? ['after-fetch'] : []]
     let times = 0
     for (const page of pages) {
       for (const cache of ['MISS', 'HIT']) {
@@ -98,6 +105,7 @@ describe('middleware that counts a view', () => {
     for (const cache of ['MISS', 'HIT']) {
       expect((await expectAlike(pair, '/writes/viewed/loose-own', { cookies: { _ga: '1' } }, { text: 'Viewed' })).cache).toBe(cache)
     }
+    for (const page of pages) expect((await visit(pair.jit, `/writes/viewed/${page}/_payload.json`)).cache, page).toBe('HIT')
     expect((await pair.jit.invalidate({ all: true })).regenerated).toHaveLength(pages.length + 1)
     await expectTimes(pair, '/view', times)
     await expectTimes(pair, '/own/view', 2)
@@ -112,6 +120,16 @@ describe('middleware that counts a view', () => {
     }
     await expectLive(pair, '/writes/viewed/awaited-own', {}, { text: 'Own write 1' })
   })
+})
+
+it('keeps a visitor\'s write out of a stored render\'s queue with a render thread', async () => {
+  const released = Promise.withResolvers()
+  const { jit } = await startPair(outputs, { options: { WORKERS: 1 }, backEnd: ({ path }) => path === '/slow' ? released.promise : {} })
+  const page = visit(jit, '/writes/queued')
+  await expect.poll(() => timesAt(jit, '/slow')).toBe(1)
+  expect((await jit.get('/api/writes/queued', { method: 'POST' })).status).toBe(200)
+  released.resolve()
+  expect([(await page).cache, jit.backEnd.writes()]).toEqual(['MISS', ['POST /order']])
 })
 
 it('keeps the copy of a page that posts the report of an outage', async () => {

@@ -141,6 +141,12 @@ it.each([
   expect(listed).toEqual(entries.map(some => some && ['...', ...some]))
 })
 
+it('gives no line for a GraphQL mutation, whatever its path', () => {
+  const writes = new WriteTally()
+  writes.add('/page', readWrite(REASONS.mutates(quote('POST https://cms.example/api'))))
+  expect(findWrites(writes, siteWith({}))).toMatchObject([{ title: expect.stringContaining('POST https://cms.example/api'), config: undefined }])
+})
+
 it('names a write, and keeps what readOnlyRequests holds', () => {
   expect(findingsForWrites(['POST /api/b'], { readOnlyRequests: ['/api/a'] })).toMatchObject([
     { title: '1 page sends "POST /api/b"', config: 'jitPrerender: { readOnlyRequests: [\'/api/a\', \'/api/b\'] }' },

@@ -26,6 +26,10 @@ it.each([
   ['POST https://shopware.example/store-api/product-listing/0a1b'],
   ['POST https://db.turso.io/v2/pipeline', { requests: [{ stmt: { sql: 'select * from "posts"' } }] }],
   ['POST https://auth.example/oauth/token', 'grant_type=client_credentials&scope=a'],
+  ['POST https://a.supabase.co/auth/v1/token?grant_type=password', { email: 'site@shop.example', password: 'a' }],
+  ['POST https://cms.example/login', { user: 'site', password: 'a' }],
+  ['POST https://accounts.example/api/token', 'grant_type=refresh_token&refresh_token=a'],
+  ['POST /__nuxt_content/docs/query', { sql: 'SELECT * FROM _content_docs WHERE ("path" = \'/how-to-update\')' }],
   ['SEARCH https://directus.example/items/posts'],
   ['POST https://o1.ingest.sentry.io/api/2/envelope/?sentry_key=a'],
 ])('takes %s for a read', (line, body) => expect(isWrite(line, body)).toBe(false))
@@ -45,7 +49,14 @@ it.each([
   ['POST https://d1.example/database/1/query', { sql: 'UPDATE posts SET views = views + 1' }],
   ['POST https://db.neon.tech/sql', { query: 'with a as (delete from b returning *) select * from a' }],
   ['POST https://shopware.example/store-api/product/0a1b/review'],
-  ['POST https://auth.example/oauth/token', 'grant_type=authorization_code&code=a'],
+  ['POST https://auth.example/oauth/token', 'grant_type=authorization_code&code=a&client_secret=b'],
+  ['POST https://cms.example/login', { token: 'from-the-url', apiKey: 'a' }],
+  ['POST https://cms.example/query', { operationName: 'Like', extensions: { persistedQuery: {} } }],
+  ['POST /shop/api/track/search'],
+  ['POST https://cms.example/trpc/history.recordSearch'],
+  ['POST https://db.neon.tech/sql', { query: 'SELECT increment_views($1)' }],
+  ['POST https://d1.example/query', { sql: 'UPDATE posts AS p SET views = 1' }],
+  ['POST https://cms.example/api/v1/logs'],
 ])('takes %s for a write', (line, body) => expect(isWrite(line, body)).toBe(true))
 
 it('takes a POST that stands for a GET for a read', () => {

@@ -81,29 +81,37 @@ function adviceOn(read: Read, name: string, site: Examined): Advice | undefined 
   }
 }
 
-const ALWAYS_BECAUSE = [['address', 'reads the client\'s address'], ['headers', 'reads all headers'], ['write', 'sends a write']] as const
+const ALWAYS_BECAUSE: Record<string, string> = {
+  address: 'reads the client\'s address',
+  headers: 'reads all headers',
+  write: 'sends a write',
+}
 
-/** Middleware runs for every page, so its reads are told once. */
-function middlewareFinding(reads: [name: string, group: Group][], isAlways: boolean): Finding[] {
+function ofMiddlewareAlways([cause, group]: [string, Group]): Finding {
+  return {
+    kind: 'middleware',
+    level: 'note',
+    title: `Server middleware ${ALWAYS_BECAUSE[cause]}`,
+    detail: 'It runs before each answer. Visitors still get the copy, but no CDN or nginx may send it.',
+    fix: 'That is right for a rate limit, an allow-list or a count of views. On Nitro 2, a request log can move to the "afterResponse" hook.',
+    ...pagesOf(group),
+  }
+}
+
+/** Middleware runs for every page, so the headers that it reads are told once. */
+function ofMiddlewareHeaders(reads: [name: string, group: Group][]): Finding[] {
   const [widest] = reads.map(([, group]) => group).sort((a, b) => b.pages - a.pages)
   if (!widest) return []
   const names = reads.map(([name]) => name)
-  const known = { kind: 'middleware', level: 'note' as const, ...pagesOf(widest) }
-  if (isAlways) {
-    return [{
-      ...known,
-      title: `Server middleware ${ALWAYS_BECAUSE.find(([name]) => names.includes(name))![1]}`,
-      detail: 'It runs before each answer. Visitors still get the copy, but no CDN or nginx may send it.',
-      fix: 'That is right for a rate limit, an allow-list or a count of views. On Nitro 2, a request log can move to the "afterResponse" hook.',
-    }]
-  }
   return [{
-    ...known,
+    kind: 'middleware',
+    level: 'note',
     title: `Server middleware reads the header${names.length > 1 ? 's' : ''} ${names.map(quote).join(', ')}`,
     detail: 'It runs first for a request that differs there, which makes that hit slower and private.',
     fix: names.some(suggestsSecret)
       ? 'That is right for a guard, which must see each such request.'
       : 'That is right for a guard, which an ignored header would pass. List one in ignoreHeaders only if no guard and no page depends on it.',
+    ...pagesOf(widest),
   }]
 }
 
@@ -148,8 +156,8 @@ export function findVisitorReads(survey: PageSurvey, site: Examined): Finding[] 
       const { reads: what, ...rest } = advice
       return { ...rest, title: `${pagesThat(group, 'reads', 'read')} ${what}`, ...pagesOf(group) }
     }),
-    ...middlewareFinding(ofMiddleware('middlewareAlways'), true),
-    ...middlewareFinding(ofMiddleware('middlewareHeaders'), false),
+    ...ofMiddleware('middlewareAlways').map(ofMiddlewareAlways),
+    ...ofMiddlewareHeaders(ofMiddleware('middlewareHeaders')),
     ...Array.from(survey.atVariantLimit.values(), group => ofLimit(group, site)),
     ...Array.from(survey.contexts.values(), ofContext),
   ]

@@ -24,18 +24,20 @@ class WriteGroup extends Group {
   /** Each request ends in a segment of its page's own path, as a slug does. */
   endsInSlugs = true
   isCutShort = false
+  hasMutation = false
 
   constructor(readonly method: string, readonly folder: string) {
     super(`${method} ${folder}`)
   }
 
-  addWrite(route: string, { lastSegment, isCutShort }: Write): void {
+  addWrite(route: string, { lastSegment, isCutShort, isMutation }: Write): void {
     this.add(route)
     if (this.urls.size <= REQUESTS_NAMED) this.urls.add(this.folder + lastSegment)
     const segments = splitQuery(pageOf(route))[0].split('/')
     this.endsInIds &&= ID.test(lastSegment)
     this.endsInSlugs &&= segments.some(segment => segment === lastSegment || encodeURIComponent(segment) === lastSegment)
     this.isCutShort ||= isCutShort
+    this.hasMutation ||= isMutation
   }
 }
 
@@ -51,8 +53,9 @@ export class WriteTally extends Map<string, WriteGroup> {
 /** The entries of `readOnlyRequests` that cover a group's requests, or none if they could cover another endpoint too. */
 function entriesFor(group: WriteGroup, others: WriteGroup[]): string[] {
   const { method, folder, urls } = group
+  if (method !== 'POST' || group.isCutShort || group.hasMutation) return []
   // A visitor may have put a star in the URL, which the option would take for a wildcard.
-  if (method !== 'POST' || group.isCutShort || [...urls].some(url => url.includes('*') || GRAPHQL.test(url))) return []
+  if ([...urls].some(url => url.includes('*') || GRAPHQL.test(url))) return []
   const isOneEndpoint = (urls.size > 1 && group.endsInIds) || (urls.size > REQUESTS_NAMED && group.endsInSlugs)
   const hasOtherWrites = others.some(other => [...other.urls].some(url => `${url}/`.startsWith(folder)))
   if (isOneEndpoint && !API_ROOT.test(folder) && !hasOtherWrites) return [`${folder}**`]

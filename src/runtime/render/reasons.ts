@@ -53,6 +53,7 @@ export const REASONS = {
     `Only if it is no secret, give the route an "isr" rule to store it. ${ENDS_DEFAULT_RULE}`),
   writes: reason('write', (request: string) => `It sends ${request}, which may change something.`,
     request => request.startsWith('"POST ') ? 'Only if no request to that URL does, list it in jitPrerender.readOnlyRequests.' : ''),
+  mutates: reason('write', (request: string) => `It sends ${request} with a GraphQL mutation.`),
   tooLarge: reason('size', (megabytes: string, limit: number) => `It has ${megabytes} MB, and the limit is ${limit}.`,
     'Send less data with it, or raise jitPrerender.maxPageSize.'),
 }
@@ -72,16 +73,18 @@ export interface Write {
   lastSegment: string
   /** The URL was too long for the sentence, so its end is missing. */
   isCutShort: boolean
+  isMutation: boolean
 }
 
-/** The request, if the sentence is one of `REASONS.writes`. */
+/** The request, if the sentence is one of `REASONS.writes` or `REASONS.mutates`. */
 export function readWrite(sentence: string): Write | undefined {
-  const quoted = REASONS.writes.pattern.exec(sentence)?.[1]
+  const mutation = REASONS.mutates.pattern.exec(sentence)?.[1]
+  const quoted = mutation ?? REASONS.writes.pattern.exec(sentence)?.[1]
   if (!quoted) return
   const isCutShort = !quoted.endsWith('"')
   const [method, url = ''] = (isCutShort ? quoted.slice(1) : JSON.parse(quoted)).split(/ (.*)/s) as [string, string?]
   const origin = /^https?:\/\/[^/]*/.exec(url)?.[0] ?? ''
   // A trailing slash belongs to the last segment.
   const end = Math.max(origin.length, url.slice(0, -1).lastIndexOf('/') + 1)
-  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort }
+  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort, isMutation: !!mutation }
 }

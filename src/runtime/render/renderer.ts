@@ -9,7 +9,7 @@ import { type CopyAddress, splitRoute } from '../core/variants'
 import type { VisitorPolicy } from './reads/options'
 import { Reads } from './reads/reads'
 import { REASONS } from './reasons'
-import { type AppAnswer, locationOf, type Refusal, type Rendered } from './rendered'
+import { type AppAnswer, locationOf, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
 import { RenderScope } from './scope'
@@ -45,13 +45,16 @@ export interface RendererParts {
 /** Taken before any request. An app may keep its user in an async context, which a render must not inherit from whoever asked for it. */
 const inNobodysContext = AsyncLocalStorage.snapshot()
 
+/** A client may retry a stopped write for many seconds, and a visitor waits for the verdict. */
+const AFTER_STOP_MS = 500
+
 /**
  * What else went wrong may have followed from the error that the app got for its write. Only a source's failure cannot have.
  * The write may even be the report of that outage, which must not cost the page its last good copy.
  */
-function refusalForWrite(write: string, { sources, failures }: RenderScope): Refusal {
+function verdictOnWrite(reason: string, { sources, failures, tags, traffic }: RenderScope): Rendered {
   const outage = [...sources].map(({ method, url }) => failures.get(`${method} ${url}`)).find(Boolean)
-  return outage ? { kind: 'failed', error: outage } : { kind: 'private', error: REASONS.writes(quote(write)) }
+  return { kind: outage ? 'failed' : 'private', error: outage ?? reason, tags: [...tags], traffic }
 }
 
 /** Renders routes as no visitor in particular. */
@@ -67,7 +70,7 @@ export class Renderer {
 
   /** Its writes are stopped, unless it `sendsWrites` or the build prerendered it. */
   async render(route: string, share?: FetchShare, sendsWrites = false): Promise<Rendered> {
-    const { site, policy, timeout } = this.parts
+    const { site, policy, timeout, requestRules } = this.parts
     const address = splitRoute(route)
     const liveReason = this.whyLive(address.page)
     if (liveReason) return { kind: 'private', tags: [], error: liveReason }
@@ -75,22 +78,34 @@ export class Renderer {
 
     await takeTurn()
     const scopesUsed: RenderScope[] = []
-    let timer: NodeJS.Timeout | undefined
-    const overdue = new Promise<Rendered>((resolve) => {
-      const error = `The render timed out after ${timeout} s. Check its data source, or raise jitPrerender.renderTimeout.`
-      timer = setTimeout(resolve, timeout * 1000, { kind: 'failed', tags: [], error })
-    })
+    const timers: NodeJS.Timeout[] = []
+    let giveUp!: (verdict: Rendered | Promise<Rendered>) => void
+    const givenUp = new Promise<Rendered>(resolve => giveUp = resolve)
+    const error = `The render timed out after ${timeout} s. Check its data source, or raise jitPrerender.renderTimeout.`
+    timers.push(setTimeout(giveUp, timeout * 1000, { kind: 'failed', tags: [], error }))
+
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
     const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads() : undefined)
+    function newGuard(scope: RenderScope): WriteGuard {
+      const guard = new WriteGuard(requestRules, scope, sendsWrites || site.isBuilt(address.page))
+      const judgeNow = (): void => giveUp(readRequests(scope).then(() => verdictOnWrite(guard.stopped!, scope)))
+      guard.onStop = () => timers.push(setTimeout(judgeNow, AFTER_STOP_MS))
+      return guard
+    }
+
+    const rendering = this.renderOwnSpelling(address, newScope, newGuard)
     try {
-      return await Promise.race([overdue, this.renderOwnSpelling(address, newScope, sendsWrites || site.isBuilt(address.page))])
+      return await Promise.race([givenUp, rendering])
     }
     catch (error) {
       return { kind: 'failed', tags: [], error: `The render failed: ${withoutKeys(describeError(error))}` }
     }
     finally {
-      clearTimeout(timer)
-      for (const scope of scopesUsed) scope.release()
+      timers.forEach(clearTimeout)
+      const release = (): void => scopesUsed.forEach(scope => scope.release())
+      // Until it has ended, what such a render computes must stay out of the caches that visitors use.
+      if (scopesUsed.some(scope => scope.hasStoppedWrite)) rendering.then(release, release)
+      else release()
     }
   }
 
@@ -107,13 +122,16 @@ export class Renderer {
   }
 
   /** The site's own spelling is the one that its links have, unless that redirects to the other. */
-  private async renderOwnSpelling(address: CopyAddress, newScope: () => RenderScope, sendsWrites: boolean): Promise<Rendered> {
-    const { site, prefersSlash, requestRules } = this.parts
+  private async renderOwnSpelling(
+    address: CopyAddress,
+    newScope: () => RenderScope,
+    newGuard: (scope: RenderScope) => WriteGuard,
+  ): Promise<Rendered> {
+    const { site, prefersSlash } = this.parts
     const { page, variant } = address
     let scope = newScope()
     const guards: WriteGuard[] = []
-    const request = (url: string): Promise<AppAnswer> =>
-      this.request(url, address, scope, guards[guards.length] = new WriteGuard(requestRules, scope, sendsWrites))
+    const request = (url: string): Promise<AppAnswer> => this.request(url, address, scope, guards[guards.length] = newGuard(scope))
 
     const hasChoice = !!scope.reads && splitQuery(page)[0] !== '/'
     let slash = hasChoice && (variant.slash ? variant.slash === 'yes' : prefersSlash)
@@ -130,16 +148,15 @@ export class Renderer {
     await readRequests(scope)
     scope.reads?.finish()
 
-    const { traffic } = scope
     const stopped = guards.find(guard => guard.stopped)?.stopped
-    if (stopped) return { ...refusalForWrite(stopped, scope), tags: [...scope.tags], traffic }
+    if (stopped) return verdictOnWrite(stopped, scope)
     if (guards.some(guard => guard.hasSent)) scope.tags.add(SENDS_WRITES)
     // Without the module, no middleware runs for a page of the build.
     if (guards.some(guard => guard.hasWritingMiddleware) && answer.status === 200 && !site.isBuilt(page)) {
       (scope.reads ??= new Reads()).middleware.add(WRITE)
     }
     const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
-    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic }
+    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic: scope.traffic }
   }
 
   private redirectsTo(answer: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {

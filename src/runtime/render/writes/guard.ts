@@ -1,8 +1,9 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { setTimeout as sleep } from 'node:timers/promises'
+import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
 import { quote } from '../../core/errors'
 import { REASONS } from '../reasons'
 import { currentScope, type RenderScope } from '../scope'
+import { isGraphqlRead } from '../sources/graphql'
 import type { OutgoingRequest, RequestRules } from './rules'
 
 /*
@@ -49,7 +50,7 @@ export function currentSender(): Sender | undefined {
 }
 
 interface HeldWrite {
-  name: string
+  request: OutgoingRequest
   middleware: MiddlewareRun
   heldAt: number
   drop: () => void
@@ -60,8 +61,9 @@ interface HeldWrite {
 export class WriteGuard {
   /** In the `background` phase the app has answered, and what it has left running may still try to write. */
   phase: 'rendering' | 'background' | 'over' = 'rendering'
-  /** The first write that was stopped, by method and URL. */
+  /** The reason for a live page that the first stopped write gave. */
   stopped?: string
+  onStop?: () => void
   /** The page's own request has middleware that writes, and so must run for each hit. */
   hasWritingMiddleware = false
   hasSent = false
@@ -90,16 +92,15 @@ export class WriteGuard {
   /** Nothing if the request may leave. Else it must not: the promise resolves if the app should take it for sent, or rejects. */
   screen(request: OutgoingRequest, sender: Sender): Promise<void> | undefined {
     if (!this.rules.isWrite(request)) return
-    const name = this.rules.nameOf(request)
     // A hook that runs after the response, as for a log, has no more part in the page than middleware that does not wait.
     const middleware = sender.middleware ?? (this.phase === 'rendering' && this.isAnswered() ? this.firstRun : undefined)
     this.hasWritingMiddleware ||= !!middleware && middleware === this.firstRun
     this.onWrite?.()
     if (this.sendsWrites) return void (this.hasSent = true)
-    if (!middleware) return Promise.reject(this.stop(name))
+    if (!middleware) return Promise.reject(this.stop(request))
     if (this.phase !== 'rendering') return Promise.resolve()
     return new Promise((drop, stop) => {
-      this.held.add({ name, middleware, heldAt: Date.now(), drop, stop })
+      this.held.add({ request, middleware, heldAt: Date.now(), drop, stop })
       this.timer ??= setInterval(() => this.releaseAwaited(), MIDDLEWARE_PATIENCE_MS / 3)
     })
   }
@@ -109,15 +110,18 @@ export class WriteGuard {
     if (this.phase === 'rendering') this.background.push(Promise.resolve(work))
   }
 
-  private stop(name: string): Error {
-    this.stopped ??= name
+  private stop(request: OutgoingRequest): Error {
+    const name = quote(this.rules.nameOf(request))
+    const reason = isGraphqlRead(request.body ?? '') === false ? REASONS.mutates(name) : REASONS.writes(name)
+    if (!this.stopped) this.onStop?.()
+    this.stopped ??= reason
     // A value that is being computed for a cache must not be kept with what the app makes of the error.
     for (const scope of [this.scope, currentScope()]) {
       if (!scope) continue
       scope.hasStoppedWrite = true
-      scope.liveReason ??= REASONS.writes(quote(name))
+      scope.liveReason ??= reason
     }
-    return new StoppedWrite(quote(name))
+    return new StoppedWrite(name)
   }
 
   /** Lets go of the held writes that something seems to wait for. */
@@ -128,7 +132,7 @@ export class WriteGuard {
       if (isReading) write.heldAt = Date.now()
       const patience = write.middleware.hasPassed ? PAGE_PATIENCE_MS : MIDDLEWARE_PATIENCE_MS
       if (this.isAnswered()) write.drop()
-      else if (Date.now() - write.heldAt >= patience) write.stop(this.stop(write.name))
+      else if (Date.now() - write.heldAt >= patience) write.stop(this.stop(write.request))
       else continue
       this.held.delete(write)
     }
@@ -137,6 +141,8 @@ export class WriteGuard {
   private async end(): Promise<void> {
     this.phase = 'background'
     clearInterval(this.timer)
+    // The response's `finish` event is still to come.
+    await nextTurn()
     const work = [...this.background]
     // A write that has failed or was dropped may be followed by another, such as a retry.
     if (this.held.size || this.stopped) work.push(sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false }))

@@ -1,6 +1,6 @@
 import type { ClientRequest } from 'node:http'
 import { headerOf, urlOf } from '../sources/node-requests'
-import { currentSender } from './guard'
+import { currentSender, StoppedWrite } from './guard'
 import { errorOf } from './undici'
 
 const SENDING = ['write', 'end', 'flushHeaders'] as const
@@ -27,13 +27,15 @@ export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void)
   const chunks: Uint8Array[] = []
   const screen = (body?: string): Promise<void> | undefined =>
     sender.guard.screen({ method, url, body, header: name => headerOf(request, name) }, sender)
+  // Without a listener, the error would be an uncaught exception.
+  const fail = (error: Error): void => void request.on('error', () => {}).destroy(error)
 
   // Node sends such a head as soon as it has a socket, and the body waits for the answer.
   if (headerOf(request, 'expect')) {
     const refusal = screen()
     if (!refusal) return onAdmitted()
     refusal.catch(() => {})
-    return void request.destroy(new Error('[nuxt-jit] A stored render sends no write.'))
+    return fail(new StoppedWrite('a write'))
   }
 
   methods.flushHeaders = () => {}
@@ -49,7 +51,7 @@ export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void)
     const refusal = screen(body.toString())
     if (refusal) {
       methods.end = () => request
-      errorOf(refusal).then(error => request.destroy(error))
+      errorOf(refusal).then(fail)
       return request
     }
     Object.assign(methods, originals)

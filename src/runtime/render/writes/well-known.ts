@@ -4,8 +4,15 @@ import type { OutgoingRequest } from './rules'
 
 /** The names that end a path which only reads, as in `/search`, `/_msearch`, `/multi_search` or `/documents:runQuery`. */
 const SEARCH_PATH = /(?:(?:^|[^a-z])m?(?:search|query)|Search|Query)$/
-/** `/save-search` ends like a search, and is none. */
-const WRITING_VERB = /(?:^|[^a-z])(?:save|saved|create|add|update|delete|remove|log|track|submit|send)(?![a-z])[^/]*$/
+/** `/save-search` and `/track/search` end like a search, and are none. */
+const WRITING_VERB = /(?:^|[^a-z])(?:saved?|create|add|insert|update|delete|remove|log|track|record|submit|send)(?![a-z])[^/]*(?:\/[^/]*)?$/
+/** A persisted operation of GraphQL has no text to tell by. */
+const GRAPHQL_OPERATION = /"(?:persistedQuery|operationName|documentId|queryId)"\s*:/
+
+const LOGIN_PATH = /(?:log_?in|sign[_-]?in|token|auth|authenticate|auth\/local|sessions?|auth-with-password)$/i
+/** An anonymous render has no visitor's password or cookie, so these can only be the app's own. A code from the URL is not among them. */
+const OWN_CREDENTIALS = /\b(?:password|client_?secret|api_?key|refresh_?token|assertion)"?\s*[=:&]|client_credentials/i
+const ONE_TIME_CODE = /(?:^|["&])(?:code|otp|token|token_hash)"?\s*[=:]/
 
 const READING_PATHS = [
   // Algolia
@@ -24,13 +31,13 @@ const READING_PATHS = [
 
 /** Turso, Neon and PlanetScale. */
 const SQL_PATH = /\/v[23]\/(?:pipeline|cursor)$|\/sql$|\.Database\/Execute$/
-const SQL_STATEMENT = /"(?:sql|query)"\s*:\s*("(?:[^"\\]|\\.)*")/g
-const WRITING_SQL = /\b(?:insert\s+(?:or\s+\w+\s+)?into|update\s+\S+\s+set|delete\s+from|replace\s+into|merge\s+into)\b/i
+const SQL_STATEMENT = /"(sql|query)"\s*:\s*("(?:[^"\\]|\\.)*")/g
+const WRITING_SQL = /\b(?:insert|update|delete|merge|into)\b/i
 
 const TRACING_PATH = new RegExp([
   // Sentry, OpenTelemetry, Datadog's agent, Zipkin, Elastic APM, Loki, Application Insights
-  /\/api\/\d+\/(?:envelope|store)$/, /\/v1\/(?:traces|metrics|logs)$/, /\/v0\.\d\/(?:traces|stats)$/, /\/api\/v2\/spans$/,
-  /\/intake\/v2\/events$/, /\/loki\/api\/v1\/push$/, /\/v2(?:\.1)?\/track$/,
+  /\/api\/\d+\/(?:envelope|store)$/, /(?:^|\/otlp|\/otel)\/v1\/(?:traces|metrics|logs)$/, /\/v0\.\d\/(?:traces|stats)$/,
+  /\/api\/v2\/spans$/, /\/intake\/v2\/events$/, /\/loki\/api\/v1\/push$/, /\/v2(?:\.1)?\/track$/,
 ].map(path => path.source).join('|'))
 
 const TRACING_HOST = new RegExp(`(?:^|\\.)(?:${[
@@ -39,11 +46,16 @@ const TRACING_HOST = new RegExp(`(?:^|\\.)(?:${[
   'api.honeycomb.io', 'betterstackdata.com', 'in.logs.betterstack.com',
 ].join('|').replaceAll('.', '\\.')})$`)
 
-function statementsIn(body: string): string[] {
-  return Array.from(body.matchAll(SQL_STATEMENT), ([, text]) => String(tryParseJson(text!)))
+/** The texts of a body's members with these names, at any depth. */
+function statementsIn(body: string, ...names: string[]): string[] {
+  return [...body.matchAll(SQL_STATEMENT)].filter(([, name]) => names.includes(name!)).map(([, , text]) => String(tryParseJson(text!)))
 }
 
-const isSelect = (statement: string): boolean => /^\s*(?:select|with)\b/i.test(statement) && !WRITING_SQL.test(statement)
+/** One that reads no table calls a function, which may write. */
+function isSelect(statement: string): boolean {
+  const code = statement.replace(/'(?:[^']|'')*'|"[^"]*"/g, ' ')
+  return /^\s*(?:select|with)\b[\s\S]+\bfrom\b/i.test(code) && !WRITING_SQL.test(code)
+}
 
 export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, path: string): boolean {
   // Directus uses the first, and the second is HTTP's own name for a read with a body.
@@ -52,12 +64,15 @@ export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, 
   // Ahead of the path, as many GraphQL servers take mutations at `/query`.
   const graphqlVerdict = isGraphqlRead(body)
   if (graphqlVerdict !== undefined) return graphqlVerdict
+  if (GRAPHQL_OPERATION.test(body)) return false
 
-  const statements = statementsIn(body)
-  if (SQL_PATH.test(path)) return statements.length > 0 && statements.every(isSelect)
-  if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && !statements.some(statement => WRITING_SQL.test(statement))
-  // A client's own access token is fetched again at will, unlike the code or refresh token of a user.
-  if (/grant_type"?\s*[=:]\s*"?client_credentials\b/.test(body)) return true
+  if (SQL_PATH.test(path)) {
+    const statements = statementsIn(body, 'sql', 'query')
+    return statements.length > 0 && statements.every(isSelect)
+  }
+  if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && statementsIn(body, 'sql').every(isSelect)
+  // Apps keep the promise of their own login for all visitors, so an error in its place would break the site.
+  if (LOGIN_PATH.test(path) && OWN_CREDENTIALS.test(body) && !ONE_TIME_CODE.test(body)) return true
   if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
   if (/^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '')) return true
   return READING_PATHS.some(known => known.test(path))

@@ -1,3 +1,4 @@
+import { AsyncLocalStorage } from 'node:async_hooks'
 import { createError, type H3Event, readRawBody } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { unobserved } from '../../render/reads/quiet'
@@ -32,10 +33,18 @@ function followBackground(event: H3Event, guard: WriteGuard): void {
   }
 }
 
+function followResponse(event: H3Event, guard: WriteGuard, run: MiddlewareRun): void {
+  guard.firstRun = run
+  guard.isAnswered = () => event.node.res.writableEnded
+  // Middleware listens for the end of the response, and Node would call it in the context of the page.
+  const res = host.rawResponseOf(event)
+  res.emit = senders.run({ guard, middleware: run }, () => AsyncLocalStorage.bind(res.emit.bind(res)))
+}
+
 function handleGuarded(event: H3Event, handle: Handle, caller: Sender): Promise<unknown> {
   const { guard } = caller
   const run = { hasPassed: false }
-  if (!guard.firstRun) Object.assign(guard, { firstRun: run, isAnswered: () => event.node.res.writableEnded })
+  if (!guard.firstRun) followResponse(event, guard, run)
   calls.set(event, { run, caller })
   followBackground(event, guard)
   // All that a middleware calls writes in its name.
