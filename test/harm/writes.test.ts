@@ -19,11 +19,10 @@ describe('a page that writes', () => {
     for (const client of [...CLIENTS, ...CLIENTS]) await expectLive(pair, `/writes/by/${client}-like`, {}, { text: `Write ${++times}` })
     for (const [index, client] of CLIENTS.entries()) await expectLive(pair, `/writes/by/${client}-mutation`, {}, { text: `Write ${index + 1}` })
     expect(pair.jit.logs()).toContain(`It sends "POST ${pair.jit.backEnd.url}/like"`)
-    expect(pair.jit.logs()).toContain(`It sends "POST ${pair.jit.backEnd.url}/query" with a GraphQL mutation.`)
 
-    for (const times of [1, 2]) await expectLive(pair, '/writes/by/own-like', {}, { text: `Own write ${times}` })
     await expectLive(pair, '/writes/by/own-mutation', {}, { text: 'Own write 1' })
-    expect(pair.jit.logs()).toContain('It sends "POST /api/writes/like"')
+    for (const times of [1, 2]) await expectLive(pair, '/writes/by/own-like', {}, { text: `Own write ${times}` })
+    expect(pair.jit.logs()).toContain('It sends "POST /api/writes/mutation" with a GraphQL mutation.')
   })
 
   it('is known to be live while its client still retries', async () => {
