@@ -143,7 +143,7 @@ it('keeps the copy of a page that posts the report of an outage', async () => {
 
 it('leaves a route with a secret to its visitor alone, and stores the page beside it', async () => {
   const pair = await start()
-  for (const path of ['/writes/magic/abc', '/writes/confirm/7', '/WRITES/Confirm/8/']) {
+  for (const path of ['/writes/magic/abc', '/writes/confirm/7', '/WRITES/Confirm/8/', '/writes/c/9', '/writes/bestaetigen/10']) {
     await visit(pair.jit, `${path.replace(/\/$/, '')}/_payload.json`)
     expect((await pair.jit.generate([path])).results[0].error).toContain('may be a one-time secret')
     expect((await expectAlike(pair, path, {}, { text: 'Welcome' })).cache).toBe('BYPASS')

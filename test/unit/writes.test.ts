@@ -85,5 +85,6 @@ it.each([
   ['/:slug(.*)*', undefined],
   ['/presets/:id()', undefined],
   ['/recipes/:hotpot()', undefined],
-  ['/teams/:id()/invite', undefined],
+  ['/orders/:id()/confirm', 'id'],
+  ['/confirm', undefined],
 ])('finds in %s the secret %s', (path, name) => expect(findSecretParameter(path)).toBe(name))

@@ -1,0 +1,12 @@
+import { splitByCase } from 'scule'
+
+const SECRET_NAME = /token|secret|\b(?:otp|totp|jwt|nonce|signature|passcode|password)\b/
+const SPENDING_WORD
+  = /\b(?:verify|verification|confirm|confirmation|invites?|invitations?|reset|unsubscribe|activate|activation|redeem|magic link)\b/
+
+const wordsOf = (text: string): string => text.split(/[^a-z\d]+/i).flatMap(word => splitByCase(word)).join(' ').toLowerCase()
+
+export const isNamedLikeSecret = (parameter: string): boolean => SECRET_NAME.test(wordsOf(parameter))
+
+/** Whether a path names a step that uses up a one-time code, as `/verify-email/` does. */
+export const maySpendSecret = (path: string): boolean => SPENDING_WORD.test(wordsOf(path))
