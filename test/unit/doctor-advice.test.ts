@@ -130,7 +130,7 @@ it.each([
   [posts('/api/cart', 'view', 'add'), [['/api/cart/view', '/api/cart/add']]],
   [posts('/api', 1, 2), [['/api/1', '/api/2']]],
   [posts('https://cms.example', 1, 2, 3, 4), [undefined]],
-  [posts('https://cms.example/rest/v1/rpc', 'a', 'b', 'c', 'd'), [undefined]],
+  [posts('https://cms.example/rest/v1/rpc', 'a', 'b'), [['https://cms.example/rest/v1/rpc/a'], ['https://cms.example/rest/v1/rpc/b']]],
   [[...posts('/api/items', 1, 2), 'POST /api/items/1/buy'], [['/api/items/1', '/api/items/2'], ['/api/items/1/buy']]],
   [['PUT /api/a', 'PATCH /api/a', 'DELETE /api/a', 'POST /api/a'], [undefined, undefined, undefined, undefined]],
   [['POST https://cms.example/graphql'], [undefined]],
@@ -145,6 +145,11 @@ it('gives no line for a GraphQL mutation, whatever its path', () => {
   const writes = new WriteTally()
   writes.add('/page', readWrite(REASONS.mutates(quote('POST https://cms.example/api'))))
   expect(findWrites(writes, siteWith({}))).toMatchObject([{ title: expect.stringContaining('POST https://cms.example/api'), config: undefined }])
+})
+
+it('gives each endpoint at the root of an API its own line, and none to one that spends the code in its page\'s URL', () => {
+  const lines = findingsForWrites(['POST /api/count', 'POST /api/find', 'POST /api/redeem/k']).map(({ config }) => config?.match(/'\/.*'/)[0])
+  expect(lines).toEqual(['\'/api/count\'', '\'/api/find\'', undefined])
 })
 
 it('names a write, and keeps what readOnlyRequests holds', () => {

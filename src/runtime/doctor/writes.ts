@@ -1,5 +1,6 @@
 import { quote } from '../core/errors'
 import { splitQuery } from '../core/route'
+import { maySpendSecret } from '../core/secret-words'
 import { pageOf } from '../core/variants'
 import type { Write } from '../render/reasons'
 import { REQUEST_OPTIONS } from '../render/writes/options'
@@ -44,7 +45,9 @@ class WriteGroup extends Group {
 /** Pages that are live for a write, by its method and folder. */
 export class WriteTally extends Map<string, WriteGroup> {
   add(route: string, write: Write): void {
-    const cause = `${write.method} ${write.folder}`
+    // At the root of an API each name is an endpoint of its own, and one may read while the next writes.
+    const isEndpoint = API_ROOT.test(write.folder) && !ID.test(write.lastSegment)
+    const cause = `${write.method} ${write.folder}${isEndpoint ? write.lastSegment : ''}`
     if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new WriteGroup(write.method, write.folder))
     this.get(cause)?.addWrite(route, write)
   }
@@ -56,6 +59,8 @@ function entriesFor(group: WriteGroup, others: WriteGroup[]): string[] {
   if (method !== 'POST' || group.isCutShort || group.hasMutation) return []
   // A visitor may have put a star in the URL, which the option would take for a wildcard.
   if ([...urls].some(url => url.includes('*') || GRAPHQL.test(url))) return []
+  // Such a request uses up the code in its page's URL.
+  if (group.endsInSlugs && maySpendSecret(folder)) return []
   const isOneEndpoint = (urls.size > 1 && group.endsInIds) || (urls.size > REQUESTS_NAMED && group.endsInSlugs)
   const hasOtherWrites = others.some(other => [...other.urls].some(url => `${url}/`.startsWith(folder)))
   if (isOneEndpoint && !API_ROOT.test(folder) && !hasOtherWrites) return [`${folder}**`]
