@@ -60,12 +60,16 @@ async function answerFromStore(event: H3Event, target: Target): Promise<void> {
   sendReply(req.headers, res, isPrivate ? asPrivate(stored.reply, cdn) : stored.reply, stored.status)
 }
 
-async function answer(event: H3Event, target: Target, handle: Handle): Promise<unknown> {
-  const { cache, proxy } = rulesOfRoute(target.route)
-  const path = withoutBase(splitQuery(event.path)[0], useSettings().site)!
+/** `url` is without the base. */
+async function answer(event: H3Event, url: string, handle: Handle): Promise<unknown> {
+  const target = identifyRequest(url, useSettings().site)
+  const [path] = splitQuery(url)
+  const { cache, proxy } = rulesOfRoute(target?.route ?? path.replace(PAYLOAD_PATH, ''))
   // Nitro renders and caches the payload of an `swr` page for nobody in particular.
   const isOthers = (cache && !event.context.jitDraft) || proxy || isPublicFile(event.path) || await host.isServerRoute(path)
   if (isOthers) return handle(event)
+  // For another spelling of a page's path. Without the module a link asks for no payload, so no guard may refuse this one.
+  if (!target) return sendEmpty(event.node.res, 'none')
   return answerFromStore(event, target).catch((error) => {
     useSettings().log.error(`A payload is left to the browser: ${describeError(error)}`)
     sendEmpty(event.node.res, 'none')
@@ -84,11 +88,10 @@ export default defineNitroPlugin((nitroApp) => {
     const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
     // As it was sent, since h3 may have decoded or resolved its own path.
     const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.node.req.url!, site)
-    const target = url ? identifyRequest(url, site) : undefined
-    return target?.part === 'payload' ? answer(event, target, handle) : handle(event)
+    return url && PAYLOAD_PATH.test(splitQuery(url)[0]) ? answer(event, url, handle) : handle(event)
   })
 
-  // For the spellings and methods that the store does not take.
+  // For other methods, and for a path that h3 has decoded into a payload's.
   nitroApp.hooks.hook('render:before', (context) => {
     const { event } = context
     if (host.isInternalCall(event) || !PAYLOAD_PATH.test(splitQuery(event.path)[0]) || getRouteRules(event).cache) return
