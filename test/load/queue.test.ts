@@ -136,9 +136,9 @@ function describeQueue(backendOptions) {
     for (const [route, status] of [['/missing/page', 404], ['/broken', 501], ['/renamed', 302]]) {
       const once = await app.get(route, HTML)
       expect([once.status, cms.calls(route)]).toEqual([status, 1])
-      // The render had another URL, so this visitor needs their own.
-      const live = await app.get(`${route}?utm_source=live`, HTML)
-      expect([essence(once), cms.calls(route)]).toEqual([essence(live), 3])
+      // The render had another URL, so this visitor needs their own. Of a redirect, that is known without a second stored render.
+      expect([(await app.get(`${route}?utm_source=live`, HTML)).status, cms.calls(route)]).toEqual([status, status === 302 ? 2 : 3])
+      expect(essence(once)).toEqual(essence(await app.get(`${route}?live`, HTML)))
     }
     const json = await app.get('/missing/page', { headers: { accept: 'application/json' } })
     expect([json.status, JSON.parse(json.text).statusCode]).toEqual([404, 404])

@@ -86,24 +86,25 @@ it('stores a server route through generate, byte for byte', async () => {
 })
 
 it('renders a query live, with an empty payload, unless it is ignored', async () => {
-  await app.generate(['/blog'])
+  await app.generate(['/blog', '/unread'])
   expect(await app.get('/blog?page=2')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('/blog?page=2') })
   expect(await app.get('/blog/_payload.json?page=2')).toMatchObject({ cache: 'BYPASS', text: '[{"data":1},{}]' })
-  expect((await app.get('/blog?utm_medium=x&gclid=y')).cache).toBe('HIT')
+  expect((await app.get('/unread?utm_medium=x&gclid=y')).cache).toBe('HIT')
 })
 
 it('keeps one copy for each value of an allowed parameter', async () => {
   const statuses = []
-  for (const query of ['page=1', 'page=2', 'utm_id=1&page=2', 'page=2&other=1']) statuses.push((await app.get(`/search?${query}`)).cache)
-  expect(statuses).toEqual(['MISS', 'MISS', 'HIT', 'BYPASS'])
+  for (const query of ['page=1', 'page=2', 'page=2', 'utm_id=1&page=2', 'page=2&other=1']) statuses.push((await app.get(`/search?${query}`)).cache)
+  // The page shows its whole URL, so an ignored parameter makes it live.
+  expect(statuses).toEqual(['MISS', 'MISS', 'HIT', 'BYPASS', 'BYPASS'])
   expect((await app.invalidate({ routes: ['/search'] })).regenerated.sort()).toEqual(['/search?page=1', '/search?page=2'])
 })
 
 describeWith('chromium', 'in Chromium', () => {
   it('leaves an ignored parameter in the address of a copy that has an allowed one', async () => {
-    await app.generate(['/search?page=3'])
-    const { page } = await openPage(`${app.url}/search?utm_id=1&page=3`)
-    expect([(await app.get('/search?utm_id=1&page=3')).cache, page.url()]).toEqual(['HIT', `${app.url}/search?utm_id=1&page=3`])
+    await app.generate(['/unread?page=3'])
+    const { page } = await openPage(`${app.url}/unread?utm_id=1&page=3`)
+    expect([(await app.get('/unread?utm_id=1&page=3')).cache, page.url()]).toEqual(['HIT', `${app.url}/unread?utm_id=1&page=3`])
   })
 })
 
@@ -134,8 +135,8 @@ it('keeps nothing of missing pages and stray queries', async () => {
 it('takes its own lists of ignored parameters and cookies', async () => {
   const { app, cms } = await startSite({ options: { IGNORE_QUERY: 'ref, ad_*', IGNORE_COOKIES: '["theme"]' } })
   cms.set('/a', { headers: { 'set-cookie': 'theme=dark' } })
-  await app.generate(['/a'])
-  expect([(await app.get('/a?ref=1&ad_id=2')).cache, (await app.get('/a?gclid=1')).cache]).toEqual(['HIT', 'BYPASS'])
+  await app.generate(['/a', '/unread'])
+  for (const [path, cache] of [['/a', 'HIT'], ['/unread?ref=1&ad_id=2', 'HIT'], ['/unread?gclid=1', 'BYPASS']]) expect((await app.get(path)).cache, path).toBe(cache)
 })
 
 it('evicts the least recently visited pages past maxPages, but none asked for through the API', async () => {
