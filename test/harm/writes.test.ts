@@ -64,6 +64,13 @@ describe('a page that writes', () => {
     expect(await see()).toBe('HIT Write 3')
   })
 
+  it('is skipped by a crawl that only finds a link to it', async () => {
+    const { jit } = await start()
+    const { results } = await jit.generate(['/writes/linking'], { crawl: true })
+    expect(results).toContainEqual(expect.objectContaining({ route: '/writes/by/fetch-like', skipped: expect.stringContaining('It sends "POST') }))
+    expect(jit.backEnd.writes()).toEqual([])
+  })
+
   it('is stored as released with `readOnlyRequests: true`', async () => {
     const { jit } = await start({ READ_ONLY_REQUESTS: true })
     for (const cache of ['MISS', 'HIT']) expect((await visit(jit, '/writes/by/axios-like')).cache).toBe(cache)

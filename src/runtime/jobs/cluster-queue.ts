@@ -40,6 +40,7 @@ function mergeDemands(demands: Demand[]): Demand {
     since: demands.reduce((most, { since }) => Math.max(most, since), 0),
     askedAt: demands.reduce((most, { askedAt }) => Math.max(most, askedAt), 0),
     pinned: demands.some(demand => demand.pinned),
+    sendsWrites: demands.some(demand => demand.sendsWrites),
     inJob: demands.some(demand => demand.inJob),
     urgent: demands.some(demand => demand.urgent),
     isRepeatable: demands.some(demand => demand.isRepeatable),

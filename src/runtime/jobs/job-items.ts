@@ -68,7 +68,10 @@ export class JobItems {
     const { registry, queue, site } = this.parts
     const isGenerate = job.kind === 'generate'
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
-    const outcome = answered ?? await queue.render(route, { since: job.clock, askedAt: job.clock, pinned: isGenerate, inJob: true, cause })
+    // A crawl may come upon any page, such as one that unsubscribes.
+    const sendsWrites = isGenerate && !trail.isLinked(route)
+    const demand = { since: job.clock, askedAt: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
+    const outcome = answered ?? await queue.render(route, demand)
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
     const { report, next = [] } = isGenerate
       ? await concludeGenerated(job, route, outcome, trail, this.parts)

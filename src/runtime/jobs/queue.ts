@@ -14,6 +14,8 @@ export interface Demand {
   since: number
   askedAt: number
   pinned?: boolean
+  /** `generate` was given this very route, so its render may write. */
+  sendsWrites?: boolean
   /** Part of a job, whose renders may share their requests. */
   inJob?: boolean
   /** The event that asks, for the page's record. */

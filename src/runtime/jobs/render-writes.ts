@@ -1,8 +1,8 @@
 import { SENDS_WRITES } from '../core/recorded-tags'
 import { readReason } from '../render/reasons'
 import type { Rendered } from '../render/rendered'
-import type { RenderSource } from '../render/source'
-import type { Attempt, PageReader } from '../store/registry/pages'
+import type { RenderOrder, RenderSource } from '../render/source'
+import type { PageReader } from '../store/registry/pages'
 
 interface Parts {
   registry: PageReader
@@ -19,10 +19,9 @@ async function maySendAgain(route: string, isInJob: boolean, registry: PageReade
  * Renders a page, and sends its writes only if `generate` asks for it, or once did.
  * Few pages write, so the registry is asked about that only after a write has been stopped.
  */
-export async function renderWithWrites(attempt: Attempt, jobClock: number | undefined, { registry, render }: Parts): Promise<Rendered> {
-  const { route, pinned } = attempt
-  const rendered = await render(route, { jobClock, sendsWrites: pinned })
+export async function renderWithWrites(route: string, order: RenderOrder, { registry, render }: Parts): Promise<Rendered> {
+  const rendered = await render(route, order)
   const wasStopped = rendered.kind === 'private' && readReason(rendered.error).kind === 'write'
-  if (!wasStopped || !await maySendAgain(route, jobClock !== undefined, registry)) return rendered
-  return render(route, { jobClock, sendsWrites: true })
+  if (!wasStopped || !await maySendAgain(route, order.jobClock !== undefined, registry)) return rendered
+  return render(route, { ...order, sendsWrites: true })
 }

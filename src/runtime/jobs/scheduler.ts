@@ -177,7 +177,8 @@ export class Scheduler implements RenderQueue {
         attempt.pinned ||= !!waiter.pinned
       }
       const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined
-      return rendered = await renderWithWrites(attempt, jobClock, this.parts)
+      const sendsWrites = some(waiters, waiter => waiter.sendsWrites)
+      return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.parts)
     }
     finally {
       // After a 429 the job first takes back the renders that it has queued.
