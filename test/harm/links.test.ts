@@ -70,6 +70,18 @@ describeWith('chromium', 'after a link', () => {
     expect([await jit.page.textContent('h1'), callsOf(jit)]).toEqual(['Got picked', []])
   })
 
+  it('the payload answers no request that asks for fresh data, nor the refresh of a page that is kept alive', async () => {
+    let edition = 1
+    const pair = await startPair(outputs, { backEnd: () => ({ json: { edition } }) })
+    await pair.jit.generate(['/links/fresh', '/links/kept'])
+    const browsers = await openStart(pair)
+    for (const path of ['/links/kept', '/links/fresh', '/links/kept']) {
+      edition++
+      await onBoth(browsers, browser => goTo(browser, path))
+      await expectSameView(browsers, { text: `Edition ${edition}` }, path)
+    }
+  })
+
   it('the payload answers only the first load', async () => {
     let edition = 1
     const browsers = await openStart(await startPair(outputs, { backEnd: () => ({ json: { edition } }) }))

@@ -27,18 +27,20 @@ export function replayPayloadResponses(nuxtApp: NuxtApp, router: Router): Replay
     // Nuxt keeps the last payload's data until the next arrives, and a page without one would take it for its own.
     clearStaticData(nuxtApp)
   })
-  router.afterEach((_to, _from, failure) => {
+  router.afterEach((to, _from, failure) => {
     const held = nuxtApp.static.data[RESPONSES_KEY]
     // The payloads of prerendered and `swr` pages have no such key, and Nuxt uses them without the module too.
     if (!held) return
     clearStaticData(nuxtApp)
-    if (!failure) responses = new Map(Object.entries(held))
+    // A page that was kept alive does not load again, so a request that it makes is a refresh.
+    if (!failure && !to.meta.keepalive) responses = new Map(Object.entries(held))
   })
   nuxtApp.hook('page:loading:end', () => responses.clear())
 
   return (url, init) => {
     if (!responses.size) return
-    const digest = !mayAnswerByCookie(url, init) && digestRequest({ ...init, url })
+    const wantsFresh = /no-|reload/.test(init.cache ?? '')
+    const digest = !wantsFresh && !mayAnswerByCookie(url, init) && digestRequest({ ...init, url })
     if (digest && responses.has(digest)) {
       const body = JSON.stringify(responses.get(digest))
       responses.delete(digest)
