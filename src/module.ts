@@ -84,7 +84,10 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   for (const name of ['payload.server', 'draft.server', 'payloads.client', 'query-reads.server', 'own-query.client']) {
     addPlugin(resolve('runtime/app', name))
   }
-  addRouteMiddleware({ name: 'nuxt-jit-query', path: resolve('runtime/app/query-middleware'), global: true }, { prepend: true })
+  // After the other modules, so that it also comes ahead of the middleware that runs a page's `validate`.
+  nuxt.hook('modules:done', () => {
+    addRouteMiddleware({ name: 'nuxt-jit-query', path: resolve('runtime/app/query-middleware'), global: true }, { prepend: true })
+  })
 }
 
 const SERVER_PLUGINS = [

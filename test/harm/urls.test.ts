@@ -47,9 +47,9 @@ describe('an ignored parameter', () => {
 
   it('is a read like any other in a form, a link, a plugin, route middleware and the request\'s URL', async () => {
     const pair = await startPair(outputs)
-    for (const use of ['form', 'link', 'back', 'plugin', 'guard', 'middleware', 'url', 'copy']) {
+    for (const use of ['form', 'link', 'back', 'plugin', 'guard', 'validate', 'middleware', 'url', 'copy']) {
       const path = `/query/${use}`
-      const expected = { status: use === 'middleware' ? 302 : 200 }
+      const expected = { status: { middleware: 302, validate: 404 }[use] ?? 200 }
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)
       await expectStored(pair, path, {}, OK)
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)
