@@ -14,8 +14,10 @@ export function findSecretParameter(path: string): string | undefined {
   return names.find(isNamedLikeSecret) ?? (maySpendSecret(path.replace(PARAMETER, '')) ? names.at(-1) : undefined)
 }
 
-/** The path that a page's file stands for, which a module may have replaced with translations. */
-const pathOfFile = (file: string): string => (/.*\/pages(\/.*)\.\w+$/.exec(file)?.[1] ?? '').replace(/\[+(?:\.\.\.)?(\w+)\]+/g, ':$1()')
+/** The path that a page's file stands for, less its route groups. A module may have replaced that path with translations. */
+const pathOfFile = (file: string): string => (/.*\/pages(\/.*)\.\w+$/.exec(file)?.[1] ?? '')
+  .replace(/\/\([^/]*\)(?=\/)/g, '')
+  .replace(/\[+(?:\.\.\.)?(\w+)\]+/g, ':$1()')
 
 interface Matcher {
   re: RegExp

@@ -30,6 +30,9 @@ it.each([
   ['POST https://cms.example/login', { user: 'site', password: 'a' }],
   ['POST https://accounts.example/api/token', 'grant_type=refresh_token&refresh_token=a'],
   ['POST /__nuxt_content/docs/query', { sql: 'SELECT * FROM _content_docs WHERE ("path" = \'/how-to-update\')' }],
+  ['POST https://cms.example/auth/token', { clientId: 'a', secret: 'b' }],
+  ['POST https://cms.example/oauth2/token?client_id=a&client_secret=b'],
+  ['POST https://cms.example/auth/refresh', { refresh_token: 'a' }],
   ['SEARCH https://directus.example/items/posts'],
   ['POST https://o1.ingest.sentry.io/api/2/envelope/?sentry_key=a'],
 ])('takes %s for a read', (line, body) => expect(isWrite(line, body)).toBe(false))
@@ -52,6 +55,8 @@ it.each([
   ['POST https://auth.example/oauth/token', 'grant_type=authorization_code&code=a&client_secret=b'],
   ['POST https://cms.example/login', { token: 'from-the-url', apiKey: 'a' }],
   ['POST https://cms.example/query', { operationName: 'Like', extensions: { persistedQuery: {} } }],
+  ['POST https://pay.example/checkout/sessions', { api_key: 'a', price: 'b' }],
+  ['POST https://cms.example/chat/token', { apiKey: 'a', anonymous: true }],
   ['POST /shop/api/track/search'],
   ['POST https://cms.example/trpc/history.recordSearch'],
   ['POST https://db.neon.tech/sql', { query: 'SELECT increment_views($1)' }],
@@ -86,5 +91,8 @@ it.each([
   ['/presets/:id()', undefined],
   ['/recipes/:hotpot()', undefined],
   ['/orders/:id()/confirm', 'id'],
+  ['/magic/:code()', 'code'],
+  ['/resetpassword/:id()', 'id'],
+  ['/staff/:secretaryId()/:tokenizer()', undefined],
   ['/confirm', undefined],
 ])('finds in %s the secret %s', (path, name) => expect(findSecretParameter(path)).toBe(name))

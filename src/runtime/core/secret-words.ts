@@ -1,8 +1,8 @@
 import { splitByCase } from 'scule'
 
-const SECRET_NAME = /token|secret|\b(?:otp|totp|jwt|nonce|signature|passcode|password)\b/
+const SECRET_NAME = /(?:token|secret)\b|\b(?:otp|totp|jwt|nonce|signature|passcode|password)\b/
 const SPENDING_WORD
-  = /\b(?:verify|verification|confirm|confirmation|invites?|invitations?|reset|unsubscribe|activate|activation|redeem|magic link)\b/
+  = /\b(?:verify|verification|confirm|confirmation|invites?|invitations?|reset\w*|unsubscribe|activate|activation|redeem|magic)\b/
 
 const wordsOf = (text: string): string => text.split(/[^a-z\d]+/i).flatMap(word => splitByCase(word)).join(' ').toLowerCase()
 

@@ -7,9 +7,10 @@ export function describeFetch(input: FetchInput, init?: RequestInit): { method: 
   return { method: (init?.method ?? method).toUpperCase(), url: URL.canParse(url) ? new URL(url).href : url }
 }
 
-/** A stream can be read only once, and a form with files is no read. */
+/** Nothing for a stream, which can be read only once. */
 async function textOf(input: FetchInput, body: RequestInit['body']): Promise<string | undefined> {
   if (!body) return input instanceof Request && !input.bodyUsed ? input.clone().text() : undefined
+  if (body instanceof FormData) return String(new URLSearchParams([...body].map(([name, value]) => [name, String(value)])))
   return body instanceof Blob || ArrayBuffer.isView(body) || body instanceof URLSearchParams ? new Response(body).text() : undefined
 }
 

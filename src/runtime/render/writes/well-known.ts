@@ -1,4 +1,5 @@
 import { tryParseJson } from '../../core/json'
+import { splitQuery } from '../../core/route'
 import { isGraphqlRead } from '../sources/graphql'
 import type { OutgoingRequest } from './rules'
 
@@ -9,10 +10,12 @@ const WRITING_VERB = /(?:^|[^a-z])(?:saved?|create|add|insert|update|delete|remo
 /** A persisted operation of GraphQL has no text to tell by. */
 const GRAPHQL_OPERATION = /"(?:persistedQuery|operationName|documentId|queryId)"\s*:/
 
-const LOGIN_PATH = /(?:log_?in|sign[_-]?in|token|auth|authenticate|auth\/local|sessions?|auth-with-password)$/i
-/** An anonymous render has no visitor's password or cookie, so these can only be the app's own. A code from the URL is not among them. */
-const OWN_CREDENTIALS = /\b(?:password|client_?secret|api_?key|refresh_?token|assertion)"?\s*[=:&]|client_credentials/i
-const ONE_TIME_CODE = /(?:^|["&])(?:code|otp|token|token_hash)"?\s*[=:]/
+/** A key goes with every request to some services, so only at these paths does it show a login. */
+const LOGIN_PATH = /(?:log_?in|sign[_-]?in|authenticate|auth\d?(?:\/v\d[\d.]*)?\/(?:token|local|refresh)|auth-with-password)$/i
+const KEY = /\b(?:(?:api_?)?key|secret)"?\s*[=:]/i
+/** These show a login at a path such as `/token` or `/sessions` too. */
+const GRANT = /\b(?:password|client_?secret|refresh_?token|assertion)"?\s*[=:]|client_credentials/i
+const ONE_TIME_CODE = /(?:^|["&?])(?:code|otp|token|token_hash)"?\s*[=:]/
 
 const READING_PATHS = [
   // Algolia
@@ -57,7 +60,16 @@ function isSelect(statement: string): boolean {
   return /^\s*(?:select|with)\b[\s\S]+\bfrom\b/i.test(code) && !WRITING_SQL.test(code)
 }
 
-export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, path: string): boolean {
+/** An anonymous render has no visitor's password or cookie, so its credentials are the app's own. A code may come from the page's URL. */
+function isOwnLogin({ url, header, body = '' }: OutgoingRequest, path: string): boolean {
+  const sent = `${splitQuery(url)[1]}&${body}`
+  if (ONE_TIME_CODE.test(sent)) return false
+  if (!LOGIN_PATH.test(path)) return /(?:token|auth|sessions?)$/i.test(path) && GRANT.test(sent)
+  return GRANT.test(sent) || KEY.test(sent) || (!body && !!(header('x-api-key') ?? header('authorization')))
+}
+
+export function isWellKnownRead(request: OutgoingRequest, path: string): boolean {
+  const { method, header, body = '' } = request
   // Directus uses the first, and the second is HTTP's own name for a read with a body.
   if (method === 'SEARCH' || method === 'QUERY') return true
   if (method !== 'POST') return false
@@ -72,7 +84,7 @@ export function isWellKnownRead({ method, header, body = '' }: OutgoingRequest, 
   }
   if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && statementsIn(body, 'sql').every(isSelect)
   // Apps keep the promise of their own login for all visitors, so an error in its place would break the site.
-  if (LOGIN_PATH.test(path) && OWN_CREDENTIALS.test(body) && !ONE_TIME_CODE.test(body)) return true
+  if (isOwnLogin(request, path)) return true
   if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
   if (/^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '')) return true
   return READING_PATHS.some(known => known.test(path))
