@@ -82,7 +82,7 @@ describe('the routes', () => {
   })
 
   it('the doctor', async () => {
-    cms.set('/reads/examined', { reads: ['cookie currency'] })
+    cms.set('/reads/examined', { reads: ['cookie theme'] })
     await app.generate(['/reads/examined'])
     const finding = { kind: 'cookie', level: 'warning', title: text, detail: text, fix: text, config: text, pages: 1, routes: ['/reads/examined'] }
     expect(await app.api('GET', '/_jit/doctor')).toMatchObject({ status: 200, pages: number, durationMs: number, findings: expect.arrayContaining([expect.objectContaining(finding)]) })
