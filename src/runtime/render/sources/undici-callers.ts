@@ -1,5 +1,6 @@
 import { createRequire } from 'node:module'
 import { before } from '../../core/before'
+import { toUrl } from './recording'
 
 export interface UndiciRequest {
   origin: string | URL
@@ -13,6 +14,8 @@ export interface UndiciRequest {
   onBodySent?: unknown
   [key: symbol]: object | undefined
 }
+
+export const urlOf = (request: UndiciRequest): string => toUrl(String(request.origin).replace(/\/$/, ''), request.path)
 
 const handlerKeys = new WeakMap<object, symbol | undefined>()
 

@@ -2,8 +2,8 @@ import { subscribe } from 'node:diagnostics_channel'
 import { errorCode } from '../../core/errors'
 import { before } from '../../core/before'
 import type { Observe, Observer } from './exchange'
-import { Recording, toUrl } from './recording'
-import { traceCallers, type UndiciRequest } from './undici-callers'
+import { Recording } from './recording'
+import { traceCallers, type UndiciRequest, urlOf } from './undici-callers'
 import type { RawHeaders } from './wire-headers'
 
 interface Message {
@@ -52,7 +52,7 @@ export function watchUndici(observe: Observe): (request: object) => void {
 }
 
 function record(request: UndiciRequest, observer: Observer): Recording {
-  const recording = new Recording(observer, request.method, toUrl(String(request.origin).replace(/\/$/, ''), request.path))
+  const recording = new Recording(observer, request.method, urlOf(request))
   // Known even if no connection comes about.
   if (Buffer.isBuffer(request.body)) {
     recording.sent.add(request.body)

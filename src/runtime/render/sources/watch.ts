@@ -3,7 +3,7 @@ import { noteOutgoing, withoutMarkers } from '../reads/reads'
 import { isWatched } from '../reads/views'
 import { currentScope, RenderScope } from '../scope'
 import { scopes } from '../scopes'
-import { describeFetch, screenFetch } from '../writes/fetch'
+import { describeFetch, type FetchInput, screenFetch } from '../writes/fetch'
 import { currentSender, type Sender, senders } from '../writes/guard'
 import { guardNodeRequest } from '../writes/node-http'
 import type { RequestRules } from '../writes/rules'
@@ -15,8 +15,6 @@ import { watchNodeHttp } from './node-http'
 import { endSource, type Source } from './source'
 import type { SourceReader } from './types'
 import { watchUndici } from './undici'
-
-type FetchInput = Parameters<typeof fetch>[0]
 
 /** Lets each CMS change a request, as to drop a version that its client has pinned. */
 function prepare(input: FetchInput, init: RequestInit | undefined, readers: SourceReader[]): [FetchInput, RequestInit?] {

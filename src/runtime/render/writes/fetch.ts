@@ -1,6 +1,6 @@
 import type { Sender } from './guard'
 
-type FetchInput = Parameters<typeof fetch>[0]
+export type FetchInput = Parameters<typeof fetch>[0]
 
 export function describeFetch(input: FetchInput, init?: RequestInit): { method: string, url: string } {
   const { url, method } = input instanceof Request ? input : { url: String(input), method: 'GET' }

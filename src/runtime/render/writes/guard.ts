@@ -29,6 +29,10 @@ export class StoppedWrite extends Error {
   }
 }
 
+/** For undici and `node:http`, whose clients cannot be given a made-up response, so that a write which is dropped fails too. */
+export const errorOf = (refusal: Promise<void>): Promise<Error> =>
+  refusal.then(() => new StoppedWrite('a write of its middleware'), error => error)
+
 /** One request's way through the server middleware. */
 export interface MiddlewareRun {
   hasPassed: boolean

@@ -1,7 +1,6 @@
 import type { ClientRequest } from 'node:http'
 import { headerOf, urlOf } from '../sources/node-requests'
-import { currentSender, StoppedWrite } from './guard'
-import { errorOf } from './undici'
+import { currentSender, errorOf, StoppedWrite } from './guard'
 
 const SENDING = ['write', 'end', 'flushHeaders'] as const
 
@@ -19,8 +18,9 @@ function bytesOf([chunk, encoding]: unknown[]): Uint8Array {
 export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void): void {
   const sender = currentSender()
   const { method } = request
+  if (!sender || method === 'CONNECT') return onAdmitted()
   const url = urlOf(request)
-  if (!sender || method === 'CONNECT' || sender.guard.rules.isHarmless(method, url)) return onAdmitted()
+  if (sender.guard.rules.isHarmless(method, url)) return onAdmitted()
 
   const methods = request as unknown as Methods
   const originals = Object.fromEntries(SENDING.map(name => [name, methods[name]]))

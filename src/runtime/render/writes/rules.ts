@@ -23,7 +23,7 @@ interface Place {
   ownPath?: string
 }
 
-export const isSafeMethod = (method: string): boolean => method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
+const isSafeMethod = (method: string): boolean => method === 'GET' || method === 'HEAD' || method === 'OPTIONS'
 
 const withoutSlash = (path: string): string => path.replace(/\/+$/, '')
 

@@ -1,17 +1,12 @@
 import { subscribe } from 'node:diagnostics_channel'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
-import { toUrl } from '../sources/recording'
-import { handlerKeyOf, traceCallers, type UndiciRequest } from '../sources/undici-callers'
+import { handlerKeyOf, traceCallers, type UndiciRequest, urlOf } from '../sources/undici-callers'
 import { WireHeaders } from '../sources/wire-headers'
-import { currentSender, type Sender, StoppedWrite } from './guard'
+import { currentSender, errorOf, type Sender, StoppedWrite } from './guard'
 import type { OutgoingRequest } from './rules'
 
 type Handler = Record<string, (...args: unknown[]) => unknown>
-
-/** These clients cannot be given a made-up response, so a write that is dropped fails too. */
-export const errorOf = (refusal: Promise<void>): Promise<Error> =>
-  refusal.then(() => new StoppedWrite('a write of its middleware'), error => error)
 
 /** Undici calls the first two, by its version, just before it writes to the socket, and gives the request up if they throw. */
 function refuse(request: UndiciRequest, refusal: Promise<void>): void {
@@ -54,7 +49,7 @@ export function guardUndici(forget: (request: object) => void): void {
     const sender = senderOf(request)
     if (!sender || request.method === 'CONNECT') return
     const { method, body, headers } = request
-    const url = toUrl(String(request.origin).replace(/\/$/, ''), request.path)
+    const url = urlOf(request)
     if (sender.guard.rules.isHarmless(method, url)) return
 
     const header: OutgoingRequest['header'] = name => Array.isArray(headers) ? new WireHeaders(headers).get(name) : undefined
