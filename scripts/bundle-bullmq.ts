@@ -35,7 +35,7 @@ function noticeOf(folder: string): string {
  * a native addon whose install script pnpm refuses, and megabytes that we never call.
  */
 export async function bundleBullmq(outDir: string): Promise<void> {
-  const stem = join(outDir, 'runtime/jobs/bullmq')
+  const stem = join(outDir, 'runtime/queue/bullmq')
   const { outputFiles, metafile } = await build({
     entryPoints: [`${stem}.js`],
     bundle: true,

@@ -16,10 +16,10 @@ import { setupRouteRules } from './build/route-rules'
 import { provideRoutePatterns } from './build/secret-routes'
 import { setupSessions } from './build/sessions'
 import { setupTaps } from './build/taps'
-import { asFatal } from './runtime/core/errors'
 import { type JitOptions, resolveOptions } from './runtime/server/options'
+import { asFatal } from './runtime/utils/errors'
 
-export type * from './runtime/core/answers'
+export type * from './runtime/model/answers'
 export type * from './runtime/cdn/types'
 export type { LogEvent } from './runtime/observe/types'
 export type * from './runtime/session/types'
@@ -32,7 +32,7 @@ export type {
   WebhookPayload,
   WebhookProvider,
 } from './runtime/cms/types'
-export type { SourceExchange, SourceReading } from './runtime/render/sources/types'
+export type { SourceExchange, SourceReading } from './runtime/sources/types'
 export type { JitHooks } from './runtime/server/types'
 export type ModuleOptions = Partial<JitOptions>
 

@@ -1,5 +1,5 @@
 declare module '#nuxt-jit/build' {
-  export const build: import('./runtime/jobs/deploy').BuildInfo
+  export const build: import('./runtime/lifecycle/deploy').BuildInfo
   export const configured: Partial<import('./runtime/server/options').JitOptions>
 }
 
@@ -50,21 +50,21 @@ declare module '#nuxt-jit/build-notes' {
 }
 
 declare module '#nuxt-jit/host/index' {
-  export const host: import('./runtime/server/host/types').Host
+  export const host: import('./runtime/host/types').Host
 }
 
 declare module '#nuxt-jit/host/server' {
-  export const nodeEntry: import('./runtime/server/host/types').NodeEntry
+  export const nodeEntry: import('./runtime/host/types').NodeEntry
 }
 
 declare module '#nitro/virtual/nuxt-jit' {
-  type WebEvent = import('./runtime/server/host/nitro3/types').WebEvent
+  type WebEvent = import('./runtime/patches/nitro3/types').WebEvent
   export const H3Event: new (request: Request, context?: object, app?: object) => WebEvent
   export function toResponse(answer: unknown, event: WebEvent, config: object): Response | Promise<Response>
   export function fromLegacyBody(event: WebEvent, answer: unknown): unknown
   export function prepareLegacyEvent(event: WebEvent): WebEvent
   export function matchRouteRules(method: string, pathname: string): { routeRules: import('nitropack/types').NitroRouteRules }
-  export function useNitroApp(): import('./runtime/server/host/nitro3/types').NitroApp
+  export function useNitroApp(): import('./runtime/patches/nitro3/types').NitroApp
   export const publicAssets: Record<string, { path: string }>
 }
 

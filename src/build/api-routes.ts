@@ -1,8 +1,8 @@
 import type { Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import type { Nitro } from 'nitropack/types'
-import type { Log } from '../runtime/core/log'
 import type { EarlyRoute } from '../runtime/server/routes/early'
+import type { Log } from '../runtime/utils/log'
 import { nitroMajorOf } from './host'
 import { isDynamic, relationOf } from './route-overlap'
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Nuxt } from '@nuxt/schema'
 import { relative } from 'pathe'
-import type { BuildInfo, BuiltPage } from '../runtime/jobs/deploy'
+import type { BuildInfo, BuiltPage } from '../runtime/lifecycle/deploy'
 import type { JitOptions } from '../runtime/server/options'
 import { hasIsrRule } from './route-rules'
 

@@ -4,9 +4,9 @@ import type { Nuxt } from '@nuxt/schema'
 import type { PrerenderRoute } from 'nitropack/types'
 import { join } from 'pathe'
 import { withoutBase } from 'ufo'
-import { isDeclared } from '../runtime/core/recorded-tags'
-import { identifyPath, payloadOf } from '../runtime/core/route'
-import type { BuiltPage } from '../runtime/jobs/deploy'
+import type { BuiltPage } from '../runtime/lifecycle/deploy'
+import { isDeclared } from '../runtime/model/recorded-tags'
+import { identifyPath, payloadOf } from '../runtime/model/route'
 
 const identify = (route: string): string | undefined => {
   const path = identifyPath(route)

@@ -15,7 +15,7 @@ function findLegacyEvent({ options }: Nuxt): string | undefined {
   return file && existsSync(file) ? file : undefined
 }
 
-/** The server builder, if it is one for which `runtime/server/host/` has nothing. */
+/** The server builder, if it is one for which `runtime/host/` has nothing. */
 export function findOtherBuilder(nuxt: Nuxt): string | undefined {
   const { builder = '@nuxt/nitro-server' } = (nuxt.options as { server?: { builder?: unknown } }).server ?? {}
   if (typeof builder !== 'string') return 'a server builder of the app\'s own'
@@ -50,7 +50,7 @@ const nitro3Modules = (nuxt: Nuxt): Record<string, string> => ({
 export function provideHost(nuxt: Nuxt, { resolve }: Resolver): void {
   const major = nitroMajorOf(nuxt)
   nuxt.hook('nitro:config', (config) => {
-    config.alias = { ...config.alias, '#nuxt-jit/host': resolve(`runtime/server/host/nitro${Math.min(major, 3)}`) }
+    config.alias = { ...config.alias, '#nuxt-jit/host': resolve(`runtime/host/nitro${Math.min(major, 3)}`) }
     if (major >= 3) Object.assign(config.virtual ??= {}, nitro3Modules(nuxt))
   })
 }

@@ -1,5 +1,5 @@
 import type { Nuxt } from '@nuxt/schema'
-import type { Log } from '../runtime/core/log'
+import type { Log } from '../runtime/utils/log'
 
 /** With `zeroRuntime`, nuxt-og-image works only while the build prerenders. */
 export function warnOfZeroRuntime(nuxt: Nuxt, logger: Pick<Log, 'warn'>): void {

@@ -4,9 +4,9 @@ import { resolveCdnOptions } from '../runtime/cdn/options'
 import { CDN_PROVIDERS } from '../runtime/cdn/providers/index'
 import { resolveWebhooks } from '../runtime/cms/options'
 import { WEBHOOK_PROVIDERS } from '../runtime/cms/providers/index'
-import { JitError, quote } from '../runtime/core/errors'
-import { findProvider } from '../runtime/core/providers'
 import type { JitOptions } from '../runtime/server/options'
+import { JitError, quote } from '../runtime/utils/errors'
+import { findProvider } from '../runtime/utils/providers'
 
 export const isPath = (name: string): boolean => /^[./~@]|^[a-z]:[/\\]/i.test(name)
 

@@ -1,7 +1,7 @@
 import { pathToFileURL } from 'node:url'
 import { addServerTemplate, importModule } from '@nuxt/kit'
 import type { Nuxt, NuxtPage } from '@nuxt/schema'
-import { isNamedLikeSecret, maySpendSecret } from '../runtime/core/secret-words'
+import { isNamedLikeSecret, maySpendSecret } from '../runtime/model/secret-words'
 
 /** With its own pattern, which must not be taken for segments. */
 const PARAMETER = /(?<!\\):(\w+)(?:\((?:\\.|[^)])*\))?/g

@@ -3,7 +3,7 @@ import { isBuiltin } from 'node:module'
 import { resolvePath } from '@nuxt/kit'
 import { resolveModulePath } from 'exsolve'
 import { builtinDrivers } from 'unstorage'
-import { JitError, quote } from '../runtime/core/errors'
+import { JitError, quote } from '../runtime/utils/errors'
 import { exportByName, isPath } from './providers'
 
 const NATIVE = ['sqlite', 'redis']

@@ -6,7 +6,7 @@ export async function setupSessions(configured: SessionConfig, apiBase: string, 
   const { driver } = resolveSessionOptions(configured, {})
   const drivers = await bundleDrivers(process.env.NUXT_JIT_PRERENDER_SESSION_DRIVER || driver)
   addServerTemplate({ filename: '#nuxt-jit/session-drivers', getContents: () => drivers })
-  addServerPlugin(resolve('runtime/server/session/plugin'))
+  addServerPlugin(resolve('runtime/server/plugins/sessions'))
   addServerImports(
     ['useServerSession', 'listSessions', 'destroySessions'].map(name => ({ name, from: resolve('runtime/server/utils/session') })),
   )

@@ -18,7 +18,7 @@ export interface TappedFile {
 
 const MORE_LIVE = 'more pages than necessary are rendered live'
 
-/** The runtime's `render/reads/taps.ts` says why. */
+/** The runtime's `patches/read-taps.ts` says why. */
 export const TAPPED: TappedFile[] = [
   {
     file: /\/h3\/dist\/index\.mjs$/,

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { CLIENT_HEADER } from '../runtime/core/client-header.js'
-import { describeError, JitError, quote } from '../runtime/core/errors.js'
+import { CLIENT_HEADER } from '../runtime/model/client-header.js'
 import type { Status } from '../runtime/observe/types'
+import { describeError, JitError, quote } from '../runtime/utils/errors.js'
 
 export interface Connection {
   'url'?: string

@@ -1,6 +1,6 @@
 import { parseArgs } from 'node:util'
 import { type ArgsDef, type CommandDef, defineCommand } from 'citty'
-import { describeError, JitError } from '../runtime/core/errors.js'
+import { describeError, JitError } from '../runtime/utils/errors.js'
 import { Client, type Connection } from './client'
 import { print, printError } from './output'
 

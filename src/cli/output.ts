@@ -1,4 +1,4 @@
-import { printable } from '../runtime/core/errors.js'
+import { printable } from '../runtime/utils/errors.js'
 
 export const print = (...lines: string[]): void => lines.forEach(line => console.log(printable(line)))
 

@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises'
 import { buffer } from 'node:stream/consumers'
-import { errorCode, JitError, quote } from '../runtime/core/errors.js'
-import { decodeText } from '../runtime/core/input.js'
-import { readLine } from '../runtime/core/text.js'
+import { decodeText } from '../runtime/model/input.js'
+import { errorCode, JitError, quote } from '../runtime/utils/errors.js'
+import { readLine } from '../runtime/utils/text.js'
 import type { Client } from './client'
 
 const FULL_URL = /^https?:\/\/([^/?#]*)([/?#].*)?$/i

@@ -1,7 +1,7 @@
-import '../runtime/server/host/polyfills'
+import '../runtime/host/polyfills'
 import { isRenderThread } from '../runtime/render/threads/render-thread'
 import { speedUpHits, withStoredPages } from '../runtime/server/front'
-import { listen, startApp, trapUnhandledErrors } from '../runtime/server/host/listen'
+import { listen, startApp, trapUnhandledErrors } from '../runtime/host/listen'
 import { useSettings } from '../runtime/server/settings'
 
 function announce(address: string): void {

@@ -3,8 +3,8 @@ import { once } from 'node:events'
 import http from 'node:http'
 import https from 'node:https'
 import { text } from 'node:stream/consumers'
-import { interceptHits } from '../../dist/runtime/serve/quick/intercept.js'
-import { findQuickPathFault } from '../../dist/runtime/serve/quick/self-check.js'
+import { interceptHits } from '../../dist/runtime/patches/quick-path/intercept.js'
+import { findQuickPathFault } from '../../dist/runtime/patches/quick-path/self-check.js'
 import { ResponseOutlet } from '../../dist/runtime/serve/send.js'
 
 const [BRIEF_MS, PATIENT_MS] = [1000, 60_000]

@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { sortTags } from '../../src/runtime/core/recorded-tags'
+import { sortTags } from '../../src/runtime/model/recorded-tags'
 import { openRegistryFile } from '../../src/runtime/store/sqlite/open'
 import { openBackend } from '../support/backends'
 import { describeWith } from '../support/programs'

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { runInNewContext } from 'node:vm'
 import { expect } from 'vitest'
-import { variableOf } from '../../src/runtime/core/options'
+import { variableOf } from '../../src/runtime/utils/options'
 import { ROOT } from './processes'
 
 const codeIn = cell => Array.from(cell.matchAll(/`([^`]+)`/g), match => match[1])

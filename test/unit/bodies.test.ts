@@ -1,7 +1,7 @@
 import { expect, it } from 'vitest'
 import { parsePayload } from '../../src/runtime/cms/payload'
-import { quote } from '../../src/runtime/core/errors'
-import { checkJsonLimits } from '../../src/runtime/core/json'
+import { quote } from '../../src/runtime/utils/errors'
+import { checkJsonLimits } from '../../src/runtime/utils/json'
 
 it('quotes any value', () => {
   const circle = []

@@ -1,5 +1,5 @@
 import { expect, it, vi } from 'vitest'
-import { FetchShare, shareKeyOf } from '../../src/runtime/render/sources/fetch-share'
+import { FetchShare, shareKeyOf } from '../../src/runtime/sources/fetch-share'
 
 const URL = 'http://cms.example/menu'
 const fetched = (body, init) => ({ response: new Response(body, init), sources: [] })

@@ -1,8 +1,8 @@
 import { expect, it } from 'vitest'
 import { concludeGenerated } from '../../src/runtime/jobs/generated-item'
-import { findLinks } from '../../src/runtime/jobs/links'
-import { targetOf } from '../../src/runtime/jobs/redirects'
-import { Trail } from '../../src/runtime/jobs/trail'
+import { findLinks } from '../../src/runtime/crawl/links'
+import { targetOf } from '../../src/runtime/crawl/redirects'
+import { Trail } from '../../src/runtime/crawl/trail'
 
 const site = { origin: 'https://shop.example', origins: ['https://shop.de'], base: '', isIgnoredParameter: () => false, isBuilt: () => false }
 

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream'
 import { createApp, eventHandler, getResponseHeaders } from 'h3'
 import { expect, it } from 'vitest'
-import { Reads } from '../../src/runtime/render/reads/reads'
-import { RequestWatch } from '../../src/runtime/render/reads/request-watch'
-import { settle } from '../../src/runtime/server/host/nitro2/settle'
-import { watching } from '../../src/runtime/server/host/nitro2/watch'
+import { Reads } from '../../src/runtime/reads/reads'
+import { RequestWatch } from '../../src/runtime/reads/request-watch'
+import { settle } from '../../src/runtime/host/nitro2/settle'
+import { watching } from '../../src/runtime/patches/nitro2/watch'
 
 it.each([
   ['x-locale', ['x-locale', 'x-raw']],

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { reclaimOrphans } from '../../src/runtime/jobs/orphans'
+import { reclaimOrphans } from '../../src/runtime/lifecycle/orphans'
 import { openMachine } from '../../src/runtime/store/sqlite/backend'
 import { openRegistryFile } from '../../src/runtime/store/sqlite/open'
 import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'

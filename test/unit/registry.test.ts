@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { hasEnded } from '../../src/runtime/core/page'
+import { hasEnded } from '../../src/runtime/model/page'
 import { PageMemory } from '../../src/runtime/serve/memory'
 import { REGISTRY_MIGRATIONS } from '../../src/runtime/store/sqlite/schema'
 import { describeBackends, openBackend } from '../support/backends'

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { expect, it } from 'vitest'
-import { identifyRequest, parseRoute, payloadOf, toUrl, tryParseRoute } from '../../src/runtime/core/route'
+import { identifyRequest, parseRoute, payloadOf, toUrl, tryParseRoute } from '../../src/runtime/model/route'
 import { allFiles, hashedFile, naturalFile } from '../../src/runtime/store/file-names'
 
 const site = { origin: 'https://shop.example', base: '', origins: [], buildId: 'build', isBuilt: () => false, isIgnoredParameter: name => name === 'gclid' }

@@ -1,5 +1,5 @@
 import { expect, it } from 'vitest'
-import { Scheduler } from '../../src/runtime/jobs/scheduler'
+import { Scheduler } from '../../src/runtime/queue/scheduler'
 import { routesOf } from '../support/cluster'
 
 it('renders on while pages are being stored, and never more at once than its concurrency, repeats included', async () => {

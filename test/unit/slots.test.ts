@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { Slots } from '../../src/runtime/jobs/slots'
+import { Slots } from '../../src/runtime/queue/slots'
 
 function slotsAfter(ms, hasFailed) {
   vi.useFakeTimers()

@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { checkTag, guardFor, learnedTag, listedTag, sourceTags } from '../../src/runtime/core/recorded-tags'
+import { checkTag, guardFor, learnedTag, listedTag, sourceTags } from '../../src/runtime/model/recorded-tags'
 import { Notebook, ROUTES_PER_CAUSE } from '../../src/runtime/doctor/notebook'
 import { PageSurvey } from '../../src/runtime/doctor/survey'
 import { NOTES_KEPT } from '../../src/runtime/store/registry/survey'

@@ -2,8 +2,8 @@ import { getRequestHeader } from 'h3'
 import { expect, it } from 'vitest'
 import { TAPPED, TAPPED_ON_NITRO_3 } from '../../src/build/tapped-files'
 import { tapFile } from '../../src/build/taps'
-import { READ_TAPS } from '../../src/runtime/render/reads/taps'
-import { installTaps } from '../../src/runtime/render/taps'
+import { READ_TAPS } from '../../src/runtime/patches/read-taps'
+import { installTaps } from '../../src/runtime/utils/taps'
 
 it('takes i18n\'s search of the whole cookie header, as version 10.1 writes it, for a read of one cookie', async () => {
   const entry = TAPPED.find(({ file }) => file.test('/node_modules/@nuxtjs/i18n/dist/runtime/shared/detection.js'))

@@ -10,9 +10,9 @@ import zlib from 'node:zlib'
 import axios from 'axios'
 import * as undici from 'undici'
 import { afterAll, describe, expect, it } from 'vitest'
-import { MAX_SOURCE_BYTES } from '../../src/runtime/render/sources/exchange'
-import { watchNodeHttp } from '../../src/runtime/render/sources/node-http'
-import { watchUndici } from '../../src/runtime/render/sources/undici'
+import { MAX_SOURCE_BYTES } from '../../src/runtime/sources/exchange'
+import { watchNodeHttp } from '../../src/runtime/patches/node-http/record'
+import { watchUndici } from '../../src/runtime/patches/undici/record'
 
 const captured = { fetch: globalThis.fetch, request: http.request }
 

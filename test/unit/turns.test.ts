@@ -1,5 +1,5 @@
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
-import { discountRequest, noteRequest, takeTurn } from '../../src/runtime/core/turns'
+import { discountRequest, noteRequest, takeTurn } from '../../src/runtime/utils/turns'
 
 let now = 0
 

@@ -1,6 +1,6 @@
 import { expect, it } from 'vitest'
 import { findSecretParameter } from '../../src/build/secret-routes'
-import { RequestRules } from '../../src/runtime/render/writes/rules'
+import { RequestRules } from '../../src/runtime/writes/rules'
 import { resolveOptions } from '../../src/runtime/server/options'
 
 const rulesWith = options => new RequestRules(resolveOptions(options), { origin: 'https://shop.example', origins: [], base: '/shop' })

@@ -1,6 +1,6 @@
-import type { DeleteAnswer } from '../../runtime/core/answers'
-import { JitError } from '../../runtime/core/errors.js'
 import { plural } from '../../runtime/dashboard/format.js'
+import type { DeleteAnswer } from '../../runtime/model/answers'
+import { JitError } from '../../runtime/utils/errors.js'
 import { command } from '../command'
 import { inCalls } from '../jobs'
 import { collectRoutes } from '../route-list'

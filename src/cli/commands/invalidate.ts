@@ -1,4 +1,4 @@
-import { JitError } from '../../runtime/core/errors.js'
+import { JitError } from '../../runtime/utils/errors.js'
 import { command } from '../command'
 import { reportJobs, runJob } from '../jobs'
 import { collectRoutes } from '../route-list'

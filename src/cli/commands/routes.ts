@@ -1,6 +1,6 @@
-import { JitError, quote } from '../../runtime/core/errors.js'
 import { ageOf, nameOf, size } from '../../runtime/dashboard/format.js'
 import type { PageInfo } from '../../runtime/observe/types'
+import { JitError, quote } from '../../runtime/utils/errors.js'
 import { command } from '../command'
 import { table } from '../output'
 

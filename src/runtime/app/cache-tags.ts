@@ -1,4 +1,4 @@
-import { declareExpiry, declareTags } from '../render/scope'
+import { declareExpiry, declareTags } from '../scope/scope'
 
 /** Tags the page being rendered, so that invalidating a tag renders it again. It does nothing in the browser. */
 export function useCacheTags(tags: string | string[]): void {

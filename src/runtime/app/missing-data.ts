@@ -1,6 +1,6 @@
 import { isGone } from '../render/rendered'
-import type { RenderScope } from '../render/scope'
-import { meaningOf } from '../render/sources/api-errors'
+import type { RenderScope } from '../scope/scope'
+import { meaningOf } from '../sources/api-errors'
 
 interface ClientError {
   status?: unknown

@@ -1,6 +1,6 @@
 import type { NuxtApp } from 'nuxt/app'
 import type { Router } from 'vue-router'
-import { digestRequest, RESPONSES_KEY } from '../core/payloads'
+import { digestRequest, RESPONSES_KEY } from '../model/payloads'
 
 type Replay = (url: string, init: RequestInit) => Response | undefined
 

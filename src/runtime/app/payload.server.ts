@@ -1,16 +1,16 @@
 import { stringify } from 'devalue'
 import { defineNuxtPlugin, type NuxtApp, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
-import { quote } from '../core/errors'
-import { RESPONSES_KEY } from '../core/payloads'
-import { currentScope, type RenderScope } from '../render/scope'
-import { isOutage } from '../render/sources/source'
-import { installTaps } from '../render/taps'
+import { RESPONSES_KEY } from '../model/payloads'
+import { currentScope, type RenderScope } from '../scope/scope'
+import { isOutage } from '../sources/source'
+import { quote } from '../utils/errors'
+import { installTaps } from '../utils/taps'
 import { noteMissingData } from './missing-data'
 import { takingTurn } from './render-turns'
 import { type Handler, notingState } from './stateful-handlers'
 
-/** What `server/payloads/recording.ts` leaves for a page whose handlers run in the browser, as all but prerendered ones do. */
+/** What `payloads/recording.ts` leaves for a page whose handlers run in the browser, as all but prerendered ones do. */
 const responsesOf = (context?: NuxtSSRContext): { heldBy: (data: object) => object } | undefined => context?.event.context.jitResponses
 
 /** What Nuxt would send as `_payload.json`, with the responses that it holds, or nothing if its internals have moved. */

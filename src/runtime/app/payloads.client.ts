@@ -1,5 +1,6 @@
 import { defineNuxtPlugin, type NuxtApp, useRouter } from 'nuxt/app'
-import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../core/payloads'
+import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../model/payloads'
+import { interceptBrowserFetch } from '../patches/browser-fetch'
 import { replayPayloadResponses } from './payload-responses'
 
 const PAYLOAD_URL = /\/_payload\.json(?:\?|$)/
@@ -13,7 +14,6 @@ export default defineNuxtPlugin({
   enforce: 'pre',
   dependsOn: ['nuxt:router'],
   setup(nuxtApp) {
-    const { fetch } = window
     const router = useRouter()
     const replay = replayPayloadResponses(nuxtApp as NuxtApp, router)
     const missing = new Set<string>()
@@ -24,7 +24,7 @@ export default defineNuxtPlugin({
       destination = new URL(router.resolve(to.fullPath).href, location.href)
     })
 
-    async function fetchPayload(url: URL, init: RequestInit = {}): Promise<Response> {
+    async function fetchPayload(send: typeof fetch, url: URL, init: RequestInit = {}): Promise<Response> {
       const isNavigation = !!destination && withoutSlash(url.pathname.replace(PAYLOAD_URL, '')) === withoutSlash(destination.pathname)
       // Nuxt 4.4 leaves the query out, and would show the first page of a list for all.
       for (const [name, value] of isNavigation ? destination!.searchParams : []) {
@@ -35,7 +35,7 @@ export default defineNuxtPlugin({
       const isMarked = !isNavigation && url.origin === location.origin
       // `force-cache` would pin old data in the browser. Revalidating costs a 304.
       const cache = init.cache === 'force-cache' ? 'no-cache' : init.cache
-      const response = await fetch(url, { ...init, cache, ...isMarked && { headers: { [PREFETCH_HEADER]: '1' } } })
+      const response = await send(url, { ...init, cache, ...isMarked && { headers: { [PREFETCH_HEADER]: '1' } } })
       const reason = response.headers.get(PAYLOAD_HEADER)
       if (reason === 'none') missing.add(url.href)
       // What keeps one page from this visitor mostly holds for the others.
@@ -43,10 +43,7 @@ export default defineNuxtPlugin({
       return response
     }
 
-    window.fetch = async (input, init) => {
-      if (typeof input !== 'string') return fetch(input, init)
-      if (PAYLOAD_URL.test(input) && !init?.headers) return fetchPayload(new URL(input, location.href), init)
-      return replay(input, init ?? {}) ?? fetch(input, init)
-    }
+    interceptBrowserFetch((url, init, send) =>
+      PAYLOAD_URL.test(url) && !init?.headers ? fetchPayload(send, new URL(url, location.href), init) : replay(url, init ?? {}))
   },
 })

@@ -1,5 +1,5 @@
 import { prerenderRoutes as prerenderAtBuild } from 'nuxt/app'
-import { currentScope } from '../render/scope'
+import { currentScope } from '../scope/scope'
 
 /** Nuxt's own, which works only during a build, extended to `generate`. */
 export function prerenderRoutes(routes: string | string[]): void {

@@ -1,5 +1,5 @@
 import { defineNuxtRouteMiddleware, useNuxtApp } from 'nuxt/app'
-import { queryWatches } from './query-reads'
+import { queryWatches } from '../patches/route-query'
 
 /** Runs ahead of the app's route middleware, so that their reads of the query are seen. */
 export default defineNuxtRouteMiddleware((to) => {

@@ -1,19 +1,6 @@
 import { defineNuxtPlugin, useRouter } from 'nuxt/app'
-import { PageRouteSymbol } from '#app/components/injections'
-import { currentScope } from '../render/scope'
-import { QueryWatch, queryWatches } from './query-reads'
-
-/** What a component provides inherits from its parent's, so a setter there sees each route that Nuxt provides further down. */
-function watchProvidedRoutes(provides: object, route: object, watch: QueryWatch): void {
-  Object.defineProperty(provides, PageRouteSymbol, {
-    configurable: true,
-    get: () => route,
-    set(provided: object) {
-      watch.watchProvided(provided)
-      watchProvidedRoutes(this, provided, watch)
-    },
-  })
-}
+import { QueryWatch, queryWatches, watchProvidedRoutes } from '../patches/route-query'
+import { currentScope } from '../scope/scope'
 
 export default defineNuxtPlugin({
   name: 'nuxt-jit:query-reads',

@@ -1,8 +1,8 @@
 import type { NuxtApp } from 'nuxt/app'
 import { getCurrentInstance, onServerPrefetch } from 'vue'
-import { takeTurn } from '../core/turns'
-import type { RenderScope } from '../render/scope'
 import { hasRunningTimer } from '../render/time-limits'
+import type { RenderScope } from '../scope/scope'
+import { takeTurn } from '../utils/turns'
 import type { Handler } from './stateful-handlers'
 
 /**

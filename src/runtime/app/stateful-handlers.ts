@@ -1,7 +1,7 @@
 import type { NuxtApp } from 'nuxt/app'
 import { serialize } from 'ohash'
 import { toRaw } from 'vue'
-import type { RenderScope } from '../render/scope'
+import type { RenderScope } from '../scope/scope'
 
 export type Handler = (...args: unknown[]) => unknown
 

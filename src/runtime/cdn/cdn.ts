@@ -1,5 +1,5 @@
 import { hash } from 'node:crypto'
-import { pageOf } from '../core/variants'
+import { pageOf } from '../model/variants'
 import { WHOLE_SITE } from '../store/registry/outbox'
 import type { CdnOptions, CdnProvider } from './types'
 

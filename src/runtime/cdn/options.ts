@@ -1,5 +1,5 @@
-import { JitError } from '../core/errors'
-import { amount, applyRules, type Environment, names, type OptionRules, text, variableOf } from '../core/options'
+import { JitError } from '../utils/errors'
+import { amount, applyRules, type Environment, names, type OptionRules, text, variableOf } from '../utils/options'
 import type { CdnOptions } from './types'
 
 const isUrl = (value: unknown): boolean => typeof value === 'string' && /^https?:\/\//.test(value) && URL.canParse(value)

@@ -1,4 +1,4 @@
-import { describeError } from '../core/errors'
+import { describeError } from '../utils/errors'
 
 /** Some of a CDN's servers took the purge. They must go on getting new ones while the others are down. */
 export class PartialPurge extends Error {

@@ -1,9 +1,9 @@
-import { describeError, quote } from '../core/errors'
-import type { Log } from '../core/log'
-import { parseRetryAfter } from '../core/retry-after'
 import { metrics } from '../observe/metrics'
 import { type Outbox, type OutboxItem, WHOLE_SITE } from '../store/registry/outbox'
 import type { Peers } from '../store/registry/peers'
+import { describeError, quote } from '../utils/errors'
+import type { Log } from '../utils/log'
+import { parseRetryAfter } from '../utils/retry-after'
 import type { Cdn } from './cdn'
 import { PartialPurge } from './partial-purge'
 

@@ -1,5 +1,5 @@
-import { tryParseJson } from '../core/json'
-import type { SourceExchange, SourceReading } from '../render/sources/types'
+import type { SourceExchange, SourceReading } from '../sources/types'
+import { tryParseJson } from '../utils/json'
 import { outlineOf, type QueryField, type QueryOutline } from './graphql-query'
 import { distinct, isObject, type JsonObject, objectsIn } from './sources'
 import type { WebhookPayload } from './types'

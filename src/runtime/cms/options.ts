@@ -1,6 +1,6 @@
-import { JitError, quote } from '../core/errors'
-import { MAX_DELAY } from '../core/input'
-import { amount, applyRules, type Environment, type OptionRules, text } from '../core/options'
+import { MAX_DELAY } from '../model/input'
+import { JitError, quote } from '../utils/errors'
+import { amount, applyRules, type Environment, type OptionRules, text } from '../utils/options'
 import { WEBHOOK_PROVIDERS } from './providers/index'
 import type { WebhookConfig, WebhookProvider } from './types'
 

@@ -1,6 +1,6 @@
-import { JitError } from '../core/errors'
-import { decodeText } from '../core/input'
-import { walkJson } from '../core/json'
+import { decodeText } from '../model/input'
+import { JitError } from '../utils/errors'
+import { walkJson } from '../utils/json'
 import type { WebhookPayload } from './types'
 
 const [ZERO, NINE] = [0x30, 0x39]

@@ -1,5 +1,5 @@
-import { tryParseJson } from '../core/json'
-import type { SourceExchange } from '../render/sources/types'
+import type { SourceExchange } from '../sources/types'
+import { tryParseJson } from '../utils/json'
 import type { WebhookPayload } from './types'
 
 export type JsonObject = Record<string, WebhookPayload>

@@ -1,5 +1,5 @@
-import type { Hook } from '../core/hooks'
-import type { SourceReader } from '../render/sources/types'
+import type { SourceReader } from '../sources/types'
+import type { Hook } from '../utils/hooks'
 
 export interface WebhookConfig {
   /** The sender's name, or the path of a file whose default export is a `WebhookProvider`. */

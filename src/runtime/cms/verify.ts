@@ -1,6 +1,6 @@
 import { createHmac } from 'node:crypto'
-import { JitError } from '../core/errors'
-import { isSameSecret } from '../core/secrets'
+import { JitError } from '../utils/errors'
+import { isSameSecret } from '../utils/secrets'
 import type { Delivery } from './types'
 
 const WINDOW_MS = 300_000

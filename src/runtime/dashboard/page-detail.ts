@@ -1,4 +1,4 @@
-import type { DeleteAnswer, GenerateAnswer } from '../core/answers'
+import type { DeleteAnswer, GenerateAnswer } from '../model/answers'
 import type { PageDetails, PageInfo } from '../observe/types'
 import { call } from './api'
 import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './dom'

@@ -1,4 +1,4 @@
-import { toUrl } from '../core/route'
+import { toUrl } from '../model/route'
 import type { Examined } from './examined'
 import type { Finding } from './types'
 

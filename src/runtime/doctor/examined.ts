@@ -1,14 +1,14 @@
 import type { Webhook } from '../cms/receive'
-import type { Environment } from '../core/options'
-import type { Site } from '../core/route'
-import type { QueueOptions } from '../jobs/options'
+import type { Site } from '../model/route'
+import type { QueueOptions } from '../queue/options'
+import type { VisitorOptions } from '../reads/options'
 import type { RenderOptions } from '../render/options'
-import type { VisitorOptions } from '../render/reads/options'
 import type { StoreOptions } from '../store/options'
 import type { Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'
 import type { Survey } from '../store/registry/survey'
+import type { Environment } from '../utils/options'
 import type { Notebook } from './notebook'
 
 /** The site, as the doctor is handed it. */

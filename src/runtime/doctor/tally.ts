@@ -1,6 +1,6 @@
-import { splitQuery } from '../core/route'
-import { isPlainRoute, pageOf } from '../core/variants'
-import { readWrite } from '../render/reasons'
+import { readWrite } from '../model/reasons'
+import { splitQuery } from '../model/route'
+import { isPlainRoute, pageOf } from '../model/variants'
 
 const EXAMPLES = 3
 /** Names and errors come from outside, so they may all differ. */

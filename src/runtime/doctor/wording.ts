@@ -1,5 +1,5 @@
-import { printable } from '../core/errors'
-import { DEFAULTS_MARK, type Environment, variableOf } from '../core/options'
+import { printable } from '../utils/errors'
+import { DEFAULTS_MARK, type Environment, variableOf } from '../utils/options'
 import { ROUTES_PER_CAUSE } from './notebook'
 import type { Group } from './tally'
 import type { Finding } from './types'

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
-import { currentScope } from '../render/scope'
+import { currentScope } from '../scope/scope'
 
 /** Holds an editor's request, or the internal call that is being made for it. */
 export const drafts = new AsyncLocalStorage<H3Event>()

@@ -1,5 +1,5 @@
 import { createHmac } from 'node:crypto'
-import { isSameSecret } from '../core/secrets'
+import { isSameSecret } from '../utils/secrets'
 
 export const DRAFT_COOKIE = 'nuxt-jit-draft'
 const COOKIE_VALUE = /(?:^|;)\s*nuxt-jit-draft=([\w.-]+)/

@@ -1,14 +1,14 @@
-import { quote, withoutKeys } from '../core/errors'
-import { type Site, splitQuery, toUrl } from '../core/route'
-import { inSteps } from '../core/steps'
-import { nameCopy, onOrigin, pageOf, splitRoute } from '../core/variants'
+import { findLinks } from '../crawl/links'
+import { findRuleRedirect, hasRedirectRule, targetOf } from '../crawl/redirects'
+import { MAX_LINK_DEPTH, type Trail } from '../crawl/trail'
+import { type Site, splitQuery, toUrl } from '../model/route'
+import { nameCopy, onOrigin, pageOf, splitRoute } from '../model/variants'
+import type { Outcome } from '../queue/queue'
 import type { Renderer } from '../render/renderer'
 import type { Job } from '../store/registry/jobs'
+import { quote, withoutKeys } from '../utils/errors'
+import { inSteps } from '../utils/steps'
 import { type ItemReport, toReport } from './item-report'
-import { findLinks } from './links'
-import type { Outcome } from './queue'
-import { findRuleRedirect, hasRedirectRule, targetOf } from './redirects'
-import { MAX_LINK_DEPTH, type Trail } from './trail'
 
 export interface DiscoveryParts {
   site: Site

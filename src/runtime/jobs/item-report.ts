@@ -1,8 +1,8 @@
-import type { RouteFailure, RouteResult } from '../core/answers'
-import { sortTags } from '../core/recorded-tags'
-import { payloadOf, type Site } from '../core/route'
-import { nameCopy, pageOf } from '../core/variants'
-import type { Outcome } from './queue'
+import type { RouteFailure, RouteResult } from '../model/answers'
+import { sortTags } from '../model/recorded-tags'
+import { payloadOf, type Site } from '../model/route'
+import { nameCopy, pageOf } from '../model/variants'
+import type { Outcome } from '../queue/queue'
 
 /** What became of one route of a job, as its caller is told. */
 export interface ItemReport {

@@ -1,11 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Trail } from '../crawl/trail'
+import type { JobQueue, Outcome } from '../queue/queue'
 import type { Job, JobItem, Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
 import { concludeGenerated, type DiscoveryParts } from './generated-item'
 import { failureOf, type ItemReport, toReport } from './item-report'
-import type { JobQueue, Outcome } from './queue'
 import type { SourceChecks } from './source-checks'
-import type { Trail } from './trail'
 
 export interface ItemParts extends DiscoveryParts {
   registry: PageReader & Jobs

@@ -1,8 +1,8 @@
-import type { RouteFailure } from '../core/answers'
-import { describeError } from '../core/errors'
+import type { RouteFailure } from '../model/answers'
 import type { Events } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import { FAILURES_KEPT, type Job } from '../store/registry/jobs'
+import { describeError } from '../utils/errors'
 import { failureOf, type ItemReport } from './item-report'
 
 /** Gives a job its log event. `work` answers with the reason if its purge failed. */

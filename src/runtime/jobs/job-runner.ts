@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
+import { Trail } from '../crawl/trail'
 import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import type { JobSelection } from '../store/registry/freshness'
@@ -11,7 +12,6 @@ import type { Hold } from './overlaps'
 import { rankPages, selectPages, type SelectParts } from './select-pages'
 import { type Division, Sharing } from './sharing'
 import { SourceChecks } from './source-checks'
-import { Trail } from './trail'
 
 type ItemListener = (report: ItemReport) => void
 

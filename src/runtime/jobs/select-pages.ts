@@ -1,8 +1,8 @@
-import { inSteps } from '../core/steps'
 import type { JobSelection } from '../store/registry/freshness'
 import type { Job } from '../store/registry/jobs'
 import type { Outdating, Selecting } from '../store/registry/selecting'
 import { rank, type Ranking, routesIn } from '../store/scan'
+import { inSteps } from '../utils/steps'
 
 export interface SelectParts {
   registry: Selecting

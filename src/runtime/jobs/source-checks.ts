@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { isCheckTag, listedTag, requestOf } from '../core/recorded-tags'
+import { isCheckTag, listedTag, requestOf } from '../model/recorded-tags'
 import type { Job, Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
 import { rankPages, selectPages, type SelectParts } from './select-pages'

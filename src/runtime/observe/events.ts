@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
-import { quote } from '../core/errors'
-import type { Hooks } from '../core/hooks'
-import type { Log } from '../core/log'
+import { quote } from '../utils/errors'
+import type { Hooks } from '../utils/hooks'
+import type { Log } from '../utils/log'
 import type { LogEvent, LogHooks, Origin } from './types'
 
 const LISTED = 20

@@ -1,4 +1,4 @@
-import { amount, flag, type OptionRules } from '../core/options'
+import { amount, flag, type OptionRules } from '../utils/options'
 
 export interface LogOptions {
   /**

@@ -1,5 +1,5 @@
-import type { RouteFailure } from '../core/answers'
-import type { Hook } from '../core/hooks'
+import type { RouteFailure } from '../model/answers'
+import type { Hook } from '../utils/hooks'
 
 /** All that is known of one API call, webhook or job. It never holds a token, cookie or session value. */
 export interface LogEvent {

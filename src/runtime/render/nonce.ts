@@ -1,4 +1,4 @@
-import { type Content, NONCE_PLACEHOLDER } from '../core/page'
+import { type Content, NONCE_PLACEHOLDER } from '../model/page'
 
 /** Nuxt writes each slash in a script as an escape. */
 const escaped = (nonce: string): string => nonce.replaceAll('/', '\\u002F')

@@ -1,5 +1,5 @@
-import { amount, flag, type OptionRules } from '../core/options'
-import { REQUEST_OPTIONS, type RequestOptions } from './writes/options'
+import { amount, flag, type OptionRules } from '../utils/options'
+import { REQUEST_OPTIONS, type RequestOptions } from '../writes/options'
 
 export interface RenderOptions extends RequestOptions {
   /**

@@ -1,8 +1,8 @@
-import type { Conditions } from '../core/conditions'
-import type { Content } from '../core/page'
-import type { Reason } from './reasons'
-import type { SourceRefusal } from './sources/source'
-import type { Traffic } from './sources/traffic'
+import type { Conditions } from '../model/conditions'
+import type { Content } from '../model/page'
+import type { Reason } from '../model/reasons'
+import type { SourceRefusal } from '../sources/source'
+import type { Traffic } from '../sources/traffic'
 
 /** A 404, a redirect or an error, for the visitors who waited for the render. It is never stored. */
 export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {

@@ -1,43 +1,33 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { H3Event } from 'h3'
-import { WRITE } from '../core/conditions'
-import { describeError, quote, withoutKeys } from '../core/errors'
-import { SENDS_WRITES } from '../core/recorded-tags'
-import { identifyRequest, payloadOf, type Site, splitQuery, toUrl, withoutBase } from '../core/route'
-import { takeTurn } from '../core/turns'
-import { type CopyAddress, splitRoute } from '../core/variants'
-import type { VisitorPolicy } from './reads/options'
-import { Reads } from './reads/reads'
-import { REASONS } from './reasons'
+import { WRITE } from '../model/conditions'
+import { REASONS } from '../model/reasons'
+import { SENDS_WRITES } from '../model/recorded-tags'
+import { identifyRequest, payloadOf, splitQuery, toUrl, withoutBase } from '../model/route'
+import { type CopyAddress, splitRoute } from '../model/variants'
+import { Reads } from '../reads/reads'
+import { scopes } from '../scope/async-context'
+import { readRequests } from '../scope/read-requests'
+import { markPersonal, RenderScope } from '../scope/scope'
+import type { FetchShare } from '../sources/fetch-share'
+import { describeError, quote, withoutKeys } from '../utils/errors'
+import { takeTurn } from '../utils/turns'
+import { WriteGuard } from '../writes/guard'
+import type { RequestRules } from '../writes/rules'
 import { type AppAnswer, locationOf, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
-import { RenderScope } from './scope'
-import { readRequests, scopes } from './scopes'
-import type { FetchShare } from './sources/fetch-share'
 import { whyTooLarge } from './storability'
-import { judge } from './verdict'
-import { WriteGuard } from './writes/guard'
-import type { RequestRules } from './writes/rules'
+import { judge, type VerdictParts } from './verdict'
 
-export interface RendererParts {
-  site: Site
-  policy: VisitorPolicy
+export interface RendererParts extends VerdictParts {
   requestRules: RequestRules
   /** Seconds. */
   timeout: number
-  /** MB. */
-  maxPageSize: number
   hasPayloads: boolean
-  /** Whether the app has no `isr` rule of its own. */
-  hasDefaultRule: boolean
   /** Whether the site's links end in a slash. */
   prefersSlash: boolean
   callApp: (url: string, headers: Record<string, string>) => Promise<AppAnswer>
   rulesOfRoute: (route: string) => RouteRules
-  rulesOfEvent: (event: H3Event) => RouteRules
-  /** Why the route belongs to someone else: a file of the build, or our own API. */
-  reservation: (route: string) => string | undefined
   /** The name of a parameter of the page's route that may be a one-time secret. */
   findSecret: (page: string) => string | undefined
 }
@@ -85,7 +75,7 @@ export class Renderer {
     timers.push(setTimeout(giveUp, timeout * 1000, { kind: 'failed', tags: [], error }))
 
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
-    const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads() : undefined)
+    const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads(markPersonal) : undefined)
     function newGuard(scope: RenderScope): WriteGuard {
       const guard = new WriteGuard(requestRules, scope, sendsWrites || site.isBuilt(address.page))
       const judgeNow = (): void => giveUp(readRequests(scope).then(() => verdictOnWrite(guard.stopped!, scope)))

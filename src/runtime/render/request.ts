@@ -1,7 +1,7 @@
-import type { Site } from '../core/route'
-import type { CopyAddress } from '../core/variants'
-import { type Device, USER_AGENTS } from './reads/devices'
-import type { VisitorPolicy } from './reads/options'
+import type { Site } from '../model/route'
+import type { CopyAddress } from '../model/variants'
+import { type Device, USER_AGENTS } from '../reads/devices'
+import type { VisitorPolicy } from '../reads/options'
 
 /** The headers of a stored render: those of nobody in particular, and its variant's values. */
 export function requestHeadersOf({ origin, variant }: Omit<CopyAddress, 'page'>, site: Site): Record<string, string> {

@@ -1,5 +1,5 @@
-import { splitQuery } from '../core/route'
-import { REASONS } from './reasons'
+import { REASONS } from '../model/reasons'
+import { splitQuery } from '../model/route'
 
 /** The part of Nitro's route rules that bears on storing. */
 export interface RouteRules {

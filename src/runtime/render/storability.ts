@@ -1,5 +1,5 @@
-import { quote } from '../core/errors'
-import { REASONS } from './reasons'
+import { REASONS } from '../model/reasons'
+import { quote } from '../utils/errors'
 
 const NONCE = /<(?:script|style|link)\s(?:[^<>]*\s)?nonce=["']?[\w+/=-]/i
 

@@ -1,4 +1,4 @@
-import { currentScope, type RenderScope } from './scope'
+import { currentScope, type RenderScope } from '../scope/scope'
 
 /* A render that waits for its turn must not use up a time limit of the app's, or it would be stored with its fallback. */
 

@@ -1,11 +1,11 @@
-import { splitHeaderList } from '../core/tags'
-import type { Variant } from '../core/variants'
+import { splitHeaderList } from '../model/tags'
+import type { Variant } from '../model/variants'
+import { conditionsOf } from '../reads/conditions'
+import type { VisitorPolicy } from '../reads/options'
+import { SENT_AWAY } from '../reads/reads'
+import type { RenderScope } from '../scope/scope'
 import { withoutNonce } from './nonce'
-import { conditionsOf } from './reads/conditions'
-import type { VisitorPolicy } from './reads/options'
-import { SENT_AWAY } from './reads/reads'
 import type { AppAnswer, UnstoredAnswer } from './rendered'
-import type { RenderScope } from './scope'
 import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
 
 /** In a cluster it travels through Redis. */

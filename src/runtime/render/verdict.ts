@@ -1,21 +1,34 @@
-import type { Conditions } from '../core/conditions'
-import { quote, withoutKeys } from '../core/errors'
-import type { Content } from '../core/page'
-import { isDeclared, isLearned } from '../core/recorded-tags'
-import { tryParseRoute } from '../core/route'
-import { MAX_TAGS_PER_PAGE } from '../core/tags'
-import type { CopyAddress } from '../core/variants'
+import type { H3Event } from 'h3'
+import type { Conditions } from '../model/conditions'
+import type { Content } from '../model/page'
+import { REASONS } from '../model/reasons'
+import { isDeclared, isLearned } from '../model/recorded-tags'
+import { type Site, tryParseRoute } from '../model/route'
+import { MAX_TAGS_PER_PAGE } from '../model/tags'
+import type { CopyAddress } from '../model/variants'
+import { conditionsOf } from '../reads/conditions'
+import type { VisitorPolicy } from '../reads/options'
+import { Reads } from '../reads/reads'
+import { isSureOutage } from '../scope/read-requests'
+import { declareExpiry, type RenderScope } from '../scope/scope'
+import { quote, withoutKeys } from '../utils/errors'
 import { withoutNonce } from './nonce'
-import { conditionsOf } from './reads/conditions'
-import { Reads } from './reads/reads'
-import { REASONS } from './reasons'
 import { type AppAnswer, isGone, type Refusal, type Rendered } from './rendered'
-import type { RendererParts } from './renderer'
-import { maxAgeOf, whyRulesKeepLive } from './route-rules'
-import { declareExpiry, type RenderScope } from './scope'
-import { isSureOutage } from './scopes'
+import { maxAgeOf, type RouteRules, whyRulesKeepLive } from './route-rules'
 import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
 import { toUnstoredAnswer } from './unstored-answer'
+
+export interface VerdictParts {
+  site: Site
+  policy: VisitorPolicy
+  /** MB. */
+  maxPageSize: number
+  /** Whether the app has no `isr` rule of its own. */
+  hasDefaultRule: boolean
+  rulesOfEvent: (event: H3Event) => RouteRules
+  /** Why the route belongs to someone else: a file of the build, or our own API. */
+  reservation: (route: string) => string | undefined
+}
 
 interface FinishedRender {
   address: CopyAddress
@@ -49,7 +62,7 @@ function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): R
 }
 
 /** Whether a render may be stored, and for whom. */
-export function judge(render: FinishedRender, parts: RendererParts): Rendered {
+export function judge(render: FinishedRender, parts: VerdictParts): Rendered {
   const { address, answer: { headers, body }, payload, scope } = render
   const { site, policy, rulesOfEvent, reservation } = parts
   const tags = [...scope.tags]

@@ -1,5 +1,5 @@
-import { memoize } from '../core/memoize'
-import type { Encoding } from '../core/page'
+import type { Encoding } from '../model/page'
+import { memoize } from '../utils/memoize'
 
 /** The items of an `Accept` header or its like, with their weights, the most wanted first. */
 function rank(header: string): [item: string, weight: number][] {

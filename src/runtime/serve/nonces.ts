@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto'
 import { constants, crc32, deflateRawSync } from 'node:zlib'
-import { NONCE_PLACEHOLDER, type NonceSlots } from '../core/page'
+import { NONCE_PLACEHOLDER, type NonceSlots } from '../model/page'
 import { mapHeaders, type Reply } from './replies'
 
 const GZIP_HEADER = Buffer.from([0x1F, 0x8B, 8, 0, 0, 0, 0, 0, 0, 255])

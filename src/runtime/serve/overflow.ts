@@ -1,6 +1,6 @@
 import type { ServerResponse } from 'node:http'
 import { metrics } from '../observe/metrics'
-import { before } from '../core/before'
+import { before } from '../patches/before'
 import { CACHE_HEADER } from './replies'
 
 const RETRY_AFTER_SECONDS = 5

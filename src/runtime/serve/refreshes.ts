@@ -1,5 +1,5 @@
-import type { RenderQueue } from '../jobs/queue'
 import { metrics } from '../observe/metrics'
+import type { RenderQueue } from '../queue/queue'
 import type { Freshness } from '../store/registry/freshness'
 import type { LocalPages } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'

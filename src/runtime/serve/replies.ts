@@ -1,7 +1,7 @@
 import type { Cdn } from '../cdn/cdn'
-import { type Conditions, dependsOnVisitor } from '../core/conditions'
-import { type Copy, type Encoding, NONCE_PLACEHOLDER, type NonceSlots, type Part } from '../core/page'
-import { splitHeaderList } from '../core/tags'
+import { type Conditions, dependsOnVisitor } from '../model/conditions'
+import { type Copy, type Encoding, NONCE_PLACEHOLDER, type NonceSlots, type Part } from '../model/page'
+import { splitHeaderList } from '../model/tags'
 
 export const CACHE_HEADER = 'x-jit-prerender-cache'
 export const UNSHARED = 'private, no-cache'

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http'
 import type { Cdn } from '../cdn/cdn'
-import type { Copy, Encoding } from '../core/page'
+import type { Copy, Encoding } from '../model/page'
 import { metrics } from '../observe/metrics'
 import { bestEncoding, takesGzip } from './negotiation'
 import { withNewNonce } from './nonces'

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { variantsPrefixOf } from '../core/variants'
+import { variantsPrefixOf } from '../model/variants'
 import type { Invalidations } from '../store/registry/freshness'
 import { type Eviction, type PageReader, type PageUse, VARIANT_IDLE_MS } from '../store/registry/pages'
 

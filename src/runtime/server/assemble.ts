@@ -1,21 +1,21 @@
 import { LRUCache } from 'lru-cache'
 import { build } from '#nuxt-jit/build'
 import { Purger } from '../cdn/purger'
-import { describeError } from '../core/errors'
-import { pageOf } from '../core/variants'
 import { Notebook } from '../doctor/notebook'
 import { carriesPass } from '../draft/passes'
-import { switchToBuild } from '../jobs/deploy'
-import { JobRunner, type JobRunnerParts } from '../jobs/job-runner'
-import { importLegacyManifest } from '../jobs/legacy-manifest'
-import { createOperations, type Operations } from '../jobs/operations'
-import { PacedQueue } from '../jobs/paced-queue'
-import { Reporter } from '../jobs/report'
-import { Scheduler } from '../jobs/scheduler'
-import { startUpkeep } from '../jobs/upkeep'
+import { host } from '../host/index'
+import { JobRunner } from '../jobs/job-runner'
+import { switchToBuild } from '../lifecycle/deploy'
+import { importLegacyManifest } from '../lifecycle/legacy-manifest'
+import { startUpkeep } from '../lifecycle/upkeep'
+import { pageOf } from '../model/variants'
 import { timeRender } from '../observe/metrics'
-import { explainConditions } from '../render/reads/explain'
-import { renderHere } from '../render/source'
+import { createOperations, type Operations } from '../operations/operations'
+import { PacedQueue } from '../queue/paced-queue'
+import { Reporter } from '../queue/reporter'
+import { Scheduler } from '../queue/scheduler'
+import { explainConditions } from '../reads/explain'
+import { renderHere } from '../render/runner'
 import { ThreadPool } from '../render/threads/pool'
 import { joinServingThread } from '../render/threads/render-thread'
 import { Hits } from '../serve/hits'
@@ -24,36 +24,20 @@ import { PageMemory } from '../serve/memory'
 import { Overflow } from '../serve/overflow'
 import { Refreshes } from '../serve/refreshes'
 import { Visits } from '../serve/visits'
-import type { Registry } from '../store/backend'
 import type { Assets } from '../store/build-assets'
 import { PageStore } from '../store/page-store'
 import type { Freshness } from '../store/registry/freshness'
 import type { SharedData } from '../store/shared-data'
+import type { TaggedCache } from '../tagged/lookup'
+import { describeError } from '../utils/errors'
 import { openBackend } from './backend'
-import { host } from './host/index'
 import { takeOverBuiltPages } from './public-assets'
 import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
-import { state, type State, type TaggedCache } from './state'
+import { state, type State, type Storage } from './state'
 
 /** What the serving thread does for the app's code in a render thread. */
 type ServingSide = Operations & Freshness & SharedData
-
-/** The parts that exist only where pages are stored. */
-export interface Storage {
-  operations: Operations
-  registry: Registry
-  taggedCache: TaggedCache
-  memory: PageMemory
-  hits: Hits
-  visits: Visits
-  overflow: Overflow
-  notebook: Notebook
-  propagate: JobRunnerParts['propagate']
-  whyUnstored(route: string): string | undefined
-  startRendering(): Promise<void>
-  close(): Promise<void>
-}
 
 // A function, as Nitro runs the plugins before the bundle has made its constants.
 function isServerRoute(path: string): Promise<boolean> {

@@ -1,10 +1,9 @@
 import { build } from '#nuxt-jit/build'
 import { packThreadUrl } from '#nuxt-jit/pack-thread'
-import { describeError } from '../core/errors'
-import { reclaimOrphans } from '../jobs/orphans'
-import type { RenderQueue } from '../jobs/queue'
-import { restoreLostPages } from '../jobs/restore'
-import type { Scheduler } from '../jobs/scheduler'
+import { reclaimOrphans } from '../lifecycle/orphans'
+import { restoreLostPages } from '../lifecycle/restore'
+import type { RenderQueue } from '../queue/queue'
+import type { Scheduler } from '../queue/scheduler'
 import type { Backend } from '../store/backend'
 import type { Assets } from '../store/build-assets'
 import { Packer } from '../store/packer'
@@ -14,6 +13,7 @@ import { openMachine } from '../store/sqlite/backend'
 import type { Database } from '../store/sqlite/database'
 import { openRegistryFile } from '../store/sqlite/open'
 import { SqliteRegistry } from '../store/sqlite/registry'
+import { describeError } from '../utils/errors'
 import { shareAssets } from './public-assets'
 import { type Folders, useSettings } from './settings'
 import { state } from './state'
@@ -100,7 +100,7 @@ export async function openBackend(assets: Assets, { outputDir, builtPublicDir }:
 async function joinCluster({ db, files }: Machine, url: string): Promise<Pick<Opened, 'backend' | 'queueFor'>> {
   const { options, log, cdn, identity } = useSettings()
   // Loaded only here, so that one machine needs neither ioredis nor BullMQ.
-  const [{ openCluster }, { ClusterQueue }] = await Promise.all([import('../store/redis/backend'), import('../jobs/cluster-queue')])
+  const [{ openCluster }, { ClusterQueue }] = await Promise.all([import('../store/redis/backend'), import('../queue/cluster-queue')])
   const backend = openCluster({
     build: identity,
     hasCdn: !!cdn,

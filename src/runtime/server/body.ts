@@ -1,8 +1,8 @@
 import { type H3Event, readRawBody } from 'h3'
-import { describeError, JitError, quote } from '../core/errors'
-import { decodeText, type Fields } from '../core/input'
-import { checkJsonLimits } from '../core/json'
-import { host } from './host/index'
+import { host } from '../host/index'
+import { decodeText, type Fields } from '../model/input'
+import { describeError, JitError, quote } from '../utils/errors'
+import { checkJsonLimits } from '../utils/json'
 
 export const MAX_BODY_BYTES = 16 * 2 ** 20
 

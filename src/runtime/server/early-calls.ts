@@ -1,5 +1,5 @@
-import { JitError } from '../core/errors'
-import { host } from './host/index'
+import { host } from '../host/index'
+import { JitError } from '../utils/errors'
 import { useSettings } from './settings'
 
 /** Nitro 3 renders nothing until its plugins have run, so a plugin that awaits a job would wait for ever. */

@@ -1,7 +1,7 @@
-import { describeError } from '../core/errors'
-import type { Hooks } from '../core/hooks'
-import type { Log } from '../core/log'
-import { host } from './host/index'
+import { host } from '../host/index'
+import { describeError } from '../utils/errors'
+import type { Hooks } from '../utils/hooks'
+import type { Log } from '../utils/log'
 import type { JitHooks } from './types'
 
 /** Nitro's own `callHook` would let one handler that throws skip the others. */

@@ -1,12 +1,12 @@
 import type { CdnOptions } from '../cdn/types'
 import type { WebhookConfig } from '../cms/types'
-import { applyRules, type Environment, flag, names, nested, type OptionRules, origin, text } from '../core/options'
-import { QUEUE_OPTIONS, type QueueOptions } from '../jobs/options'
 import { LOG_OPTIONS, type LogOptions } from '../observe/options'
+import { QUEUE_OPTIONS, type QueueOptions } from '../queue/options'
+import { resolveVary, VISITOR_OPTIONS, type VisitorOptions } from '../reads/options'
 import { RENDER_OPTIONS, type RenderOptions } from '../render/options'
-import { resolveVary, VISITOR_OPTIONS, type VisitorOptions } from '../render/reads/options'
 import type { SessionConfig } from '../session/options'
 import { STORE_OPTIONS, type StoreOptions } from '../store/options'
+import { applyRules, type Environment, flag, names, nested, type OptionRules, origin, text } from '../utils/options'
 
 interface ServerOptions {
   /** Bearer token of the management API. By default one is made and kept in `<dataDir>/token`. */

@@ -2,10 +2,10 @@ import { join } from 'node:path'
 import { useRuntimeConfig } from 'nitropack/runtime'
 import { decodePath } from 'ufo'
 import { build } from '#nuxt-jit/build'
-import { splitQuery, withoutBase } from '../core/route'
+import { host } from '../host/index'
+import { splitQuery, withoutBase } from '../model/route'
 import { type Assets, publishAssets } from '../store/build-assets'
 import type { PublicFolder } from '../store/public-folder'
-import { host } from './host/index'
 import { useSettings } from './settings'
 
 export function isPublicFile(url: string): boolean {

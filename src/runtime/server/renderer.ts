@@ -1,9 +1,9 @@
 import type { NitroRouteRules } from 'nitropack/types'
 import { build } from '#nuxt-jit/build'
 import { routePatterns } from '#nuxt-jit/route-patterns'
-import { splitQuery, toUrl } from '../core/route'
+import { host } from '../host/index'
+import { splitQuery, toUrl } from '../model/route'
 import { Renderer } from '../render/renderer'
-import { host } from './host/index'
 import { useSettings } from './settings'
 
 export function rulesOfRoute(route: string): NitroRouteRules {

@@ -1,13 +1,28 @@
-import { JitError } from '../core/errors'
-import type { Operations } from '../jobs/operations'
-import type { Reporter } from '../jobs/report'
-import type { Freshness } from '../store/registry/freshness'
-import type { SharedData } from '../store/shared-data'
-import type { Storage } from './assemble'
+import type { Notebook } from '../doctor/notebook'
+import type { Operations } from '../operations/operations'
+import type { Reporter } from '../queue/reporter'
+import type { Hits } from '../serve/hits'
+import type { PageMemory } from '../serve/memory'
+import type { Overflow } from '../serve/overflow'
+import type { Visits } from '../serve/visits'
+import type { Registry } from '../store/backend'
+import type { TaggedCache } from '../tagged/lookup'
+import { JitError } from '../utils/errors'
 
-export interface TaggedCache {
-  freshness: Freshness
-  sharedData?: SharedData
+/** The parts that exist only where pages are stored. */
+export interface Storage {
+  operations: Operations
+  registry: Registry
+  taggedCache: TaggedCache
+  memory: PageMemory
+  hits: Hits
+  visits: Visits
+  overflow: Overflow
+  notebook: Notebook
+  propagate: () => Promise<string | undefined>
+  whyUnstored(route: string): string | undefined
+  startRendering(): Promise<void>
+  close(): Promise<void>
 }
 
 /** What start-up has got ready so far. */

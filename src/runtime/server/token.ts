@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync, linkSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { errorCode, JitError } from '../core/errors'
-import type { Log } from '../core/log'
-import { isSameSecret } from '../core/secrets'
 import { isLackOfRoom, makePrivateFolder } from '../store/room'
+import { errorCode, JitError } from '../utils/errors'
+import type { Log } from '../utils/log'
+import { isSameSecret } from '../utils/secrets'
 
 const newToken = (): string => randomBytes(32).toString('base64url')
 

@@ -1,6 +1,6 @@
 import type { WebhookHooks } from '../cms/types'
-import type { OperationHooks } from '../jobs/hooks'
 import type { LogHooks } from '../observe/types'
+import type { OperationHooks } from '../operations/hooks'
 import type { SessionHooks } from '../session/types'
 
 export interface JitHooks extends OperationHooks, SessionHooks, WebhookHooks, LogHooks {

@@ -1,7 +1,7 @@
-import { hasEnded, type Page, staleAtOf } from '../core/page'
-import { sortTags } from '../core/recorded-tags'
-import type { Site } from '../core/route'
-import { nameCopy } from '../core/variants'
+import { hasEnded, type Page, staleAtOf } from '../model/page'
+import { sortTags } from '../model/recorded-tags'
+import type { Site } from '../model/route'
+import { nameCopy } from '../model/variants'
 import type { JobInfo, PageInfo } from '../observe/types'
 import type { Job } from '../store/registry/jobs'
 

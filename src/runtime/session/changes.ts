@@ -1,5 +1,5 @@
 import { parse } from 'devalue'
-import { JitError, quote } from '../core/errors'
+import { JitError, quote } from '../utils/errors'
 import { liveValues, type Value } from './record'
 
 /** What a request has changed and not saved yet. Only this is laid over the stored record. */

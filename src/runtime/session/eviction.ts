@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Log } from '../core/log'
 import { metrics } from '../observe/metrics'
+import type { Log } from '../utils/log'
 import { bytesOf, type SessionDriver, type Standing, type Stored } from './drivers/driver'
 import type { GuardedDriver } from './guarded-driver'
 

@@ -1,6 +1,6 @@
-import { describeError, JitError } from '../core/errors'
-import type { Log } from '../core/log'
 import { metrics } from '../observe/metrics'
+import { describeError, JitError } from '../utils/errors'
+import type { Log } from '../utils/log'
 import type { SessionDriver } from './drivers/driver'
 
 function counting(driver: SessionDriver): SessionDriver {

@@ -1,9 +1,9 @@
 import type { RedisOptions } from 'ioredis'
 import { camelCase } from 'scule'
 import type { BuiltinDriverOptions } from 'unstorage'
-import { JitError } from '../core/errors'
-import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../core/options'
 import { isRedisUrl, isSentinelUrl, SENTINEL_URL_FORM } from '../store/redis/url'
+import { JitError } from '../utils/errors'
+import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../utils/options'
 
 export interface SessionCookie {
   name: string

@@ -1,6 +1,6 @@
 import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:crypto'
 import { stringify } from 'devalue'
-import { describeError, JitError, quote } from '../core/errors'
+import { describeError, JitError, quote } from '../utils/errors'
 
 export interface Value {
   /** devalue text. */

@@ -1,5 +1,5 @@
 import { parse } from 'devalue'
-import { JitError, quote } from '../core/errors'
+import { JitError, quote } from '../utils/errors'
 import { checkSize } from './changes'
 import type { SessionOptions } from './options'
 import { serialise, type Value } from './record'

@@ -1,4 +1,4 @@
-import type { Copy, Encoding } from '../core/page'
+import type { Copy, Encoding } from '../model/page'
 
 export type Encoded = { identity: Buffer } & Partial<Record<Encoding, Buffer>>
 

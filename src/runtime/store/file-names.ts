@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { posix } from 'node:path'
-import { dependsOnVisitor } from '../core/conditions'
-import type { Copy, Encoding, Part, Traits } from '../core/page'
+import { dependsOnVisitor } from '../model/conditions'
+import type { Copy, Encoding, Part, Traits } from '../model/page'
 
 export const HTML_FILE = 'index.html'
 const PAYLOAD_FILE = '_payload.json'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { JitError } from '../core/errors'
+import { JitError } from '../utils/errors'
 
 export const HEARTBEAT_MS = 1000
 /** A process that is silent for this long counts as dead: nobody waits for it, and its jobs are taken over. */

@@ -1,4 +1,4 @@
-import { inSteps } from '../core/steps'
+import { inSteps } from '../utils/steps'
 import type { Invalidation } from './registry/freshness'
 
 export type Mark = [kind: 'tag' | 'route' | 'prefix' | 'delete', name: string]

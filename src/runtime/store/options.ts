@@ -1,4 +1,4 @@
-import { amount, type OptionRules, text } from '../core/options'
+import { amount, type OptionRules, text } from '../utils/options'
 import { isRedisUrl, SENTINEL_URL_FORM } from './redis/url'
 
 export interface StoreOptions {

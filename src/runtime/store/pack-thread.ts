@@ -2,7 +2,7 @@ import { hash } from 'node:crypto'
 import { mkdirSync, writeFileSync } from 'node:fs'
 import { parentPort, workerData } from 'node:worker_threads'
 import { brotliCompressSync, constants, gzipSync } from 'node:zlib'
-import type { Digests, Encoding } from '../core/page'
+import type { Digests, Encoding } from '../model/page'
 
 // This file is started as a thread by itself, so it may import only types from the others.
 

@@ -1,6 +1,6 @@
 import { Worker } from 'node:worker_threads'
-import type { Digests } from '../core/page'
-import { takeTurn } from '../core/turns'
+import type { Digests } from '../model/page'
+import { takeTurn } from '../utils/turns'
 import type { Encoded } from './bundle'
 import { type Answer, fulfil, type Item, type Order, PACK_THREAD_MARK } from './pack-thread'
 

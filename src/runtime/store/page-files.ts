@@ -1,6 +1,6 @@
 import { posix } from 'node:path'
-import { errorCode } from '../core/errors'
-import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../core/page'
+import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../model/page'
+import { errorCode } from '../utils/errors'
 import type { Bundle, Disk } from './bundle'
 import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
 import { digest, type Item } from './pack-thread'

@@ -1,5 +1,5 @@
-import type { Content } from '../core/page'
-import { inSteps } from '../core/steps'
+import type { Content } from '../model/page'
+import { inSteps } from '../utils/steps'
 import { isHtml, type PageFiles } from './page-files'
 import type { Attempt, Eviction, LocalPages, PageWriter, Verdict } from './registry/pages'
 

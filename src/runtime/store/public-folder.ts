@@ -18,7 +18,7 @@ import {
 } from 'node:fs'
 import { access, readdir } from 'node:fs/promises'
 import { basename, dirname, join, relative, sep } from 'node:path'
-import { errorCode } from '../core/errors'
+import { errorCode } from '../utils/errors'
 import { HTML_FILE } from './file-names'
 import { isRunning } from './liveness'
 

@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto'
 import { EventEmitter } from 'node:events'
 import { accessSync, closeSync, constants, existsSync, mkdirSync, openSync, statfsSync, unlinkSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
-import { errorCode, JitError } from '../core/errors'
-import type { Log } from '../core/log'
+import { errorCode, JitError } from '../utils/errors'
+import type { Log } from '../utils/log'
 
 /** With less, a folder counts as full. Otherwise small writes would pass and large ones fail, by turns. */
 const LEAST_BYTES = 2 ** 20

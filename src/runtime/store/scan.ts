@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import type { Selection } from '../core/page'
-import { STEP } from '../core/steps'
+import type { Selection } from '../model/page'
+import { STEP } from '../utils/steps'
 
 /** A stretch of an index: a tag's pages, one route, or the routes that start so. */
 export type Range = { tag: string } | { route: string } | { start: string }

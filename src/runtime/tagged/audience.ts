@@ -1,4 +1,4 @@
-import { currentScope, type RenderScope } from '../render/scope'
+import { currentScope, type RenderScope } from '../scope/scope'
 
 /**
  * Callers who may share a tagged value. Nothing tells us what a visitor's request gave to a value, so stored renders never take

@@ -1,5 +1,5 @@
 import type { Driver } from 'unstorage'
-import { withGuards } from '../core/recorded-tags'
+import { withGuards } from '../model/recorded-tags'
 import type { Freshness } from '../store/registry/freshness'
 import type { SharedData, StoredEntry } from '../store/shared-data'
 import type { Stamp } from './fill'

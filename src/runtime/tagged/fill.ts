@@ -1,6 +1,7 @@
-import { currentScope, RenderScope } from '../render/scope'
-import { readRequests, scopes } from '../render/scopes'
-import type { SourceRefusal } from '../render/sources/source'
+import { scopes } from '../scope/async-context'
+import { readRequests } from '../scope/read-requests'
+import { currentScope, RenderScope } from '../scope/scope'
+import type { SourceRefusal } from '../sources/source'
 import { type Audience, setAudience } from './audience'
 
 /** What a cached value depends on. It is stored with the value. */

@@ -1,5 +1,5 @@
-import { currentScope } from '../render/scope'
-import type { Tap } from '../render/taps'
+import { currentScope } from '../scope/scope'
+import type { Tap } from '../utils/taps'
 import { MOUNT } from './driver'
 import { takeValue } from './take'
 

@@ -1,4 +1,4 @@
-import { currentScope } from '../render/scope'
+import { currentScope } from '../scope/scope'
 import { copyData } from './copy'
 import { idOf, type Stamp, stampsOfErrors } from './fill'
 

@@ -1,4 +1,4 @@
-import { quote } from '../../core/errors'
+import { quote } from '../../utils/errors'
 import { apiOf, requireOptions } from '../options'
 import type { CdnProviderFactory } from '../types'
 

@@ -1,6 +1,6 @@
 import { escape } from 'node:querystring'
-import { isSameSecret } from '../../core/secrets'
-import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import type { SourceExchange, SourceReading } from '../../sources/types'
+import { isSameSecret } from '../../utils/secrets'
 import { type GraphqlDialect, readGraphql } from '../graphql'
 import { distinct, idOf, type JsonObject, objectsIn, onlyItemOf } from '../sources'
 import type { WebhookProvider } from '../types'

@@ -1,5 +1,5 @@
-import { isFromDrupal } from '../../render/sources/missing'
-import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import { isFromDrupal } from '../../sources/missing'
+import type { SourceExchange, SourceReading } from '../../sources/types'
 import { readGraphql } from '../graphql'
 import { readRecipeEvent } from '../recipe'
 import { conditionsOf, distinct, isUuid, type JsonObject, lastSegmentOf, objectsIn, onlyItemOf, picksByKey } from '../sources'

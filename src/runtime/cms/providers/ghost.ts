@@ -1,4 +1,4 @@
-import { isSameSecret } from '../../core/secrets'
+import { isSameSecret } from '../../utils/secrets'
 import { distinct, idOf, isObject, objectsIn, onlyItemOf } from '../sources'
 import type { WebhookProvider } from '../types'
 import { fieldsOf, hmac, isRecent } from '../verify'

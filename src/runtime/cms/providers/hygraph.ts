@@ -1,4 +1,4 @@
-import { isSameSecret } from '../../core/secrets'
+import { isSameSecret } from '../../utils/secrets'
 import { type GraphqlDialect, readGraphql } from '../graphql'
 import { idOf } from '../sources'
 import type { WebhookProvider } from '../types'

@@ -1,5 +1,5 @@
-import { isSameSecret } from '../../core/secrets'
-import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import type { SourceExchange, SourceReading } from '../../sources/types'
+import { isSameSecret } from '../../utils/secrets'
 import { readGraphql } from '../graphql'
 import { distinct, idOf, isObject, listOf, objectsIn, onlyItemOf, requestWithout } from '../sources'
 import type { WebhookProvider } from '../types'

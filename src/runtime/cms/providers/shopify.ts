@@ -1,4 +1,4 @@
-import { isSameSecret } from '../../core/secrets'
+import { isSameSecret } from '../../utils/secrets'
 import { type GraphqlDialect, readGraphql } from '../graphql'
 import { distinct, idOf, isObject } from '../sources'
 import type { WebhookChange, WebhookProvider } from '../types'

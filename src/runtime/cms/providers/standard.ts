@@ -1,4 +1,4 @@
-import { isSameSecret } from '../../core/secrets'
+import { isSameSecret } from '../../utils/secrets'
 import type { WebhookProvider } from '../types'
 import { hmac, isRecent } from '../verify'
 

@@ -1,4 +1,4 @@
-import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import type { SourceExchange, SourceReading } from '../../sources/types'
 import { readGraphql } from '../graphql'
 import {
   conditionsOf,

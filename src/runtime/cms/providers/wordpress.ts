@@ -1,4 +1,4 @@
-import type { SourceExchange, SourceReading } from '../../render/sources/types'
+import type { SourceExchange, SourceReading } from '../../sources/types'
 import { type GraphqlDialect, readGraphql } from '../graphql'
 import { readRecipeEvent } from '../recipe'
 import { distinct, idOf, isObject, type JsonObject, lastSegmentOf, listOf, objectsIn, onlyItemOf, tagOf } from '../sources'

@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Worker } from 'node:worker_threads'
 import type { BirpcReturn } from 'birpc'
-import { describeError } from '../../core/errors'
-import type { Log } from '../../core/log'
 import { toBuffer } from '../../store/packer'
+import { describeError } from '../../utils/errors'
+import type { Log } from '../../utils/log'
 import type { Rendered } from '../rendered'
-import type { RenderOrder, RenderSource } from '../source'
+import type { RenderOrder, RenderSource } from '../runner'
 import { connect, THREAD_MARK, type ThreadSide } from './protocol'
 
 export interface PoolParts {

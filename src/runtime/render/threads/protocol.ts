@@ -1,7 +1,7 @@
 import type { MessagePort, Worker } from 'node:worker_threads'
 import { type BirpcReturn, createBirpc } from 'birpc'
-import { JitError } from '../../core/errors'
-import type { RenderSource } from '../source'
+import { JitError } from '../../utils/errors'
+import type { RenderSource } from '../runner'
 
 /** What a render thread does for the serving thread. */
 export interface ThreadSide extends RenderSource {

@@ -1,6 +1,6 @@
 import { parentPort, workerData } from 'node:worker_threads'
 import type { BirpcReturn } from 'birpc'
-import type { RenderSource } from '../source'
+import type { RenderSource } from '../runner'
 import { connect, THREAD_MARK, type ThreadSide } from './protocol'
 
 /** A render thread runs the server's own entry again, without listening. */

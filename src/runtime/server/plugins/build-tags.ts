@@ -2,9 +2,10 @@ import { appendFileSync } from 'node:fs'
 import type { H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { notesFile } from '#nuxt-jit/build-notes'
-import { RenderScope } from '../../render/scope'
-import { readRequests, scopes } from '../../render/scopes'
-import { host } from '../host/index'
+import { host } from '../../host/index'
+import { scopes } from '../../scope/async-context'
+import { readRequests } from '../../scope/read-requests'
+import { RenderScope } from '../../scope/scope'
 
 const SECURITY_HEADER = /^(?:content-security-policy.*|cross-origin-.*|(?:permissions|referrer)-policy|origin-agent-cluster|strict-transport-security|x-(?:frame|content-type|download)-options|x-dns-prefetch-control|x-permitted-.*|x-xss-protection)$/
 

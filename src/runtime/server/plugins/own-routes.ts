@@ -1,9 +1,9 @@
 import { defineNitroPlugin } from 'nitropack/runtime'
 import { build } from '#nuxt-jit/build'
 import { earlyRoutes } from '#nuxt-jit/early-routes'
-import { splitQuery, withoutBase } from '../../core/route'
+import { host } from '../../host/index'
+import { splitQuery, withoutBase } from '../../model/route'
 import { isRenderThread } from '../../render/threads/render-thread'
-import { host } from '../host/index'
 import { rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
 

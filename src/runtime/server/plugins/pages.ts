@@ -2,17 +2,17 @@ import { once } from 'node:events'
 import type { ServerResponse } from 'node:http'
 import { createError, type H3Event } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
-import { describeError } from '../../core/errors'
-import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, type Target, withoutBase } from '../../core/route'
+import { host } from '../../host/index'
+import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, type Target, withoutBase } from '../../model/route'
 import { metrics } from '../../observe/metrics'
+import { beforeHead, ignoreHeaderChanges } from '../../patches/response'
 import type { UnstoredAnswer } from '../../render/rendered'
 import { whyRulesKeepLive } from '../../render/route-rules'
-import { currentScope } from '../../render/scope'
+import { currentScope } from '../../scope/scope'
 import { asPrivate, CACHE_HEADER, joinVary, variesBy } from '../../serve/replies'
 import { acceptedEncoding, sendReply, withVisitorsHeaders } from '../../serve/send'
 import { sendUnstored } from '../../serve/unstored'
-import { beforeHead } from '../before-head'
-import { host } from '../host/index'
+import { describeError } from '../../utils/errors'
 import { keepLivePrivate } from '../private'
 import { findSecret, rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
@@ -22,7 +22,7 @@ import { state } from '../state'
 async function finish(res: ServerResponse): Promise<void> {
   // A session that is being saved holds the response, and has yet to add its cookie.
   if (!res.writableEnded && !res.closed) await once(res, 'close')
-  res.setHeader = res.appendHeader = res.removeHeader = () => res
+  ignoreHeaderChanges(res)
 }
 
 /** What a visitor asks for, if the rules let it be stored. */

@@ -1,16 +1,16 @@
 import type { ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
 import { defineNitroPlugin, getRouteRules } from 'nitropack/runtime'
-import { describeError } from '../../core/errors'
-import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../../core/payloads'
-import { identifyRequest, splitQuery, type Target, toUrl, withoutBase } from '../../core/route'
+import { host } from '../../host/index'
+import { EMPTY_PAYLOAD, PAYLOAD_HEADER, PREFETCH_HEADER } from '../../model/payloads'
+import { identifyRequest, splitQuery, type Target, toUrl, withoutBase } from '../../model/route'
+import type { Handle } from '../../patches/nitro-types'
+import { recordResponses } from '../../payloads/recording'
 import { whyRulesKeepLive } from '../../render/route-rules'
-import { WriteGuard } from '../../render/writes/guard'
 import { asPrivate, CACHE_HEADER } from '../../serve/replies'
 import { acceptedEncoding, sendReply } from '../../serve/send'
-import { host } from '../host/index'
-import type { Handle } from '../host/types'
-import { recordResponses } from '../payloads/recording'
+import { describeError } from '../../utils/errors'
+import { WriteGuard } from '../../writes/guard'
 import { isPublicFile } from '../public-assets'
 import { findSecret, rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
@@ -82,8 +82,8 @@ async function answer(event: H3Event, url: string, handle: Handle): Promise<unkn
  */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
-  const { site, options } = useSettings()
-  if (!options.trustPayloads) recordResponses()
+  const { site, policy, options } = useSettings()
+  if (!options.trustPayloads) recordResponses(site, policy)
   host.aroundRequests((event, handle) => {
     const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
     // As it was sent, since h3 may have decoded or resolved its own path.

@@ -1,22 +1,19 @@
 import { getCookie, getRequestHeader, type H3Event } from 'h3'
 import { defineNitroPlugin, useNitroApp, useRuntimeConfig } from 'nitropack/runtime'
-import { ADDRESS } from '../../core/conditions'
-import { setSharedConfig } from '../../render/reads/context'
-import { unobserved } from '../../render/reads/quiet'
-import { claimCopies, isCopyMarker, Reads } from '../../render/reads/reads'
-import { RequestWatch } from '../../render/reads/request-watch'
-import { READ_TAPS } from '../../render/reads/taps'
-import { currentScope } from '../../render/scope'
-import { installTaps, type Tap } from '../../render/taps'
+import { host } from '../../host/index'
+import { ADDRESS } from '../../model/conditions'
+import { liftRateLimit } from '../../patches/nuxt-security'
+import { READ_TAPS } from '../../patches/read-taps'
+import { setSharedConfig } from '../../reads/context'
+import { unobserved } from '../../reads/quiet'
+import { claimCopies, isCopyMarker, Reads } from '../../reads/reads'
+import { RequestWatch } from '../../reads/request-watch'
 import { isRenderThread } from '../../render/threads/render-thread'
-import { host } from '../host/index'
+import { currentScope } from '../../scope/scope'
+import { installTaps, type Tap } from '../../utils/taps'
 import { useSettings } from '../settings'
 
 const UNSEEN = 'What a page reads of its visitor cannot be seen with this version of h3, so it is rendered live. Upgrade nuxt-jit.'
-
-interface SecurityRules {
-  rateLimiter?: object | false
-}
 
 const watches = new WeakMap<H3Event, RequestWatch>()
 
@@ -25,7 +22,7 @@ function startWatch(event: H3Event): RequestWatch | undefined {
   const { watching } = host
   const copies = claimCopies(watching.takeHeaders(event, isCopyMarker))
   const names = copies.every(copy => copy.names) ? copies.flatMap(copy => copy.names!) : undefined
-  if (copies.length) return new RequestWatch(copies[0]!.watch.reads, event, watching, names)
+  if (copies.length) return new RequestWatch(copies[0]!.reads, event, watching, names)
   const reads = currentScope()?.reads
   return reads && !reads.top ? new RequestWatch(reads, event, watching) : undefined
 }
@@ -39,17 +36,10 @@ const robots: Tap = (original) => {
 /** nuxt-security would count all our renders as one client. Its limit still holds for visitors, as if it had read the address. */
 function spareRateLimit(event: H3Event): void {
   if (!host.isInternalCall(event) || !currentScope()) return
-  const security: { rules?: SecurityRules } = event.context.security ??= {}
-  function spare(rules: SecurityRules): void {
-    Object.defineProperty(security, 'rules', { value: rules, configurable: true, enumerable: true, writable: true })
-    if (!rules.rateLimiter) return
-    rules.rateLimiter = false
+  liftRateLimit(event, () => {
     const watch = watches.get(event)
     if (watch?.isTop) watch.reads.middleware.add(ADDRESS)
-  }
-  // Its hook that works the rules out comes before this one on Nitro 2, and after it on Nitro 3.
-  if (security.rules) spare(security.rules)
-  else Object.defineProperty(security, 'rules', { configurable: true, get: () => undefined, set: spare })
+  })
 }
 
 /** The taps lean on how h3 is written, so each start tries them. */

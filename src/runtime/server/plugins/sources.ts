@@ -1,9 +1,9 @@
 import { defineNitroPlugin } from 'nitropack/runtime'
-import { currentScope } from '../../render/scope'
-import { watchSources } from '../../render/sources/watch'
-import { installTaps, type Tap } from '../../render/taps'
+import { host } from '../../host/index'
+import { watchSources } from '../../patches/outgoing-requests'
+import { currentScope } from '../../scope/scope'
 import { passNitrosCache } from '../../tagged/nitro-cache'
-import { host } from '../host/index'
+import { installTaps, type Tap } from '../../utils/taps'
 import { useSettings } from '../settings'
 
 /** Prismic's client joins a request that another render has under way, unseen, unless their signals differ. */

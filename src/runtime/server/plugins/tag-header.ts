@@ -1,16 +1,19 @@
 import type { ServerResponse } from 'node:http'
 import { defineNitroPlugin } from 'nitropack/runtime'
-import { TAG_HEADER } from '../../core/tags'
-import { currentScope } from '../../render/scope'
-import { beforeHead } from '../before-head'
-import { keepNitro2Answer, keepNitro3Answers } from '../host/answers'
-import { host } from '../host/index'
+import { host } from '../../host/index'
+import { TAG_HEADER } from '../../model/tags'
+import { beforeHead } from '../../patches/response'
+import { keepAnswer, mayReportErrors } from '../../scope/own-answers'
+import { currentScope } from '../../scope/scope'
 
 const hideTagHeader = (res: ServerResponse): void => res.removeHeader(TAG_HEADER)
 
 /** Shows a stored render the requests that it makes to the app, and keeps their tag header from clients. */
 export default defineNitroPlugin(() => {
-  keepNitro3Answers()
+  const onHandled = host.onInternalResponses((event, contentType, copyBody) => {
+    const body = currentScope()?.events.includes(event) && mayReportErrors(event, contentType) && copyBody()
+    if (body) void keepAnswer(event, body)
+  })
   host.aroundRequests((event, handle) => {
     if (!host.isInternalCall(event)) {
       beforeHead(host.rawResponseOf(event), hideTagHeader)
@@ -18,6 +21,6 @@ export default defineNitroPlugin(() => {
     }
     const scope = currentScope()
     scope?.events.push(event)
-    return scope ? handle(event).finally(() => keepNitro2Answer(event)) : handle(event)
+    return scope ? handle(event).finally(() => onHandled(event)) : handle(event)
   })
 })

@@ -1,44 +1,29 @@
-import { AsyncLocalStorage } from 'node:async_hooks'
 import { createError, type H3Event, readRawBody } from 'h3'
 import { defineNitroPlugin } from 'nitropack/runtime'
-import { unobserved } from '../../render/reads/quiet'
-import { scopes } from '../../render/scopes'
-import { currentSender, type MiddlewareRun, type Sender, senders, type WriteGuard } from '../../render/writes/guard'
-import { host } from '../host/index'
-import type { Handle } from '../host/types'
+import { host } from '../../host/index'
+import type { Handle } from '../../patches/nitro-types'
+import { bindEventsToContext } from '../../patches/response'
+import { onWaitUntil } from '../../patches/wait-until'
+import { unobserved } from '../../reads/quiet'
+import { scopes } from '../../scope/async-context'
+import { currentSender, type MiddlewareRun, type Sender, senders, type WriteGuard } from '../../writes/guard'
 import { useSettings } from '../settings'
 
 /** For each guarded request: its way through the middleware, and who its route sends for. */
 const calls = new WeakMap<H3Event, { run: MiddlewareRun, caller: Sender }>()
 
-/** On Nitro 3 an event has the web's request. */
-function webRequestOf(event: H3Event): Request | undefined {
-  const { req } = event as { req: object }
-  return 'clone' in req ? req as Request : undefined
-}
-
 /** The route can still read it afterwards. A form or a stream is no read, so it is left alone. */
 async function peekBody(event: H3Event): Promise<string | undefined> {
-  const request = webRequestOf(event)
+  const request = host.webRequestOf(event)
   if (request) return unobserved(() => request.clone()).text()
   return typeof (event.node.req as { body?: unknown }).body === 'string' ? readRawBody(event) : undefined
-}
-
-function followBackground(event: H3Event, guard: WriteGuard): void {
-  const holder = (webRequestOf(event) ?? event.context) as { waitUntil?: (work: unknown) => void }
-  const { waitUntil } = holder
-  holder.waitUntil = (work) => {
-    guard.noteBackground(work)
-    waitUntil?.call(holder, work)
-  }
 }
 
 function followResponse(event: H3Event, guard: WriteGuard, run: MiddlewareRun): void {
   guard.firstRun = run
   guard.isAnswered = () => event.node.res.writableEnded
   // Middleware listens for the end of the response, and Node would call it in the context of the page.
-  const res = host.rawResponseOf(event)
-  res.emit = senders.run({ guard, middleware: run }, () => AsyncLocalStorage.bind(res.emit.bind(res)))
+  senders.run({ guard, middleware: run }, bindEventsToContext, host.rawResponseOf(event))
 }
 
 function handleGuarded(event: H3Event, handle: Handle, caller: Sender): Promise<unknown> {
@@ -46,7 +31,7 @@ function handleGuarded(event: H3Event, handle: Handle, caller: Sender): Promise<
   const run = { hasPassed: false }
   if (!guard.firstRun) followResponse(event, guard, run)
   calls.set(event, { run, caller })
-  followBackground(event, guard)
+  onWaitUntil(host.webRequestOf(event) ?? event.context, work => guard.noteBackground(work))
   // All that a middleware calls writes in its name.
   return senders.run({ guard, middleware: caller.middleware ?? run }, handle, event).finally(() => run.hasPassed = true)
 }

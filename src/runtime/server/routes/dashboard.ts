@@ -1,6 +1,6 @@
 import { getRouterParam, setResponseHeaders } from 'h3'
 import { dashboardFiles } from '#nuxt-jit/dashboard'
-import { JitError, quote } from '../../core/errors'
+import { JitError, quote } from '../../utils/errors'
 import { definePublicRoute } from '../api'
 import { useSettings } from '../settings'
 

@@ -1,5 +1,5 @@
 import { defineEventHandler, getQuery, setResponseHeader } from 'h3'
-import { JitError, quote } from '../../core/errors'
+import { JitError, quote } from '../../utils/errors'
 import { answerError, discountToolCall } from '../api'
 import { state } from '../state'
 

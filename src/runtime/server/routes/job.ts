@@ -1,5 +1,5 @@
 import { getRouterParam } from 'h3'
-import { JitError, quote } from '../../core/errors'
+import { JitError, quote } from '../../utils/errors'
 import { defineApiRoute } from '../api'
 import { state } from '../state'
 import { toJobInfo } from '../views'

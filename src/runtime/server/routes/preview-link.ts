@@ -1,6 +1,6 @@
-import { parseSeconds } from '../../core/input'
-import { parseRoute } from '../../core/route'
 import { issuePass } from '../../draft/passes'
+import { parseSeconds } from '../../model/input'
+import { parseRoute } from '../../model/route'
 import { defineApiRoute } from '../api'
 import { readFields } from '../body'
 import { useSettings } from '../settings'

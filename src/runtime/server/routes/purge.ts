@@ -1,4 +1,4 @@
-import { JitError } from '../../core/errors'
+import { JitError } from '../../utils/errors'
 import { defineApiRoute } from '../api'
 import { useSettings } from '../settings'
 import { state } from '../state'

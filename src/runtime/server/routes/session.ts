@@ -1,10 +1,10 @@
 import { parse, stringify } from 'devalue'
 import { defineEventHandler, getRequestHeader, getRequestHost, type H3Event, setResponseHeaders } from 'h3'
-import { JitError, quote } from '../../core/errors'
+import { host } from '../../host/index'
+import { JitError, quote } from '../../utils/errors'
 import { answerError } from '../api'
 import { readBytes } from '../body'
-import { host } from '../host/index'
-import { useSessions } from '../session/store'
+import { useSessions } from '../sessions'
 import { useSettings } from '../settings'
 import { useServerSession } from '../utils/session'
 

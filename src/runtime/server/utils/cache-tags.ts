@@ -1,5 +1,5 @@
 import type { H3Event } from 'h3'
-import { declareExpiry, declareTags } from '../../render/scope'
+import { declareExpiry, declareTags } from '../../scope/scope'
 
 /** Tags the page, or the cached value, for which this code runs. It does nothing in any other request. */
 export function useCacheTags(...args: [event: H3Event, tags: string | string[]] | [tags: string | string[]]): void {

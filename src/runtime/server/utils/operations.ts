@@ -1,4 +1,4 @@
-import type { DeleteAnswer, GenerateAnswer, GenerateOptions, InvalidateAnswer, InvalidateOptions, JobAnswer } from '../../core/answers'
+import type { DeleteAnswer, GenerateAnswer, GenerateOptions, InvalidateAnswer, InvalidateOptions, JobAnswer } from '../../model/answers'
 import { unlessStuck } from '../early-calls'
 import { useOperations } from '../state'
 

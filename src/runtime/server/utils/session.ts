@@ -1,11 +1,11 @@
 import type { H3Event } from 'h3'
-import { JitError } from '../../core/errors'
-import { currentScope } from '../../render/scope'
+import { currentScope } from '../../scope/scope'
+import { type Call, calls } from '../../session/request-context'
 import { RequestSession } from '../../session/request-session'
 import { parseOwner, ServerSession } from '../../session/server-session'
 import type { SessionInfo } from '../../session/types'
-import { type Call, calls } from '../session/exchange'
-import { useSessions } from '../session/store'
+import { JitError } from '../../utils/errors'
+import { useSessions } from '../sessions'
 
 const isCached = (call: Call | undefined): boolean => !!call && (!!call.event.context.cache || isCached(call.caller))
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { Log } from '../../core/log'
+import type { Log } from '../../utils/log'
 import type { Link } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { toChange } from './records'

@@ -1,6 +1,6 @@
 import { once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describeError } from '../../core/errors'
+import { describeError } from '../../utils/errors'
 import type { Backend } from '../backend'
 import type { Database } from '../sqlite/database'
 import { Follower, type FollowerParts } from './follower'

@@ -1,5 +1,5 @@
 import { Redis, type RedisOptions } from 'ioredis'
-import { describeError } from '../../core/errors'
+import { describeError } from '../../utils/errors'
 import { isSentinelUrl, parseSentinelUrl } from './url'
 
 export const PATIENCE_MS = 3000

@@ -1,7 +1,7 @@
 import { EventEmitter, once } from 'node:events'
 import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
-import { describeError } from '../../core/errors'
+import { describeError } from '../../utils/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
 import { Admission, type AdmissionParts, type Welcome } from './admission'

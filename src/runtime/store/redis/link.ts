@@ -1,6 +1,6 @@
 import { hash, randomUUID } from 'node:crypto'
 import type { Redis, RedisOptions } from 'ioredis'
-import { describeError, JitError } from '../../core/errors'
+import { describeError, JitError } from '../../utils/errors'
 import { openClient, PATIENCE_MS, reconnectIfSilent } from './clients'
 import { Primary } from './primary'
 import { JOB_SCRIPTS } from './scripts/jobs'

@@ -1,4 +1,4 @@
-import type { Copy, Page } from '../../core/page'
+import type { Copy, Page } from '../../model/page'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
 import { NoRoom } from '../room'
 import type { Database } from '../sqlite/database'

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util'
 import { brotliDecompress } from 'node:zlib'
-import { type Content, type Copy, type Page, type Part, traitsOf } from '../../core/page'
+import { type Content, type Copy, type Page, type Part, traitsOf } from '../../model/page'
 import type { Bundle } from '../bundle'
 import type { Job, JobKind } from '../registry/jobs'
 import type { Link } from './link'

@@ -1,4 +1,4 @@
-import { describeError } from '../../core/errors'
+import { describeError } from '../../utils/errors'
 import { isDemotion } from './clients'
 
 const REFUSALS: [reply: RegExp, reason: string][] = [

@@ -1,4 +1,4 @@
-import { inSteps } from '../../core/steps'
+import { inSteps } from '../../utils/steps'
 import type { PageFiles } from '../page-files'
 import { NoRoom } from '../room'
 import type { Link } from './link'

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
-import type { Selection } from '../../core/page'
-import { inSteps } from '../../core/steps'
+import type { Selection } from '../../model/page'
+import { inSteps } from '../../utils/steps'
 import { markAhead } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job } from '../registry/jobs'

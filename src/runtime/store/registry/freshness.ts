@@ -1,4 +1,4 @@
-import type { Selection } from '../../core/page'
+import type { Selection } from '../../model/page'
 import type { Job } from './jobs'
 import type { OutboxItem } from './outbox'
 

@@ -1,4 +1,4 @@
-import type { RouteFailure } from '../../core/answers'
+import type { RouteFailure } from '../../model/answers'
 
 export const FAILURES_KEPT = 100
 

@@ -1,4 +1,4 @@
-import type { Page, Selection } from '../../core/page'
+import type { Page, Selection } from '../../model/page'
 import type { Census } from '../../observe/types'
 import type { Bundle } from '../bundle'
 

@@ -1,4 +1,4 @@
-import type { Selection } from '../../core/page'
+import type { Selection } from '../../model/page'
 import type { Scan } from '../scan'
 import type { JobSelection } from './freshness'
 import type { Job } from './jobs'

@@ -1,4 +1,4 @@
-import type { Page } from '../../core/page'
+import type { Page } from '../../model/page'
 
 export interface SurveyedPage extends Pick<Page, 'route' | 'copy' | 'error' | 'failures'> {
   /** It has a tag by which an invalidation or a webhook finds it. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { describeError } from '../../core/errors'
-import type { Log } from '../../core/log'
+import { describeError } from '../../utils/errors'
+import type { Log } from '../../utils/log'
 import type { Backend } from '../backend'
 import { HEARTBEAT_MS } from '../liveness'
 import { NoRoom } from '../room'

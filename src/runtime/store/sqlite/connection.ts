@@ -1,4 +1,4 @@
-import { JitError } from '../../core/errors'
+import { JitError } from '../../utils/errors'
 
 export type Value = string | number | null
 

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { RouteFailure } from '../../core/answers'
+import type { RouteFailure } from '../../model/answers'
 import type { JobSelection } from '../registry/freshness'
 import { FAILURES_KEPT, type Job, type JobItem, type JobKind, type Tally } from '../registry/jobs'
 import type { Database } from './database'

@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import type { Copy } from '../../core/page'
+import type { Copy } from '../../model/page'
 import { encodedFile, responsesOf } from '../file-names'
 import type { PublicFolder } from '../public-folder'
 import type { Database } from './database'

@@ -1,4 +1,4 @@
-import { JitError } from '../../core/errors'
+import { JitError } from '../../utils/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS, LONGEST_LAG_MS } from '../liveness'
 import { NoRoom } from '../room'
 import type { Database } from './database'

@@ -1,5 +1,5 @@
-import type { Copy, Page } from '../../core/page'
-import { copyPrefixesOf, isVariant, pageOf } from '../../core/variants'
+import type { Copy, Page } from '../../model/page'
+import { copyPrefixesOf, isVariant, pageOf } from '../../model/variants'
 import { type PageQuery, type PageUse, VARIANT_IDLE_MS } from '../registry/pages'
 import type { Found, Range } from '../scan'
 import type { Database } from './database'

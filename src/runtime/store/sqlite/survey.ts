@@ -1,4 +1,4 @@
-import { RECORDED, RENEWING_STARTS, servedTag } from '../../core/recorded-tags'
+import { RECORDED, RENEWING_STARTS, servedTag } from '../../model/recorded-tags'
 import { type Note, NOTES_KEPT, type SurveyedPage } from '../registry/survey'
 import type { Database } from './database'
 import { copyOf, type PageRow } from './pages'

@@ -1,4 +1,4 @@
-import { RECORDED } from '../../../core/recorded-tags'
+import { RECORDED } from '../../../model/recorded-tags'
 import { FIRST_RETRY_MS, LONGEST_RETRY_MS, REMOVED_AT_ONCE, VARIANT_IDLE_MS } from '../../registry/pages'
 import { EVEN_IF_FULL, GUARD } from './prelude'
 
@@ -12,7 +12,7 @@ export const HELPERS = `${GUARD}
 
   -- A page that is never evicted has no time of use, and counts as in use.
   local function usedAt(route, K) return tonumber(call('ZSCORE', K .. 'evictable', route)) or now end
-  -- The mark is that of core/variants.ts.
+  -- The mark is that of model/variants.ts.
   local function isVariant(route) return string.find(route, '?#', 1, true) ~= nil end
   local function isIdle(time) return time < now - ${VARIANT_IDLE_MS} end
 
@@ -27,7 +27,7 @@ export const HELPERS = `${GUARD}
     for _, name in ipairs(names) do call('ZADD', MARKS, whole(clock), kind .. ':' .. name) end
   end
 
-  -- As in core/recorded-tags.ts. Nothing for a tag that is no check tag.
+  -- As in model/recorded-tags.ts. Nothing for a tag that is no check tag.
   local function guardOf(tag) return string.match(tag, '^(${RECORDED}[OC][^ ]*) ') end
 
   local function wasMissed(newTags, isRegistered)

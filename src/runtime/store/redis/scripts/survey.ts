@@ -1,4 +1,4 @@
-import { RECORDED, RENEWING_STARTS, servedTag } from '../../../core/recorded-tags'
+import { RECORDED, RENEWING_STARTS, servedTag } from '../../../model/recorded-tags'
 import { NOTES_KEPT } from '../../registry/survey'
 import { GUARD } from './prelude'
 

@@ -1,0 +1,28 @@
+import { type Site, toUrl, tryParseRoute } from '../model/route'
+import { onOrigin, splitRoute } from '../model/variants'
+import { locationOf } from '../render/rendered'
+import type { Renderer } from '../render/renderer'
+import { whyRulesKeepLive } from '../render/route-rules'
+
+export const MAX_REDIRECTS = 10
+
+export function hasRedirectRule(page: string, renderer: Renderer): boolean {
+  return renderer.whyLive(page) === whyRulesKeepLive(page, { redirect: true }, false)
+}
+
+/** Such a route is never rendered, so its outcome has no location. Nitro is asked, as it knows the rule's wildcards. */
+export async function findRuleRedirect(route: string, site: Site, renderer: Renderer): Promise<string | undefined> {
+  const address = splitRoute(route)
+  if (hasRedirectRule(address.page, renderer)) return renderer.request(toUrl(address.page, site), address).then(locationOf, () => undefined)
+}
+
+/** The plain copy that a route's redirect leads to, if that is on the site. The app may not know its scheme behind a proxy. */
+export function targetOf(route: string, location: string, site: Site): string | undefined {
+  const { page, origin: own = site.origin } = splitRoute(route)
+  const from = own + toUrl(page, site)
+  if (!URL.canParse(location, from)) return
+  const { host, pathname, search } = new URL(location, from)
+  const origin = [own, site.origin, ...site.origins].find(origin => new URL(origin).host === host)
+  const target = origin && tryParseRoute(origin + pathname + search, site)
+  return target && onOrigin(target, origin, site)
+}

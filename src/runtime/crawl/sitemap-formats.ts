@@ -1,0 +1,90 @@
+import sax from 'sax'
+import { readLine } from '../utils/text'
+import { decodeEntities } from './entities'
+
+export interface SitemapEntry {
+  location: string
+  /** It names another sitemap, not a page. */
+  isSitemap?: boolean
+}
+
+/** Reads one file, piece by piece. Either call throws if the rest cannot be read. */
+export interface SitemapParser {
+  write(text: string): void
+  end(): void
+}
+
+type OnEntry = (entry: SitemapEntry) => void
+
+const ROOT = /<(?:[\w-]+:)?(?:urlset|sitemapindex|rss|rdf|feed)[\s/>]/i
+/** The element of an entry, and its child that has the URL: in a sitemap, an index, RSS and Atom. */
+const LOCATED_BY = new Map([['url', 'loc'], ['sitemap', 'loc'], ['item', 'link'], ['entry', 'link']])
+const MAX_DEPTH = 100
+/** Past any route's length, so what is cut here is refused all the same. */
+const MAX_LOCATION = 20_000
+/** Stands in for `&`, as after a bare one the parser would swallow the `<` of the closing tag. XML forbids the character. */
+const AMPERSAND = '\x01'
+
+function parseLines(onEntry: OnEntry): SitemapParser {
+  let rest = ''
+  function write(text: string): void {
+    const lines = (rest + text).split(/[\r\n]/)
+    rest = lines.pop()!.slice(0, MAX_LOCATION)
+    for (const location of lines.map(readLine).filter(Boolean)) onEntry({ location })
+  }
+  return { write, end: () => write('\n') }
+}
+
+/** Lenient, as a bare `&` or a stray tag is common and leaves no doubt about the URLs. */
+function parseXml(onEntry: OnEntry): SitemapParser {
+  const parser = sax.parser(false, { lowercase: true, noscript: true })
+  const open: string[] = []
+  let entry: SitemapEntry & { depth: number, child: string } | undefined
+  let reading: SitemapEntry | undefined
+
+  function finishEntry(): void {
+    if (entry) onEntry({ location: decodeEntities(entry.location.replaceAll(AMPERSAND, '&')).trim(), isSitemap: entry.isSitemap })
+    entry = undefined
+  }
+
+  parser.onopentag = ({ name, attributes: { href, rel = 'alternate' } }) => {
+    if (open.push(name) > MAX_DEPTH) throw new Error(`its tags are nested more than ${MAX_DEPTH} deep`)
+    const prefix = name.slice(0, name.indexOf(':') + 1)
+    const kind = name.slice(prefix.length)
+    // Extensions use these names too, under another prefix, and RSS has `url` for its logo.
+    const isEntry = LOCATED_BY.has(kind) && open[0]!.startsWith(prefix) && !/^(?:image|source)$/.test(open.at(-2) ?? '')
+    if (isEntry) {
+      finishEntry()
+      entry = { location: '', isSitemap: kind === 'sitemap', depth: open.length, child: prefix + LOCATED_BY.get(kind) }
+    }
+    else if (name === entry?.child && open.length === entry.depth + 1 && !entry.location && rel === 'alternate') {
+      if (href) entry.location = href
+      else reading = entry
+    }
+  }
+  parser.ontext = (text) => {
+    if (reading && reading.location.length < MAX_LOCATION) reading.location += text
+  }
+  parser.oncdata = text => reading && parser.ontext!(text.replaceAll(AMPERSAND, '&amp;'))
+  parser.onclosetag = () => {
+    reading = undefined
+    if (open.length === entry?.depth) finishEntry()
+    open.pop()
+  }
+  return {
+    write: text => parser.write(text.replaceAll('&', AMPERSAND)),
+    end() {
+      if (open.length) throw new Error(`it ends before its </${open[0]}>`)
+    },
+  }
+}
+
+/** Tells the format by the file's first piece, and writes that piece. Nothing if it is markup of another kind. */
+export function startParser(head: string, onEntry: OnEntry): SitemapParser | undefined {
+  // A server's warning may stand before the root.
+  const root = head.search(ROOT)
+  if (root < 0 && head.trimStart().startsWith('<')) return
+  const parser = root < 0 ? parseLines(onEntry) : parseXml(onEntry)
+  parser.write(head.slice(Math.max(root, 0)))
+  return parser
+}

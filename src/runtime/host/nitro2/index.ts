@@ -1,0 +1,97 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { type H3Event, splitCookiesString } from 'h3'
+import { defineCachedEventHandler, getRouteRules, useNitroApp } from 'nitropack/runtime'
+import publicAssets from '#nitro-internal-virtual/public-assets-data'
+import { splitQuery } from '../../model/route'
+import { afterMiddleware, tryMiddleware } from '../../patches/nitro2/middleware'
+import { aroundRequests, copyBody, ignoreCacheRule } from '../../patches/nitro2/requests'
+import { watching } from '../../patches/nitro2/watch'
+import type { AppAnswer } from '../../render/rendered'
+import type { Host } from '../types'
+import { settle } from './settle'
+
+/** As Nitro's `localFetch`, which would send each page through a web stream. */
+async function callApp(url: string, requestHeaders: Record<string, string>): Promise<AppAnswer> {
+  const { status, statusText, body, headers: sent } = await useNitroApp().localCall({ url, headers: requestHeaders })
+  const headers = new Headers()
+  for (const [name, value] of Object.entries(sent)) {
+    const lines = [value ?? []].flat().map(String)
+    for (const line of name === 'set-cookie' ? splitCookiesString(lines) : lines) headers.append(name, line)
+  }
+  if (body instanceof Uint8Array) return { status, statusText, headers, body: Buffer.from(body) }
+  if (typeof body !== 'string') return { status, statusText, headers, body: Buffer.from(await new Response(body).arrayBuffer()) }
+  if (!headers.has('content-type')) headers.set('content-type', 'text/plain;charset=UTF-8')
+  return { status, statusText, headers, body: Buffer.from(body) }
+}
+
+/** Nitro 2, with h3 1. */
+export const host: Host = {
+  callApp,
+  publicAssets,
+  aroundRequests,
+  afterMiddleware,
+  ignoreCacheRule,
+  tryMiddleware,
+  watching,
+  publicAssetBase: '',
+
+  cache: {
+    options: {},
+    settle,
+    transformed: (answer, value) => answer || value,
+    passedHeaders: ({ varies = [] }) => varies,
+    defineHandler: (handler, options) => defineCachedEventHandler(handler, options),
+    setHeader({ node: { res } }, name, value) {
+      if (!res.headersSent) res.setHeader(name, value)
+    },
+  },
+
+  pendingPlugins: () => undefined,
+
+  eventOf: event => event,
+
+  wasRewritten: () => false,
+
+  rawResponseOf: event => event.node.res,
+
+  writeCookies: (event, write) => write(event),
+
+  webRequestOf: () => undefined,
+
+  onInternalResponses: listener => event => listener(event, event.node.res.getHeader('content-type'), () => copyBody(event)),
+
+  isInternalCall: event => '__unenv__' in event.node.req,
+
+  routedPathOf: event => splitQuery(event.path)[0],
+
+  async isServerRoute(path) {
+    const match = await useNitroApp().router.handler.__resolve__?.(path)
+    return !!match?.route && match.route !== '/**'
+  },
+
+  rulesOf: url => getRouteRules({ path: url, context: {} } as H3Event),
+
+  rulesOfEvent: event => getRouteRules(event),
+
+  markShared(event) {
+    event.context.cache ??= { options: {} }
+  },
+
+  markHandled(event) {
+    event._handled = true
+  },
+
+  handlersOf(hook) {
+    let handlers: ReturnType<Host['handlersOf']> = []
+    useNitroApp().hooks.callHookWith((found) => {
+      handlers = found as typeof handlers
+    }, hook as never, ...[] as never)
+    return handlers
+  },
+
+  // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
+  async locateEntry() {
+    while (import.meta.url === 'file:///_entry.js') await nextTurn()
+    return import.meta.url
+  },
+}

@@ -1,0 +1,69 @@
+import { setTimeout as sleep } from 'node:timers/promises'
+import type { Copy } from '../model/page'
+import type { PublicFolder } from '../store/public-folder'
+import type { Invalidations } from '../store/registry/freshness'
+import type { Jobs } from '../store/registry/jobs'
+import type { LocalPages } from '../store/registry/pages'
+import type { Peers } from '../store/registry/peers'
+import type { Database } from '../store/sqlite/database'
+import { findLostPages, hasFiles } from '../store/sqlite/lost-pages'
+import { describeError } from '../utils/errors'
+import type { Log } from '../utils/log'
+import { inSteps } from '../utils/steps'
+
+export interface RestoreParts {
+  registry: LocalPages & Invalidations & Jobs & Peers
+  db: Database
+  folder: PublicFolder
+  log: Log
+  /** Takes pages from the cluster, which spares their renders. */
+  refill?: (routes: string[]) => Promise<void>
+}
+
+const JOB_POLL_MS = 250
+const RETRY_MS = 2000
+
+const pause = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false })
+
+/** One job at a time, which keeps their order, and leaves out what visits have stored meanwhile. */
+async function renderAgain(candidates: string[], { registry, folder }: RestoreParts): Promise<void> {
+  const routes: string[] = []
+  for (const route of candidates) {
+    const page = registry.localPage(route)
+    // An outdated page has a job or a retry already.
+    if (page?.copy && !page.dirtyClock && !await hasFiles(folder, page.copy)) routes.push(route)
+  }
+  if (!routes.length) return
+  const { id } = await registry.invalidate({ routes })
+  while (((await registry.job(id))?.state ?? 'done') !== 'done') await pause(JOB_POLL_MS)
+}
+
+async function restoreOnce(parts: RestoreParts): Promise<void> {
+  const { db, folder, log, refill } = parts
+  let withoutFiles = 0
+  async function isLost(copy: Copy | undefined): Promise<boolean> {
+    // The cluster may have a copy that this machine had no room for.
+    if (!copy) return !!refill
+    if (await hasFiles(folder, copy)) return false
+    withoutFiles++
+    return true
+  }
+  const lost = await findLostPages(db, isLost)
+  if (withoutFiles) log.info(`Stored pages that have lost files: ${withoutFiles}. They are ${refill ? 'fetched from Redis' : 'rendered again'}.`)
+  for await (const routes of inSteps(lost)) await (refill ? refill(routes) : renderAgain(routes, parts))
+}
+
+/** Brings back the known pages whose files are gone, as in a new container. It outlasts an outage, and never fails. */
+export async function restoreLostPages(parts: RestoreParts): Promise<void> {
+  const { registry, log } = parts
+  for (let wait = RETRY_MS; ; wait *= 2) {
+    while (registry.trouble) await pause(RETRY_MS)
+    try {
+      return await restoreOnce(parts)
+    }
+    catch (error) {
+      if (!registry.trouble) log.warn(`Pages that have lost files are not all back yet. ${describeError(error)}`)
+      await pause(Math.min(wait, 60_000))
+    }
+  }
+}

@@ -1,0 +1,87 @@
+import { readSitemap } from '../crawl/sitemap'
+import { type ItemReport, toReport } from '../jobs/item-report'
+import type { GenerateAnswer, JobAnswer } from '../model/answers'
+import { type Fields, parseChoice, parseList } from '../model/input'
+import { type Site, splitQuery } from '../model/route'
+import { nameCopy, onOrigin, splitRoute } from '../model/variants'
+import type { Origin } from '../observe/types'
+import { toStored } from '../queue/queue'
+import { quote } from '../utils/errors'
+import { inSteps } from '../utils/steps'
+import { toGenerateAnswer } from './answers'
+import { parseCopy } from './origins'
+import { type OperationParts, parseLeftBy } from './parts'
+import { attend } from './run-job'
+
+/** The plain copies that a call asks for, by the names that the API gives them. */
+type Requested = Map<string, string>
+
+async function addCopies<T>(requested: Requested, items: T[], toCopy: (item: T) => string, site: Site): Promise<Requested> {
+  for await (const some of inSteps(items)) {
+    for (const copy of some.map(toCopy)) requested.set(nameCopy(copy, site).route, copy)
+  }
+  return requested
+}
+
+function parseRequested(routes: unknown[], site: Site): Promise<Requested> {
+  return addCopies(new Map(), routes, route => parseCopy(route, site), site)
+}
+
+/** Answers with the sitemap's warnings. */
+async function addListed(requested: Requested, sitemap: unknown, { site, renderer, isServerRoute }: OperationParts): Promise<string[]> {
+  const { origin } = splitRoute(parseCopy(sitemap, site))
+  const { routes, warnings } = await readSitemap(sitemap as string, site, url => renderer.request(url, { origin, variant: {} }))
+  const [pages, serverRoutes]: [string[], string[]] = [[], []]
+  for await (const some of inSteps(routes)) {
+    for (const route of some) (await isServerRoute(splitQuery(route)[0]) ? serverRoutes : pages).push(route)
+  }
+  await addCopies(requested, pages, page => onOrigin(page, origin, site), site)
+  if (!serverRoutes.length) return warnings
+  return [`The sitemap lists server routes, which are skipped: ${quote(serverRoutes)}. To store one, name it in "routes".`, ...warnings]
+}
+
+async function amend(requested: Requested, { site, hooks, log }: OperationParts): Promise<Requested> {
+  if (!hooks.has('jit-prerender:beforeGenerate')) return requested
+  const context = { routes: [...requested.keys()] }
+  await hooks.call('jit-prerender:beforeGenerate', context)
+  const copies = await parseLeftBy('beforeGenerate', context.routes, route => parseCopy(route, site), log)
+  return copies ? addCopies(new Map(), copies, copy => copy, site) : requested
+}
+
+async function dryRun(route: string, { site, renderer }: OperationParts): Promise<ItemReport> {
+  const rendered = await renderer.render(route, undefined, true)
+  if (rendered.kind !== 'content') return toReport(route, rendered, [], site)
+  return toReport(route, toStored(rendered), rendered.discovered, site)
+}
+
+export async function generate(parts: OperationParts, fields: Fields, origin?: Origin): Promise<GenerateAnswer | JobAnswer> {
+  const { site, hooks, storage } = parts
+  const wait = parseChoice('wait', fields.wait, [true, false])
+  const crawl = parseChoice('crawl', fields.crawl, [false, true])
+  const hasSitemap = fields.sitemap !== undefined
+  const asked = await parseRequested(parseList('routes', fields.routes), site)
+  const warnings = hasSitemap ? await addListed(asked, fields.sitemap, parts) : []
+  const warned = warnings.length ? { warnings } : {}
+  const requested = await amend(asked, parts)
+  const [routes, copies] = [[...requested.keys()], [...requested.values()]]
+
+  async function conclude(reports: ItemReport[]): Promise<GenerateAnswer> {
+    const answer = toGenerateAnswer(routes, reports)
+    const { results, summary } = answer
+    await hooks.call('jit-prerender:afterGenerate', {
+      routes,
+      results,
+      totalGenerated: summary.generated,
+      totalDiscovered: summary.discovered,
+    })
+    return answer
+  }
+
+  if (storage) {
+    const job = await storage.registry.createJob(copies, crawl, crawl || hasSitemap)
+    return { ...await attend(job, { wait, origin, conclude, isRead: hooks.has('jit-prerender:afterGenerate') }, storage), ...warned }
+  }
+  const reports: ItemReport[] = []
+  for (const route of copies) reports.push(await dryRun(route, parts))
+  return { ...await conclude(reports), ...warned }
+}

@@ -1,0 +1,77 @@
+import type { ItemReport } from '../jobs/item-report'
+import type { InvalidateAnswer, JobAnswer } from '../model/answers'
+import { type Fields, MAX_ITEMS } from '../model/input'
+import type { Page } from '../model/page'
+import { joinRoute, splitRoute, variantsPrefixOf } from '../model/variants'
+import type { Origin } from '../observe/types'
+import { toInvalidateAnswer } from './answers'
+import { type CheckRequest, findWarnings, type InvalidateCall, parseInvalidation } from './invalidate-call'
+import { findOtherOrigins, namePages, parseCopy } from './origins'
+import { type OperationParts, parseLeftBy } from './parts'
+import { attend } from './run-job'
+
+interface Amendment {
+  skip: string[]
+  add: string[]
+}
+
+/** Lets the `beforeInvalidate` hook take pages out of the selection, and add others. */
+async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], parts: OperationParts): Promise<Amendment> {
+  const { site, hooks, log, storage } = parts
+  if (!hooks.has('jit-prerender:beforeInvalidate')) return { skip, add: [] }
+  const skipped = new Set(skip)
+  const selected = (await storage?.registry.select(selection) ?? []).filter(route => !skipped.has(route))
+  const context = { tags: [...tags], all: selection.all, routes: await namePages(selected, site) }
+  await hooks.call('jit-prerender:beforeInvalidate', context)
+  const left = await parseLeftBy('beforeInvalidate', context.routes, route => parseCopy(route, site), log)
+  if (!left) return { skip, add: [] }
+  const wanted = new Set(left)
+  const plainOf = (route: string): string => joinRoute({ ...splitRoute(route), variant: {} })
+  const kept = new Set(selected.map(plainOf))
+  const added = [...wanted].filter(route => !kept.has(route))
+  const variantsOf = async (route: string): Promise<Page[]> =>
+    await storage?.registry.list({ prefix: variantsPrefixOf(route), limit: MAX_ITEMS }) ?? []
+  const variants = (await Promise.all(added.map(variantsOf))).flat().map(page => page.route)
+  return { skip: [...skip, ...selected.filter(route => !wanted.has(plainOf(route)))], add: [...added, ...variants] }
+}
+
+export async function invalidate(
+  parts: OperationParts,
+  fields: Fields,
+  origin?: Origin,
+  check?: CheckRequest,
+): Promise<InvalidateAnswer | JobAnswer> {
+  const { site, hooks, storage } = parts
+  const call = await parseInvalidation(fields, site, check)
+  const { wait, expire, delay, tags, sources, selection, checks } = call
+  const { all } = selection
+  const otherOrigins = storage ? await findOtherOrigins(fields.routes, { tags: selection.tags, all }, site, storage.registry) : []
+  const { skip, add } = await amendSelection(call, otherOrigins, parts)
+
+  async function conclude(reports: ItemReport[]): Promise<InvalidateAnswer> {
+    const answer = toInvalidateAnswer(tags, all, reports)
+    const { results, failed } = answer
+    const routes = [...new Set(results.map(result => result.route))]
+    await hooks.call('jit-prerender:afterInvalidate', { tags, all, routes, results, failed })
+    return answer
+  }
+
+  if (!storage) return conclude([])
+  const subject = { tags, all, routes: call.routes }
+  const due = Date.now() + Math.ceil(delay * 1000)
+  const repeated = { ...subject, sources, mode: fields.mode, check, due }
+  const secondPass = delay ? { due, name: JSON.stringify(repeated) } : undefined
+  const job = await storage.registry.invalidate({ ...selection, expire, checks, skip, secondPass, add })
+  let finding: Promise<string[]> | undefined
+  const answer = await attend(job, {
+    wait,
+    origin,
+    subject,
+    conclude,
+    isRead: hooks.has('jit-prerender:afterInvalidate'),
+    // The invalidation stands, whether or not these can be found.
+    onSelected: hasPages => finding = findWarnings(fields, call, hasPages, site, storage.registry).catch(() => []),
+  }, storage)
+  const warnings = await finding
+  return warnings?.length ? { ...answer, warnings } : answer
+}

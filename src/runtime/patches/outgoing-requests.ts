@@ -1,0 +1,31 @@
+import { currentScope } from '../scope/scope'
+import type { Observe } from '../sources/exchange'
+import { Finder, type FinderParts } from '../sources/findings'
+import { endSource, type Source } from '../sources/source'
+import { describeError, withoutKeys } from '../utils/errors'
+import type { RequestRules } from '../writes/rules'
+import { wrapFetch } from './fetch'
+import { guardNodeRequest } from './node-http/guard'
+import { watchNodeHttp } from './node-http/record'
+import { guardUndici } from './undici/guard'
+import { watchUndici } from './undici/record'
+
+/** Lets a render's scope see its outside requests, and its guard stop them, through any client. Call it once. */
+export function watchSources(parts: FinderParts, rules: RequestRules): void {
+  const finder = new Finder(parts)
+  const observe: Observe = () => {
+    const scope = currentScope()
+    if (!scope || scope.isReleased) return
+    return ({ method, url, done }) => {
+      if (rules.isIgnored(method, url)) return
+      const source: Source = { method, url }
+      scope.sources.add(source)
+      done
+        .then(exchange => exchange.isDiscarded ? scope.sources.delete(source) : endSource(source, finder.examine(exchange)))
+        .catch(error => endSource(source, { tags: [], failure: `could not be read: ${withoutKeys(describeError(error))}` }))
+    }
+  }
+  watchNodeHttp(observe, guardNodeRequest)
+  guardUndici(watchUndici(observe))
+  wrapFetch([...parts.readers.values()].filter(reader => reader.prepareRequest), rules)
+}

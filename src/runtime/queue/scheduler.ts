@@ -1,0 +1,189 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import type { Rendered } from '../render/rendered'
+import type { RenderSource } from '../render/runner'
+import type { Freshness } from '../store/registry/freshness'
+import type { Attempt } from '../store/registry/pages'
+import { describeError } from '../utils/errors'
+import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
+import { type RecordParts, recordRender } from './record-render'
+import { renderWithWrites } from './render-writes'
+import { type GiveBack, type Lane, LANES, Slots } from './slots'
+
+interface Waiter extends Demand {
+  resolve: (completion?: Completion) => void
+}
+
+/** A page whose tags are new at every render could otherwise be superseded for ever. */
+const MAX_SUPERSEDED = 10
+
+export interface SchedulerParts extends RecordParts {
+  registry: RecordParts['registry'] & Freshness
+  render: RenderSource['render']
+  report: (route: string, outcome: Outcome, isInJob: boolean) => void
+  concurrency: number
+}
+
+const laneOf = ({ urgent }: Demand): Lane => urgent ? 'visits' : 'jobs'
+
+function some(waiters: Set<Waiter>, test: (waiter: Waiter) => boolean | undefined): boolean {
+  for (const waiter of waiters) if (test(waiter)) return true
+  return false
+}
+
+/** A continuous pool of renders: one at a time for a route, shared by all who wait for it. */
+export class Scheduler implements RenderQueue {
+  private readonly waiters = new Map<string, Set<Waiter>>()
+  /** A route that both want waits in both. */
+  private readonly lanes: Record<Lane, Set<string>> = { visits: new Set(), jobs: new Set() }
+  private readonly running = new Map<string, { attempt: Attempt, done: Promise<void> }>()
+  /** Superseded renders that wait for a slot again. */
+  private readonly repeats: (() => void)[] = []
+  private paused = true
+  /** A page gives its slot up once it is rendered, so the next render does not wait for its files. */
+  readonly slots: Slots
+  onHang?: () => void
+
+  constructor(private readonly parts: SchedulerParts) {
+    this.slots = new Slots(parts.concurrency, () => {
+      this.pump()
+      this.onHang?.()
+    })
+  }
+
+  /** A round that is being rendered, and one that is being stored. */
+  get width(): number {
+    return this.parts.concurrency * 2 + this.slots.hanging
+  }
+
+  async render(route: string, demand: Demand): Promise<Outcome> {
+    return outcomeFor(demand, (await this.complete(route, demand))!)
+  }
+
+  async renderUnless(signal: AbortSignal, route: string, demand: Demand): Promise<Outcome | undefined> {
+    const completion = signal.aborted ? undefined : await this.complete(route, demand, signal)
+    return completion && outcomeFor(demand, completion)
+  }
+
+  complete(route: string, demand: Demand, signal?: AbortSignal): Promise<Completion | undefined> {
+    return new Promise((resolve) => {
+      const waiter = { ...demand, resolve }
+      this.waiters.set(route, (this.waiters.get(route) ?? new Set()).add(waiter))
+      signal?.addEventListener('abort', () => this.drop(route, waiter), { once: true })
+      if (!this.running.has(route)) this.lanes[laneOf(demand)].add(route)
+      this.pump()
+    })
+  }
+
+  private drop(route: string, waiter: Waiter): void {
+    const waiters = this.waiters.get(route)
+    const attempt = this.running.get(route)?.attempt
+    if ((attempt && waiter.since <= attempt.startedAt) || !waiters?.delete(waiter)) return
+    waiter.resolve()
+    if (attempt) return
+    if (!waiters.size) this.waiters.delete(route)
+    for (const lane of LANES) {
+      if (!some(waiters, other => laneOf(other) === lane)) this.lanes[lane].delete(route)
+    }
+  }
+
+  has(route: string): boolean {
+    return this.waiters.has(route)
+  }
+
+  promote(route: string): void {
+    if (this.lanes.jobs.has(route)) this.lanes.visits.add(route)
+  }
+
+  resume(): void {
+    this.paused = false
+    this.pump()
+  }
+
+  async drain(): Promise<void> {
+    this.paused = true
+    await Promise.all(Array.from(this.running.values(), ({ done }) => done))
+  }
+
+  private pump(): void {
+    const { slots, repeats, lanes: { visits, jobs } } = this
+    while (slots.hasRoom && repeats.length) repeats.shift()!()
+    while (slots.hasRoom && !this.paused && this.running.size < this.width) {
+      const lane = this.chooseLane()
+      if (!lane) return
+      const route = this.lanes[lane].values().next().value!
+      visits.delete(route)
+      jobs.delete(route)
+      // Until the counter is read, a failure answers every waiter.
+      const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
+      this.running.set(route, { attempt, done: this.run(attempt, lane) })
+    }
+  }
+
+  private chooseLane(): Lane | undefined {
+    const [first, second] = LANES.filter(lane => this.lanes[lane].size && this.slots.admits(lane))
+    return second ? this.slots.nextLane : first
+  }
+
+  private regainSlot(lane: Lane): Promise<GiveBack> {
+    return new Promise((resolve) => {
+      this.repeats.push(() => resolve(this.slots.take(lane)))
+      this.pump()
+    })
+  }
+
+  private async run(attempt: Attempt, lane: Lane): Promise<void> {
+    const { route } = attempt
+    const waiters = this.waiters.get(route)!
+    const completion = { attempt, outcome: await this.renderAndRecord(attempt, lane, waiters) }
+    this.running.delete(route)
+    this.parts.report(route, completion.outcome, some(waiters, waiter => waiter.inJob))
+    for (const waiter of waiters) {
+      if (!isAnswered(waiter, completion)) this.lanes[laneOf(waiter)].add(route)
+      else if (waiters.delete(waiter)) waiter.resolve(completion)
+    }
+    if (!waiters.size) this.waiters.delete(route)
+    this.pump()
+  }
+
+  private async renderAndRecord(attempt: Attempt, lane: Lane, waiters: Set<Waiter>): Promise<Outcome> {
+    let outcome: Outcome | undefined
+    try {
+      for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
+        const rendered = await this.renderInSlot(attempt, waiters, tries ? await this.regainSlot(lane) : this.slots.take(lane))
+        outcome = await recordRender(attempt, rendered, causeOf([...waiters]), this.parts)
+      }
+      outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
+    }
+    catch (error) {
+      outcome = { kind: 'failed', tags: [], error: `It could not be stored: ${describeError(error)}` }
+    }
+    const isRepeated = isRateLimited(outcome) && some(waiters, waiter => waiter.isRepeatable)
+    // If even this cannot be written, the page stays outdated in the registry and the caller is told.
+    if (outcome.kind === 'failed' && !isRepeated) await this.parts.registry.fail(attempt, outcome.error).catch(() => {})
+    return outcome
+  }
+
+  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: GiveBack): Promise<Rendered> {
+    const { registry } = this.parts
+    let rendered: Rendered | undefined
+    const release = (): void => {
+      giveBack(!rendered || rendered.kind === 'failed')
+      this.pump()
+    }
+    try {
+      attempt.startedAt = await registry.clock()
+      for (const waiter of waiters) {
+        attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
+        attempt.pinned ||= !!waiter.pinned
+      }
+      const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined
+      const sendsWrites = some(waiters, waiter => waiter.sendsWrites)
+      return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.parts)
+    }
+    finally {
+      // After a 429 the job first takes back the renders that it has queued.
+      if (rendered?.traffic?.limits) nextTurn().then(release)
+      else release()
+    }
+  }
+}

@@ -1,0 +1,109 @@
+import { ADDRESS, type Conditions, EVERY_HEADER, EVERY_PARAMETER, type MiddlewareConditions, WRITE } from '../model/conditions'
+import { splitHeaderList } from '../model/tags'
+import type { Variant } from '../model/variants'
+import { RUNTIME_CONFIG } from './context'
+import { isAddressHeader, isTransferHeader } from './headers'
+import type { VisitorPolicy } from './options'
+import { type Reads, SENT_AWAY } from './reads'
+
+const UNSTORED = 'Give the route "isr: false", or read it in the browser or in server middleware.'
+const READS_ADDRESS = `It reads the client's address, so every visitor gets a live render. ${UNSTORED}`
+const READS_EVERYTHING = 'It reads all request headers, so every visitor gets a live render. Ask for them by name, as in useRequestHeaders([\'accept-language\']).'
+const VARIES_BY_ALL = 'Its Vary header says "*". Name the headers that it depends on, or give the route "isr: false".'
+
+const FLAGS: Record<string, 'device' | 'language' | 'accept' | 'anyCookie'> = {
+  'user-agent': 'device',
+  'accept-language': 'language',
+  'accept': 'accept',
+  'cookie': 'anyCookie',
+}
+
+/** The middleware writes these on every response, and ours must stand. */
+const NOT_THE_MIDDLEWARES = new Set(['cache-control', 'content-type', 'set-cookie', 'vary'])
+
+/** One name for each thing that can be read under several, and none for what is ignored. */
+function canonical(names: Iterable<string>, { isVaryHeader, isIgnoredHeader }: VisitorPolicy): string[] {
+  const kept = [...names].flatMap((name) => {
+    if (name[0] === ':' || isVaryHeader(name)) return name
+    if (isIgnoredHeader(name) || isTransferHeader(name)) return []
+    return isAddressHeader(name) ? ADDRESS : name === 'x-forwarded-host' ? 'host' : name
+  })
+  return [...new Set(kept)].sort()
+}
+
+/** A copy was rendered with its variant's values, so it depends on them, read or not. */
+function readsOfVariant(variant: Variant): { cookies: string[], headers: string[] } {
+  const named = (kind: string): string[] => Object.keys(variant).filter(key => key.startsWith(kind)).map(key => key.slice(kind.length))
+  return {
+    cookies: named('cookie.'),
+    headers: [...named('header.'), ...variant.device ? ['user-agent'] : [], ...variant.language ? ['accept-language'] : []],
+  }
+}
+
+/** Nuxt reads these of every request's context. */
+const NUXTS_KEYS = new Set([RUNTIME_CONFIG, 'nuxt', 'routeRules', '_platform'])
+
+function contextOf(reads: Reads, policy: VisitorPolicy): MiddlewareConditions['context'] {
+  const context = [...reads.context].sort(([a], [b]) => a < b ? -1 : 1)
+  return Object.fromEntries(context.map(([key, value]) => [key, typeof value === 'string' ? value : canonical(value, policy)]))
+}
+
+function ofMiddleware(reads: Reads, names: string[], response: Headers, policy: VisitorPolicy): MiddlewareConditions | undefined {
+  const headers = names.filter(name => name[0] !== ':' && !policy.isVaryHeader(name))
+  const withoutRead = names.includes(WRITE) ? 'write' : policy.runMiddleware ? 'option' : undefined
+  const always = names.includes(ADDRESS) ? 'address' : names.includes(EVERY_HEADER) ? 'headers' : withoutRead
+  if (!always && !headers.length) return
+  return {
+    always,
+    headers,
+    context: contextOf(reads, policy),
+    responseHeaders: Object.entries(reads.top?.responseHeaders ?? {})
+      .filter(([name, value]) => !NOT_THE_MIDDLEWARES.has(name) && response.get(name) === [value].flat().join(', '))
+      .map(([name]) => name),
+  }
+}
+
+/** Who may have a response, by what its render read. `liveReason` says why nobody may. */
+export function conditionsOf(
+  reads: Reads,
+  response: Headers,
+  variant: Variant,
+  policy: VisitorPolicy,
+): { conditions: Conditions, liveReason?: string } {
+  const given = readsOfVariant(variant)
+  const inVary = reads.top ? splitHeaderList(response.get('vary')?.toLowerCase()) : []
+  const byMiddleware = canonical(reads.middleware, policy)
+  const byPage = canonical([
+    ...reads.page,
+    ...inVary,
+    ...given.headers,
+    ...byMiddleware.filter(policy.isVaryHeader),
+    ...reads.middleware.has(EVERY_HEADER) ? ['cookie', 'authorization'] : [],
+    ...reads.page.has(SENT_AWAY) ? ['cookie', 'accept-language', 'user-agent'] : [],
+  ], policy)
+
+  const conditions: Conditions = {}
+  const list = (kind: `${'live' | 'vary'}${'Cookies' | 'Headers'}`, name: string): unknown => (conditions[kind] ??= []).push(name)
+  for (const name of [...new Set([...reads.cookies, ...given.cookies])].sort()) {
+    if (policy.isVaryCookie(name)) list('varyCookies', name)
+    else if (!policy.isIgnoredCookie(name)) list('liveCookies', name)
+  }
+  // The scheme is that of the copy's origin.
+  for (const name of byPage.filter(name => name[0] !== ':' && name !== 'host' && name !== 'x-forwarded-proto')) {
+    if (policy.isVaryHeader(name)) list('varyHeaders', name)
+    else if (Object.hasOwn(FLAGS, name)) conditions[FLAGS[name]!] = true
+    else list('liveHeaders', name)
+  }
+  const liveParameters = [...reads.parameters].filter(policy.isIgnoredParameter).sort()
+  if (reads.parameters.has(EVERY_PARAMETER)) conditions.anyParameter = true
+  else if (liveParameters.length) conditions.liveParameters = liveParameters
+  if (byPage.includes(SENT_AWAY)) conditions.anyHeader = true
+  if (byPage.includes('host') && !policy.isOriginSet) conditions.host = true
+  const middleware = ofMiddleware(reads, byMiddleware, response, policy)
+  if (middleware) conditions.middleware = middleware
+  else if ([...reads.context.keys()].some(key => !NUXTS_KEYS.has(key))) conditions.context = contextOf(reads, policy)
+
+  if (inVary.includes('*')) return { conditions: {}, liveReason: VARIES_BY_ALL }
+  if (byPage.includes(EVERY_HEADER)) return { conditions: {}, liveReason: READS_EVERYTHING }
+  return byPage.includes(ADDRESS) ? { conditions: {}, liveReason: READS_ADDRESS } : { conditions }
+}

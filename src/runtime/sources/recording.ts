@@ -1,0 +1,119 @@
+import { errorCode } from '../utils/errors'
+import { decodeBody } from './decode'
+import { type Exchange, MAX_SOURCE_BYTES, type Observer } from './exchange'
+import { type RawHeaders, WireHeaders } from './wire-headers'
+
+const TIMED_OUT = 'it timed out'
+const UNDECODABLE = 'its body does not decode'
+
+/** A request to a proxy has the whole URL as its path. */
+export const toUrl = (origin: string, path: string): string => /^https?:\/\//i.test(path) ? path : origin + path
+
+function isTimeout(error: unknown, depth = 3): boolean {
+  if (!depth || typeof error !== 'object' || !error) return false
+  const { name, code, cause } = error as NodeJS.ErrnoException
+  // ECONNABORTED is what axios calls its timeout.
+  return name === 'TimeoutError' || /TIMED?_?OUT|^ECONNABORTED$/.test(String(code)) || isTimeout(cause, depth - 1)
+}
+
+class Chunks {
+  size = 0
+  private chunks?: Buffer[] = []
+
+  add(chunk: unknown, encoding?: unknown): void {
+    if (!this.chunks) return
+    // A copy, as the app may write to its own.
+    const copy = typeof chunk === 'string'
+      ? Buffer.from(chunk, typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8')
+      : ArrayBuffer.isView(chunk) ? Buffer.from(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength)) : undefined
+    if (!copy) return
+    this.size += copy.length
+    if (this.size > MAX_SOURCE_BYTES) this.chunks = undefined
+    else this.chunks.push(copy)
+  }
+
+  /** Lets go of them too, since a socket can keep its last request alive. */
+  take(): Buffer | undefined {
+    const { chunks } = this
+    this.chunks = undefined
+    return chunks && (chunks.length === 1 ? chunks[0] : Buffer.concat(chunks))
+  }
+}
+
+/** Builds an exchange from a transport's events. The first ending counts. */
+export class Recording {
+  readonly sent = new Chunks()
+  readonly received = new Chunks()
+  /** Part of a request's body would pass for another request. */
+  isSent = false
+  private status?: number
+  private headers?: WireHeaders
+  private resolve?: (exchange: Exchange) => void
+
+  constructor(observer: Observer, private readonly method: string, private readonly url: string) {
+    const done = new Promise<Exchange>((resolve) => {
+      this.resolve = resolve
+    })
+    observer({ method, url, done })
+  }
+
+  get hasResponse(): boolean {
+    return this.status !== undefined
+  }
+
+  respond(status: number, raw: RawHeaders): void {
+    if (!this.resolve) return
+    this.status = status
+    this.headers = new WireHeaders(raw)
+    // It may never end.
+    if (/^text\/event-stream/i.test(this.headers.get('content-type') ?? '')) this.settle({})
+  }
+
+  /** The whole body has come. */
+  complete(): void {
+    this.settleWithBody(false)
+  }
+
+  /** The network or the server ended it. */
+  fail(error: unknown): void {
+    if (isTimeout(error)) this.timeOut()
+    else this.settle({ error: this.hasResponse ? 'its body broke off' : String(errorCode(error) || 'a network error') })
+  }
+
+  timeOut(): void {
+    this.settle({ error: TIMED_OUT })
+  }
+
+  /** The app ended it. */
+  abort(reason?: unknown): void {
+    if (isTimeout(reason)) this.timeOut()
+    else if (!this.hasResponse) this.settle({ error: 'it was aborted' })
+    // A client also aborts when its decoder fails, so what has come is decoded to tell.
+    else this.settleWithBody(this.headers?.get('content-length') !== String(this.received.size))
+  }
+
+  discard(): void {
+    this.resolve?.({ method: this.method, url: this.url, isDiscarded: true })
+    this.resolve = undefined
+  }
+
+  private settleWithBody(isPartial: boolean): void {
+    const bytes = this.received.take()
+    try {
+      const body = bytes && decodeBody(bytes, this.headers?.get('content-encoding'), isPartial)
+      this.settle({ body: isPartial ? undefined : body })
+    }
+    catch {
+      this.settle({ error: UNDECODABLE })
+    }
+  }
+
+  private settle({ body, error }: Pick<Exchange, 'body' | 'error'>): void {
+    const sent = this.sent.take()
+    const requestBody = this.isSent && sent?.length ? sent : undefined
+    this.received.take()
+    const { method, url, status, headers } = this
+    this.resolve?.({ method, url, requestBody, status, headers, body, error })
+    this.resolve = undefined
+  }
+}
