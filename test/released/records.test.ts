@@ -55,7 +55,7 @@ function itReadsRecords(backend) {
   it('gives an end to the copy of a page that was failing under 724be48', async () => {
     const { registry } = await openAsRelease('724be48', backend)
     // Redis has no migration, and starts the count at the page's next retry.
-    if (backend === 'redis') await registry.fail({ route: '/failing' }, 'It still fails.')
+    if (backend === 'redis') await registry.fail({ route: '/failing' }, { error: 'It still fails.' })
     expect([await registry.dropFailingCopies(60_000), await registry.dropFailingCopies(0)]).toEqual([[], ['/failing']])
   })
 }

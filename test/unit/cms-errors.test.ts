@@ -2,7 +2,7 @@ import { GraphQLClient } from 'graphql-request'
 import { describe, expect, it } from 'vitest'
 import { noteMissingData } from '../../src/runtime/app/missing-data'
 import { RenderScope } from '../../src/runtime/scope/scope'
-import { isSureOutage, readRequests } from '../../src/runtime/scope/read-requests'
+import { readRequests } from '../../src/runtime/scope/read-requests'
 import { tagsOfLostEntries } from '../../src/runtime/sources/answer-tags'
 import { meaningOf } from '../../src/runtime/sources/api-errors'
 import { Finder } from '../../src/runtime/sources/findings'
@@ -118,13 +118,13 @@ describe('the first failure of a render', () => {
   }
 
   it('is a sure outage if any is', async () => {
-    expect(isSureOutage(await firstFailureOf([ownCall('/api/post', 500)]))).toBe(false)
-    expect(isSureOutage(await firstFailureOf([ownCall('/api/post', 500), ownCall('/api/menu', 429)]))).toBe(true)
+    expect((await firstFailureOf([ownCall('/api/post', 500)])).isOutage).toBe(false)
+    expect(await firstFailureOf([ownCall('/api/post', 500), ownCall('/api/menu', 429)])).toMatchObject({ isOutage: true, code: 'rate-limit' })
   })
 
   it('is the source that a failed route stopped waiting for', async () => {
     const open = { method: 'GET', url: 'http://cms.test/posts/7' }
-    expect(await firstFailureOf([ownCall('/api/post', 500)], [open])).toBe('Its request GET http://cms.test/posts/7 got no answer.')
+    expect((await firstFailureOf([ownCall('/api/post', 500)], [open])).error).toBe('Its request GET http://cms.test/posts/7 got no answer.')
     expect(await firstFailureOf([ownCall('/api/post', 200)], [open])).toBeUndefined()
   })
 })

@@ -2,16 +2,15 @@ import { mkdirSync, statSync } from 'node:fs'
 import { join } from 'node:path'
 import { runInNewContext } from 'node:vm'
 import { expect, it, onTestFinished, vi } from 'vitest'
-import { quote } from '../../src/runtime/utils/errors'
 import { findBadRenders } from '../../src/runtime/doctor/renders'
 import { findUnrenewed } from '../../src/runtime/doctor/renewal'
 import { findLostDataDir } from '../../src/runtime/doctor/setup'
-import { causeOf, Tally } from '../../src/runtime/doctor/tally'
+import { ReasonTally, Tally } from '../../src/runtime/doctor/tally'
 import { optionLine } from '../../src/runtime/doctor/wording'
 import { findWrites, WriteTally } from '../../src/runtime/doctor/writes'
 import { Reporter } from '../../src/runtime/queue/reporter'
 import { explainConditions } from '../../src/runtime/reads/explain'
-import { readWrite, REASONS } from '../../src/runtime/model/reasons'
+import { causeKeyOf, REASONS, writeOf } from '../../src/runtime/model/reasons'
 import { resolveOptions } from '../../src/runtime/server/options'
 import { settingsIn } from '../support/doctor'
 import { run, tempDir } from '../support/processes'
@@ -40,42 +39,42 @@ it('names the provider of a hosted CMS, and offers no rule that would end the de
 
 const siteWith = options => ({ options: resolveOptions(options), env: {}, registry: { list: async () => [] } })
 
-function tallyOf(sentences, routes = ['/a']) {
-  const tally = new Tally()
-  for (const sentence of sentences) routes.forEach(route => tally.add(sentence, route))
+function tallyOf(reasons, routes = ['/a']) {
+  const tally = new ReasonTally()
+  for (const reason of reasons) routes.forEach(route => tally.add(reason, route))
   return tally
 }
 
-async function linesFor(...sentences) {
-  const findings = await findBadRenders({ failing: new Tally(), unstored: tallyOf(sentences) }, siteWith({}))
+async function linesFor(...reasons) {
+  const findings = await findBadRenders({ failing: new ReasonTally(), unstored: tallyOf(reasons) }, siteWith({}))
   return findings.map(({ config }) => config)
 }
 
-// Spelled out, as registries hold them so.
 it.each([
-  'It answered 404.',
-  'It answered 410.',
-  'It answered 500 after its data was not found.',
-  'It answered 301, a redirect to "/new place".',
-  'The options no longer call for this copy.',
-  'Its "swr" route rule leaves it to Nitro. Remove the rule to store it.',
-  'Its "ssr: false" route rule leaves it to Nuxt. Remove the rule to store it.',
-  'Its "isr: false" route rule keeps it live. Set "isr: true" to store it.',
-  'No "isr" route rule covers it. Add "isr: true" to store it.',
-  'It has a query string. List its parameters in the route rule "isr: { allowQuery }" to store it.',
-  'It is not a page, so a visit does not store it. Use generate.',
-  REASONS.secretRoute(quote('token')),
+  REASONS.notFound(404),
+  REASONS.notFound(410),
+  REASONS.missingData(),
+  REASONS.withdrawn(),
+  REASONS.redirect(301, '/new place'),
+  REASONS.obsolete(),
+  REASONS.leftToNitro('swr'),
   REASONS.leftToNitro('proxy'),
-])('does not report a page that is gone or meant to be live: %s', async (sentence) => {
-  expect(await linesFor(sentence)).toEqual([])
+  REASONS.leftToNuxt(),
+  REASONS.keptLive(),
+  REASONS.noRule(),
+  REASONS.query(),
+  REASONS.notAPage(),
+  REASONS.secretRoute('token'),
+])('does not report a page that is gone or meant to be live: $error', async (reason) => {
+  expect(await linesFor(reason)).toEqual([])
 })
 
 it('gives a page that is live for everyone the line for its cause', async () => {
   expect(await linesFor(
-    REASONS.setsCookie(quote('a. "b"')),
+    REASONS.setsCookies(['a. "b"']),
     REASONS.tooLarge('20.0', 16),
-    REASONS.setsCookie(quote('long'.repeat(100))),
-    'It answered 401 to an anonymous request. Give the route "isr: false".',
+    REASONS.setsCookies(['long'.repeat(100)]),
+    { error: 'It answered 401 to an anonymous request. Give the route "isr: false".' },
   )).toEqual([
     'routeRules: { \'/a\': { isr: false } }',
     'jitPrerender: { maxPageSize: 30 }',
@@ -84,9 +83,9 @@ it('gives a page that is live for everyone the line for its cause', async () => 
   ])
 })
 
-it('does not repeat the advice on cookies that an earlier release stored', async () => {
+it('goes by a reason\'s code, and repeats no advice on cookies from its wording', async () => {
   const stored = 'It set the cookie "csrf". Set it in the browser, list it in jitPrerender.ignoreCookies, or give the route "isr: false".'
-  const [finding] = await findBadRenders({ failing: new Tally(), unstored: tallyOf([stored]) }, siteWith({}))
+  const [finding] = await findBadRenders({ failing: new ReasonTally(), unstored: tallyOf([{ code: 'cookie', error: stored }]) }, siteWith({}))
   expect(finding.detail).toBe('It set the cookie "csrf".')
   expect(JSON.stringify(finding)).not.toContain('ignoreCookies')
 })
@@ -97,12 +96,12 @@ it.each([
   [['/*/1', '/*/2', '/*/3', '/*/4'], undefined],
   [['/', '/b', '/c', '/d'], ['/', '/b', '/c']],
 ])('puts no path in a rule that the router would take for a pattern: %j', async (routes, patterns) => {
-  const [{ config }] = await findBadRenders({ failing: new Tally(), unstored: tallyOf(['It is private.'], routes) }, siteWith({}))
+  const [{ config }] = await findBadRenders({ failing: new ReasonTally(), unstored: tallyOf([{ error: 'It is private.' }], routes) }, siteWith({}))
   expect(config && Object.keys(settingsIn(config).routeRules)).toEqual(patterns)
 })
 
 it('never raises a rate that is too high already, nor offers a timeout that stops the start', async () => {
-  const failing = tallyOf(['Its request got status 429.', 'Raise jitPrerender.renderTimeout.'])
+  const failing = tallyOf([REASONS.failedRequest('GET', '/api/a', 'got status 429', true), REASONS.timedOut(3600)])
   const findings = await findBadRenders({ failing, unstored: new Tally() }, siteWith({ maxRequestRate: 2, renderTimeout: 3600 }))
   expect(findings.map(({ config }) => config)).toEqual(['jitPrerender: { maxRequestRate: 1 }', undefined])
 })
@@ -115,7 +114,7 @@ it('offers no option in the log for a name that suggests a secret', () => {
 /** Each request is sent by a page whose path ends in the same segment. */
 function findingsForWrites(requests, options = {}) {
   const writes = new WriteTally()
-  for (const request of requests) writes.add(`/pages/${request.split('/').at(-1)}`, readWrite(REASONS.writes(quote(request))))
+  for (const request of requests) writes.add(`/pages/${request.split('/').at(-1)}`, writeOf(REASONS.writes(request)))
   return findWrites(writes, siteWith(options))
 }
 
@@ -143,7 +142,7 @@ it.each([
 
 it('gives no line for a GraphQL mutation, whatever its path', () => {
   const writes = new WriteTally()
-  writes.add('/page', readWrite(REASONS.mutates(quote('POST https://cms.example/api'))))
+  writes.add('/page', writeOf(REASONS.mutates('POST https://cms.example/api')))
   expect(findWrites(writes, siteWith({}))).toMatchObject([{ title: expect.stringContaining('POST https://cms.example/api'), config: undefined }])
 })
 
@@ -159,11 +158,11 @@ it('names a write, and keeps what readOnlyRequests holds', () => {
 })
 
 it('takes writes that end in each page\'s id for one cause, in the notes and in the log', () => {
-  const sentences = [...posts('/api/prices', 1, 2), 'DELETE /api/prices/1'].map(request => REASONS.writes(quote(request)))
-  expect(new Set(sentences.map(causeOf)).size).toBe(2)
+  const reasons = [...posts('/api/prices', 1, 2), 'DELETE /api/prices/1'].map(request => REASONS.writes(request))
+  expect(new Set(reasons.map(causeKeyOf)).size).toBe(2)
   const [warn, said] = [vi.fn(), new Set()]
   const reporter = new Reporter({ warn }, { isNews: subject => !said.has(subject) && !!said.add(subject) })
-  for (const error of sentences) reporter.note('/a', { kind: 'private', error }, false)
+  for (const reason of reasons) reporter.note('/a', { kind: 'private', ...reason }, false)
   expect(warn.mock.calls.map(([line]) => line.includes('readOnlyRequests'))).toEqual([true, false])
 })
 

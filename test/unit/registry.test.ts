@@ -46,7 +46,7 @@ describeBackends((backend) => {
     await store('/a', ['old'])
     await store('/a', ['new'], 'long '.repeat(200))
     expect([await registry.select({ tags: ['old'] }), String(folder.read('a/index.html').bytes)]).toEqual([[], 'long '.repeat(200)])
-    expect(await registry.withdraw(await attempt('/a'), ['more'], 'gone')).toBe(true)
+    expect(await registry.withdraw(await attempt('/a'), ['more'], { error: 'gone' })).toBe(true)
     await registry.awaitPeers()
     expect([await registry.page('/a'), (await registry.tagsOf('/a')).sort(), folder.list()]).toMatchObject([{ copy: undefined, error: 'gone' }, ['more', 'new'], []])
   })
@@ -94,7 +94,7 @@ describeBackends((backend) => {
   it('retries a failed page after a pause', async () => {
     const { registry, attempt, store } = await open(backend)
     await store('/a')
-    for (let failures = 0; failures < 2; failures++) await registry.fail(await attempt('/a'), 'down')
+    for (let failures = 0; failures < 2; failures++) await registry.fail(await attempt('/a'), { error: 'down' })
     expect([await registry.page('/a'), await registry.dueForRetry(1)]).toMatchObject([{ failures: 2, error: 'down' }, []])
     await expect.poll(() => registry.dueForRetry(1)).toEqual(['/a'])
   })
@@ -103,15 +103,15 @@ describeBackends((backend) => {
     const { registry, store } = await open(backend)
     const since = async () => (await registry.page('/a')).failingSince
     await store('/a')
-    await registry.fail({ route: '/a' }, 'down')
+    await registry.fail({ route: '/a' }, { error: 'down' })
     const first = await since()
     await vi.waitUntil(() => Date.now() > first + 1)
-    await registry.fail({ route: '/a' }, 'down')
+    await registry.fail({ route: '/a' }, { error: 'down' })
     expect([await since(), await registry.dropFailingCopies(60_000)]).toEqual([first, []])
 
     await store('/a')
     expect([await since(), await registry.dropFailingCopies(0)]).toEqual([undefined, []])
-    await registry.fail({ route: '/a' }, 'down')
+    await registry.fail({ route: '/a' }, { error: 'down' })
     expect(await since()).toBeGreaterThan(first)
   })
 
@@ -119,7 +119,7 @@ describeBackends((backend) => {
     const { registry, folder, store } = await open({ ...backend, hasCdn: true })
     await registry.acknowledge('purge', await registry.outbox('purge', 9))
     for (const route of ['/a', '/well']) await store(route, ['t'])
-    await registry.fail({ route: '/a' }, 'down')
+    await registry.fail({ route: '/a' }, { error: 'down' })
     expect([await registry.dropFailingCopies(0), await registry.dropFailingCopies(0)]).toEqual([['/a'], []])
     await registry.awaitPeers()
     expect([folder.list(), await registry.tagsOf('/a')]).toEqual([['well/index.html'], ['t']])
@@ -132,7 +132,7 @@ describeBackends((backend) => {
   it('ends a failing page\'s copy in memory before the registry has dropped it', async () => {
     const { registry, files, store } = await open(backend)
     await store('/a')
-    await registry.fail({ route: '/a' }, 'down')
+    await registry.fail({ route: '/a' }, { error: 'down' })
     await registry.awaitPeers()
     expect([0, 60, false].map(maxStale => hasEnded(new PageMemory(1, registry, files, undefined, maxStale).load('/a').copy))).toEqual([true, false, false])
   })
@@ -169,7 +169,7 @@ it('doubles the pause before each retry', async () => {
   const { registry, attempt, store } = await open()
   await store('/a')
   for (const pause of [1000, 2000, 4000]) {
-    await registry.fail(await attempt('/a'), 'down')
+    await registry.fail(await attempt('/a'), { error: 'down' })
     vi.setSystemTime(Date.now() + pause - 1)
     expect(await registry.dueForRetry(1)).toEqual([])
     vi.setSystemTime(Date.now() + 1)

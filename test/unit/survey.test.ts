@@ -5,6 +5,7 @@ import { PageSurvey } from '../../src/runtime/doctor/survey'
 import { NOTES_KEPT } from '../../src/runtime/store/registry/survey'
 import { describeBackends, openBackend } from '../support/backends'
 import { routesOf } from '../support/cluster'
+import { REASONS } from '../../src/runtime/model/reasons'
 
 describeBackends((backend) => {
   async function open(options) {
@@ -49,12 +50,28 @@ describeBackends((backend) => {
 
   it('takes failures at one source for one cause', async () => {
     const { store, registry, survey } = await open()
-    const errors = ['Its request GET https://cms.example/# got status 503.', 'Its request GET /api/# got status 503.', 'Its data "#" failed.']
+    const reasons = [
+      id => REASONS.failedRequest('GET', `https://cms.example/${id}`, 'got status 503'),
+      id => REASONS.failedRequest('GET', `/api/${id}`, 'got status 503'),
+      id => REASONS.failedData(id, 500),
+    ]
     for (const [index, route] of routesOf('p', 6).entries()) {
       await store(route, ['a'])
-      await registry.fail({ route }, errors[index % 3].replace('#', index))
+      await registry.fail({ route }, reasons[index % 3](String(index)))
     }
     expect(Object.values(countsOf((await survey()).failing))).toEqual([2, 2, 2])
+  })
+
+  it('keeps a reason with its code and subject, until the next render replaces them', async () => {
+    const { store, registry } = await open()
+    const reasonAfter = async work => work.then(async () => (await registry.survey('', 1))[0].reason)
+    const write = REASONS.writes('POST /api/"ü"')
+    await store('/a', ['a'])
+    const attempt = { route: '/a', askedAt: 0, startedAt: await registry.clock() }
+    expect(await reasonAfter(registry.withdraw(attempt, ['a'], write))).toEqual(write)
+    expect(await reasonAfter(registry.fail(attempt, { error: 'Down.' }))).toEqual({ error: 'Down.' })
+    expect(await reasonAfter(registry.fail(attempt, REASONS.timedOut(1)))).toEqual(REASONS.timedOut(1))
+    expect(await reasonAfter(store('/a', ['a']))).toBeUndefined()
   })
 
   it('lets no crawl push out the note of another cause, and forgets a page that is gone or stored', async () => {

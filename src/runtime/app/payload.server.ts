@@ -2,9 +2,9 @@ import { stringify } from 'devalue'
 import { defineNuxtPlugin, type NuxtApp, type NuxtSSRContext } from 'nuxt/app'
 import { shallowReactive } from 'vue'
 import { RESPONSES_KEY } from '../model/payloads'
+import { REASONS } from '../model/reasons'
 import { currentScope, type RenderScope } from '../scope/scope'
 import { isOutage } from '../sources/source'
-import { quote } from '../utils/errors'
 import { installTaps } from '../utils/taps'
 import { noteMissingData } from './missing-data'
 import { takingTurn } from './render-turns'
@@ -68,7 +68,7 @@ export default defineNuxtPlugin({
       // Catches data sources that do not use `fetch`, such as a database.
       for (const [key, error] of Object.entries(context.payload._errors ?? {})) {
         if (error && !scope.missingKeys.has(key) && isOutage(error.statusCode ?? 500)) {
-          scope.failures.set(`data ${key}`, `Its data ${quote(key)} failed to load, with status ${error.statusCode ?? 500}.`)
+          scope.failures.set(`data ${key}`, REASONS.failedData(key, error.statusCode ?? 500))
         }
       }
     })

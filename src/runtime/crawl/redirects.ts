@@ -2,12 +2,12 @@ import { type Site, toUrl, tryParseRoute } from '../model/route'
 import { onOrigin, splitRoute } from '../model/variants'
 import { locationOf } from '../render/rendered'
 import type { Renderer } from '../render/renderer'
-import { whyRulesKeepLive } from '../render/route-rules'
 
 export const MAX_REDIRECTS = 10
 
 export function hasRedirectRule(page: string, renderer: Renderer): boolean {
-  return renderer.whyLive(page) === whyRulesKeepLive(page, { redirect: true }, false)
+  const reason = renderer.whyLive(page)
+  return reason?.code === 'rule' && reason.subject === 'redirect'
 }
 
 /** Such a route is never rendered, so its outcome has no location. Nitro is asked, as it knows the rule's wildcards. */

@@ -1,14 +1,13 @@
 import { LRUCache } from 'lru-cache'
+import { causeKeyOf, type Reason, reasonOf } from '../model/reasons'
 import { learnedTag, listedTag } from '../model/recorded-tags'
 import type { Outcome } from '../queue/queue'
-import { isAboutContext } from '../reads/explain'
 import type { Peers } from '../store/registry/peers'
 import type { Note, Survey } from '../store/registry/survey'
-import { causeOf } from './tally'
 
 interface Entries {
-  /** A render that was not stored. Without an `error`, a later one was, or found the page gone. */
-  render: { route: string, error?: string, hasFailed?: boolean }
+  /** A render that was not stored. Without a `reason`, a later one was, or found the page gone. */
+  render: { route: string, reason?: Reason, hasFailed?: boolean }
   context: { route: string, reason: string }
   delivery: { webhook: string, error?: string, status?: number, hasMatched?: boolean }
   unmatched: { webhook: string, tags: string[] }
@@ -37,7 +36,7 @@ export class Notebook {
 
   noteRender(route: string, outcome: Outcome): void {
     const isRefused = outcome.kind === 'private' || outcome.kind === 'failed'
-    const [cause, earlier] = [isRefused ? causeOf(outcome.error) : undefined, this.causeByRoute.get(route)]
+    const [cause, earlier] = [isRefused ? causeKeyOf(outcome) : undefined, this.causeByRoute.get(route)]
     if (earlier && earlier !== cause) {
       this.routesByCause.get(earlier)?.delete(route)
       this.causeByRoute.delete(route)
@@ -45,14 +44,11 @@ export class Notebook {
     }
     if (!isRefused || !this.isNews(cause!, route)) return
     this.causeByRoute.set(route, cause)
-    this.add('render', { route, error: outcome.error, hasFailed: outcome.kind === 'failed' })
+    this.add('render', { route, reason: reasonOf(outcome), hasFailed: outcome.kind === 'failed' })
   }
 
-  /** Why a visitor got no copy. The page's record has all reasons but those about `event.context`. */
-  noteVisit(route: string, reasons: string[]): void {
-    for (const reason of reasons) {
-      if (isAboutContext(reason) && this.isNews(reason, route)) this.add('context', { route, reason })
-    }
+  noteContext(route: string, explanation: string): void {
+    if (this.isNews(explanation, route)) this.add('context', { route, reason: explanation })
   }
 
   /** Looks at once, as the job may take the tags off the pages. */

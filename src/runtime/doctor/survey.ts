@@ -1,12 +1,12 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Conditions } from '../model/conditions'
 import type { Copy } from '../model/page'
-import { readWrite } from '../model/reasons'
+import { type Reason, writeOf } from '../model/reasons'
 import { hostsIn, sortTags } from '../model/recorded-tags'
 import { isVariant, pageOf, variantsPrefixOf } from '../model/variants'
 import type { SurveyedPage } from '../store/registry/survey'
 import type { Examined } from './examined'
-import { causeOf, Tally } from './tally'
+import { ReasonTally, Tally } from './tally'
 import { WriteTally } from './writes'
 
 /** So many take about two milliseconds. */
@@ -27,8 +27,8 @@ export class PageSurvey {
   readonly reads = new Tally()
   readonly contexts = new Tally()
   readonly atVariantLimit = new Tally()
-  readonly failing = new Tally()
-  readonly unstored = new Tally()
+  readonly failing = new ReasonTally()
+  readonly unstored = new ReasonTally()
   readonly writes = new WriteTally()
   /** Pages without a tag, by the origin of a source. Visits refresh the second kind. */
   readonly frozen = new Tally()
@@ -53,8 +53,8 @@ export class PageSurvey {
   }
 
   private add(page: SurveyedPage): void {
-    const { route, copy, error, failures } = page
-    if (error) this.addError(route, error, failures > 0)
+    const { route, copy, reason, failures } = page
+    if (reason) this.addReason(route, reason, failures > 0)
     this.countVariant(route)
     if (!copy) return
     this.copies++
@@ -63,10 +63,10 @@ export class PageSurvey {
     else if (!copy.headers['cache-control'] && !copy.expiresAt && !copy.nonce) this.sharedPage ??= pageOf(route)
   }
 
-  private addError(route: string, error: string, hasFailed = false): void {
-    const write = hasFailed ? undefined : readWrite(error)
+  private addReason(route: string, reason: Reason, hasFailed = false): void {
+    const write = hasFailed ? undefined : writeOf(reason)
     if (write) this.writes.add(route, write)
-    else this[hasFailed ? 'failing' : 'unstored'].add(causeOf(error), route, error)
+    else this[hasFailed ? 'failing' : 'unstored'].add(reason, route)
   }
 
   private countVariant(route: string): void {
@@ -107,9 +107,9 @@ export class PageSurvey {
     const latest = new Map((await notebook.read('render')).map(note => [note.route, note]))
     const notes = [...latest.values()].sort((a, b) => a.route < b.route ? -1 : 1)
     const records = await Promise.all(notes.map(({ route }) => registry.page(route)))
-    for (const [index, { route, error, hasFailed, time }] of notes.entries()) {
-      if (!error || records[index] || (hasFailed && time < Date.now() - FAILURE_KEPT_MS)) continue
-      this.addError(route, error, hasFailed)
+    for (const [index, { route, reason, hasFailed, time }] of notes.entries()) {
+      if (!reason || records[index] || (hasFailed && time < Date.now() - FAILURE_KEPT_MS)) continue
+      this.addReason(route, reason, hasFailed)
     }
     for (const { route, reason } of await notebook.read('context')) this.contexts.add(reason, route)
   }

@@ -1,4 +1,4 @@
-import { readWrite } from '../model/reasons'
+import { causeKeyOf, type Reason } from '../model/reasons'
 import { splitQuery } from '../model/route'
 import { isPlainRoute, pageOf } from '../model/variants'
 
@@ -6,18 +6,8 @@ const EXAMPLES = 3
 /** Names and errors come from outside, so they may all differ. */
 export const MOST_CAUSES = 200
 
-/** An error without what differs from page to page: a request's path, a data key, a size. */
-export function causeOf(error: string): string {
-  const write = readWrite(error)
-  if (write) return `${write.method} ${write.folder}`
-  return error
-    .replace(/(https?:\/\/[^\s/"]+)\/[^\s"]*/g, '$1')
-    .replace(/^(Its request \w+) \/\S*|^(Its data) "(?:[^"\\]|\\.)*"/, '$1$2')
-    .replace(/\d+\.\d MB/, '')
-}
-
 /** The pages that have one cause in common. Its size does not grow with them. */
-export class Group {
+export class Group<Sample = string> {
   readonly examples: string[] = []
   /** What the paths of all its pages start with. */
   commonStart?: string
@@ -26,7 +16,7 @@ export class Group {
   private lastWithCopies?: string
 
   /** `sample` is the cause as the first page had it. */
-  constructor(readonly sample: string) {}
+  constructor(readonly sample: Sample) {}
 
   /** A page's further copies come in a row, though not next to the plain one. They seldom have a cause that it lacks. */
   get pages(): number {
@@ -45,8 +35,17 @@ export class Group {
 
 /** Pages by cause. */
 export class Tally extends Map<string, Group> {
-  add(cause: string, route: string, sample = cause): void {
-    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new Group(sample))
+  add(cause: string, route: string): void {
+    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new Group(cause))
+    this.get(cause)?.add(route)
+  }
+}
+
+/** Pages that are not stored, by cause. */
+export class ReasonTally extends Map<string, Group<Reason>> {
+  add(reason: Reason, route: string): void {
+    const cause = causeKeyOf(reason)
+    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new Group(reason))
     this.get(cause)?.add(route)
   }
 }

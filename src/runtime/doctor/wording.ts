@@ -9,13 +9,13 @@ type Value = string | number | boolean | string[]
 export const counted = (count: number, noun: string): string => `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
 
 /** A sentence's subject and verb, as `1 page reads` or `2 pages read`. */
-export const pagesThat = ({ pages }: Group, one: string, many: string): string => `${counted(pages, 'page')} ${pages === 1 ? one : many}`
+export const pagesThat = ({ pages }: Group<unknown>, one: string, many: string): string => `${counted(pages, 'page')} ${pages === 1 ? one : many}`
 
 /** Likewise for pages that may never have been stored, of which only so many are noted. */
-export const unstoredPagesThat = (group: Group, one: string, many: string): string =>
+export const unstoredPagesThat = (group: Group<unknown>, one: string, many: string): string =>
   (group.pages === ROUTES_PER_CAUSE ? 'At least ' : '') + pagesThat(group, one, many)
 
-export const pagesOf = ({ pages, examples }: Group): Pick<Finding, 'pages' | 'routes'> => ({ pages, routes: examples })
+export const pagesOf = ({ pages, examples }: Group<unknown>): Pick<Finding, 'pages' | 'routes'> => ({ pages, routes: examples })
 
 /** As source code. Names come from requests and from the CMS, and the line may be pasted. */
 export function literal(value: Value): string {

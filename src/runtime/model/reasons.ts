@@ -1,90 +1,122 @@
-/*
- * The registry keeps only the text of a verdict: a sentence with the cause, then any advice. Causes that a reader must tell apart
- * are written here, and recognised by the same template. The advice takes no part in that, so it can be reworded while registries
- * hold the old text. Each value is a number, a word, or one or more results of `quote` with commas between them.
+import { quote } from '../utils/errors'
+
+/**
+ * The kinds of reason that the doctor, the log or a job treat in a way of their own. The registry stores these, so none may be renamed.
+ *
+ * - `gone`: the page does not exist, or redirects.
+ * - `rule`: a route rule, or the module's default for such routes, keeps the page live on purpose.
+ * - `cookie`, `too-large`: the response sets a cookie, or is above `maxPageSize`.
+ * - `write`, `mutation`: the render sent a request that may change something, or a GraphQL mutation.
+ * - `request`, `rate-limit`: one of the render's requests failed, or got status 429.
+ * - `data`: a `useAsyncData` handler threw.
+ * - `timeout`: the render took longer than `renderTimeout`.
  */
+export type ReasonCode = 'gone' | 'rule' | 'cookie' | 'too-large' | 'write' | 'mutation' | 'request' | 'rate-limit' | 'data' | 'timeout'
 
-declare const KIND: unique symbol
-
-/** A sentence that `readReason` knows as being of this kind. */
-export type Reason<Kind extends string> = string & { [KIND]: Kind }
-
-const HOLE = '\0'
-/** A long value is cut short, and then ends in an ellipsis. */
-const QUOTED = String.raw`"(?:[^"\\]|\\.)*?(?:"|\\?…)`
-const VALUE = String.raw`(${QUOTED}(?:, ${QUOTED})*|[^\s"]+)`
-
-function reason<Kind extends string, Values extends (string | number)[]>(
-  kind: Kind,
-  cause: (...values: Values) => string,
-  advice: string | ((...values: NoInfer<Values>) => string) = '',
-) {
-  const template = cause(...Array.from({ length: cause.length }, () => HOLE) as Values)
-  const pattern = new RegExp(`^${template.replace(/[$()*+.?[\\\]^{|}]/g, '\\$&').replaceAll(HOLE, VALUE)}(?: |$)`)
-  const write = (...values: Values) =>
-    `${cause(...values)} ${typeof advice === 'string' ? advice : advice(...values)}`.trimEnd() as Reason<Kind>
-  return Object.assign(write, { kind, pattern })
+/** Why a render was not stored. */
+export interface Reason {
+  /** For people: one sentence with the cause, then any advice. Code goes by the other fields, so this may be reworded at any time. */
+  error: string
+  /** Absent if the reason needs no special treatment. */
+  code?: ReasonCode
+  /** What the code is about: the name of a rule, a size in MB, a write as `POST /path`, or a failed request without its path. */
+  subject?: string
 }
 
+/** Leaves out the other fields of an object that is also a `Reason`. */
+export const reasonOf = ({ error, code, subject }: Reason): Reason => ({ error, code, subject })
+
+const LONGEST_WRITE = 200
+const ELLIPSIS = '…'
 const ENDS_DEFAULT_RULE = 'Note that the app\'s first such rule ends the default one, so that pages without a rule are live.'
 
-/** A page is `meant` to be live where the app's rules do not ask for a copy. */
+const gone = (error: string): Reason => ({ code: 'gone', error })
+const byRule = (error: string, subject?: string): Reason => ({ code: 'rule', error, subject })
+const shorten = (request: string): string => request.length > LONGEST_WRITE ? request.slice(0, LONGEST_WRITE) + ELLIPSIS : request
+
 export const REASONS = {
-  notFound: reason('gone', (status: number) => `It answered ${status}.`),
-  missingData: reason('gone', () => 'It answered 500 after its data was not found.'),
-  withdrawn: reason('gone', () => 'It failed after a source said that its entry is gone.'),
-  redirect: reason('gone', (status: number, target: string) => `It answered ${status}, a redirect to ${target}.`),
-  obsolete: reason('gone', () => 'The options no longer call for this copy.'),
-  leftToNitro: reason('meant', (rule: string) => `Its "${rule}" route rule leaves it to Nitro.`,
-    rule => rule === 'swr' || rule === 'cache' ? 'Remove the rule to store it.' : ''),
-  leftToNuxt: reason('meant', () => 'Its "ssr: false" route rule leaves it to Nuxt.', 'Remove the rule to store it.'),
-  keptLive: reason('meant', () => 'Its "isr: false" route rule keeps it live.',
-    'Remove the rule only if the page may be rendered once for many visitors.'),
-  noRule: reason('meant', () => 'No "isr" route rule covers it.',
-    'If a visit changes nothing, and its URL holds no one-time secret, add "isr: true" for it.'),
-  query: reason('meant', () => 'It has a query string.',
-    `If no parameter is secret, list them in the route rule "isr: { allowQuery }" to store it. ${ENDS_DEFAULT_RULE}`),
-  notAPage: reason('meant', () => 'It is not a page, so a visit does not store it.', 'Use generate.'),
-  // `ignoreCookies` is no advice here: with it, all visitors would share one CSRF token or one arm of an A/B test.
-  setsCookie: reason('cookie', (name: string) => `It set the cookie ${name}.`, 'Set it in the browser, or give the route "isr: false".'),
-  setsCookies: reason('cookie', (names: string) => `It set the cookies ${names}.`,
-    'Set them in the browser, or give the route "isr: false".'),
-  secretRoute: reason('meant', (name: string) => `Its parameter ${name} may be a one-time secret, which a stored render could spend.`,
-    `Only if it is no secret, give the route an "isr" rule to store it. ${ENDS_DEFAULT_RULE}`),
-  writes: reason('write', (request: string) => `It sends ${request}, which may change something.`,
-    request => request.startsWith('"POST ') ? 'Only if no request to that URL does, list it in jitPrerender.readOnlyRequests.' : ''),
-  mutates: reason('write', (request: string) => `It sends ${request} with a GraphQL mutation.`),
-  tooLarge: reason('size', (megabytes: string, limit: number) => `It has ${megabytes} MB, and the limit is ${limit}.`,
-    'Send less data with it, or raise jitPrerender.maxPageSize.'),
+  notFound: (status: number): Reason => gone(`It answered ${status}.`),
+  missingData: (): Reason => gone('It answered 500 after its data was not found.'),
+  withdrawn: (): Reason => gone('It failed after a source said that its entry is gone.'),
+  redirect: (status: number, target: string): Reason => gone(`It answered ${status}, a redirect to ${quote(target)}.`),
+  obsolete: (): Reason => gone('The options no longer call for this copy.'),
+
+  leftToNitro: (rule: string): Reason =>
+    byRule(`Its "${rule}" route rule leaves it to Nitro.${rule === 'swr' || rule === 'cache' ? ' Remove the rule to store it.' : ''}`, rule),
+  leftToNuxt: (): Reason => byRule('Its "ssr: false" route rule leaves it to Nuxt. Remove the rule to store it.'),
+  keptLive: (): Reason =>
+    byRule('Its "isr: false" route rule keeps it live. Remove the rule only if the page may be rendered once for many visitors.'),
+  noRule: (): Reason =>
+    byRule('No "isr" route rule covers it. If a visit changes nothing, and its URL holds no one-time secret, add "isr: true" for it.'),
+  query: (): Reason => byRule(
+    `It has a query string. If no parameter is secret, list them in the route rule "isr: { allowQuery }" to store it. ${ENDS_DEFAULT_RULE}`,
+  ),
+  notAPage: (): Reason => byRule('It is not a page, so a visit does not store it. Use generate.'),
+  secretRoute: (name: string): Reason => byRule(
+    `Its parameter ${quote(name)} may be a one-time secret, which a stored render could spend. Only if it is no secret, give the route an "isr" rule to store it. ${ENDS_DEFAULT_RULE}`,
+  ),
+
+  // This must not advise `ignoreCookies`: with it, all visitors would share one CSRF token or one arm of an A/B test.
+  setsCookies: (names: string[]): Reason => ({
+    code: 'cookie',
+    error: names.length > 1
+      ? `It set the cookies ${names.map(quote).join(', ')}. Set them in the browser, or give the route "isr: false".`
+      : `It set the cookie ${quote(names[0])}. Set it in the browser, or give the route "isr: false".`,
+  }),
+  tooLarge: (megabytes: string, limit: number): Reason => ({
+    code: 'too-large',
+    subject: megabytes,
+    error: `It has ${megabytes} MB, and the limit is ${limit}. Send less data with it, or raise jitPrerender.maxPageSize.`,
+  }),
+  writes(request: string): Reason {
+    const advice = request.startsWith('POST ') ? ' Only if no request to that URL does, list it in jitPrerender.readOnlyRequests.' : ''
+    return { code: 'write', subject: shorten(request), error: `It sends ${quote(request)}, which may change something.${advice}` }
+  },
+  mutates: (request: string): Reason =>
+    ({ code: 'mutation', subject: shorten(request), error: `It sends ${quote(request)} with a GraphQL mutation.` }),
+
+  /** `url` is a path for one of the app's own routes. `problem` completes the sentence, as "got status 503" does. */
+  failedRequest: (method: string, url: string, problem: string, isRateLimited?: boolean): Reason => ({
+    code: isRateLimited ? 'rate-limit' : 'request',
+    subject: `${method} ${originOf(url)} ${problem}`,
+    error: `Its request ${method} ${url} ${problem}.`,
+  }),
+  failedData: (key: string, status: number): Reason => ({
+    code: status === 429 ? 'rate-limit' : 'data',
+    subject: String(status),
+    error: `Its data ${quote(key)} failed to load, with status ${status}.`,
+  }),
+  timedOut: (seconds: number): Reason =>
+    ({ code: 'timeout', error: `The render timed out after ${seconds} s. Check its data source, or raise jitPrerender.renderTimeout.` }),
 }
 
-type ReasonKind = typeof REASONS[keyof typeof REASONS]['kind']
-
-/** The kind and first value of the reason why a page is not stored. Not for a failure, which may give its status in the same words. */
-export function readReason(sentence: string): { kind?: ReasonKind, value?: string } {
-  const known = Object.values(REASONS).find(({ pattern }) => pattern.test(sentence))
-  return { kind: known?.kind, value: known?.pattern.exec(sentence)?.[1] }
-}
+const originOf = (url: string): string => /^https?:\/\/[^/]*/.exec(url)?.[0] ?? ''
 
 /** A request that keeps a page live. Its URL, or its path in the app, is `folder` followed by `lastSegment`. */
 export interface Write {
   method: string
   folder: string
   lastSegment: string
-  /** The URL was too long for the sentence, so its end is missing. */
+  /** The URL was too long to store, so its end is missing. */
   isCutShort: boolean
   isMutation: boolean
 }
 
-/** The request, if the sentence is one of `REASONS.writes` or `REASONS.mutates`. */
-export function readWrite(sentence: string): Write | undefined {
-  const mutation = REASONS.mutates.pattern.exec(sentence)?.[1]
-  const quoted = mutation ?? REASONS.writes.pattern.exec(sentence)?.[1]
-  if (!quoted) return
-  const isCutShort = !quoted.endsWith('"')
-  const [method, url = ''] = (isCutShort ? quoted.slice(1) : JSON.parse(quoted)).split(/ (.*)/s) as [string, string?]
-  const origin = /^https?:\/\/[^/]*/.exec(url)?.[0] ?? ''
+/** The request that a reason names, if the reason is a write. */
+export function writeOf({ code, subject = '' }: Reason): Write | undefined {
+  if (code !== 'write' && code !== 'mutation') return
+  const [method, url = ''] = subject.split(/ (.*)/s) as [string, string?]
   // A trailing slash belongs to the last segment.
-  const end = Math.max(origin.length, url.slice(0, -1).lastIndexOf('/') + 1)
-  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort, isMutation: !!mutation }
+  const end = Math.max(originOf(url).length, url.slice(0, -1).lastIndexOf('/') + 1)
+  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort: url.endsWith(ELLIPSIS), isMutation: code === 'mutation' }
+}
+
+/** A key that is the same for pages which are not stored for the same cause. It leaves out paths, data keys and sizes. */
+export function causeKeyOf(reason: Reason): string {
+  const { error, code, subject } = reason
+  const write = writeOf(reason)
+  if (write) return `${write.method} ${write.folder}`
+  if (code === 'too-large') return code
+  // An error that the app threw may hold the URL of the page's own entry.
+  return subject ? `${code} ${subject}` : error.replace(/(https?:\/\/[^\s/"]+)\/[^\s"]*/g, '$1')
 }

@@ -90,7 +90,7 @@ export class PacedQueue implements JobQueue {
   }
 
   private async fail(route: string, error: string): Promise<Outcome> {
-    await this.parts.registry.fail({ route }, error)
+    await this.parts.registry.fail({ route }, { error })
     return { kind: 'failed', tags: [], error }
   }
 

@@ -1,4 +1,4 @@
-import { REASONS } from '../model/reasons'
+import { reasonOf, REASONS } from '../model/reasons'
 import { refusedTag, servedTag } from '../model/recorded-tags'
 import type { Rendered } from '../render/rendered'
 import { isAnswerTag, tagsOfLostEntries } from '../sources/answer-tags'
@@ -36,7 +36,7 @@ async function compareWithCopy(route: string, rendered: Rendered, registry: Page
   const result: Rendered = outage ? { kind: 'failed', tags, traffic, error: outage } : rendered
   // Whatever else has failed, a copy that shows a withdrawn entry is not a good one.
   if (result.kind !== 'failed' || !await hasLostEntry(route, result, registry)) return result
-  return { ...result, kind: 'gone', error: REASONS.withdrawn() }
+  return { ...result, kind: 'gone', ...reasonOf(REASONS.withdrawn()) }
 }
 
 /** Takes a render into the store. Nothing if it was superseded. */
@@ -51,10 +51,10 @@ export async function recordRender(
   if (rendered.kind === 'failed') return rendered as Outcome
   if (rendered.kind !== 'content') {
     // A page without a copy gathers the tags of all its renders, and its answers must stay those of its last copy.
-    return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isAnswerTag(tag)), rendered.error) }
+    return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isAnswerTag(tag)), reasonOf(rendered)) }
   }
   if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
-    return { kind: 'private', tags, error: REASONS.notAPage() }
+    return { kind: 'private', tags, ...REASONS.notAPage() }
   }
   const isRefreshed = refreshUntagged && rendered.isUntagged && !attempt.pinned && !await registry.isPinned(attempt.route)
   // No webhook tells when a field's error has passed.

@@ -1,4 +1,4 @@
-import { readReason } from '../model/reasons'
+import { writeOf } from '../model/reasons'
 import { SENDS_WRITES } from '../model/recorded-tags'
 import type { Rendered } from '../render/rendered'
 import type { RenderOrder, RenderSource } from '../render/runner'
@@ -21,7 +21,7 @@ async function maySendAgain(route: string, isInJob: boolean, registry: PageReade
  */
 export async function renderWithWrites(route: string, order: RenderOrder, { registry, render }: Parts): Promise<Rendered> {
   const rendered = await render(route, order)
-  const wasStopped = rendered.kind === 'private' && readReason(rendered.error).kind === 'write'
+  const wasStopped = rendered.kind === 'private' && !!writeOf(rendered)
   if (!wasStopped || !await maySendAgain(route, order.jobClock !== undefined, registry)) return rendered
   return render(route, { ...order, sendsWrites: true })
 }

@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { readWrite } from '../model/reasons'
+import { type Reason, writeOf } from '../model/reasons'
 import { pageOf } from '../model/variants'
 import type { Events } from '../observe/events'
 import { metrics } from '../observe/metrics'
@@ -19,9 +19,9 @@ const byRoute = (): LRUCache<string, string> => new LRUCache({
 })
 
 /** A write's URL may end in each page's own id, and the log should not have a line for each. */
-function subjectOf(reason: string): string {
-  const write = readWrite(reason)
-  return write ? `${write.method} ${write.folder}` : reason
+function subjectOf(reason: Reason): string {
+  const write = writeOf(reason)
+  return write ? `${write.method} ${write.folder}` : reason.error
 }
 
 /** Says why pages are not stored, or not for everyone. The registry knows that only of pages that once were. */
@@ -41,7 +41,7 @@ export class Reporter {
     this.reasons.set(route, outcome.error)
     if (isInJob) return
     const isNews = outcome.kind === 'private'
-      ? this.events.isNews(subjectOf(outcome.error), Infinity)
+      ? this.events.isNews(subjectOf(outcome), Infinity)
       : this.events.isNews('a failure', FAILURE_PAUSE_MS)
     if (isNews) this.log.warn(`${quote(pageOf(route))} was not stored. ${outcome.error}`)
   }

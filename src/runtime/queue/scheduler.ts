@@ -1,4 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
+import { reasonOf } from '../model/reasons'
 import type { Rendered } from '../render/rendered'
 import type { RenderSource } from '../render/runner'
 import type { Freshness } from '../store/registry/freshness'
@@ -159,7 +160,7 @@ export class Scheduler implements RenderQueue {
     }
     const isRepeated = isRateLimited(outcome) && some(waiters, waiter => waiter.isRepeatable)
     // If even this cannot be written, the page stays outdated in the registry and the caller is told.
-    if (outcome.kind === 'failed' && !isRepeated) await this.parts.registry.fail(attempt, outcome.error).catch(() => {})
+    if (outcome.kind === 'failed' && !isRepeated) await this.parts.registry.fail(attempt, reasonOf(outcome)).catch(() => {})
     return outcome
   }
 

@@ -57,7 +57,5 @@ export function explainConditions(conditions: Conditions = {}): string[] {
 export const explainContext = (key: string): string =>
   `It reads ${quote(CONTEXT_PARTS.get(key) ?? `event.context.${key}`)}, so a visitor for whom the server middleware leaves another value there gets a live render. If a header decides the value, and it has few values and none is secret, list it in jitPrerender.vary.headers.`
 
-export const isAboutContext = (reason: string): boolean => reason.includes('the server middleware leaves another value')
-
 export const explainLimit = (maxVariants: number): string =>
   `It has ${maxVariants} copies, so visitors with further values get a live render. Raise jitPrerender.maxVariants, or vary by less.`

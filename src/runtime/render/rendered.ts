@@ -18,16 +18,14 @@ export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
 }
 
 /** A render that gave nothing to store. */
-export interface Refused {
-  error: string
+export interface Refused extends Reason {
   conditions?: Conditions
   /** Of a redirect. */
   location?: string
   answer?: UnstoredAnswer
 }
 
-/** The doctor knows a page that is gone only by its sentence, so that must be one of `REASONS`. */
-export type Refusal = { kind: 'gone', error: Reason<'gone'> } | { kind: 'private' | 'failed', error: string }
+export type Refusal = Reason & { kind: 'gone' | 'private' | 'failed' }
 
 /** What a render made of a route. */
 export type Rendered = {

@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { WRITE } from '../model/conditions'
-import { REASONS } from '../model/reasons'
+import { type Reason, reasonOf, REASONS } from '../model/reasons'
 import { SENDS_WRITES } from '../model/recorded-tags'
 import { identifyRequest, payloadOf, splitQuery, toUrl, withoutBase } from '../model/route'
 import { type CopyAddress, splitRoute } from '../model/variants'
@@ -9,7 +9,7 @@ import { scopes } from '../scope/async-context'
 import { readRequests } from '../scope/read-requests'
 import { markPersonal, RenderScope } from '../scope/scope'
 import type { FetchShare } from '../sources/fetch-share'
-import { describeError, quote, withoutKeys } from '../utils/errors'
+import { describeError, withoutKeys } from '../utils/errors'
 import { takeTurn } from '../utils/turns'
 import { WriteGuard } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
@@ -42,9 +42,9 @@ const AFTER_STOP_MS = 500
  * What else went wrong may have followed from the error that the app got for its write. Only a source's failure cannot have.
  * The write may even be the report of that outage, which must not cost the page its last good copy.
  */
-function verdictOnWrite(reason: string, { sources, failures, tags, traffic }: RenderScope): Rendered {
+function verdictOnWrite(reason: Reason, { sources, failures, tags, traffic }: RenderScope): Rendered {
   const outage = [...sources].map(({ method, url }) => failures.get(`${method} ${url}`)).find(Boolean)
-  return { kind: outage ? 'failed' : 'private', error: outage ?? reason, tags: [...tags], traffic }
+  return { kind: outage ? 'failed' : 'private', ...reasonOf(outage ?? reason), tags: [...tags], traffic }
 }
 
 /** Renders routes as no visitor in particular. */
@@ -52,10 +52,11 @@ export class Renderer {
   constructor(private readonly parts: RendererParts) {}
 
   /** Why the page cannot be stored, as far as is known without rendering it. */
-  whyLive(page: string, isPage = false): string | undefined {
+  whyLive(page: string, isPage = false): Reason | undefined {
     const { reservation, rulesOfRoute, findSecret } = this.parts
-    const secret = findSecret(page)
-    return reservation(page) ?? whyRulesKeepLive(page, rulesOfRoute(page), isPage) ?? (secret && REASONS.secretRoute(quote(secret)))
+    const [reserved, secret] = [reservation(page), findSecret(page)]
+    if (reserved) return { error: reserved }
+    return whyRulesKeepLive(page, rulesOfRoute(page), isPage) ?? (secret ? REASONS.secretRoute(secret) : undefined)
   }
 
   /** Its writes are stopped, unless it `sendsWrites` or the build prerendered it. */
@@ -63,16 +64,15 @@ export class Renderer {
     const { site, policy, timeout, requestRules } = this.parts
     const address = splitRoute(route)
     const liveReason = this.whyLive(address.page)
-    if (liveReason) return { kind: 'private', tags: [], error: liveReason }
-    if (isObsolete(address, site, policy)) return { kind: 'gone', tags: [], error: REASONS.obsolete() }
+    if (liveReason) return { kind: 'private', tags: [], ...liveReason }
+    if (isObsolete(address, site, policy)) return { kind: 'gone', tags: [], ...REASONS.obsolete() }
 
     await takeTurn()
     const scopesUsed: RenderScope[] = []
     const timers: NodeJS.Timeout[] = []
     let giveUp!: (verdict: Rendered | Promise<Rendered>) => void
     const givenUp = new Promise<Rendered>(resolve => giveUp = resolve)
-    const error = `The render timed out after ${timeout} s. Check its data source, or raise jitPrerender.renderTimeout.`
-    timers.push(setTimeout(giveUp, timeout * 1000, { kind: 'failed', tags: [], error }))
+    timers.push(setTimeout(giveUp, timeout * 1000, { kind: 'failed', tags: [], ...REASONS.timedOut(timeout) }))
 
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
     const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads(markPersonal) : undefined)

@@ -1,4 +1,4 @@
-import { REASONS } from '../model/reasons'
+import { type Reason, REASONS } from '../model/reasons'
 import { splitQuery } from '../model/route'
 
 /** The part of Nitro's route rules that bears on storing. */
@@ -15,7 +15,7 @@ export interface RouteRules {
 const LEFT_TO_NITRO = ['swr', 'cache', 'proxy', 'redirect'] as const
 
 /** Why the rules keep a route from being stored, if they do. A server route needs no `isr` rule. */
-export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boolean): string | undefined {
+export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boolean): Reason | undefined {
   const { isr } = rules
   const rule = LEFT_TO_NITRO.find(name => rules[name])
   if (rule) return REASONS.leftToNitro(rule)

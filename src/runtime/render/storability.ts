@@ -1,5 +1,4 @@
-import { REASONS } from '../model/reasons'
-import { quote } from '../utils/errors'
+import { type Reason, REASONS } from '../model/reasons'
 
 const NONCE = /<(?:script|style|link)\s(?:[^<>]*\s)?nonce=["']?[\w+/=-]/i
 
@@ -15,18 +14,18 @@ export function findPrivateTrait(
   html: string,
   isIgnoredCookie: (name: string) => boolean,
   renewedNonce?: string,
-): string | undefined {
-  const cookies = [...new Set(headers.getSetCookie().map(nameOf))].filter(name => !isIgnoredCookie(name)).sort().map(quote)
-  if (cookies.length) return cookies.length > 1 ? REASONS.setsCookies(cookies.join(', ')) : REASONS.setsCookie(cookies[0]!)
+): Reason | undefined {
+  const cookies = [...new Set(headers.getSetCookie().map(nameOf))].filter(name => !isIgnoredCookie(name)).sort()
+  if (cookies.length) return REASONS.setsCookies(cookies)
   const directive = /\b(?:private|no-store)\b/i.exec(headers.get('cache-control') ?? '')?.[0]
   if (directive) {
-    return `Its cache-control header says "${directive}". Give the route "isr: false", or remove that if the page is the same for everyone.`
+    return { error: `Its cache-control header says "${directive}". Give the route "isr: false", or remove that if the page is the same for everyone.` }
   }
 
   const policy = `${headers.get('content-security-policy')} ${headers.get('content-security-policy-report-only')}`
   const rest = (text: string): string => renewedNonce ? text.replaceAll(`'nonce-${renewedNonce}'`, '').replaceAll(renewedNonce, '') : text
   if (/'nonce-/i.test(rest(policy)) || (html.includes('nonce=') && NONCE.test(rest(html)))) {
-    return 'It carries a CSP nonce, which must differ for each visitor. Use hashes in the policy, or give the route "isr: false".'
+    return { error: 'It carries a CSP nonce, which must differ for each visitor. Use hashes in the policy, or give the route "isr: false".' }
   }
 }
 
@@ -43,7 +42,7 @@ export function replayedCookies(headers: Headers, isReplayed: (name: string) => 
 }
 
 /** `limit` is in MB. */
-export function whyTooLarge(body: Buffer, payload: Buffer | undefined, limit: number): string | undefined {
+export function whyTooLarge(body: Buffer, payload: Buffer | undefined, limit: number): Reason | undefined {
   const megabytes = Math.max(body.length, payload?.length ?? 0) / 2 ** 20
   if (megabytes > limit) return REASONS.tooLarge(megabytes.toFixed(1), limit)
 }

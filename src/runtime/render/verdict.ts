@@ -1,7 +1,7 @@
 import type { H3Event } from 'h3'
 import type { Conditions } from '../model/conditions'
 import type { Content } from '../model/page'
-import { REASONS } from '../model/reasons'
+import { type Reason, reasonOf, REASONS } from '../model/reasons'
 import { isDeclared, isLearned } from '../model/recorded-tags'
 import { type Site, tryParseRoute } from '../model/route'
 import { MAX_TAGS_PER_PAGE } from '../model/tags'
@@ -9,7 +9,6 @@ import type { CopyAddress } from '../model/variants'
 import { conditionsOf } from '../reads/conditions'
 import type { VisitorPolicy } from '../reads/options'
 import { Reads } from '../reads/reads'
-import { isSureOutage } from '../scope/read-requests'
 import { declareExpiry, type RenderScope } from '../scope/scope'
 import { quote, withoutKeys } from '../utils/errors'
 import { withoutNonce } from './nonce'
@@ -38,24 +37,24 @@ interface FinishedRender {
   spelling: Pick<Conditions, 'slash' | 'onlySpelling'>
 }
 
-const live = (error: string): Refusal => ({ kind: 'private', error })
-const failed = (error: string): Refusal => ({ kind: 'failed', error })
+const toReason = (reason: Reason | string): Reason => typeof reason === 'string' ? { error: reason } : reasonOf(reason)
+const live = (reason: Reason | string): Refusal => ({ kind: 'private', ...toReason(reason) })
+const failed = (reason: Reason | string): Refusal => ({ kind: 'failed', ...toReason(reason) })
+const gone = (reason: Reason): Refusal => ({ kind: 'gone', ...reason })
 
 function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): Refusal | undefined {
   // Whatever went wrong after it, that was for want of a session.
   if (scope.liveReason && !isGone(status)) return live(scope.liveReason)
   // Ahead of the status, because a page often turns an outage into a 404 or a redirect.
-  const outage = [...scope.failures.values()].find(isSureOutage)
+  const outage = [...scope.failures.values()].find(failure => failure.isOutage)
   if (outage) return failed(outage)
   // Ahead of the other failures, because a route often turns "not found" into a 500.
-  if (isGone(status)) return { kind: 'gone', error: REASONS.notFound(status) }
+  if (isGone(status)) return gone(REASONS.notFound(status))
   // Of a handler's failure only a status is known, so a request's says more.
   const [, failure] = [...scope.failures].find(([key]) => !key.startsWith('data ')) ?? [...scope.failures][0] ?? []
   if (failure) return failed(failure)
-  if (status === 500 && scope.missingKeys.size) return { kind: 'gone', error: REASONS.missingData() }
-  if (status >= 300 && status < 400) {
-    return { kind: 'gone', error: REASONS.redirect(status, quote(withoutKeys(headers.get('location') ?? ''))) }
-  }
+  if (status === 500 && scope.missingKeys.size) return gone(REASONS.missingData())
+  if (status >= 300 && status < 400) return gone(REASONS.redirect(status, withoutKeys(headers.get('location') ?? '')))
   if (status === 401 || status === 403) return live(`It answered ${status} to an anonymous request. Give the route "isr: false".`)
   if (status === 429) return failed('It answered 429. Have the rate limit pass requests without an address, which are the app\'s own.')
   if (status !== 200) return failed(`It answered ${status}${scope.error ? `: ${quote(withoutKeys(scope.error))}` : ''}.`)

@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { H3Event } from 'h3'
+import { type Reason, REASONS } from '../model/reasons'
 import { isDeclared, nameSource } from '../model/recorded-tags'
 import { splitQuery } from '../model/route'
 import { splitHeaderList, TAG_HEADER } from '../model/tags'
@@ -10,22 +11,15 @@ import { quote, withoutKeys } from '../utils/errors'
 import { hasKeptAnswer, isGraphqlCall, readOwnErrors } from './own-answers'
 import { declareTags, type RenderScope } from './scope'
 
-const describeRequest = (method: string, url: string, problem: string): string =>
-  `Its request ${method} ${withoutKeys(splitQuery(url)[0])} ${problem}.`
+const reasonFor = (method: string, url: string, problem: string, isRateLimited?: boolean): Reason =>
+  REASONS.failedRequest(method, withoutKeys(splitQuery(url)[0]), problem, isRateLimited)
 
 const REFUSAL_FIX = 'Check its token, or make the request only for visitors who are signed in.'
-
-/**
- * Whether a failure is surely an outage. An own route's 5xx, and a handler's error, may be the app's way to say "not found".
- * It goes by the sentence, as tagged data hands on nothing else of a failure.
- */
-export const isSureOutage = (failure: string): boolean =>
-  failure.startsWith('Its request ') && !/^Its request \w+ \/.* got status 5\d\d\.$/.test(failure)
 
 function noteFieldErrors(scope: RenderScope, method: string, url: string, errors: FieldError[]): void {
   for (const { field, isForbidden } of errors) {
     const tag = fieldErrorTag(splitQuery(url)[0], field)
-    const error = describeRequest(method, url, `got an error${field && ` for ${quote(field)}`} that the page's copy was rendered without`)
+    const { error } = reasonFor(method, url, `got an error${field && ` for ${quote(field)}`} that the page's copy was rendered without`)
     scope.tags.add(tag)
     scope.refusals.set(tag, { error, tag, isSuspect: false, mayPass: !isForbidden })
   }
@@ -43,8 +37,10 @@ function readCall(scope: RenderScope, event: H3Event, url: string): void {
   const problem = reported ?? (isOutage(statusCode) && !report?.isMissing ? `got status ${statusCode}` : undefined)
   // All queries are posted to one URL, so a later one that succeeds need not be a retry.
   const isQuery = method === 'POST' && (!!report || isGraphqlCall(event))
-  if (problem) scope.failures.set(isQuery ? `${request} ${problem}` : request, describeRequest(method, url, problem))
-  else scope.failures.delete(request)
+  if (!problem) return void scope.failures.delete(request)
+  const mayMeanNotFound = reported ? report!.isMissing : statusCode >= 500
+  const failure = { ...reasonFor(method, url, problem, reported ? report!.isRateLimited : statusCode === 429), isOutage: !mayMeanNotFound }
+  scope.failures.set(isQuery ? `${request} ${problem}` : request, failure)
 }
 
 /** The first `own` are not for data. */
@@ -65,7 +61,7 @@ function readSources(scope: RenderScope): void {
   for (const source of scope.sources) countSource(scope.traffic, source)
   const ended = [...scope.sources].filter(source => source.finding).sort((a, b) => a.turn! - b.turn!)
   for (const [index, { method, url, finding }] of ended.entries()) {
-    const { tags, failure, refusal, fieldErrors = [], sent } = finding!
+    const { tags, failure, isRateLimited, refusal, fieldErrors = [], sent } = finding!
     for (const tag of tags) {
       if (isDeclared(tag)) declareTags(tag, scope)
       else scope.tags.add(tag)
@@ -75,17 +71,17 @@ function readSources(scope: RenderScope): void {
     // A request that never left has no body to know it by.
     const isGood = (other: Finding): boolean => !other.failure && !other.refusal && (!sent || other.sent === sent)
     if (ended.slice(index + 1).some(retry => retry.method === method && retry.url === url && isGood(retry.finding!))) continue
-    if (failure) scope.failures.set(`${method} ${url}`, describeRequest(method, url, failure))
-    else scope.refusals.set(nameSource(new URL(url)), { ...refusal!, error: `${describeRequest(method, url, refusal!.error)} ${REFUSAL_FIX}` })
+    if (failure) scope.failures.set(`${method} ${url}`, { ...reasonFor(method, url, failure, isRateLimited), isOutage: true })
+    else scope.refusals.set(nameSource(new URL(url)), { ...refusal!, error: `${reasonFor(method, url, refusal!.error).error} ${REFUSAL_FIX}` })
   }
 }
 
 /** Tagged data hands on only its first failure, so that must be the one that says most. */
 function rankFailures({ failures, sources }: RenderScope): void {
-  const unsure = [...failures].filter(([, failure]) => !isSureOutage(failure))
+  const unsure = [...failures].filter(([, failure]) => !failure.isOutage)
   // The app may have failed because it stopped waiting for this one.
   const open = unsure.length && [...sources].find(source => !source.finding)
-  if (open) failures.set(`${open.method} ${open.url}`, describeRequest(open.method, open.url, 'got no answer'))
+  if (open) failures.set(`${open.method} ${open.url}`, { ...reasonFor(open.method, open.url, 'got no answer'), isOutage: true })
   for (const [key, failure] of unsure) {
     failures.delete(key)
     failures.set(key, failure)

@@ -1,5 +1,6 @@
 import type { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
+import type { Reason } from '../model/reasons'
 import { parseTags } from '../model/tags'
 import type { Reads } from '../reads/reads'
 import type { FetchShare } from '../sources/fetch-share'
@@ -11,13 +12,19 @@ const LAST_DATE = 8.64e15
 /** Over 30 years of seconds are a timestamp, given by mistake. */
 const FIRST_TIMESTAMP = 1e9
 
+/** Something that went wrong during a render, so that its page may be incomplete. */
+export interface Failure extends Reason {
+  /** It is surely an outage. A 5xx of the app's own route, or a handler's error, is not: it may be the app's way to say "not found". */
+  isOutage?: boolean
+}
+
 /** What one store-bound render learns, also from the requests it makes to the app's own API. */
 export class RenderScope {
   /** Declared and recorded ones. */
   readonly tags = new Set<string>()
   readonly discovered = new Set<string>()
   /** By request, so that a retry that succeeds takes its failure back. */
-  readonly failures = new Map<string, string>()
+  readonly failures = new Map<string, Failure>()
   readonly sources = new Set<Source>()
   /** The sources that answered 401 or 403, by name. */
   readonly refusals = new Map<string, SourceRefusal>()
@@ -79,7 +86,7 @@ export function declareTags(tags: unknown, scope = currentScope()): void {
     for (const tag of parseTags(tags)) scope.tags.add(tag)
   }
   catch (error) {
-    scope.failures.set('tags', describeError(error))
+    scope.failures.set('tags', { error: describeError(error) })
   }
 }
 
@@ -89,7 +96,8 @@ export function declareExpiry(when: unknown, scope = currentScope()): void {
   const isSeconds = typeof when === 'number' && when >= 0 && (when < FIRST_TIMESTAMP || when === Infinity)
   const time = when instanceof Date ? when.getTime() : isSeconds ? Date.now() + when * 1000 : Number.NaN
   if (Number.isNaN(time)) {
-    scope.failures.set('expiry', `useCacheExpiry cannot take ${quote(String(when))}. Give it a valid Date, or seconds from now.`)
+    const error = `useCacheExpiry cannot take ${quote(String(when))}. Give it a valid Date, or seconds from now.`
+    scope.failures.set('expiry', { error })
   }
   else if (time >= scope.startedAt && time < Math.min(scope.expiresAt ?? Infinity, LAST_DATE)) {
     scope.expiresAt = Math.ceil(time)

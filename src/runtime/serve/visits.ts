@@ -28,6 +28,8 @@ export interface VisitParts extends VariantLimitParts {
   overflow: Pick<Overflow, 'isFull'>
   /** Told why a visitor of a page got no copy. */
   explain: (route: string, reasons: string[]) => void
+  /** A visitor got no copy because the middleware left other values in `event.context`. The page's record does not show that. */
+  onContextDiffers: (route: string, explanation: string) => void
 }
 
 export interface Visit extends Visitor {
@@ -77,7 +79,7 @@ export class Visits {
 
   /** Finds the visitor's copy, and has those on the way to it rendered and stored. */
   async resolve(visit: Visit): Promise<Resolution> {
-    const { matcher, explain } = this.parts
+    const { matcher, explain, onContextDiffers } = this.parts
     let context: Promise<object | undefined> | undefined
     for (const followsMiddleware of [false, true]) {
       const visitor = { ...visit, followsMiddleware }
@@ -88,7 +90,11 @@ export class Visits {
       if (!left || matcher.refine(address!, resolution.copy.conditions, visitor) !== address) break
       const changed = matcher.findChangedKey(address!, resolution.copy.conditions, visitor, left)
       if (!changed) return { ...resolution, wasChecked: matcher.differsBeyondUrl(address!, resolution.copy.conditions, visitor) }
-      if (followsMiddleware) explain(visit.target.route, [explainContext(changed)])
+      if (followsMiddleware) {
+        const explanation = explainContext(changed)
+        explain(visit.target.route, [explanation])
+        onContextDiffers(visit.target.route, explanation)
+      }
     }
     return 'personal'
   }

@@ -129,10 +129,8 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     maxVariants,
     recentHits: route => store.usesOf(route),
     patienceMs: options.queueTimeout * 1000,
-    explain(page, reasons) {
-      reporter.explain(page, reasons)
-      notebook.noteVisit(page, reasons)
-    },
+    explain: (page, sentences) => reporter.explain(page, sentences),
+    onContextDiffers: (page, sentence) => notebook.noteContext(page, sentence),
   })
   const refreshes = new Refreshes({ registry, queue, concurrency, onError: error => log.error(describeError(error)) })
   const refresh = refreshes.add.bind(refreshes)
@@ -160,7 +158,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     notebook,
     operations,
     propagate,
-    whyUnstored: route => renderer.whyLive(pageOf(route), true) ?? reporter.reasonFor(route),
+    whyUnstored: route => renderer.whyLive(pageOf(route), true)?.error ?? reporter.reasonFor(route),
     taggedCache: { freshness: registry, sharedData },
     hits: new Hits({ site, matcher, memory, store, registry, cdn, refresh, isDraft: ({ cookie }) => carriesPass(cookie, state.token) }),
     async startRendering() {

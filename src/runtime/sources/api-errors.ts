@@ -25,6 +25,8 @@ interface GraphqlResult {
 export interface ErrorReport {
   /** Why its data is missing, worded to follow the name of the request. */
   failure?: string
+  /** The failure is a refusal with status 429. */
+  isRateLimited?: boolean
   /** An entry that was asked for does not exist. */
   isMissing?: boolean
   fieldErrors?: FieldError[]
@@ -93,6 +95,7 @@ function readResult(result: GraphqlResult): ErrorReport {
 
 const merge = (reports: ErrorReport[]): ErrorReport => ({
   failure: reports.find(report => report.failure)?.failure,
+  isRateLimited: reports.some(report => report.isRateLimited) || undefined,
   isMissing: reports.some(report => report.isMissing),
   fieldErrors: reports.flatMap(report => report.fieldErrors ?? []),
   roots: reports.flatMap(report => report.roots ?? []),
@@ -132,7 +135,9 @@ export function readTrpcErrors(body: string): ErrorReport | undefined {
     const status = error.data!.httpStatus as number
     const field = typeof error.data!.path === 'string' ? error.data!.path : ''
     if (meaningOf(error) === 'missing') return { isMissing: true }
-    if (isOutage(status)) return { failure: `got a tRPC error with status ${status} for ${quote(field)}` }
+    if (isOutage(status)) {
+      return { failure: `got a tRPC error with status ${status} for ${quote(field)}`, ...status === 429 && { isRateLimited: true } }
+    }
     return status === 401 || status === 403 ? { fieldErrors: [{ field, isForbidden: true }] } : {}
   }))
 }

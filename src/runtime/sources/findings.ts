@@ -76,13 +76,13 @@ export class Finder {
     const sent = requestBody && shortHash(requestBody)
     const failed = (failure: string): Finding => ({ tags: [], sent, failure })
     if (error) return failed(`failed: ${error}`)
-    if (status === 429) return { ...failed('got status 429'), retryAfter: parseRetryAfter(headers.get('retry-after')) }
+    if (status === 429) return { ...failed('got status 429'), isRateLimited: true, retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
     const isGraphql = isGraphqlRequest(url, requestBody)
     const mayTell = isGraphql || status >= 400 || (body && (body.length <= MAX_EMPTY_BYTES || body.includes('"errors"')))
     const json = this.parts.readers.size || mayTell ? parseBody(body) : undefined
     const report = isRefusal(status) ? {} : readErrors(body, json, isGraphql)
-    if (report.failure) return failed(report.failure)
+    if (report.failure) return { ...failed(report.failure), ...report.isRateLimited && { isRateLimited: true } }
 
     const source = {
       method,

@@ -25,6 +25,8 @@ export interface Finding {
   tags: string[]
   /** Why its data is missing. */
   failure?: string
+  /** The failure is a refusal with status 429, as the response's status or in its body. */
+  isRateLimited?: boolean
   refusal?: SourceRefusal
   fieldErrors?: FieldError[]
   /** A hash of its body, by which a retry is known. */

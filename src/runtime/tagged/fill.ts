@@ -1,6 +1,6 @@
 import { scopes } from '../scope/async-context'
 import { readRequests } from '../scope/read-requests'
-import { currentScope, RenderScope } from '../scope/scope'
+import { currentScope, type Failure, RenderScope } from '../scope/scope'
 import type { SourceRefusal } from '../sources/source'
 import { type Audience, setAudience } from './audience'
 
@@ -10,7 +10,7 @@ export interface Stamp {
   clock: number
   tags: string[]
   /** Why the value may be incomplete. Such a one is never stored. */
-  failure?: string
+  failure?: Failure
   refusals?: [source: string, refusal: SourceRefusal][]
   liveReason?: string
   expiresAt?: number

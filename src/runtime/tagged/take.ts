@@ -18,7 +18,7 @@ function adopt(stamp: Stamp | undefined): void {
   for (const tag of tags) scope.tags.add(tag)
   for (const [source, refusal] of refusals) scope.refusals.set(source, refusal)
   if (expiresAt) scope.expiresAt = Math.min(expiresAt, scope.expiresAt ?? Infinity)
-  if (failure) scope.failures.set(failure, failure)
+  if (failure) scope.failures.set(failure.error, failure)
   scope.liveReason ??= liveReason
   scope.isPersonal ||= owner !== undefined
 }

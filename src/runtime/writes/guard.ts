@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises'
-import { REASONS } from '../model/reasons'
+import { type Reason, REASONS } from '../model/reasons'
 import { currentScope, type RenderScope } from '../scope/scope'
 import { isGraphqlRead } from '../sources/graphql'
 import { quote } from '../utils/errors'
@@ -67,7 +67,7 @@ export class WriteGuard {
   /** In the `background` phase the app has answered, and what it has left running may still try to write. */
   phase: 'rendering' | 'background' | 'over' = 'rendering'
   /** The reason for a live page that the first stopped write gave. */
-  stopped?: string
+  stopped?: Reason
   onStop?: () => void
   /** The page's own request has middleware that writes, and so must run for each hit. */
   hasWritingMiddleware = false
@@ -116,7 +116,7 @@ export class WriteGuard {
   }
 
   private stop(request: OutgoingRequest): Error {
-    const name = quote(this.rules.nameOf(request))
+    const name = this.rules.nameOf(request)
     const reason = isGraphqlRead(request.body ?? '') === false ? REASONS.mutates(name) : REASONS.writes(name)
     if (!this.stopped) this.onStop?.()
     this.stopped ??= reason
@@ -124,9 +124,9 @@ export class WriteGuard {
     for (const scope of [this.scope, currentScope()]) {
       if (!scope) continue
       scope.hasStoppedWrite = true
-      scope.liveReason ??= reason
+      scope.liveReason ??= reason.error
     }
-    return new StoppedWrite(name)
+    return new StoppedWrite(quote(name))
   }
 
   /** Lets go of the held writes that something seems to wait for. */

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import type { Redis } from 'ioredis'
 import type { RouteFailure } from '../../model/answers'
 import type { Page, Selection } from '../../model/page'
+import type { Reason } from '../../model/reasons'
 import { ancestorsOf } from '../../model/route'
 import { spellingsOf } from '../../model/variants'
 import type { Census } from '../../observe/types'
@@ -148,12 +149,12 @@ export class RedisRegistry implements Registry {
     return verdict ?? this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
   }
 
-  async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
+  async withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean> {
     return !!await this.run<number>('withdraw', { ...withNames(attempt), tags, reason })
   }
 
-  fail({ route }: Pick<Attempt, 'route'>, error: string): Promise<void> {
-    return this.run('fail', { route, error })
+  fail({ route }: Pick<Attempt, 'route'>, reason: Reason): Promise<void> {
+    return this.run('fail', { route, reason })
   }
 
   dueForRetry(limit: number): Promise<string[]> {

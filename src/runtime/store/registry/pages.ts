@@ -1,4 +1,5 @@
 import type { Page, Selection } from '../../model/page'
+import type { Reason } from '../../model/reasons'
 import type { Census } from '../../observe/types'
 import type { Bundle } from '../bundle'
 
@@ -68,9 +69,9 @@ export interface PageWriter {
   /** Records a render and puts its files in place, unless it is outdated. */
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict>
   /** Drops the copy of a page that is gone or private, and keeps its tags, but for old answers. Says whether there was a copy. */
-  withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean>
+  withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean>
   /** Notes a failed render of a known page, and when to try again. */
-  fail(attempt: Pick<Attempt, 'route'>, error: string): Promise<void>
+  fail(attempt: Pick<Attempt, 'route'>, reason: Reason): Promise<void>
   dueForRetry(limit: number): Promise<string[]>
   /**
    * Drops the copies of up to `REMOVED_AT_ONCE` pages that have been failing for `maxStaleMs`, and answers with their routes.

@@ -1,6 +1,9 @@
 import type { Page } from '../../model/page'
+import type { Reason } from '../../model/reasons'
 
-export interface SurveyedPage extends Pick<Page, 'route' | 'copy' | 'error' | 'failures'> {
+export interface SurveyedPage extends Pick<Page, 'route' | 'copy' | 'failures'> {
+  /** Why the last render failed, or why the page is not stored. */
+  reason?: Reason
   /** It has a tag by which an invalidation or a webhook finds it. */
   isTagged: boolean
   /** For some pages: such a tag, as it is recorded. */

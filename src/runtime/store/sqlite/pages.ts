@@ -1,4 +1,5 @@
 import type { Copy, Page } from '../../model/page'
+import type { Reason, ReasonCode } from '../../model/reasons'
 import { copyPrefixesOf, isVariant, pageOf } from '../../model/variants'
 import { type PageQuery, type PageUse, VARIANT_IDLE_MS } from '../registry/pages'
 import type { Found, Range } from '../scan'
@@ -12,6 +13,8 @@ export interface PageRow {
   dirty_clock: number
   expired: number
   error: string | null
+  error_code: ReasonCode | null
+  error_subject: string | null
   failures: number
   failing_since: number | null
   pinned: number
@@ -20,6 +23,9 @@ export interface PageRow {
 }
 
 export const copyOf = (row: Pick<PageRow, 'copy'>): Copy | undefined => row.copy ? JSON.parse(row.copy) : undefined
+
+/** The values for `error`, `error_code` and `error_subject`. */
+export const columnsOf = (reason?: Reason): (string | null)[] => [reason?.error ?? null, reason?.code ?? null, reason?.subject ?? null]
 
 export const toPage = (row: PageRow): Page => ({
   route: row.route,

@@ -1,6 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { RouteFailure } from '../../model/answers'
 import type { Copy, Page, Selection } from '../../model/page'
+import type { Reason } from '../../model/reasons'
 import { isCheckTag } from '../../model/recorded-tags'
 import type { Census } from '../../observe/types'
 import { inSteps, STEP } from '../../utils/steps'
@@ -27,7 +28,7 @@ import { JobRows } from './jobs'
 import { Marks } from './marks'
 import { Membership } from './membership'
 import { OutboxRows } from './outbox'
-import { copyOf, isIdleVariant, type PageRow, PageRows, toPage } from './pages'
+import { columnsOf, copyOf, isIdleVariant, type PageRow, PageRows, toPage } from './pages'
 import type { Peers } from './peers'
 import { SurveyRows } from './survey'
 
@@ -86,7 +87,11 @@ export class SqliteRegistry implements Registry {
       if (isIdleVariant(route, row)) this.db.run('DELETE FROM pages WHERE id = ?', row.id)
       else routes.push(route)
     }
-    this.db.run('UPDATE pages SET copy = NULL, error = NULL, failures = 0, failing_since = NULL, retry_at = NULL, dirty_clock = ?', clock)
+    this.db.run(
+      `UPDATE pages SET copy = NULL, error = NULL, error_code = NULL, error_subject = NULL, failures = 0, failing_since = NULL,
+        retry_at = NULL, dirty_clock = ?`,
+      clock,
+    )
     if (routes.length) this.jobs.create('rebuild', clock, routes)
   }
 
@@ -179,12 +184,12 @@ export class SqliteRegistry implements Registry {
     // An invalidation between the steps finds the page, unless another process has changed its tags meanwhile.
     const dropped = tags.filter(tag => !registered.has(tag))
     if (dropped.length && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, dropped, true)) return 'superseded'
-    this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)), null)
+    this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)))
     if (dropped.length || registered.size !== new Set(tags).size) this.pages.replaceTags(row.id, tags)
     return 'stored'
   }
 
-  async withdraw(attempt: Attempt, tags: string[], reason: string): Promise<boolean> {
+  async withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean> {
     if (!this.pages.get(attempt.route)) return false
     return this.db.transaction(() => {
       this.membership.requireCurrentBuild()
@@ -201,15 +206,15 @@ export class SqliteRegistry implements Registry {
   }
 
   /** An invalidation that came during the render stays unanswered. A copy that expires is due for a render then. */
-  private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, error: string | null): void {
+  private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, reason?: Reason): void {
     this.peers.announce(row.route)
     this.owePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
-      `UPDATE pages SET copy = ?, error = ?, rendered_clock = ?, dirty_clock = ?, expired = ?, retry_at = ?,
-        failures = 0, failing_since = NULL WHERE id = ?`,
-      copy ? JSON.stringify(copy) : null, error, startedAt, isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0,
-      copy?.expiresAt ?? null, row.id,
+      `UPDATE pages SET copy = ?, error = ?, error_code = ?, error_subject = ?, rendered_clock = ?, dirty_clock = ?, expired = ?,
+        retry_at = ?, failures = 0, failing_since = NULL WHERE id = ?`,
+      copy ? JSON.stringify(copy) : null, ...columnsOf(reason), startedAt,
+      isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0, copy?.expiresAt ?? null, row.id,
     )
   }
 
@@ -218,14 +223,14 @@ export class SqliteRegistry implements Registry {
     if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.owed.add('purge', row.route)
   }
 
-  async fail({ route }: Pick<Attempt, 'route'>, error: string): Promise<void> {
+  async fail({ route }: Pick<Attempt, 'route'>, reason: Reason): Promise<void> {
     this.db.transaction(() => {
       // What a retired process could not store is left to the current build.
       if (!this.membership.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
       const isKnown = this.db.run(
-        `UPDATE pages SET error = ?, retry_at = ? + min(? << min(failures, 20), ?),
+        `UPDATE pages SET error = ?, error_code = ?, error_subject = ?, retry_at = ? + min(? << min(failures, 20), ?),
           failures = failures + 1, failing_since = coalesce(failing_since, ?) WHERE route = ?`,
-        error, Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, Date.now(), route,
+        ...columnsOf(reason), Date.now(), FIRST_RETRY_MS, LONGEST_RETRY_MS, Date.now(), route,
       )
       if (isKnown) this.peers.announce(route)
     })

@@ -114,4 +114,8 @@ export const REGISTRY_MIGRATIONS: string[] = [`
   -- Earlier versions did not record when the failures began, so they count from now.
   UPDATE pages SET failing_since = strftime('%s', 'now') * 1000 WHERE failures;
   CREATE INDEX failing_copies ON pages (failing_since) WHERE failing_since IS NOT NULL AND copy IS NOT NULL
+`, `
+  -- Older errors get no code. A new release always starts as a new build, which clears them.
+  ALTER TABLE pages ADD COLUMN error_code TEXT;
+  ALTER TABLE pages ADD COLUMN error_subject TEXT
 `]

@@ -3,7 +3,10 @@ import { type Note, NOTES_KEPT, type SurveyedPage } from '../registry/survey'
 import type { Database } from './database'
 import { copyOf, type PageRow } from './pages'
 
-type Row = Pick<PageRow, 'route' | 'copy' | 'error' | 'failures'> & { tag: string | null, source: string | null }
+type Row = Pick<PageRow, 'route' | 'copy' | 'error' | 'error_code' | 'error_subject' | 'failures'> & {
+  tag: string | null
+  source: string | null
+}
 
 const firstTag = (range: string): string => `(SELECT tag FROM page_tags WHERE page = id AND ${range} LIMIT 1)`
 const startingWith = (start: string): string => firstTag(`tag > '${start}' AND tag < '${start}\u{10FFFF}'`)
@@ -12,7 +15,8 @@ const startingWith = (start: string): string => firstTag(`tag > '${start}' AND t
 const TAG = `coalesce(${[firstTag(`tag >= ' '`), ...RENEWING_STARTS.map(startingWith), firstTag(`tag < '${RECORDED}'`)].join(', ')})`
 const SURVEY = `
   SELECT *, CASE WHEN tag IS NULL THEN ${startingWith(servedTag(''))} END AS source
-  FROM (SELECT id, route, copy, error, failures, ${TAG} AS tag FROM pages WHERE route > ? ORDER BY route LIMIT ?) ORDER BY route`
+  FROM (SELECT id, route, copy, error, error_code, error_subject, failures, ${TAG} AS tag
+    FROM pages WHERE route > ? ORDER BY route LIMIT ?) ORDER BY route`
 
 /** The rows that the doctor reads. The caller owns the transaction. */
 export class SurveyRows {
@@ -22,7 +26,7 @@ export class SurveyRows {
     return this.db.all<Row>(SURVEY, after, limit).map(row => ({
       route: row.route,
       copy: copyOf(row),
-      error: row.error ?? undefined,
+      reason: row.error ? { error: row.error, code: row.error_code ?? undefined, subject: row.error_subject ?? undefined } : undefined,
       failures: row.failures,
       isTagged: row.tag !== null,
       tag: row.tag ?? undefined,

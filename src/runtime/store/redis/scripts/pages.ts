@@ -80,10 +80,17 @@ export const HELPERS = `${GUARD}
     if me.hasCdn and previous and previous ~= fingerprint then owe('purge', route, now) end
   end
 
+  local function setReason(route, reason)
+    call('HDEL', pageOf(route), 'errorCode', 'errorSubject')
+    call('HSET', pageOf(route), 'error', reason.error)
+    if reason.code then call('HSET', pageOf(route), 'errorCode', reason.code) end
+    if reason.subject then call('HSET', pageOf(route), 'errorSubject', reason.subject) end
+  end
+
   local function record(route, fingerprint)
     owePurge(route, fingerprint)
     if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
-    call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'failures', 'failingSince')
+    call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'errorCode', 'errorSubject', 'failures', 'failingSince')
     call('ZREM', B .. 'failing', route)
     if not fingerprint then call('HDEL', pageOf(route), 'body', 'payload') end
     call('HSET', pageOf(route), 'rendered', whole(input.startedAt))
@@ -137,7 +144,7 @@ const SCRIPTS = {
     if not exists(route) or number(route, 'rendered') > input.startedAt then return 0 end
     local hadCopy = call('HEXISTS', pageOf(route), 'copy')
     record(route)
-    call('HSET', pageOf(route), 'error', input.reason)
+    setReason(route, input.reason)
     local current, kept = setOf(input.tags), {}
     for _, tag in ipairs(tagsOf(route)) do
       if current[tag] or not guardOf(tag) then table.insert(kept, tag) end
@@ -150,7 +157,7 @@ const SCRIPTS = {
     local route = input.route
     if not exists(route) then return end
     local failures = call('HINCRBY', pageOf(route), 'failures', 1)
-    call('HSET', pageOf(route), 'error', input.error)
+    setReason(route, input.reason)
     local isFirst = call('HSETNX', pageOf(route), 'failingSince', whole(now)) == 1
     if isFirst and call('HEXISTS', pageOf(route), 'copy') == 1 then call('ZADD', B .. 'failing', whole(now), route) end
     call('ZADD', B .. 'retry', whole(now + math.min(${FIRST_RETRY_MS} * 2 ^ math.min(failures - 1, 20), ${LONGEST_RETRY_MS})), route)

@@ -31,8 +31,9 @@ export const SURVEY_SCRIPTS = {
   survey: `${GUARD}${TAGS}
     local pages = {}
     for index, route in ipairs(call('ZRANGEBYLEX', B .. 'routes', '(' .. input.after, '+', 'LIMIT', 0, input.limit)) do
-      local fields = call('HMGET', B .. 'page:' .. route, 'copy', 'error', 'failures', 'tags')
-      local page = { route = route, error = fields[2] or nil, failures = tonumber(fields[3]) or 0, isTagged = true }
+      local fields = call('HMGET', B .. 'page:' .. route, 'copy', 'error', 'failures', 'tags', 'errorCode', 'errorSubject')
+      local reason = fields[2] and { error = fields[2], code = fields[5] or nil, subject = fields[6] or nil } or nil
+      local page = { route = route, reason = reason, failures = tonumber(fields[3]) or 0, isTagged = true }
       if index <= ${TAGS_SAMPLED} or not showsTag(fields[4] or '') then readTags(page, fields[4] or '[]') end
       table.insert(pages, (fields[1] and '{"copy":' .. fields[1] .. ',' or '{') .. string.sub(cjson.encode(page), 2))
     end
