@@ -91,7 +91,7 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
 }
 
 const SERVER_PLUGINS = [
-  'sources', 'time-limits', 'lifecycle', 'writes', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags',
+  'sources', 'lifecycle', 'writes', 'reads', 'payloads', 'pages', 'unshared', 'own-routes', 'payload-cache', 'build-tags',
 ]
 
 export default defineNuxtModule<ModuleOptions>({

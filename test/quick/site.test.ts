@@ -37,16 +37,6 @@ it('falls back, and says so, where Node\'s responses are not as it would write t
   expect([hit.headers['x-stamp'], logs]).toEqual(['yes', expect.stringMatching(/ordinary path on Node v\d.*responses have changed/)])
 })
 
-it('takes hits and live requests for visitors, for whom renders make way, but not the calls of tools', async () => {
-  const { app } = await startSite({ env: { NODE_OPTIONS: `--import=${pathToFileURL(join(ROOT, 'test/quick/visits.mjs'))}` } })
-  await app.generate(['/a'])
-  for (const [index, path] of ['/api/health', '/a', '/live/a', '/api/echo'].entries()) {
-    await app.get(path)
-    app.signal('SIGUSR2')
-    await expect.poll(app.logs).toContain(`count ${index + 1}: ${index}.`)
-  }
-})
-
 it.each([['memory', 64], ['disk', 0.001]])('answers mixed, pipelined and split requests as the ordinary path does, from %s', async (_name, MEMORY) => {
   const cms = await startCms()
   cms.set('/reads/varied', { reads: ['cookie currency', 'cookie token', 'phone'] })

@@ -125,14 +125,7 @@ it.each(['busy', 'limited'])('runs out none of the app\'s time-outs while a rend
   for (const route of routes) expect(titleOf(await app.get(route))).toBe('in time')
 })
 
-it('lets requests through between renders whose work lies in a transform', async () => {
-  const routes = Array.from({ length: 8 }, (_, n) => `/parsed/${n}`)
-  const holds = routes.map(route => cms.hold(route))
-  const generating = app.generate(routes)
-  await Promise.all(holds.map(hold => hold.reached))
-  for (const hold of holds) hold.release()
-  await generating
-  const titles = await Promise.all(routes.map(async route => titleOf(await app.get(route))))
-  // Where all else took long, renders may share a round.
-  expect(titles.filter(title => title === 'In its turn').length).toBeGreaterThan(4)
+it('leaves the app its own timers', async () => {
+  await app.generate(['/timers'])
+  expect(titleOf(await app.get('/timers'))).toBe('untouched')
 })

@@ -7,7 +7,6 @@ import { currentScope, type RenderScope } from '../scope/scope'
 import { isOutage } from '../sources/source'
 import { installTaps } from '../utils/taps'
 import { noteMissingData } from './missing-data'
-import { takingTurn } from './render-turns'
 import { type Handler, notingState } from './stateful-handlers'
 
 /** What `payloads/recording.ts` leaves for a page whose handlers run in the browser, as all but prerendered ones do. */
@@ -51,8 +50,7 @@ installTaps({
     const scope = currentScope()
     const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
     if (!scope) return original()
-    const noting = notingMissingData(key, responsesOf(nuxtApp.ssrContext) ? handler : notingState(nuxtApp, key, handler, scope), scope)
-    args[2] = takingTurn(nuxtApp, key, noting, scope) as never
+    args[2] = notingMissingData(key, responsesOf(nuxtApp.ssrContext) ? handler : notingState(nuxtApp, key, handler, scope), scope) as never
     return original()
   },
 })

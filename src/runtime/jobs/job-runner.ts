@@ -4,7 +4,6 @@ import { type Events, newOrigin } from '../observe/events'
 import type { Origin, Subject } from '../observe/types'
 import type { JobSelection } from '../store/registry/freshness'
 import type { Job, Tally } from '../store/registry/jobs'
-import { withCollectorFor } from './collector'
 import type { ItemReport } from './item-report'
 import { type ItemParts, JobItems, type JobRun } from './job-items'
 import { logJob } from './job-log'
@@ -125,16 +124,13 @@ export class JobRunner {
       job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, unmet),
       selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(SELECTING_MS, true, { ref: false })]),
     ]
-    const acknowledging = Promise.all(awaited).then(([, , hasPages]) => run.acknowledge(!!hasPages || shared.length > 0))
+    const [, , hasPages] = await Promise.all(awaited)
+    run.acknowledge(!!hasPages || shared.length > 0)
 
-    const renderAll = async (): Promise<void> => {
-      await acknowledging
-      if (!ranking.isWhole) await work()
-      await selecting
-      await work()
-      await checks?.run(work, onChanged)
-    }
-    await withCollectorFor(Math.max(job.total, ranking.routes.length), renderAll)
+    if (!ranking.isWhole) await work()
+    await selecting
+    await work()
+    await checks?.run(work, onChanged)
   }
 
   /** One job for a part of several invalidations. Each of them is told of its pages. */

@@ -1,9 +1,8 @@
 import { hostsIn } from '../model/recorded-tags'
 import type { Traffic } from '../sources/traffic'
 import type { PageReader, PageWriter } from '../store/registry/pages'
-import { HostLimit } from './host-limit'
 import { type Demand, isRateLimited, type JobQueue, type Outcome, type RenderQueue } from './queue'
-import { RequestCap } from './request-cap'
+import { RateLimiter } from './rate-limiter'
 
 export interface PacedQueueParts {
   queue: RenderQueue
@@ -15,21 +14,27 @@ export interface PacedQueueParts {
 
 /** A page fails after so many refusals while its host served no other, or after so many in all. */
 const [MOST_LONE_REFUSALS, MOST_REFUSALS] = [4, 10]
+/** `maxRequestRate` expects a render to make as many requests as the most that one of so many recent renders made. */
+const RECENT_RENDERS = 10
+/** Requests do not leave as evenly as their renders start, so the rate stays a little below `maxRequestRate`. */
+const MARGIN = 1.05
 
 /** The queue as background work sees it: no faster than the CMS, and the owner, allow. Visitors never wait here. */
 export class PacedQueue implements JobQueue {
-  private readonly limits = new Map<string, HostLimit>()
-  private readonly cap?: RequestCap
+  /** One for each host that has answered 429 lately. */
+  private readonly limits = new Map<string, RateLimiter>()
+  /** Keeps to `maxRequestRate`. */
+  private readonly cap?: RateLimiter
+  private readonly recentRequestCounts: number[] = []
   private readonly held = new Map<string, number>()
   /** The renders that are asked for. A 429 takes back those that have not begun. */
   private readonly asked = new Set<AbortController>()
   private readonly servedAt: number[] = []
   private refusalsSeen = 0
-  /** The last two pages that a `generate` job rendered, by which the hosts of its new pages are guessed. */
-  private lastGenerated: { route: string, jobClock: number, hosts: string[] }[] = []
 
   constructor(private readonly parts: PacedQueueParts) {
-    if (parts.maxRequestRate) this.cap = new RequestCap(parts.maxRequestRate)
+    // It starts slowly, until a render has shown how many requests one makes.
+    if (parts.maxRequestRate) this.cap = new RateLimiter(Math.min(1, parts.maxRequestRate))
   }
 
   get width(): number {
@@ -65,27 +70,27 @@ export class PacedQueue implements JobQueue {
     }
   }
 
-  /** `isLikely` is false for a guess from one other page. */
-  private async hostsOf(route: string, { since, pinned }: Demand): Promise<{ hosts: string[], isLikely: boolean }> {
+  /** The hosts that the page used when it was last rendered. `undefined` for a new page, whose hosts are not known yet. */
+  private async hostsOf(route: string, { pinned }: Demand): Promise<string[] | undefined> {
     const { registry } = this.parts
     const isNew = pinned && !(await registry.page(route))?.renderedClock
-    if (!isNew) return { hosts: hostsIn(await registry.tagsOf(route)), isLikely: true }
-    const [last, beforeLast] = this.lastGenerated.filter(({ jobClock }) => jobClock === since)
-    return { hosts: last?.hosts.filter(host => beforeLast?.hosts.includes(host) ?? true) ?? [], isLikely: !!beforeLast }
+    return isNew ? undefined : hostsIn(await registry.tagsOf(route))
   }
 
-  /** Answers with the reason if a host of the page wants no requests for a long time. */
+  /** Waits until the page may be rendered. Returns an error message if one of its hosts wants no requests for a long time. */
   private async waitForTurn(route: string, demand: Demand, refusers: string[]): Promise<string | undefined> {
-    const { hosts = [], isLikely = false } = this.limits.size ? await this.hostsOf(route, demand) : {}
-    for (const host of new Set([...refusers, ...hosts])) {
-      if (this.limits.get(host)?.isForgotten) this.limits.delete(host)
+    const known = this.limits.size ? await this.hostsOf(route, demand) : []
+    const ownHosts = new Set([...refusers, ...known ?? []])
+    // A new page may use any host, so it waits for all that are limited. It fails only for one that has refused it.
+    for (const host of known ? ownHosts : [...this.limits.keys()]) {
+      if (this.limits.get(host)?.hasRecovered) this.limits.delete(host)
       const limit = this.limits.get(host)
-      await limit?.turn()
-      const closedUntil = (isLikely || refusers.includes(host)) && limit?.closedUntil
+      await limit?.wait()
+      const closedUntil = ownHosts.has(host) && limit?.closedUntil
       if (closedUntil) return `${host} answered 429, and wants no requests until ${new Date(closedUntil).toISOString()}.`
     }
     const refusalsBefore = this.refusalsSeen
-    await this.cap?.turn()
+    await this.cap?.wait()
     if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, demand, refusers)
   }
 
@@ -99,12 +104,18 @@ export class PacedQueue implements JobQueue {
     this.asked.add(asking)
     const outcome = await this.parts.queue.renderUnless(asking.signal, route, demand).finally(() => this.asked.delete(asking))
     if (!outcome?.traffic) return outcome
-    const { requests, hosts } = outcome.traffic
-    const others = this.lastGenerated.filter(other => other.route !== route)
-    if (demand.pinned) this.lastGenerated = [{ route, hosts, jobClock: demand.since }, ...others.slice(0, 1)]
-    this.cap?.noteRender(requests)
+    const { requests } = outcome.traffic
+    this.adjustCap(requests)
     if (requests) this.learn(outcome.traffic, askedAt)
     return outcome
+  }
+
+  private adjustCap(requests: number): void {
+    if (!this.cap) return
+    if (this.recentRequestCounts.push(requests) > RECENT_RENDERS) this.recentRequestCounts.shift()
+    const renders = this.parts.maxRequestRate / Math.max(1, ...this.recentRequestCounts)
+    // A render makes its requests all at once, so only whole renders fit into a second.
+    this.cap.setRate((Math.floor(renders) || renders) / MARGIN)
   }
 
   private learn({ hosts, limits = {} }: Traffic, askedAt: number): void {
@@ -114,7 +125,7 @@ export class PacedQueue implements JobQueue {
       if (!(host in limits)) this.limits.get(host)?.noteServed()
     }
     for (const [host, retryAfterMs] of Object.entries(limits)) {
-      if (!this.limits.has(host)) this.limits.set(host, new HostLimit())
+      if (!this.limits.has(host)) this.limits.set(host, new RateLimiter())
       this.limits.get(host)!.noteRefusal(retryAfterMs, askedAt, this.servedAt.length)
       this.refusalsSeen++
       this.parts.onLimit(host)

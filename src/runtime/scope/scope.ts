@@ -35,9 +35,6 @@ export class RenderScope {
   isReleased = false
   /** The page's own request first, then the nested ones. */
   readonly events: H3Event[] = []
-  /** What the app has made with `setTimeout`, and whether it has called `AbortSignal.timeout`. */
-  readonly timers: NodeJS.Timeout[] = []
-  hasTimedSignal = false
   isPage = false
   payload?: string
   /** Keys of `useAsyncData` whose handlers changed the app's state, and so must run in the browser too. */
@@ -58,7 +55,7 @@ export class RenderScope {
   /** Sockets and timers keep their async context, and so this scope, long after the render. */
   release(): void {
     this.isReleased = true
-    this.events.length = this.timers.length = 0
+    this.events.length = 0
     this.sources.clear()
     this.reads?.finish()
     this.share = this.payload = this.reads = undefined

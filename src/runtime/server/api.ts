@@ -4,7 +4,6 @@ import { host } from '../host/index'
 import { splitQuery } from '../model/route'
 import type { LogEvent, Origin } from '../observe/types'
 import { describeError, JitError } from '../utils/errors'
-import { discountRequest } from '../utils/turns'
 import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
@@ -33,11 +32,6 @@ interface Answered {
 export function answerError(event: H3Event, error: JitError): { success: false, error: string, fix: string } {
   setResponseStatus(event, error.statusCode)
   return { success: false, error: error.message, fix: error.fix }
-}
-
-/** Only a request from outside was counted as a visit. */
-export function discountToolCall(event: H3Event): void {
-  if (!host.isInternalCall(event)) discountRequest()
 }
 
 function asRefusal(error: unknown): JitError {
@@ -82,7 +76,6 @@ export function definePublicRoute(
   }
 
   return defineEventHandler(async (event) => {
-    discountToolCall(event)
     const [start, origin] = [performance.now(), originOf(event)]
     setResponseHeader(event, 'cache-control', 'no-store')
     setResponseHeader(event, 'x-request-id', origin.requestId)

@@ -1,7 +1,6 @@
 import type { RequestListener, Server } from 'node:http'
 import { interceptHits } from '../patches/quick-path/intercept'
 import { findQuickPathFault } from '../patches/quick-path/self-check'
-import { noteRequest } from '../utils/turns'
 import { assembleStorage } from './assemble'
 import { takeOverBuiltPages } from './public-assets'
 import { useSettings } from './settings'
@@ -15,10 +14,7 @@ export function withStoredPages(nitro: RequestListener): RequestListener {
   const opening = state.opening = assembleStorage(assets)
   // The lifecycle plugin reports a failure.
   opening.catch(() => {})
-  return (req, res) => {
-    noteRequest()
-    return state.storage ? state.storage.hits.serve(req, res, nitro) : nitro(req, res)
-  }
+  return (req, res) => state.storage ? state.storage.hits.serve(req, res, nitro) : nitro(req, res)
 }
 
 /** Lets plain hits skip Node's request and response, on the connections that come once a trial has passed. */
@@ -29,11 +25,7 @@ export function speedUpHits(server: Server): void {
     if (fault) return log.warn(`Hits take the slower, ordinary path on Node ${process.version}: ${fault}. Upgrade nuxt-jit, or set quickHits to false.`)
     interceptHits(server, {
       locate: url => state.storage?.hits.locate(url),
-      serveTo(outlet, url, headers) {
-        const isSent = state.storage!.hits.serveTo(outlet, url, headers)
-        if (isSent) noteRequest()
-        return isSent
-      },
+      serveTo: (outlet, url, headers) => state.storage!.hits.serveTo(outlet, url, headers),
     })
   })
 }

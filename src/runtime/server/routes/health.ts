@@ -1,10 +1,9 @@
 import { defineEventHandler, getQuery, setResponseHeader } from 'h3'
 import { JitError, quote } from '../../utils/errors'
-import { answerError, discountToolCall } from '../api'
+import { answerError } from '../api'
 import { state } from '../state'
 
 export default defineEventHandler((event) => {
-  discountToolCall(event)
   setResponseHeader(event, 'cache-control', 'no-store')
   const { check = 'ready' } = getQuery(event)
   if (check !== 'ready' && check !== 'live') {

@@ -1,4 +1,0 @@
-import { defineNitroPlugin } from 'nitropack/runtime'
-import { watchTimeLimits } from '../../render/time-limits'
-
-export default defineNitroPlugin(watchTimeLimits)
