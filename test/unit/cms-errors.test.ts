@@ -5,7 +5,7 @@ import { RenderScope } from '../../src/runtime/scope/scope'
 import { readRequests } from '../../src/runtime/scope/read-requests'
 import { tagsOfLostEntries } from '../../src/runtime/sources/answer-tags'
 import { meaningOf } from '../../src/runtime/sources/api-errors'
-import { Finder } from '../../src/runtime/sources/findings'
+import { SourceAnalyser } from '../../src/runtime/sources/analyser'
 import { WireHeaders } from '../../src/runtime/sources/wire-headers'
 import { CLIENTS } from '../fixtures/headless/server/utils/clients'
 import { startBackEnd } from '../support/back-end'
@@ -15,7 +15,7 @@ import { startStandIn } from '../support/cms/stand-in'
 
 /** As on a site that names no CMS. */
 function examine({ method = 'GET', url, requestBody = '', status = 200, headers = {}, json, text = JSON.stringify(json) }) {
-  return new Finder({ readers: new Map(), learnsTags: false }).examine({
+  return new SourceAnalyser({ readers: new Map(), learnsTags: false }).examine({
     method,
     status,
     url: new URL(url, 'http://cms.test').href,

@@ -1,5 +1,5 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
-import { checkTag, guardFor } from '../../src/runtime/model/recorded-tags'
+import { checkTag, checkGroupFor } from '../../src/runtime/model/recorded-tags'
 import { ClusterQueue } from '../../src/runtime/queue/cluster-queue'
 import { JobRunner } from '../../src/runtime/jobs/job-runner'
 import { createOperations } from '../../src/runtime/operations/operations'
@@ -17,7 +17,7 @@ const site = { origin: 'http://localhost', base: '', origins: [], buildId: '', i
 export const LISTS = ['menu', 'search']
 
 /** No webhook names a list, so a page has only its check tag. */
-const toTag = ([name, version]) => LISTS.includes(name) ? checkTag(guardFor('cms', 'open'), name, String(version)) : name
+const toTag = ([name, version]) => LISTS.includes(name) ? checkTag(checkGroupFor('cms', 'open'), name, String(version)) : name
 
 /** The real store and pool on real files, around renders that end only when the test says so. */
 export async function createWorld(read, redis, { concurrency = 2 } = {}) {

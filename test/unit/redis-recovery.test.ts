@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import { cpSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { beforeEach, expect, it, onTestFinished, vi } from 'vitest'
-import { Link } from '../../src/runtime/store/redis/link'
+import { RedisLink } from '../../src/runtime/store/redis/link'
 import { invalidate, openBackend } from '../support/backends'
 import { routesOf } from '../support/cluster'
 import { tempDir } from '../support/processes'
@@ -134,8 +134,8 @@ describeWith('redis-server', 'a cluster', () => {
 
   it('does not take a sibling\'s progress, during its own start, for lost writes', async () => {
     const running = await machine()
-    const run = Link.prototype.run
-    const spy = vi.spyOn(Link.prototype, 'run').mockImplementation(async function (name, ...rest) {
+    const run = RedisLink.prototype.run
+    const spy = vi.spyOn(RedisLink.prototype, 'run').mockImplementation(async function (name, ...rest) {
       const answer = await run.call(this, name, ...rest)
       if (name === 'join') await running.store('/p', 'v1').then(() => running.registry.awaitPeers())
       return answer

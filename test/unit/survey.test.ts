@@ -1,5 +1,5 @@
 import { expect, it, onTestFinished } from 'vitest'
-import { checkTag, guardFor, learnedTag, listedTag, sourceTags } from '../../src/runtime/model/recorded-tags'
+import { checkTag, checkGroupFor, learnedTag, listedTag, sourceTags } from '../../src/runtime/model/recorded-tags'
 import { Notebook, ROUTES_PER_CAUSE } from '../../src/runtime/doctor/notebook'
 import { PageSurvey } from '../../src/runtime/doctor/survey'
 import { NOTES_KEPT } from '../../src/runtime/store/registry/survey'
@@ -26,7 +26,7 @@ describeBackends((backend) => {
   it('takes a page for frozen only without a tag, a checked list and a lifetime', async () => {
     const { store, survey } = await open()
     const source = sourceTags('https://cms.example/posts', false)
-    const renewing = ['post:1', '\tindented', '日本', learnedTag('a'), listedTag('a'), checkTag(guardFor('cms', 'open'), 'request', 'answer')]
+    const renewing = ['post:1', '\tindented', '日本', learnedTag('a'), listedTag('a'), checkTag(checkGroupFor('cms', 'open'), 'request', 'answer')]
     for (const [index, tag] of renewing.entries()) await store(`/tagged/${index}`, [...source, tag])
     await store('/unlearned', source)
     await store('/by-rule', source, { maxAge: 600 })

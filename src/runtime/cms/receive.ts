@@ -1,7 +1,7 @@
 import { parseList, toList } from '../model/input'
 import { parseRoute, type Site } from '../model/route'
 import { parseTags } from '../model/tags'
-import type { Origin } from '../observe/types'
+import type { Trigger } from '../observe/types'
 import type { Operations } from '../operations/operations'
 import { describeError, JitError, quote } from '../utils/errors'
 import { type Hooks, parseAmended } from '../utils/hooks'
@@ -16,10 +16,10 @@ export interface Webhook extends WebhookOptions {
   sender: WebhookProvider
 }
 
-export interface ReceiverParts {
+export interface ReceiverDeps {
   operations: Operations
   hooks: Hooks<WebhookHooks>
-  origin: Origin
+  origin: Trigger
   site: Site
   log: Log
   learnsTags: boolean
@@ -69,7 +69,7 @@ async function isGenuine({ name, sender, secret }: Webhook, delivery: Delivery, 
 export async function receive(
   webhook: Webhook,
   delivery: Delivery,
-  { operations, hooks, origin, site, log, learnsTags }: ReceiverParts,
+  { operations, hooks, origin, site, log, learnsTags }: ReceiverDeps,
 ): Promise<WebhookAnswer> {
   const { name, provider, sender, secret, delay } = webhook
   if (!secret) throw missingSecret(name)

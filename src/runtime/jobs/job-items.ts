@@ -3,11 +3,11 @@ import type { Trail } from '../crawl/trail'
 import type { JobQueue, Outcome } from '../queue/queue'
 import type { Job, JobItem, Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
-import { concludeGenerated, type DiscoveryParts } from './generated-item'
+import { concludeGenerated, type DiscoveryDeps } from './generated-item'
 import { failureOf, type ItemReport, toReport } from './item-report'
 import type { SourceChecks } from './source-checks'
 
-export interface ItemParts extends DiscoveryParts {
+export interface ItemDeps extends DiscoveryDeps {
   registry: PageReader & Jobs
   queue: JobQueue
 }
@@ -24,7 +24,7 @@ const READ_AHEAD = 200
 
 /** Works through the recorded items of a job. */
 export class JobItems {
-  constructor(private readonly parts: ItemParts) {}
+  constructor(private readonly deps: ItemDeps) {}
 
   /**
    * A job offers the queue only a few routes at a time, so its memory is flat and a job
@@ -32,7 +32,7 @@ export class JobItems {
    */
   async workThrough(run: JobRun): Promise<void> {
     const { job, onItem } = run
-    const { registry, queue } = this.parts
+    const { registry, queue } = this.deps
     const active = new Set<Promise<void>>()
     let wake = (): void => {}
     let failure: { error: unknown } | undefined
@@ -65,7 +65,7 @@ export class JobItems {
   }
 
   private async work({ job, cause, trail, checks }: JobRun, { route, position }: JobItem): Promise<ItemReport> {
-    const { registry, queue, site } = this.parts
+    const { registry, queue, site } = this.deps
     const isGenerate = job.kind === 'generate'
     const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
     // A crawl may come upon any page, such as one that unsubscribes.
@@ -74,7 +74,7 @@ export class JobItems {
     const outcome = answered ?? await queue.render(route, demand)
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
     const { report, next = [] } = isGenerate
-      ? await concludeGenerated(job, route, outcome, trail, this.parts)
+      ? await concludeGenerated(job, route, outcome, trail, this.deps)
       : { report: toReport(route, outcome, [], site) }
     // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true
@@ -84,7 +84,7 @@ export class JobItems {
 
   /** A visitor or another job may have had the page rendered, or evicted, since this job was recorded. */
   private async alreadyAnswered(job: Job, route: string): Promise<Outcome | undefined> {
-    const { registry } = this.parts
+    const { registry } = this.deps
     const page = await registry.page(route)
     if (page && (!page.copy || page.renderedClock < job.clock)) return
     // Nothing here waits for I/O, so a long run of such items would hold up visitors.

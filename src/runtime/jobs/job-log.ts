@@ -1,6 +1,6 @@
 import type { RouteFailure } from '../model/answers'
 import type { Events } from '../observe/events'
-import type { Origin, Subject } from '../observe/types'
+import type { Subject, Trigger } from '../observe/types'
 import { FAILURES_KEPT, type Job } from '../store/registry/jobs'
 import { describeError } from '../utils/errors'
 import { failureOf, type ItemReport } from './item-report'
@@ -8,7 +8,7 @@ import { failureOf, type ItemReport } from './item-report'
 /** Gives a job its log event. `work` answers with the reason if its purge failed. */
 export async function logJob(
   job: Job,
-  about: Origin & Subject,
+  about: Trigger & Subject,
   events: Pick<Events, 'emit'>,
   work: (count: (report: ItemReport) => void) => Promise<string | undefined>,
 ): Promise<string | undefined> {

@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { Trail } from '../crawl/trail'
-import { type Events, newOrigin } from '../observe/events'
-import type { Origin, Subject } from '../observe/types'
+import { type Events, newTrigger } from '../observe/events'
+import type { Subject, Trigger } from '../observe/types'
 import type { JobSelection } from '../store/registry/freshness'
-import type { Job, Tally } from '../store/registry/jobs'
+import type { Job, JobTotals } from '../store/registry/jobs'
 import type { ItemReport } from './item-report'
-import { type ItemParts, JobItems, type JobRun } from './job-items'
+import { type ItemDeps, JobItems, type JobRun } from './job-items'
 import { logJob } from './job-log'
 import type { Hold } from './overlaps'
-import { rankPages, selectPages, type SelectParts } from './select-pages'
+import { rankPages, type SelectDeps, selectPages } from './select-pages'
 import { type Division, Sharing } from './sharing'
 import { SourceChecks } from './source-checks'
 
@@ -16,12 +16,12 @@ type ItemListener = (report: ItemReport) => void
 
 interface RunOptions {
   onItem?: ItemListener
-  origin?: Origin
+  origin?: Trigger
   subject?: Subject
 }
 
-export interface JobRunnerParts extends ItemParts, SelectParts {
-  registry: ItemParts['registry'] & SelectParts['registry']
+export interface JobRunnerDeps extends ItemDeps, SelectDeps {
+  registry: ItemDeps['registry'] & SelectDeps['registry']
   events: Pick<Events, 'emit'>
   /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
   propagate: () => Promise<string | undefined>
@@ -32,7 +32,7 @@ export interface JobRunnerParts extends ItemParts, SelectParts {
 
 interface Run {
   job: Job
-  about: Origin & Subject
+  about: Trigger & Subject
   listeners: ItemListener[]
   /** Told that the call may be answered, and whether any page was selected. */
   acknowledge: (hasPages: boolean) => void
@@ -44,11 +44,11 @@ interface Run {
 /** A selection that takes longer goes on beside the job's renders, and after its call's answer. */
 const SELECTING_MS = 1000
 
-function describeCause({ cause, tags = [] }: Origin & Subject): string {
+function describeCause({ cause, tags = [] }: Trigger & Subject): string {
   return (tags.length ? `${cause}, for ${tags.slice(0, 3).join(', ')}${tags.length > 3 ? ' and more' : ''}` : cause).slice(0, 200)
 }
 
-function addUp(tallies: Tally[]): Tally {
+function addUp(tallies: JobTotals[]): JobTotals {
   const sum = (field: 'done' | 'failed'): number => tallies.reduce((total, tally) => total + tally[field], 0)
   return { done: sum('done'), failed: sum('failed'), failures: tallies.flatMap(tally => tally.failures) }
 }
@@ -59,24 +59,24 @@ export class JobRunner {
   private readonly items: JobItems
   private readonly sharing: Sharing<Run>
 
-  constructor(private readonly parts: JobRunnerParts) {
-    this.items = new JobItems(parts)
-    const { broadFrom } = parts
-    this.sharing = new Sharing({ broadFrom, rank: selection => rankPages(selection, parts), runShared: this.runShared.bind(this) })
+  constructor(private readonly deps: JobRunnerDeps) {
+    this.items = new JobItems(deps)
+    const { broadFrom } = deps
+    this.sharing = new Sharing({ broadFrom, rank: selection => rankPages(selection, deps), runShared: this.runShared.bind(this) })
   }
 
   /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
   run(job: Job, { onItem, origin, subject }: RunOptions = {}, hold?: Hold): Promise<string | undefined> {
-    const { running, parts } = this
+    const { running, deps } = this
     if (!running.has(job.id)) {
-      const about = { ...origin ?? newOrigin(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
+      const about = { ...origin ?? newTrigger(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
       let acknowledge!: Run['acknowledge']
       const selected = new Promise<boolean>(resolve => acknowledge = resolve)
       const run: Run = { job, about, hold, acknowledge, listeners: [] }
-      const done = logJob(job, about, parts.events, (count) => {
+      const done = logJob(job, about, deps.events, (count) => {
         run.listeners.push(count)
         return this.complete(run)
-      }).finally(() => running.delete(job.id) && !running.size && parts.onIdle?.())
+      }).finally(() => running.delete(job.id) && !running.size && deps.onIdle?.())
       const acknowledged = Promise.race([selected, done.then(() => true)])
       acknowledged.catch(() => {})
       running.set(job.id, Object.assign(run, { done, acknowledged }))
@@ -97,7 +97,7 @@ export class JobRunner {
   }
 
   private async complete(run: Run): Promise<string | undefined> {
-    const { registry, propagate } = this.parts
+    const { registry, propagate } = this.deps
     const { job } = run
     const selection = (job.kind === 'invalidate' && await registry.selectionOf(job.id)) || {}
     const applicant = { run, selection, guards: job.checks, isRead: !!run.isRead, hold: run.hold }
@@ -109,10 +109,10 @@ export class JobRunner {
   }
 
   private async doOwnPart(run: Run, selection: JobSelection, division: Division): Promise<void> {
-    const { registry } = this.parts
+    const { registry } = this.deps
     const { job, about, listeners } = run
     const { own, ranking, guards, left, unmet, shared, onChanged } = division
-    const checks = guards.length ? new SourceChecks(this.parts, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
+    const checks = guards.length ? new SourceChecks(this.deps, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
     const onItem: ItemListener = report => listeners.forEach(listener => listener(report))
     const items: JobRun = { job, checks, onItem, cause: describeCause(about), trail: new Trail() }
     const work = (): Promise<void> => this.items.workThrough(items)
@@ -134,8 +134,8 @@ export class JobRunner {
   }
 
   /** One job for a part of several invalidations. Each of them is told of its pages. */
-  private async runShared(members: Run[], selection: JobSelection, guards: string[], hold: Hold): Promise<Tally> {
-    const { registry } = this.parts
+  private async runShared(members: Run[], selection: JobSelection, guards: string[], hold: Hold): Promise<JobTotals> {
+    const { registry } = this.deps
     try {
       const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
       const job = await registry.createSharedJob(clock, selection, guards)

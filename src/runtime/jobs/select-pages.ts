@@ -4,13 +4,13 @@ import type { Outdating, Selecting } from '../store/registry/selecting'
 import { rank, type Ranking, routesIn } from '../store/scan'
 import { inSteps } from '../utils/steps'
 
-export interface SelectParts {
+export interface SelectDeps {
   registry: Selecting
   /** Visits that the registry has not been told of yet. */
   recentHits?: (route: string) => number
 }
 
-export function rankPages(selection: JobSelection, { registry, recentHits }: SelectParts): Promise<Ranking> {
+export function rankPages(selection: JobSelection, { registry, recentHits }: SelectDeps): Promise<Ranking> {
   return rank(registry.scan(selection), undefined, recentHits)
 }
 

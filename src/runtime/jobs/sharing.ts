@@ -1,5 +1,5 @@
 import type { JobSelection } from '../store/registry/freshness'
-import type { Tally } from '../store/registry/jobs'
+import type { JobTotals } from '../store/registry/jobs'
 import { type Ranking, termsOf } from '../store/scan'
 import { type Hold, Overlaps } from './overlaps'
 
@@ -29,7 +29,7 @@ export interface Division {
   left: JobSelection
   /** All but what an earlier job has selected too. */
   unmet: JobSelection
-  shared: Promise<Tally>[]
+  shared: Promise<JobTotals>[]
   /** Tell it how many pages the checks found to hold an old answer. */
   onChanged: (pages: number) => void
 }
@@ -44,20 +44,20 @@ export interface Applicant<Run> {
   hold?: Hold
 }
 
-export interface SharingParts<Run> {
+export interface SharingDeps<Run> {
   rank: (selection: JobSelection) => Promise<Ranking>
-  runShared: (members: Run[], selection: JobSelection, guards: string[], hold: Hold) => Promise<Tally>
+  runShared: (members: Run[], selection: JobSelection, guards: string[], hold: Hold) => Promise<JobTotals>
   broadFrom?: number
 }
 
 /** Merges the invalidations of a storm. */
 export class Sharing<Run> {
-  private readonly terms: Overlaps<Run, Tally>
-  private readonly crowd: Overlaps<{ run: Run, terms: string[] }, Tally>
+  private readonly terms: Overlaps<Run, JobTotals>
+  private readonly crowd: Overlaps<{ run: Run, terms: string[] }, JobTotals>
   private readonly broadFrom: number
 
-  constructor(private readonly parts: SharingParts<Run>) {
-    const { runShared, broadFrom = BROAD_FROM } = parts
+  constructor(private readonly deps: SharingDeps<Run>) {
+    const { runShared, broadFrom = BROAD_FROM } = deps
     this.broadFrom = broadFrom
     this.terms = new Overlaps(
       (runs, hold) => runShared(runs, selectionOf(hold.terms), namesOf('guard', hold.terms), hold),
@@ -71,7 +71,7 @@ export class Sharing<Run> {
   }
 
   /** Has `work` do the job's own part, and answers with the shared jobs that do the rest. */
-  async withOwnPart(applicant: Applicant<Run>, work: (division: Division) => Promise<void>): Promise<Promise<Tally>[]> {
+  async withOwnPart(applicant: Applicant<Run>, work: (division: Division) => Promise<void>): Promise<Promise<JobTotals>[]> {
     const holds = applicant.hold ? [applicant.hold] : []
     try {
       const division = await this.divide(applicant, holds)
@@ -84,9 +84,9 @@ export class Sharing<Run> {
   }
 
   private async divide({ run, selection, guards, isRead, hold: given }: Applicant<Run>, holds: Hold[]): Promise<Division> {
-    const { rank } = this.parts
+    const { rank } = this.deps
     const terms = termsOf(selection)
-    const shared = new Map<string, Promise<Tally>>()
+    const shared = new Map<string, Promise<JobTotals>>()
     const mayShare = !given && !selection.skip?.length && terms.length <= MOST_TERMS
     const ownPart = (): JobSelection =>
       shared.size ? { ...selection, all: false, ...selectionOf(terms.filter(term => !shared.has(term))) } : selection

@@ -2,9 +2,9 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import { isCheckTag, listedTag, requestOf } from '../model/recorded-tags'
 import type { Job, Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
-import { rankPages, selectPages, type SelectParts } from './select-pages'
+import { rankPages, type SelectDeps, selectPages } from './select-pages'
 
-type CheckParts = SelectParts & { registry: PageReader & Jobs }
+type CheckDeps = SelectDeps & { registry: PageReader & Jobs }
 
 const READ_AT_ONCE = 200
 /** So many of the webhook's entries, and pages of each, go first. */
@@ -24,7 +24,7 @@ export class SourceChecks {
   private readonly tried = new Set<string>()
 
   /** `entries` are the webhook's tags. The pages that show them are the likeliest to have changed. */
-  constructor(private readonly parts: CheckParts, private readonly job: Job, private readonly entries: string[] = []) {}
+  constructor(private readonly deps: CheckDeps, private readonly job: Job, private readonly entries: string[] = []) {}
 
   /** Call it for each of the job's pages. */
   note(route: string, tags: string[]): void {
@@ -37,7 +37,7 @@ export class SourceChecks {
 
   /** `work` renders what has been added to the job. `onChanged` is told how many pages hold an old answer. */
   async run(work: () => Promise<void>, onChanged: (pages: number) => void): Promise<void> {
-    const { parts: { registry }, job } = this
+    const { deps: { registry }, job } = this
     for (let round = 0; round < PAGES_TRIED; round++) {
       const routes = await this.pickPages()
       if (!routes.length) break
@@ -46,7 +46,7 @@ export class SourceChecks {
     }
     const changed: string[] = []
     for await (const tags of this.checkTags()) changed.push(...tags.filter(tag => !this.current.has(tag)))
-    const ranking = await rankPages({ tags: changed }, this.parts)
+    const ranking = await rankPages({ tags: changed }, this.deps)
     onChanged([...ranking.sizes.values()].reduce((sum, size) => sum + size, 0))
     await selectPages(job, { tags: changed }, 'outdated', registry, ranking)
     await work()
@@ -54,19 +54,19 @@ export class SourceChecks {
 
   private async* checkTags(): AsyncGenerator<string[]> {
     for (const guard of this.job.checks) {
-      let tags = await this.parts.registry.listChecks(guard, '', READ_AT_ONCE)
+      let tags = await this.deps.registry.listChecks(guard, '', READ_AT_ONCE)
       while (tags.length) {
         yield tags
         // SQLite answers at once, so a long list would hold up visitors.
         await nextTurn()
-        tags = await this.parts.registry.listChecks(guard, tags.at(-1)!, READ_AT_ONCE)
+        tags = await this.deps.registry.listChecks(guard, tags.at(-1)!, READ_AT_ONCE)
       }
     }
   }
 
   /** A page for each request that has no new answer yet. One that makes several stands for all of them. */
   private async pickPages(): Promise<string[]> {
-    const { parts: { registry }, job } = this
+    const { deps: { registry }, job } = this
     const covered = new Set(this.answered)
     const routes: string[] = []
     const pickIfNeeded = async (route: string): Promise<void> => {

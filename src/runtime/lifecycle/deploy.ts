@@ -36,7 +36,7 @@ export interface BuildInfo {
   pages: BuiltPage[]
 }
 
-export interface DeployParts {
+export interface DeployDeps {
   registry: LocalPages & Imports & Freshness & Invalidations
   store: PageStore
   files: PageFiles
@@ -49,7 +49,7 @@ export interface DeployParts {
   rulesOf: (route: string) => RouteRules & { headers?: Record<string, string> }
 }
 
-async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf, conditions }: DeployParts): Promise<Content | undefined> {
+async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf, conditions }: DeployDeps): Promise<Content | undefined> {
   const read = (file: string): Promise<Buffer | undefined> => readFile(join(builtPublicDir, file)).catch(() => undefined)
   const rules = rulesOf(page.route)
   const body = await read(page.file)
@@ -66,7 +66,7 @@ async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf, conditi
 }
 
 /** A new container of the same build brings back the build's files, whatever became of the pages since. */
-function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployParts): void {
+function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployDeps): void {
   for (const { route } of pages) {
     const copy = registry.localPage(route)?.copy
     if (!copy || !files.read(copy, 'body', 'identity')) files.discard(route, copy)
@@ -77,17 +77,17 @@ function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployPar
  * Drops another build's pages, and takes over those that this one prerendered. If anything was
  * invalidated since the build read its data, they are rendered anew instead.
  */
-export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: DeployParts): Promise<void> {
-  const { registry, store, wasLost } = parts
+export async function switchToBuild({ id, startedAt, pages }: BuildInfo, deps: DeployDeps): Promise<void> {
+  const { registry, store, wasLost } = deps
   const source = `build:${id}`
   const isFirstStart = !await registry.hasImported(source)
   // Read first: the previous build's copies, which are about to go, may have the same names.
   const contents = new Map<string, Content | undefined>()
   if (isFirstStart && !wasLost) {
-    for (const page of pages) contents.set(page.route, await readBuiltPage(page, parts))
+    for (const page of pages) contents.set(page.route, await readBuiltPage(page, deps))
   }
 
-  parts.dropOtherBuild()
+  deps.dropOtherBuild()
   const clock = await registry.clock()
   // Of several processes that start at once, one takes them over.
   const isMine = isFirstStart && await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
@@ -103,5 +103,5 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, parts: 
       )
     }
   }
-  discardRevertedPages(pages.filter(page => !taken.has(page.route)), parts)
+  discardRevertedPages(pages.filter(page => !taken.has(page.route)), deps)
 }

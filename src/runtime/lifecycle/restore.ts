@@ -11,7 +11,7 @@ import { describeError } from '../utils/errors'
 import type { Log } from '../utils/log'
 import { inSteps } from '../utils/steps'
 
-export interface RestoreParts {
+export interface RestoreDeps {
   registry: LocalPages & Invalidations & Jobs & Peers
   db: Database
   folder: PublicFolder
@@ -26,7 +26,7 @@ const RETRY_MS = 2000
 const pause = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false })
 
 /** One job at a time, which keeps their order, and leaves out what visits have stored meanwhile. */
-async function renderAgain(candidates: string[], { registry, folder }: RestoreParts): Promise<void> {
+async function renderAgain(candidates: string[], { registry, folder }: RestoreDeps): Promise<void> {
   const routes: string[] = []
   for (const route of candidates) {
     const page = registry.localPage(route)
@@ -38,8 +38,8 @@ async function renderAgain(candidates: string[], { registry, folder }: RestorePa
   while (((await registry.job(id))?.state ?? 'done') !== 'done') await pause(JOB_POLL_MS)
 }
 
-async function restoreOnce(parts: RestoreParts): Promise<void> {
-  const { db, folder, log, refill } = parts
+async function restoreOnce(deps: RestoreDeps): Promise<void> {
+  const { db, folder, log, refill } = deps
   let withoutFiles = 0
   async function isLost(copy: Copy | undefined): Promise<boolean> {
     // The cluster may have a copy that this machine had no room for.
@@ -50,16 +50,16 @@ async function restoreOnce(parts: RestoreParts): Promise<void> {
   }
   const lost = await findLostPages(db, isLost)
   if (withoutFiles) log.info(`Stored pages that have lost files: ${withoutFiles}. They are ${refill ? 'fetched from Redis' : 'rendered again'}.`)
-  for await (const routes of inSteps(lost)) await (refill ? refill(routes) : renderAgain(routes, parts))
+  for await (const routes of inSteps(lost)) await (refill ? refill(routes) : renderAgain(routes, deps))
 }
 
 /** Brings back the known pages whose files are gone, as in a new container. It outlasts an outage, and never fails. */
-export async function restoreLostPages(parts: RestoreParts): Promise<void> {
-  const { registry, log } = parts
+export async function restoreLostPages(deps: RestoreDeps): Promise<void> {
+  const { registry, log } = deps
   for (let wait = RETRY_MS; ; wait *= 2) {
     while (registry.trouble) await pause(RETRY_MS)
     try {
-      return await restoreOnce(parts)
+      return await restoreOnce(deps)
     }
     catch (error) {
       if (!registry.trouble) log.warn(`Pages that have lost files are not all back yet. ${describeError(error)}`)

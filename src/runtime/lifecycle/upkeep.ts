@@ -2,7 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Purger } from '../cdn/purger'
 import type { JobRunner } from '../jobs/job-runner'
 import { pageOf } from '../model/variants'
-import { newOrigin } from '../observe/events'
+import { newTrigger } from '../observe/events'
 import type { Operations } from '../operations/operations'
 import type { JobQueue } from '../queue/queue'
 import type { PageStore } from '../store/page-store'
@@ -14,7 +14,7 @@ import type { Peers } from '../store/registry/peers'
 import { describeError, quote } from '../utils/errors'
 import type { Log } from '../utils/log'
 
-export interface UpkeepParts {
+export interface UpkeepDeps {
   registry: Freshness & PageWriter & Jobs & Outbox & Peers
   store: PageStore
   queue: JobQueue
@@ -32,8 +32,8 @@ const PURGES_HELD_MS = 10_000
 const DROP_WARNING_PAUSE_MS = 60_000
 
 /** Starts the background tasks, and answers with the way to stop them. */
-export function startUpkeep(parts: UpkeepParts): () => void {
-  const { registry, store, queue, runner, operations, purger, log, concurrency, maxStale } = parts
+export function startUpkeep(deps: UpkeepDeps): () => void {
+  const { registry, store, queue, runner, operations, purger, log, concurrency, maxStale } = deps
   let isStopped = false
   let retrying = 0
   let warnedOfDropAt = 0
@@ -84,7 +84,7 @@ export function startUpkeep(parts: UpkeepParts): () => void {
     for (const pass of await registry.outbox('pass', 100)) {
       if (pass.due > Date.now()) return
       const { all, tags, routes, sources, mode, check } = JSON.parse(pass.name)
-      await operations.invalidate({ all, tags, routes, sources, mode, wait: false }, newOrigin('delay'), check)
+      await operations.invalidate({ all, tags, routes, sources, mode, wait: false }, newTrigger('delay'), check)
       await registry.acknowledge('pass', [pass])
     }
   }

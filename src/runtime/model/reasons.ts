@@ -108,7 +108,8 @@ export function writeOf({ code, subject = '' }: Reason): Write | undefined {
   const [method, url = ''] = subject.split(/ (.*)/s) as [string, string?]
   // A trailing slash belongs to the last segment.
   const end = Math.max(originOf(url).length, url.slice(0, -1).lastIndexOf('/') + 1)
-  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort: url.endsWith(ELLIPSIS), isMutation: code === 'mutation' }
+  const isCutShort = url.endsWith(ELLIPSIS)
+  return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort, isMutation: code === 'mutation' }
 }
 
 /** A key that is the same for pages which are not stored for the same cause. It leaves out paths, data keys and sizes. */

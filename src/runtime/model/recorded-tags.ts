@@ -65,7 +65,7 @@ export function tagsSelectingSource(source: string, withAllBelow: boolean): stri
  * A check tag is `<guard> <request's hash> <answer's hash>`. No page has the guard itself: a webhook marks
  * it, which supersedes renders in flight, and its job checks the tags that start with it.
  */
-export function guardFor(provider: string, kind: 'open' | 'closed'): string {
+export function checkGroupFor(provider: string, kind: 'open' | 'closed'): string {
   return (kind === 'open' ? OPEN_CHECK : CLOSED_CHECK) + encodeURIComponent(provider)
 }
 
@@ -77,7 +77,7 @@ export const isCheckTag = (tag: string): boolean => tag.startsWith(OPEN_CHECK) |
 export const requestOf = (checkTag: string): string => checkTag.slice(OPEN_CHECK.length, checkTag.lastIndexOf(' '))
 
 /** The tags, with the guards whose marks count for them. */
-export function withGuards(tags: string[]): string[] {
+export function withCheckGroups(tags: string[]): string[] {
   return [...tags, ...new Set(tags.filter(isCheckTag).map(tag => tag.slice(0, tag.indexOf(' '))))]
 }
 

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto'
 import { quote } from '../utils/errors'
 import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
-import type { LogEvent, LogHooks, Origin } from './types'
+import type { LogEvent, LogHooks, Trigger } from './types'
 
 const LISTED = 20
 const WEBHOOKS_KEPT = 20
 const REFUSALS_KEPT = 5
 
-export interface EventParts {
+export interface EventDeps {
   log: Log
   hooks: Hooks<LogHooks>
   /** The share of quick successes that is kept. */
@@ -16,7 +16,7 @@ export interface EventParts {
   slowMs: number
 }
 
-export const newOrigin = (cause: string): Origin => ({ cause, requestId: randomUUID() })
+export const newTrigger = (cause: string): Trigger => ({ cause, requestId: randomUUID() })
 
 /** Gives each API call, webhook and job one entry in the log. */
 export class Events {
@@ -24,11 +24,11 @@ export class Events {
   readonly webhooks: LogEvent[] = []
   private readonly said = new Map<string, number>()
 
-  constructor(private readonly parts: EventParts) {}
+  constructor(private readonly deps: EventDeps) {}
 
   /** `isRoutine` is for calls that are polled: their successes reach only the hook. */
   emit(fields: Omit<LogEvent, 'time'>, isRoutine = false): void {
-    const { log, hooks, sample, slowMs } = this.parts
+    const { log, hooks, sample, slowMs } = this.deps
     const event: LogEvent = {
       ...fields,
       time: new Date().toISOString(),

@@ -26,7 +26,7 @@ export interface LogEvent {
 }
 
 /** Who asked for a piece of work. */
-export type Origin = Pick<LogEvent, 'requestId' | 'cause'>
+export type Trigger = Pick<LogEvent, 'requestId' | 'cause'>
 
 /** What an invalidation selected. */
 export type Subject = Pick<LogEvent, 'all' | 'tags' | 'routes'>

@@ -4,14 +4,14 @@ import type { GenerateAnswer, JobAnswer } from '../model/answers'
 import { type Fields, parseChoice, parseList } from '../model/input'
 import { type Site, splitQuery } from '../model/route'
 import { nameCopy, onOrigin, splitRoute } from '../model/variants'
-import type { Origin } from '../observe/types'
+import type { Trigger } from '../observe/types'
 import { toStored } from '../queue/queue'
 import { quote } from '../utils/errors'
 import { inSteps } from '../utils/steps'
 import { toGenerateAnswer } from './answers'
+import { type OperationDeps, parseLeftBy } from './deps'
 import { parseCopy } from './origins'
-import { type OperationParts, parseLeftBy } from './parts'
-import { attend } from './run-job'
+import { runJobAndRespond } from './run-job'
 
 /** The plain copies that a call asks for, by the names that the API gives them. */
 type Requested = Map<string, string>
@@ -28,7 +28,7 @@ function parseRequested(routes: unknown[], site: Site): Promise<Requested> {
 }
 
 /** Answers with the sitemap's warnings. */
-async function addListed(requested: Requested, sitemap: unknown, { site, renderer, isServerRoute }: OperationParts): Promise<string[]> {
+async function addListed(requested: Requested, sitemap: unknown, { site, renderer, isServerRoute }: OperationDeps): Promise<string[]> {
   const { origin } = splitRoute(parseCopy(sitemap, site))
   const { routes, warnings } = await readSitemap(sitemap as string, site, url => renderer.request(url, { origin, variant: {} }))
   const [pages, serverRoutes]: [string[], string[]] = [[], []]
@@ -40,7 +40,7 @@ async function addListed(requested: Requested, sitemap: unknown, { site, rendere
   return [`The sitemap lists server routes, which are skipped: ${quote(serverRoutes)}. To store one, name it in "routes".`, ...warnings]
 }
 
-async function amend(requested: Requested, { site, hooks, log }: OperationParts): Promise<Requested> {
+async function amend(requested: Requested, { site, hooks, log }: OperationDeps): Promise<Requested> {
   if (!hooks.has('jit-prerender:beforeGenerate')) return requested
   const context = { routes: [...requested.keys()] }
   await hooks.call('jit-prerender:beforeGenerate', context)
@@ -48,21 +48,21 @@ async function amend(requested: Requested, { site, hooks, log }: OperationParts)
   return copies ? addCopies(new Map(), copies, copy => copy, site) : requested
 }
 
-async function dryRun(route: string, { site, renderer }: OperationParts): Promise<ItemReport> {
+async function dryRun(route: string, { site, renderer }: OperationDeps): Promise<ItemReport> {
   const rendered = await renderer.render(route, undefined, true)
   if (rendered.kind !== 'content') return toReport(route, rendered, [], site)
   return toReport(route, toStored(rendered), rendered.discovered, site)
 }
 
-export async function generate(parts: OperationParts, fields: Fields, origin?: Origin): Promise<GenerateAnswer | JobAnswer> {
-  const { site, hooks, storage } = parts
+export async function generate(deps: OperationDeps, fields: Fields, origin?: Trigger): Promise<GenerateAnswer | JobAnswer> {
+  const { site, hooks, storage } = deps
   const wait = parseChoice('wait', fields.wait, [true, false])
   const crawl = parseChoice('crawl', fields.crawl, [false, true])
   const hasSitemap = fields.sitemap !== undefined
   const asked = await parseRequested(parseList('routes', fields.routes), site)
-  const warnings = hasSitemap ? await addListed(asked, fields.sitemap, parts) : []
+  const warnings = hasSitemap ? await addListed(asked, fields.sitemap, deps) : []
   const warned = warnings.length ? { warnings } : {}
-  const requested = await amend(asked, parts)
+  const requested = await amend(asked, deps)
   const [routes, copies] = [[...requested.keys()], [...requested.values()]]
 
   async function conclude(reports: ItemReport[]): Promise<GenerateAnswer> {
@@ -79,9 +79,10 @@ export async function generate(parts: OperationParts, fields: Fields, origin?: O
 
   if (storage) {
     const job = await storage.registry.createJob(copies, crawl, crawl || hasSitemap)
-    return { ...await attend(job, { wait, origin, conclude, isRead: hooks.has('jit-prerender:afterGenerate') }, storage), ...warned }
+    const isRead = hooks.has('jit-prerender:afterGenerate')
+    return { ...await runJobAndRespond(job, { wait, origin, conclude, isRead }, storage), ...warned }
   }
   const reports: ItemReport[] = []
-  for (const route of copies) reports.push(await dryRun(route, parts))
+  for (const route of copies) reports.push(await dryRun(route, deps))
   return { ...await conclude(reports), ...warned }
 }

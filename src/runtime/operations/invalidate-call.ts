@@ -1,6 +1,6 @@
 import { type Fields, MAX_DELAY, parseChoice, parseList, parseSeconds, parseSelection } from '../model/input'
 import type { Selection } from '../model/page'
-import { guardFor, learnedTag, listedTag, nameSource, tagsSelectingSource } from '../model/recorded-tags'
+import { checkGroupFor, learnedTag, listedTag, nameSource, tagsSelectingSource } from '../model/recorded-tags'
 import type { Site } from '../model/route'
 import type { PageReader } from '../store/registry/pages'
 import { JitError, quote } from '../utils/errors'
@@ -72,7 +72,7 @@ export async function parseInvalidation(fields: Fields, site: Site, check?: Chec
     routes: named,
     delay: parseSeconds('delay', fields.delay, MAX_DELAY),
     selection: { all, tags: selecting, routes, prefixes },
-    checks: provider ? [guardFor(provider, 'open'), ...everything ? [guardFor(provider, 'closed')] : []] : [],
+    checks: provider ? [checkGroupFor(provider, 'open'), ...everything ? [checkGroupFor(provider, 'closed')] : []] : [],
   }
 }
 

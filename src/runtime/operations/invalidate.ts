@@ -3,12 +3,12 @@ import type { InvalidateAnswer, JobAnswer } from '../model/answers'
 import { type Fields, MAX_ITEMS } from '../model/input'
 import type { Page } from '../model/page'
 import { joinRoute, splitRoute, variantsPrefixOf } from '../model/variants'
-import type { Origin } from '../observe/types'
+import type { Trigger } from '../observe/types'
 import { toInvalidateAnswer } from './answers'
+import { type OperationDeps, parseLeftBy } from './deps'
 import { type CheckRequest, findWarnings, type InvalidateCall, parseInvalidation } from './invalidate-call'
 import { findOtherOrigins, namePages, parseCopy } from './origins'
-import { type OperationParts, parseLeftBy } from './parts'
-import { attend } from './run-job'
+import { runJobAndRespond } from './run-job'
 
 interface Amendment {
   skip: string[]
@@ -16,8 +16,8 @@ interface Amendment {
 }
 
 /** Lets the `beforeInvalidate` hook take pages out of the selection, and add others. */
-async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], parts: OperationParts): Promise<Amendment> {
-  const { site, hooks, log, storage } = parts
+async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], deps: OperationDeps): Promise<Amendment> {
+  const { site, hooks, log, storage } = deps
   if (!hooks.has('jit-prerender:beforeInvalidate')) return { skip, add: [] }
   const skipped = new Set(skip)
   const selected = (await storage?.registry.select(selection) ?? []).filter(route => !skipped.has(route))
@@ -36,17 +36,17 @@ async function amendSelection({ selection, tags }: InvalidateCall, skip: string[
 }
 
 export async function invalidate(
-  parts: OperationParts,
+  deps: OperationDeps,
   fields: Fields,
-  origin?: Origin,
+  origin?: Trigger,
   check?: CheckRequest,
 ): Promise<InvalidateAnswer | JobAnswer> {
-  const { site, hooks, storage } = parts
+  const { site, hooks, storage } = deps
   const call = await parseInvalidation(fields, site, check)
   const { wait, expire, delay, tags, sources, selection, checks } = call
   const { all } = selection
   const otherOrigins = storage ? await findOtherOrigins(fields.routes, { tags: selection.tags, all }, site, storage.registry) : []
-  const { skip, add } = await amendSelection(call, otherOrigins, parts)
+  const { skip, add } = await amendSelection(call, otherOrigins, deps)
 
   async function conclude(reports: ItemReport[]): Promise<InvalidateAnswer> {
     const answer = toInvalidateAnswer(tags, all, reports)
@@ -63,7 +63,7 @@ export async function invalidate(
   const secondPass = delay ? { due, name: JSON.stringify(repeated) } : undefined
   const job = await storage.registry.invalidate({ ...selection, expire, checks, skip, secondPass, add })
   let finding: Promise<string[]> | undefined
-  const answer = await attend(job, {
+  const answer = await runJobAndRespond(job, {
     wait,
     origin,
     subject,

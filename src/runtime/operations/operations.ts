@@ -1,22 +1,22 @@
 import type { DeleteAnswer, GenerateAnswer, InvalidateAnswer, JobAnswer } from '../model/answers'
 import { type Fields, parseList } from '../model/input'
 import { parseLocation, parseRoute, toUrl } from '../model/route'
-import type { Origin } from '../observe/types'
+import type { Trigger } from '../observe/types'
 import { mapInSteps } from '../utils/steps'
+import { type OperationDeps, parseLeftBy } from './deps'
 import { generate } from './generate'
 import { invalidate } from './invalidate'
 import type { CheckRequest } from './invalidate-call'
 import { findOtherOrigins, namePages } from './origins'
-import { type OperationParts, parseLeftBy } from './parts'
 
 export interface Operations {
-  generate(fields: Fields, origin?: Origin): Promise<GenerateAnswer | JobAnswer>
-  invalidate(fields: Fields, origin?: Origin, check?: CheckRequest): Promise<InvalidateAnswer | JobAnswer>
+  generate(fields: Fields, origin?: Trigger): Promise<GenerateAnswer | JobAnswer>
+  invalidate(fields: Fields, origin?: Trigger, check?: CheckRequest): Promise<InvalidateAnswer | JobAnswer>
   delete(fields: Fields): Promise<DeleteAnswer>
 }
 
-async function deleteRoutes(parts: OperationParts, fields: Fields): Promise<DeleteAnswer> {
-  const { site, hooks, log, storage } = parts
+async function deleteRoutes(deps: OperationDeps, fields: Fields): Promise<DeleteAnswer> {
+  const { site, hooks, log, storage } = deps
   // Spelled as the API spells them. A URL stays one where it names one origin of several.
   function spell(item: unknown): string {
     const { route, origin } = parseLocation(item, site)
@@ -34,10 +34,10 @@ async function deleteRoutes(parts: OperationParts, fields: Fields): Promise<Dele
   return { success: !purgeError, removed, purgeError }
 }
 
-export function createOperations(parts: OperationParts): Operations {
+export function createOperations(deps: OperationDeps): Operations {
   return {
-    generate: (fields, origin) => generate(parts, fields, origin),
-    invalidate: (fields, origin, check) => invalidate(parts, fields, origin, check),
-    delete: fields => deleteRoutes(parts, fields),
+    generate: (fields, origin) => generate(deps, fields, origin),
+    invalidate: (fields, origin, check) => invalidate(deps, fields, origin, check),
+    delete: fields => deleteRoutes(deps, fields),
   }
 }

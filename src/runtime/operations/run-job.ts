@@ -1,15 +1,15 @@
 import { failureOf, type ItemReport } from '../jobs/item-report'
 import type { JobAnswer, RouteFailure } from '../model/answers'
-import { newOrigin } from '../observe/events'
-import type { Origin, Subject } from '../observe/types'
+import { newTrigger } from '../observe/events'
+import type { Subject, Trigger } from '../observe/types'
 import type { Job, Jobs } from '../store/registry/jobs'
-import type { OperationStorage } from './parts'
+import type { OperationStorage } from './deps'
 
 interface Caller<Answer> {
   wait: boolean
   /** A hook wants the results. */
   isRead: boolean
-  origin?: Origin
+  origin?: Trigger
   subject?: Subject
   /** Told whether the job has any page. */
   onSelected?: (hasPages: boolean) => void
@@ -28,9 +28,9 @@ async function failedElsewhere({ id }: Job, reports: ItemReport[], registry: Job
 }
 
 /** Runs a call's job, and answers the call. Without a reader for the results none are kept, so a background job's memory stays flat. */
-export async function attend<Answer extends object>(
+export async function runJobAndRespond<Answer extends object>(
   job: Job,
-  { wait, isRead, origin = newOrigin('server code'), subject, onSelected, conclude }: Caller<Answer>,
+  { wait, isRead, origin = newTrigger('server code'), subject, onSelected, conclude }: Caller<Answer>,
   { registry, runner }: OperationStorage,
 ): Promise<Answer | JobAnswer> {
   // A page may be an item of the job and of one that it shares with others.

@@ -1,6 +1,6 @@
 import { currentScope } from '../scope/scope'
+import { SourceAnalyser, type SourceAnalyserDeps } from '../sources/analyser'
 import type { Observe } from '../sources/exchange'
-import { Finder, type FinderParts } from '../sources/findings'
 import { endSource, type Source } from '../sources/source'
 import { describeError, withoutKeys } from '../utils/errors'
 import type { RequestRules } from '../writes/rules'
@@ -11,8 +11,8 @@ import { guardUndici } from './undici/guard'
 import { watchUndici } from './undici/record'
 
 /** Lets a render's scope see its outside requests, and its guard stop them, through any client. Call it once. */
-export function watchSources(parts: FinderParts, rules: RequestRules): void {
-  const finder = new Finder(parts)
+export function watchSources(deps: SourceAnalyserDeps, rules: RequestRules): void {
+  const finder = new SourceAnalyser(deps)
   const observe: Observe = () => {
     const scope = currentScope()
     if (!scope || scope.isReleased) return
@@ -27,5 +27,5 @@ export function watchSources(parts: FinderParts, rules: RequestRules): void {
   }
   watchNodeHttp(observe, guardNodeRequest)
   guardUndici(watchUndici(observe))
-  wrapFetch([...parts.readers.values()].filter(reader => reader.prepareRequest), rules)
+  wrapFetch([...deps.readers.values()].filter(reader => reader.prepareRequest), rules)
 }

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
+import { before } from './before'
 
 /** Moves the arguments of `writeHead` onto the response, where they can still be changed. */
 export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): void {
@@ -32,4 +33,9 @@ export function ignoreHeaderChanges(res: ServerResponse): void {
 /** Has the response's listeners run in the current async context, whichever code ends the response. */
 export function bindEventsToContext(res: ServerResponse): void {
   res.emit = AsyncLocalStorage.bind(res.emit.bind(res))
+}
+
+/** Calls `listener` when the app ends the response. No event tells of that if the client has left, though the render goes on. */
+export function onResponseEnd(res: ServerResponse, listener: () => void): void {
+  before(res, 'end', listener)
 }

@@ -1,15 +1,15 @@
 import type { Redis } from 'ioredis'
-import type { Link } from '../store/redis/link'
+import type { RedisLink } from '../store/redis/link'
 import { Queue, QueueEvents, Worker, type WorkerOptions } from './bullmq'
-import type { Completion, Demand } from './queue'
+import type { Completion, RenderRequest } from './queue'
 
 export interface Task {
   route: string
-  demand: Demand
+  demand: RenderRequest
 }
 
-export interface BullParts {
-  link: Link
+export interface BullDeps {
+  link: RedisLink
   concurrency: number
   /** By Redis's clock. Events from then on are heard. */
   since: number
@@ -34,8 +34,8 @@ export class Bull {
   /** One for each render that hangs, and so fills a place. */
   private readonly relief: Worker<Task>[] = []
 
-  constructor(private readonly parts: BullParts) {
-    const { link, concurrency, since, onEnd, onLoss, onRemoval } = parts
+  constructor(private readonly deps: BullDeps) {
+    const { link, concurrency, since, onEnd, onLoss, onRemoval } = deps
     this.connections = [0, 1].map(() => link.connect({ maxRetriesPerRequest: null }))
     const [connection, forEvents] = this.connections as [Redis, Redis]
     const shared = { connection, prefix: link.buildKey.slice(0, -1), skipVersionCheck: true }
@@ -55,12 +55,12 @@ export class Bull {
   }
 
   private newWorker(options: Partial<WorkerOptions>): Worker<Task> {
-    return new Worker<Task>(NAME, job => this.parts.work(job.data), { ...this.workerOptions, ...options }).on('error', () => {})
+    return new Worker<Task>(NAME, job => this.deps.work(job.data), { ...this.workerOptions, ...options }).on('error', () => {})
   }
 
   /** Does nothing if a task with this id is there. */
   async add(id: string, task: Task, priority: number): Promise<void> {
-    await this.parts.link.within(this.queue.add('render', task, { jobId: id, priority }))
+    await this.deps.link.within(this.queue.add('render', task, { jobId: id, priority }))
   }
 
   /** Moves a task up to this priority, if it is behind. */
@@ -70,11 +70,11 @@ export class Bull {
 
   /** Says whether it is gone. One that has begun stays. */
   async remove(id: string): Promise<boolean> {
-    return !!await this.parts.link.within(this.queue.remove(id))
+    return !!await this.deps.link.within(this.queue.remove(id))
   }
 
   async stateOf(id: string): Promise<'absent' | 'waiting' | 'begun'> {
-    const state = await this.parts.link.within(this.queue.getJobState(id))
+    const state = await this.deps.link.within(this.queue.getJobState(id))
     return state === 'unknown' ? 'absent' : state === 'active' ? 'begun' : 'waiting'
   }
 

@@ -2,14 +2,16 @@ import { hash } from 'node:crypto'
 import { unavailable } from '../store/redis/link'
 import { describeError } from '../utils/errors'
 import { Bull, CHECK_MS } from './bull'
-import { withAnswer, work, type WorkParts } from './cluster-work'
-import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
+import { withAnswer, work, type WorkDeps } from './cluster-work'
+import {
+  causeOf, type Completion, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
+} from './queue'
 
-export interface QueueParts extends WorkParts {
+export interface QueueDeps extends WorkDeps {
   concurrency: number
 }
 
-interface Waiter extends Demand {
+interface Waiter extends RenderRequest {
   signal?: AbortSignal
   resolve: (outcome?: Outcome) => void
   reject: (error: unknown) => void
@@ -35,7 +37,7 @@ const [SHARE_OF_VISITS, BACKGROUND, SPARE] = [0, 1, 2]
 /** One task for a route at a time, so a page is rendered once for the whole cluster. */
 const idOf = (route: string): string => `r${hash('sha256', route).slice(0, 32)}`
 
-function mergeDemands(demands: Demand[]): Demand {
+function mergeDemands(demands: RenderRequest[]): RenderRequest {
   return {
     since: demands.reduce((most, { since }) => Math.max(most, since), 0),
     askedAt: demands.reduce((most, { askedAt }) => Math.max(most, askedAt), 0),
@@ -59,8 +61,8 @@ export class ClusterQueue implements RenderQueue {
   private isWorking = false
   private readonly checks = setInterval(() => this.checkTasks(), CHECK_MS).unref()
 
-  constructor(private readonly parts: QueueParts) {
-    const { follower, scheduler } = parts
+  constructor(private readonly deps: QueueDeps) {
+    const { follower, scheduler } = deps
     follower.on('ready', () => this.open()).on('lost', () => this.abandon())
     if (follower.isReady) this.open()
     scheduler.onHang = () => this.isWorking && this.bull?.relieve(scheduler.slots.hanging)
@@ -68,16 +70,16 @@ export class ClusterQueue implements RenderQueue {
 
   /** Enough to keep every machine busy while results travel. */
   get width(): number {
-    return this.parts.scheduler.width * Math.max(1, this.parts.follower.colleagues.length)
+    return this.deps.scheduler.width * Math.max(1, this.deps.follower.colleagues.length)
   }
 
   private open(): void {
-    const { link, follower, concurrency } = this.parts
+    const { link, follower, concurrency } = this.deps
     this.bull = new Bull({
       link,
       concurrency,
       since: follower.lastBeatTime,
-      work: task => work(task, this.parts),
+      work: task => work(task, this.deps),
       onEnd: (id, completion) => completion ? this.conclude(id, completion) : this.offerAgain(id),
       onLoss: (id, reason) => this.noteLoss(id, reason),
       // Another machine's visitor has given it up.
@@ -89,18 +91,18 @@ export class ClusterQueue implements RenderQueue {
   private abandon(): void {
     this.bull?.close()
     this.bull = undefined
-    for (const id of this.waits.keys()) this.reject(id, unavailable(this.parts.follower.trouble))
+    for (const id of this.waits.keys()) this.reject(id, unavailable(this.deps.follower.trouble))
   }
 
-  async render(route: string, demand: Demand): Promise<Outcome> {
+  async render(route: string, demand: RenderRequest): Promise<Outcome> {
     return (await this.join(route, demand))!
   }
 
-  async renderUnless(signal: AbortSignal, route: string, demand: Demand): Promise<Outcome | undefined> {
+  async renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined> {
     return signal.aborted ? undefined : this.join(route, demand, signal)
   }
 
-  private join(route: string, demand: Demand, signal?: AbortSignal): Promise<Outcome | undefined> {
+  private join(route: string, demand: RenderRequest, signal?: AbortSignal): Promise<Outcome | undefined> {
     return new Promise((resolve, reject) => {
       const id = idOf(route)
       const waiter = { ...demand, signal, resolve, reject }
@@ -128,7 +130,7 @@ export class ClusterQueue implements RenderQueue {
     const priority = this.inShare.has(id) ? SHARE_OF_VISITS : waiters.every(waiter => waiter.urgent) ? SPARE : BACKGROUND
     wait.absences = 0
     try {
-      this.parts.follower.requireReady()
+      this.deps.follower.requireReady()
       await this.bull!.add(id, { route, demand: mergeDemands(waiters) }, priority)
       // The task may have been there already, further back.
       if (this.inShare.has(id)) this.bull?.raise(id, SHARE_OF_VISITS)
@@ -168,9 +170,9 @@ export class ClusterQueue implements RenderQueue {
   private conclude(id: string, completion: Completion): void {
     const wait = this.waits.get(id)
     if (!wait) return
-    const { link, follower } = this.parts
+    const { link, follower } = this.deps
     const { outcome, attempt, wasSkipped } = completion
-    const isEnough = (waiter: Demand): boolean =>
+    const isEnough = (waiter: RenderRequest): boolean =>
       isAnswered(waiter, completion) && (wasSkipped ? waiter.seenRenderAt !== undefined : !waiter.pinned || attempt.pinned)
     const answered = wait.waiters.filter(isEnough)
     wait.waiters = wait.waiters.filter(waiter => !isEnough(waiter))
@@ -207,7 +209,7 @@ export class ClusterQueue implements RenderQueue {
   }
 
   private get hasRoomInShare(): boolean {
-    return this.inShare.size < this.parts.concurrency / 2
+    return this.inShare.size < this.deps.concurrency / 2
   }
 
   private leaveShare(id: string): void {
@@ -227,7 +229,7 @@ export class ClusterQueue implements RenderQueue {
 
   /** In case a task's end went unheard, or it hangs. One absence may be an end that is still on its way. */
   private checkTasks(): void {
-    if (this.isWorking) this.bull?.relieve(this.parts.scheduler.slots.hanging)
+    if (this.isWorking) this.bull?.relieve(this.deps.scheduler.slots.hanging)
     for (const [id, wait] of this.waits) {
       this.bull?.stateOf(id).then((state) => {
         if (this.waits.get(id) !== wait) return
@@ -251,7 +253,7 @@ export class ClusterQueue implements RenderQueue {
 
   resume(): void {
     this.isWorking = true
-    this.parts.scheduler.resume()
+    this.deps.scheduler.resume()
     this.bull?.run()
   }
 
@@ -260,6 +262,6 @@ export class ClusterQueue implements RenderQueue {
     clearInterval(this.checks)
     // Tasks that are taken but not begun go back to the others when their locks run out.
     await this.bull?.pause()
-    await this.parts.scheduler.drain()
+    await this.deps.scheduler.drain()
   }
 }

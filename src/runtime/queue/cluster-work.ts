@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto'
 import type { UnstoredAnswer } from '../render/rendered'
 import type { Follower } from '../store/redis/follower'
-import type { Link } from '../store/redis/link'
+import type { RedisLink } from '../store/redis/link'
 import type { PageReader } from '../store/registry/pages'
 import type { Task } from './bull'
 import type { Completion } from './queue'
 import type { Scheduler } from './scheduler'
 
-export interface WorkParts {
-  link: Link
+export interface WorkDeps {
+  link: RedisLink
   follower: Follower
   registry: PageReader
   /** Runs the renders that this machine takes from the queue. */
@@ -21,14 +21,14 @@ type SentCompletion = Completion & { answerKey?: string }
 const ANSWER_KEPT_MS = 3000
 const SLOT_PATIENCE_MS = 500
 
-async function leaveAnswer({ body, ...answer }: UnstoredAnswer, link: Link): Promise<string> {
+async function leaveAnswer({ body, ...answer }: UnstoredAnswer, link: RedisLink): Promise<string> {
   const key = `${link.buildKey}answer:${randomUUID()}`
   await link.within(link.redis.set(key, JSON.stringify({ ...answer, body: Buffer.from(body).toString('base64') }), 'PX', ANSWER_KEPT_MS))
   return key
 }
 
 /** The completion as it was on the machine that rendered. Without the answer, its visitors get a live render. */
-export async function withAnswer({ answerKey, ...completion }: SentCompletion, link: Link): Promise<Completion> {
+export async function withAnswer({ answerKey, ...completion }: SentCompletion, link: RedisLink): Promise<Completion> {
   const text = answerKey && await link.within(link.redis.get(answerKey)).catch(() => null)
   if (!text || completion.outcome.kind === 'stored') return completion
   const answer = JSON.parse(text)
@@ -36,8 +36,8 @@ export async function withAnswer({ answerKey, ...completion }: SentCompletion, l
 }
 
 /** Does a task of the cluster's queue on this machine. Nothing if it found no slot, as while its lane is full of renders that hang. */
-export async function work({ route, demand }: Task, parts: WorkParts): Promise<SentCompletion | null> {
-  const { link, registry, scheduler, follower } = parts
+export async function work({ route, demand }: Task, deps: WorkDeps): Promise<SentCompletion | null> {
+  const { link, registry, scheduler, follower } = deps
   // Another machine's visitor may have had it rendered since this one looked.
   const page = demand.seenRenderAt === undefined ? undefined : await registry.page(route)
   if (page?.copy && page.copy.renderedAt !== demand.seenRenderAt && page.renderedClock >= demand.since) {

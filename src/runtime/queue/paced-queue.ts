@@ -1,10 +1,10 @@
 import { hostsIn } from '../model/recorded-tags'
 import type { Traffic } from '../sources/traffic'
 import type { PageReader, PageWriter } from '../store/registry/pages'
-import { type Demand, isRateLimited, type JobQueue, type Outcome, type RenderQueue } from './queue'
+import { isRateLimited, type JobQueue, type Outcome, type RenderQueue, type RenderRequest } from './queue'
 import { RateLimiter } from './rate-limiter'
 
-export interface PacedQueueParts {
+export interface PacedQueueDeps {
   queue: RenderQueue
   registry: PageReader & PageWriter
   /** Outside requests a second, or 0 for no cap. */
@@ -32,27 +32,27 @@ export class PacedQueue implements JobQueue {
   private readonly servedAt: number[] = []
   private refusalsSeen = 0
 
-  constructor(private readonly parts: PacedQueueParts) {
+  constructor(private readonly deps: PacedQueueDeps) {
     // It starts slowly, until a render has shown how many requests one makes.
-    if (parts.maxRequestRate) this.cap = new RateLimiter(Math.min(1, parts.maxRequestRate))
+    if (deps.maxRequestRate) this.cap = new RateLimiter(Math.min(1, deps.maxRequestRate))
   }
 
   get width(): number {
-    return this.parts.queue.width
+    return this.deps.queue.width
   }
 
   has(route: string): boolean {
-    return this.held.has(route) || this.parts.queue.has(route)
+    return this.held.has(route) || this.deps.queue.has(route)
   }
 
-  async render(route: string, demand: Demand): Promise<Outcome> {
+  async render(route: string, demand: RenderRequest): Promise<Outcome> {
     const { held } = this
     held.set(route, (held.get(route) ?? 0) + 1)
     const release = (): unknown => held.get(route) === 1 ? held.delete(route) : held.set(route, held.get(route)! - 1)
     return this.renderUntilServed(route, demand).finally(release)
   }
 
-  private async renderUntilServed(route: string, demand: Demand): Promise<Outcome> {
+  private async renderUntilServed(route: string, demand: RenderRequest): Promise<Outcome> {
     let [refusals, loneRefusals, refusedAt] = [0, 0, 0]
     let refusers: string[] = []
     for (;;) {
@@ -71,14 +71,14 @@ export class PacedQueue implements JobQueue {
   }
 
   /** The hosts that the page used when it was last rendered. `undefined` for a new page, whose hosts are not known yet. */
-  private async hostsOf(route: string, { pinned }: Demand): Promise<string[] | undefined> {
-    const { registry } = this.parts
+  private async hostsOf(route: string, { pinned }: RenderRequest): Promise<string[] | undefined> {
+    const { registry } = this.deps
     const isNew = pinned && !(await registry.page(route))?.renderedClock
     return isNew ? undefined : hostsIn(await registry.tagsOf(route))
   }
 
   /** Waits until the page may be rendered. Returns an error message if one of its hosts wants no requests for a long time. */
-  private async waitForTurn(route: string, demand: Demand, refusers: string[]): Promise<string | undefined> {
+  private async waitForTurn(route: string, demand: RenderRequest, refusers: string[]): Promise<string | undefined> {
     const known = this.limits.size ? await this.hostsOf(route, demand) : []
     const ownHosts = new Set([...refusers, ...known ?? []])
     // A new page may use any host, so it waits for all that are limited. It fails only for one that has refused it.
@@ -95,14 +95,14 @@ export class PacedQueue implements JobQueue {
   }
 
   private async fail(route: string, error: string): Promise<Outcome> {
-    await this.parts.registry.fail({ route }, { error })
+    await this.deps.registry.fail({ route }, { error })
     return { kind: 'failed', tags: [], error }
   }
 
-  private async ask(route: string, demand: Demand): Promise<Outcome | undefined> {
+  private async ask(route: string, demand: RenderRequest): Promise<Outcome | undefined> {
     const [asking, askedAt] = [new AbortController(), Date.now()]
     this.asked.add(asking)
-    const outcome = await this.parts.queue.renderUnless(asking.signal, route, demand).finally(() => this.asked.delete(asking))
+    const outcome = await this.deps.queue.renderUnless(asking.signal, route, demand).finally(() => this.asked.delete(asking))
     if (!outcome?.traffic) return outcome
     const { requests } = outcome.traffic
     this.adjustCap(requests)
@@ -113,7 +113,7 @@ export class PacedQueue implements JobQueue {
   private adjustCap(requests: number): void {
     if (!this.cap) return
     if (this.recentRequestCounts.push(requests) > RECENT_RENDERS) this.recentRequestCounts.shift()
-    const renders = this.parts.maxRequestRate / Math.max(1, ...this.recentRequestCounts)
+    const renders = this.deps.maxRequestRate / Math.max(1, ...this.recentRequestCounts)
     // A render makes its requests all at once, so only whole renders fit into a second.
     this.cap.setRate((Math.floor(renders) || renders) / MARGIN)
   }
@@ -128,7 +128,7 @@ export class PacedQueue implements JobQueue {
       if (!this.limits.has(host)) this.limits.set(host, new RateLimiter())
       this.limits.get(host)!.noteRefusal(retryAfterMs, askedAt, this.servedAt.length)
       this.refusalsSeen++
-      this.parts.onLimit(host)
+      this.deps.onLimit(host)
       for (const asking of this.asked) asking.abort()
     }
     if (!Object.keys(limits).length) this.servedAt.push(now)

@@ -9,7 +9,7 @@ export type Outcome = { tags: string[], traffic?: Traffic } & (
   | { kind: 'gone' | 'private' | 'failed' | 'deleted', removed?: boolean } & Refused
 )
 
-export interface Demand {
+export interface RenderRequest {
   /** Only a render that starts at this value of the counter, or later, will do. */
   since: number
   askedAt: number
@@ -29,7 +29,7 @@ export interface Demand {
 }
 
 /** A job says more than the visit that hurried it. */
-export const causeOf = (demands: Demand[]): string | undefined => (demands.findLast(demand => demand.inJob) ?? demands[0])?.cause
+export const causeOf = (demands: RenderRequest[]): string | undefined => (demands.findLast(demand => demand.inJob) ?? demands[0])?.cause
 
 export interface Completion {
   outcome: Outcome
@@ -38,12 +38,12 @@ export interface Completion {
   wasSkipped?: boolean
 }
 
-export function isAnswered(demand: Demand, { outcome, attempt }: Completion): boolean {
+export function isAnswered(demand: RenderRequest, { outcome, attempt }: Completion): boolean {
   return outcome.kind === 'deleted' ? demand.askedAt <= attempt.askedAt : demand.since <= attempt.startedAt
 }
 
 /** An answer that is not stored has passed no freshness check, so it is only for those who asked before its render began. */
-export function outcomeFor(demand: Demand, { outcome, attempt }: Completion): Outcome {
+export function outcomeFor(demand: RenderRequest, { outcome, attempt }: Completion): Outcome {
   return outcome.kind === 'stored' || (demand.urgent && demand.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }
 }
 
@@ -53,7 +53,7 @@ export const isRateLimited = ({ kind, traffic }: Outcome): boolean => kind === '
 export interface JobQueue {
   /** How many renders a job should keep asked for. */
   readonly width: number
-  render(route: string, demand: Demand): Promise<Outcome>
+  render(route: string, demand: RenderRequest): Promise<Outcome>
   /** Whether this process is waiting for a render of the route. */
   has(route: string): boolean
 }
@@ -61,7 +61,7 @@ export interface JobQueue {
 /** Where renders are asked for: this process's pool, or the cluster's queue in front of every machine's. */
 export interface RenderQueue extends JobQueue {
   /** As `render`. If the signal comes before the render has begun, the demand is dropped and the answer is nothing. */
-  renderUnless(signal: AbortSignal, route: string, demand: Demand): Promise<Outcome | undefined>
+  renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined>
   /** Lets a route that waits take from the visits' share too. */
   promote(route: string): void
   resume(): void

@@ -6,7 +6,7 @@ import type { PageStore } from '../store/page-store'
 import type { Attempt, PageReader, PageWriter } from '../store/registry/pages'
 import { type Outcome, toStored } from './queue'
 
-export interface RecordParts {
+export interface RecordDeps {
   registry: PageReader & PageWriter
   store: PageStore
   /** Seconds. */
@@ -44,7 +44,7 @@ export async function recordRender(
   attempt: Attempt,
   judged: Rendered,
   cause: string | undefined,
-  { registry, store, refreshUntagged }: RecordParts,
+  { registry, store, refreshUntagged }: RecordDeps,
 ): Promise<Outcome | undefined> {
   const rendered = await compareWithCopy(attempt.route, judged, registry)
   const { tags } = rendered

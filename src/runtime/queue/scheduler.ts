@@ -1,30 +1,32 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { reasonOf } from '../model/reasons'
 import type { Rendered } from '../render/rendered'
-import type { RenderSource } from '../render/runner'
+import type { RenderRunner } from '../render/runner'
 import type { Freshness } from '../store/registry/freshness'
 import type { Attempt } from '../store/registry/pages'
 import { describeError } from '../utils/errors'
-import { causeOf, type Completion, type Demand, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue } from './queue'
-import { type RecordParts, recordRender } from './record-render'
+import {
+  causeOf, type Completion, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
+} from './queue'
+import { type RecordDeps, recordRender } from './record-render'
 import { renderWithWrites } from './render-writes'
 import { type GiveBack, type Lane, LANES, Slots } from './slots'
 
-interface Waiter extends Demand {
+interface Waiter extends RenderRequest {
   resolve: (completion?: Completion) => void
 }
 
 /** A page whose tags are new at every render could otherwise be superseded for ever. */
 const MAX_SUPERSEDED = 10
 
-export interface SchedulerParts extends RecordParts {
-  registry: RecordParts['registry'] & Freshness
-  render: RenderSource['render']
+export interface SchedulerDeps extends RecordDeps {
+  registry: RecordDeps['registry'] & Freshness
+  render: RenderRunner['render']
   report: (route: string, outcome: Outcome, isInJob: boolean) => void
   concurrency: number
 }
 
-const laneOf = ({ urgent }: Demand): Lane => urgent ? 'visits' : 'jobs'
+const laneOf = ({ urgent }: RenderRequest): Lane => urgent ? 'visits' : 'jobs'
 
 function some(waiters: Set<Waiter>, test: (waiter: Waiter) => boolean | undefined): boolean {
   for (const waiter of waiters) if (test(waiter)) return true
@@ -44,8 +46,8 @@ export class Scheduler implements RenderQueue {
   readonly slots: Slots
   onHang?: () => void
 
-  constructor(private readonly parts: SchedulerParts) {
-    this.slots = new Slots(parts.concurrency, () => {
+  constructor(private readonly deps: SchedulerDeps) {
+    this.slots = new Slots(deps.concurrency, () => {
       this.pump()
       this.onHang?.()
     })
@@ -53,19 +55,19 @@ export class Scheduler implements RenderQueue {
 
   /** A round that is being rendered, and one that is being stored. */
   get width(): number {
-    return this.parts.concurrency * 2 + this.slots.hanging
+    return this.deps.concurrency * 2 + this.slots.hanging
   }
 
-  async render(route: string, demand: Demand): Promise<Outcome> {
+  async render(route: string, demand: RenderRequest): Promise<Outcome> {
     return outcomeFor(demand, (await this.complete(route, demand))!)
   }
 
-  async renderUnless(signal: AbortSignal, route: string, demand: Demand): Promise<Outcome | undefined> {
+  async renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined> {
     const completion = signal.aborted ? undefined : await this.complete(route, demand, signal)
     return completion && outcomeFor(demand, completion)
   }
 
-  complete(route: string, demand: Demand, signal?: AbortSignal): Promise<Completion | undefined> {
+  complete(route: string, demand: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
     return new Promise((resolve) => {
       const waiter = { ...demand, resolve }
       this.waiters.set(route, (this.waiters.get(route) ?? new Set()).add(waiter))
@@ -137,7 +139,7 @@ export class Scheduler implements RenderQueue {
     const waiters = this.waiters.get(route)!
     const completion = { attempt, outcome: await this.renderAndRecord(attempt, lane, waiters) }
     this.running.delete(route)
-    this.parts.report(route, completion.outcome, some(waiters, waiter => waiter.inJob))
+    this.deps.report(route, completion.outcome, some(waiters, waiter => waiter.inJob))
     for (const waiter of waiters) {
       if (!isAnswered(waiter, completion)) this.lanes[laneOf(waiter)].add(route)
       else if (waiters.delete(waiter)) waiter.resolve(completion)
@@ -151,7 +153,7 @@ export class Scheduler implements RenderQueue {
     try {
       for (let tries = 0; !outcome && tries < MAX_SUPERSEDED; tries++) {
         const rendered = await this.renderInSlot(attempt, waiters, tries ? await this.regainSlot(lane) : this.slots.take(lane))
-        outcome = await recordRender(attempt, rendered, causeOf([...waiters]), this.parts)
+        outcome = await recordRender(attempt, rendered, causeOf([...waiters]), this.deps)
       }
       outcome ??= { kind: 'failed', tags: [], error: `It was invalidated during each of ${MAX_SUPERSEDED} renders in a row.` }
     }
@@ -160,12 +162,12 @@ export class Scheduler implements RenderQueue {
     }
     const isRepeated = isRateLimited(outcome) && some(waiters, waiter => waiter.isRepeatable)
     // If even this cannot be written, the page stays outdated in the registry and the caller is told.
-    if (outcome.kind === 'failed' && !isRepeated) await this.parts.registry.fail(attempt, reasonOf(outcome)).catch(() => {})
+    if (outcome.kind === 'failed' && !isRepeated) await this.deps.registry.fail(attempt, reasonOf(outcome)).catch(() => {})
     return outcome
   }
 
   private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: GiveBack): Promise<Rendered> {
-    const { registry } = this.parts
+    const { registry } = this.deps
     let rendered: Rendered | undefined
     const release = (): void => {
       giveBack(!rendered || rendered.kind === 'failed')
@@ -179,7 +181,7 @@ export class Scheduler implements RenderQueue {
       }
       const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined
       const sendsWrites = some(waiters, waiter => waiter.sendsWrites)
-      return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.parts)
+      return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.deps)
     }
     finally {
       // After a 429 the job first takes back the renders that it has queued.

@@ -17,9 +17,9 @@ import { type AppAnswer, locationOf, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
 import { whyTooLarge } from './storability'
-import { judge, type VerdictParts } from './verdict'
+import { judge, type VerdictDeps } from './verdict'
 
-export interface RendererParts extends VerdictParts {
+export interface RendererDeps extends VerdictDeps {
   requestRules: RequestRules
   /** Seconds. */
   timeout: number
@@ -49,11 +49,11 @@ function verdictOnWrite(reason: Reason, { sources, failures, tags, traffic }: Re
 
 /** Renders routes as no visitor in particular. */
 export class Renderer {
-  constructor(private readonly parts: RendererParts) {}
+  constructor(private readonly deps: RendererDeps) {}
 
   /** Why the page cannot be stored, as far as is known without rendering it. */
   whyLive(page: string, isPage = false): Reason | undefined {
-    const { reservation, rulesOfRoute, findSecret } = this.parts
+    const { reservation, rulesOfRoute, findSecret } = this.deps
     const [reserved, secret] = [reservation(page), findSecret(page)]
     if (reserved) return { error: reserved }
     return whyRulesKeepLive(page, rulesOfRoute(page), isPage) ?? (secret ? REASONS.secretRoute(secret) : undefined)
@@ -61,7 +61,7 @@ export class Renderer {
 
   /** Its writes are stopped, unless it `sendsWrites` or the build prerendered it. */
   async render(route: string, share?: FetchShare, sendsWrites = false): Promise<Rendered> {
-    const { site, policy, timeout, requestRules } = this.parts
+    const { site, policy, timeout, requestRules } = this.deps
     const address = splitRoute(route)
     const liveReason = this.whyLive(address.page)
     if (liveReason) return { kind: 'private', tags: [], ...liveReason }
@@ -75,7 +75,11 @@ export class Renderer {
     timers.push(setTimeout(giveUp, timeout * 1000, { kind: 'failed', tags: [], ...REASONS.timedOut(timeout) }))
 
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
-    const newScope = (): RenderScope => scopesUsed[scopesUsed.length] = new RenderScope(share, isWatched ? new Reads(markPersonal) : undefined)
+    function newScope(): RenderScope {
+      const scope = new RenderScope(share, isWatched ? new Reads(markPersonal) : undefined)
+      scopesUsed.push(scope)
+      return scope
+    }
     function newGuard(scope: RenderScope): WriteGuard {
       const guard = new WriteGuard(requestRules, scope, sendsWrites || site.isBuilt(address.page))
       const judgeNow = (): void => giveUp(readRequests(scope).then(() => verdictOnWrite(guard.stopped!, scope)))
@@ -106,7 +110,7 @@ export class Renderer {
     scope = new RenderScope(),
     guard?: WriteGuard,
   ): Promise<AppAnswer> {
-    const { callApp, site } = this.parts
+    const { callApp, site } = this.deps
     const call = (): Promise<AppAnswer> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
     return inNobodysContext(() => guard ? guard.run(call) : call())
   }
@@ -117,7 +121,7 @@ export class Renderer {
     newScope: () => RenderScope,
     newGuard: (scope: RenderScope) => WriteGuard,
   ): Promise<Rendered> {
-    const { site, prefersSlash } = this.parts
+    const { site, prefersSlash } = this.deps
     const { page, variant } = address
     let scope = newScope()
     const guards: WriteGuard[] = []
@@ -132,7 +136,7 @@ export class Renderer {
       scope = newScope()
       answer = await request(toUrl(page, site, slash))
     }
-    const { hasPayloads, maxPageSize } = this.parts
+    const { hasPayloads, maxPageSize } = this.deps
     const hasPayload = answer.status === 200 && scope.isPage && hasPayloads && !whyTooLarge(answer.body, undefined, maxPageSize)
     const payload = hasPayload ? await this.payload(page, scope, request) : undefined
     await readRequests(scope)
@@ -146,11 +150,11 @@ export class Renderer {
       (scope.reads ??= new Reads()).middleware.add(WRITE)
     }
     const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
-    return { ...judge({ address, answer, payload, scope, spelling }, this.parts), traffic: scope.traffic }
+    return { ...judge({ address, answer, payload, scope, spelling }, this.deps), traffic: scope.traffic }
   }
 
   private redirectsTo(answer: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
-    const { site } = this.parts
+    const { site } = this.deps
     const from = (origin ?? site.origin) + toUrl(page, site, !slash)
     const location = locationOf(answer)
     const to = location && URL.canParse(location, from) ? new URL(location, from) : undefined
@@ -163,7 +167,7 @@ export class Renderer {
   private async payload(page: string, scope: RenderScope, request: (url: string) => Promise<AppAnswer>): Promise<Buffer | undefined> {
     if (scope.payload !== undefined) return Buffer.from(scope.payload)
     if (scope.statefulKeys.size || splitQuery(page)[1]) return
-    const { status, headers, body } = await request(toUrl(payloadOf(page), this.parts.site))
+    const { status, headers, body } = await request(toUrl(payloadOf(page), this.deps.site))
     return status === 200 && headers.get('content-type')?.includes('json') ? body : undefined
   }
 }

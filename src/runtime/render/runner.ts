@@ -10,7 +10,7 @@ export interface RenderOrder {
 }
 
 /** Where pages are rendered: this thread, or a pool of others. */
-export interface RenderSource {
+export interface RenderRunner {
   render(route: string, order: RenderOrder): Promise<Rendered>
   clearShare(): void
 }
@@ -19,7 +19,7 @@ export interface RenderSource {
  * Hands a job's render the share of the counter's value at its start. Every invalidation and every
  * new job moves the counter, so no render gets a response from before one that it has to answer.
  */
-export function renderHere(renderer: Renderer, shareFetches: boolean): RenderSource {
+export function renderHere(renderer: Renderer, shareFetches: boolean): RenderRunner {
   let share: FetchShare | undefined
   const shareAt = (clock: number): FetchShare => share?.clock === clock ? share : share = new FetchShare(clock)
   return {

@@ -17,7 +17,7 @@ import { maxAgeOf, type RouteRules, whyRulesKeepLive } from './route-rules'
 import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
 import { toUnstoredAnswer } from './unstored-answer'
 
-export interface VerdictParts {
+export interface VerdictDeps {
   site: Site
   policy: VisitorPolicy
   /** MB. */
@@ -61,9 +61,9 @@ function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): R
 }
 
 /** Whether a render may be stored, and for whom. */
-export function judge(render: FinishedRender, parts: VerdictParts): Rendered {
+export function judge(render: FinishedRender, deps: VerdictDeps): Rendered {
   const { address, answer: { headers, body }, payload, scope } = render
-  const { site, policy, rulesOfEvent, reservation } = parts
+  const { site, policy, rulesOfEvent, reservation } = deps
   const tags = [...scope.tags]
   const declared = tags.filter(isDeclared)
   const refusals = [...scope.refusals]
@@ -82,7 +82,7 @@ export function judge(render: FinishedRender, parts: VerdictParts): Rendered {
     const answer = refusal.kind === 'private' ? undefined : toUnstoredAnswer(render.answer, scope, address.variant, policy)
     return { ...refuse(refusal), ...location && { location }, ...answer && { answer } }
   }
-  const excess = whyTooLarge(body, payload, parts.maxPageSize)
+  const excess = whyTooLarge(body, payload, deps.maxPageSize)
   if (excess) return refuse(live(excess))
   const expires = new Date(headers.get('expires') ?? '')
   if (expires.getTime()) declareExpiry(expires, scope)
@@ -109,7 +109,7 @@ export function judge(render: FinishedRender, parts: VerdictParts): Rendered {
   // Bytes that the app encoded of its own accord are stored as they came.
   if (isEncoded) content.headers['content-encoding'] = headers.get('content-encoding')!
   const discovered = [...scope.discovered].flatMap(found => tryParseRoute(found, site) ?? []).filter(found => !reservation(found))
-  const isUntagged = parts.hasDefaultRule && rules.isr === true && !declared.length && !tags.some(isLearned)
+  const isUntagged = deps.hasDefaultRule && rules.isr === true && !declared.length && !tags.some(isLearned)
   const { isPage } = scope
   return { kind: 'content', tags, refusals, discovered, isPage, isUntagged, content: nonce ? withoutNonce(content, nonce) : content }
 }

@@ -5,7 +5,7 @@ import { isDeclared, nameSource } from '../model/recorded-tags'
 import { splitQuery } from '../model/route'
 import { splitHeaderList, TAG_HEADER } from '../model/tags'
 import { fieldErrorTag } from '../sources/answer-tags'
-import { type FieldError, type Finding, isOutage, untilEnded } from '../sources/source'
+import { type FieldError, isOutage, type SourceResult, untilEnded } from '../sources/source'
 import { countSource } from '../sources/traffic'
 import { quote, withoutKeys } from '../utils/errors'
 import { hasKeptAnswer, isGraphqlCall, readOwnErrors } from './own-answers'
@@ -59,8 +59,8 @@ function readEvents(scope: RenderScope, own: number): void {
 
 function readSources(scope: RenderScope): void {
   for (const source of scope.sources) countSource(scope.traffic, source)
-  const ended = [...scope.sources].filter(source => source.finding).sort((a, b) => a.turn! - b.turn!)
-  for (const [index, { method, url, finding }] of ended.entries()) {
+  const ended = [...scope.sources].filter(source => source.result).sort((a, b) => a.endOrder! - b.endOrder!)
+  for (const [index, { method, url, result: finding }] of ended.entries()) {
     const { tags, failure, isRateLimited, refusal, fieldErrors = [], sent } = finding!
     for (const tag of tags) {
       if (isDeclared(tag)) declareTags(tag, scope)
@@ -69,8 +69,8 @@ function readSources(scope: RenderScope): void {
     noteFieldErrors(scope, method, url, fieldErrors)
     if (!failure && !refusal) continue
     // A request that never left has no body to know it by.
-    const isGood = (other: Finding): boolean => !other.failure && !other.refusal && (!sent || other.sent === sent)
-    if (ended.slice(index + 1).some(retry => retry.method === method && retry.url === url && isGood(retry.finding!))) continue
+    const isGood = (other: SourceResult): boolean => !other.failure && !other.refusal && (!sent || other.sent === sent)
+    if (ended.slice(index + 1).some(retry => retry.method === method && retry.url === url && isGood(retry.result!))) continue
     if (failure) scope.failures.set(`${method} ${url}`, { ...reasonFor(method, url, failure, isRateLimited), isOutage: true })
     else scope.refusals.set(nameSource(new URL(url)), { ...refusal!, error: `${reasonFor(method, url, refusal!.error).error} ${REFUSAL_FIX}` })
   }
@@ -80,7 +80,7 @@ function readSources(scope: RenderScope): void {
 function rankFailures({ failures, sources }: RenderScope): void {
   const unsure = [...failures].filter(([, failure]) => !failure.isOutage)
   // The app may have failed because it stopped waiting for this one.
-  const open = unsure.length && [...sources].find(source => !source.finding)
+  const open = unsure.length && [...sources].find(source => !source.result)
   if (open) failures.set(`${open.method} ${open.url}`, { ...reasonFor(open.method, open.url, 'got no answer'), isOutage: true })
   for (const [key, failure] of unsure) {
     failures.delete(key)

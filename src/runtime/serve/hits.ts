@@ -10,11 +10,11 @@ import type { Peers } from '../store/registry/peers'
 import type { Matcher, Visitor } from './matcher'
 import type { Entry, PageMemory } from './memory'
 import { asPrivate, type Reply } from './replies'
-import { acceptedEncoding, type Outlet, ResponseOutlet, withVisitorsHeaders } from './send'
+import { acceptedEncoding, type ReplyWriter, ResponseWriter, withVisitorsHeaders } from './send'
 
 const SCRATCH_BYTES = 256 * 1024
 
-export interface HitParts {
+export interface HitDeps {
   site: Site
   matcher: Matcher
   memory: PageMemory
@@ -38,11 +38,11 @@ export class Hits {
   private scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
   private readonly awaitingMiddleware = new WeakMap<IncomingMessage, Target>()
 
-  constructor(private readonly parts: HitParts) {}
+  constructor(private readonly deps: HitDeps) {}
 
   /** The URL without the base, unless it is known to have no copy. It spares live routes all other work. */
   locate(requestUrl: string): string | undefined {
-    const { site, memory, registry } = this.parts
+    const { site, memory, registry } = this.deps
     const url = withoutBase(requestUrl, site)
     if (url === undefined) return
     registry.syncIfLate?.()
@@ -50,7 +50,7 @@ export class Hits {
   }
 
   /** For a `url` from `locate`, and a request that has no `ServerResponse`. Says whether it answered. */
-  serveTo(outlet: Outlet, url: string, headers: IncomingHttpHeaders): boolean {
+  serveTo(outlet: ReplyWriter, url: string, headers: IncomingHttpHeaders): boolean {
     const choice = this.choose(url, headers)
     return !!choice && !choice.awaits && this.send(outlet, headers, choice)
   }
@@ -59,7 +59,7 @@ export class Hits {
     const url = req.method === 'GET' || req.method === 'HEAD' ? this.locate(req.url!) : undefined
     const choice = url === undefined ? undefined : this.choose(url, req.headers)
     if (choice?.awaits) this.awaitingMiddleware.set(req, choice.awaits)
-    if (!choice || choice.awaits || !this.send(new ResponseOutlet(res), req.headers, choice)) next(req, res)
+    if (!choice || choice.awaits || !this.send(new ResponseWriter(res), req.headers, choice)) next(req, res)
   }
 
   isAwaited(req: IncomingMessage): boolean {
@@ -68,7 +68,7 @@ export class Hits {
 
   /** Call it once the middleware has let a request pass. Says whether it answered. */
   resume(req: IncomingMessage, res: ServerResponse, context: object): boolean {
-    const { matcher, cdn } = this.parts
+    const { matcher, cdn } = this.deps
     const target = this.awaitingMiddleware.get(req)
     if (!target || res.statusCode !== 200) return false
     for (const followsMiddleware of [false, true]) {
@@ -80,14 +80,14 @@ export class Hits {
       if (!matcher.findChangedKey(address, entry.copy.conditions, visitor, context)) {
         const wasChecked = matcher.differsBeyondUrl(address, entry.copy.conditions, visitor)
         const adapt = (reply: Reply): Reply => withVisitorsHeaders(reply, entry.copy, res, cdn, wasChecked)
-        return this.send(new ResponseOutlet(res), req.headers, { entry, part: target.part }, adapt)
+        return this.send(new ResponseWriter(res), req.headers, { entry, part: target.part }, adapt)
       }
     }
     return false
   }
 
   private choose(url: string, headers: IncomingHttpHeaders): Choice | undefined {
-    const { site, memory, matcher, isDraft } = this.parts
+    const { site, memory, matcher, isDraft } = this.deps
     if (isDraft(headers)) return
     // Most URLs are already spelled as their route, which spares the parsing.
     const direct = site.origins.length || !isLiteralPath(url) ? undefined : memory.get(url)
@@ -105,7 +105,7 @@ export class Hits {
 
   /** Each copy's conditions lead to the next, until one fits. `plain` is the first, if it is at hand. */
   private find(visitor: Visitor, plain?: Entry): { address: CopyAddress, entry: Entry } | undefined {
-    const { matcher, store } = this.parts
+    const { matcher, store } = this.deps
     let address = matcher.start(visitor)
     let applied: Conditions | undefined
     while (address) {
@@ -123,7 +123,7 @@ export class Hits {
   }
 
   private load(route: string): Entry | undefined {
-    const { memory } = this.parts
+    const { memory } = this.deps
     try {
       return memory.get(route) ?? memory.load(route)
     }
@@ -133,8 +133,8 @@ export class Hits {
     }
   }
 
-  private send(outlet: Outlet, headers: IncomingHttpHeaders, { entry, part }: Choice, adapt?: (reply: Reply) => Reply): boolean {
-    const { memory, store, cdn, registry, refresh } = this.parts
+  private send(outlet: ReplyWriter, headers: IncomingHttpHeaders, { entry, part }: Choice, adapt?: (reply: Reply) => Reply): boolean {
+    const { memory, store, cdn, registry, refresh } = this.deps
     const { page, staleAt } = entry
     // Once the new render has failed, the last good copy beats an error page.
     if (page.expired && !page.failures) return false

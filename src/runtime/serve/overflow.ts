@@ -1,6 +1,5 @@
 import type { ServerResponse } from 'node:http'
 import { metrics } from '../observe/metrics'
-import { before } from '../patches/before'
 import { CACHE_HEADER } from './replies'
 
 const RETRY_AFTER_SECONDS = 5
@@ -10,7 +9,11 @@ export class Overflow {
   private inFlight = 0
 
   /** A render that has not ended after `longestMs` counts no more. */
-  constructor(private readonly max: number, private readonly longestMs: number) {}
+  constructor(
+    private readonly max: number,
+    private readonly longestMs: number,
+    private readonly onEnd: (res: ServerResponse, listener: () => void) => void,
+  ) {}
 
   get isFull(): boolean {
     return this.inFlight >= this.max
@@ -37,8 +40,7 @@ export class Overflow {
       clearTimeout(timer)
     }
     const timer = setTimeout(release, this.longestMs).unref()
-    // A render goes on when its client has left, so no event of the response tells of its end.
-    before(res, 'end', release)
+    this.onEnd(res, release)
     return true
   }
 }

@@ -5,7 +5,7 @@ import type { LocalPages } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'
 import type { Entry } from './memory'
 
-export interface RefreshParts {
+export interface RefreshDeps {
   registry: Freshness & LocalPages & Peers
   queue: RenderQueue
   concurrency: number
@@ -21,14 +21,14 @@ export class Refreshes {
   private readonly waiting = new Map<string, number>()
   private underWay = 0
 
-  constructor(private readonly parts: RefreshParts) {}
+  constructor(private readonly deps: RefreshDeps) {}
 
   /** A failing page keeps to its back-off. */
   add({ page: { route, failures }, copy }: Entry): void {
-    const { registry, queue } = this.parts
+    const { registry, queue } = this.deps
     if (queue.has(route)) return queue.promote(route)
     if (failures || registry.trouble || this.waiting.has(route)) return
-    if (this.underWay >= this.parts.concurrency) metrics.overload.stale++
+    if (this.underWay >= this.deps.concurrency) metrics.overload.stale++
     if (this.waiting.size >= MOST_WAITING) return
     this.waiting.set(route, copy.renderedAt)
     this.advance()
@@ -36,10 +36,10 @@ export class Refreshes {
 
   private advance(): void {
     for (const [route, seenRenderAt] of this.waiting) {
-      if (this.underWay >= this.parts.concurrency) return
+      if (this.underWay >= this.deps.concurrency) return
       this.waiting.delete(route)
       this.underWay++
-      this.refresh(route, seenRenderAt).catch(this.parts.onError).then(() => {
+      this.refresh(route, seenRenderAt).catch(this.deps.onError).then(() => {
         this.underWay--
         this.advance()
       })
@@ -47,7 +47,7 @@ export class Refreshes {
   }
 
   private async refresh(route: string, seenRenderAt: number): Promise<void> {
-    const { registry, queue } = this.parts
+    const { registry, queue } = this.deps
     if (registry.trouble) return
     const askedAt = await registry.clock()
     const page = registry.localPage(route)

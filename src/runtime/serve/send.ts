@@ -29,7 +29,7 @@ export function headersFor({ headers }: Reply, statusCode: 200 | 304): string[] 
 }
 
 /** Where a hit goes. */
-export interface Outlet {
+export interface ReplyWriter {
   /** TLS never takes a body at once. */
   readonly isEncrypted: boolean
   /** Whether it still reads from the last reply's body. */
@@ -38,7 +38,7 @@ export interface Outlet {
   send(headers: IncomingHttpHeaders, reply: Reply, status: CacheStatus): boolean
 }
 
-export class ResponseOutlet implements Outlet {
+export class ResponseWriter implements ReplyWriter {
   constructor(private readonly res: ServerResponse) {}
 
   get isEncrypted(): boolean {
@@ -63,7 +63,7 @@ export class ResponseOutlet implements Outlet {
 
 export function sendReply(headers: IncomingHttpHeaders, res: ServerResponse, stored: Reply, status: CacheStatus): void {
   metrics.responses[status]++
-  new ResponseOutlet(res).send(headers, stored, status)
+  new ResponseWriter(res).send(headers, stored, status)
 }
 
 /**

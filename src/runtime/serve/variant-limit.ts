@@ -3,7 +3,7 @@ import { variantsPrefixOf } from '../model/variants'
 import type { Invalidations } from '../store/registry/freshness'
 import { type Eviction, type PageReader, type PageUse, VARIANT_IDLE_MS } from '../store/registry/pages'
 
-export interface VariantLimitParts {
+export interface VariantLimitDeps {
   registry: PageReader & Eviction & Invalidations
   maxVariants: number
   /** Hits that the registry has not been told of yet. */
@@ -30,11 +30,11 @@ export class VariantLimit {
     ttl: VARIANT_IDLE_MS,
   })
 
-  constructor(private readonly parts: VariantLimitParts) {}
+  constructor(private readonly deps: VariantLimitDeps) {}
 
   /** Runs `make` for a new variant if its page has room, or a variant that is visited less. */
   async admit<T>(route: string, make: () => Promise<T>): Promise<T | undefined> {
-    const { registry, maxVariants } = this.parts
+    const { registry, maxVariants } = this.deps
     const prefix = variantsPrefixOf(route)
     const makers = (): string[] => [...this.beingMade].filter(other => other.startsWith(prefix))
     // One that is finished while the list is read may be in neither.
@@ -69,7 +69,7 @@ export class VariantLimit {
 
   /** Its hits and the visit that had it rendered. They no longer count once it is idle. */
   private visitsOf({ route, hits, usedAt }: PageUse): number {
-    const recent = this.parts.recentHits(route)
+    const recent = this.deps.recentHits(route)
     return !recent && usedAt < Date.now() - VARIANT_IDLE_MS ? 0 : hits + recent + 1
   }
 }

@@ -4,7 +4,7 @@ import type { Conditions } from '../model/conditions'
 import { type Copy, type Encoding, hasEnded, type Part } from '../model/page'
 import { type CopyAddress, joinRoute } from '../model/variants'
 import { metrics } from '../observe/metrics'
-import type { Demand, Outcome, RenderQueue } from '../queue/queue'
+import type { Outcome, RenderQueue, RenderRequest } from '../queue/queue'
 import { explainConditions, explainContext, explainLimit } from '../reads/explain'
 import type { UnstoredAnswer } from '../render/rendered'
 import type { Freshness } from '../store/registry/freshness'
@@ -15,10 +15,10 @@ import type { PageMemory } from './memory'
 import type { Overflow } from './overflow'
 import type { Reply } from './replies'
 import type { CacheStatus } from './send'
-import { VariantLimit, type VariantLimitParts } from './variant-limit'
+import { VariantLimit, type VariantLimitDeps } from './variant-limit'
 
-export interface VisitParts extends VariantLimitParts {
-  registry: VariantLimitParts['registry'] & Freshness & PageReader & LocalPages & Peers
+export interface VisitDeps extends VariantLimitDeps {
+  registry: VariantLimitDeps['registry'] & Freshness & PageReader & LocalPages & Peers
   memory: PageMemory
   matcher: Matcher
   queue: RenderQueue
@@ -44,7 +44,7 @@ export interface Visit extends Visitor {
   res?: ServerResponse
 }
 
-export interface Stored {
+export interface StoredReply {
   reply: Reply
   copy: Copy
   status: CacheStatus
@@ -56,7 +56,7 @@ export interface Stored {
  * `personal`: the page depends on the visitor, and this one needs a live render. `unstored`: nobody has a copy now.
  * `busy`: the queue had no room in time, or the client left first.
  */
-export type Resolution = Stored | 'personal' | 'unstored' | 'busy'
+export type Resolution = StoredReply | 'personal' | 'unstored' | 'busy'
 
 /** What came of asking for one copy. A render that was not stored may still have conditions. */
 interface Lookup {
@@ -73,13 +73,13 @@ export class Visits {
   private readonly recentlyRefused = new LRUCache<string, Lookup>({ max: 1000, ttl: 60_000 })
   private readonly limit: VariantLimit
 
-  constructor(private readonly parts: VisitParts) {
-    this.limit = new VariantLimit(parts)
+  constructor(private readonly deps: VisitDeps) {
+    this.limit = new VariantLimit(deps)
   }
 
   /** Finds the visitor's copy, and has those on the way to it rendered and stored. */
   async resolve(visit: Visit): Promise<Resolution> {
-    const { matcher, explain, onContextDiffers } = this.parts
+    const { matcher, explain, onContextDiffers } = this.deps
     let context: Promise<object | undefined> | undefined
     for (const followsMiddleware of [false, true]) {
       const visitor = { ...visit, followsMiddleware }
@@ -100,7 +100,7 @@ export class Visits {
   }
 
   private async find(visit: Visit): Promise<{ address?: CopyAddress, resolution: Resolution }> {
-    const { matcher, memory, explain } = this.parts
+    const { matcher, memory, explain } = this.deps
     let address = matcher.start(visit)
     while (address) {
       const route = joinRoute(address)
@@ -124,7 +124,7 @@ export class Visits {
   }
 
   private async obtain(address: CopyAddress, route: string, visit: Visit): Promise<Lookup> {
-    const { registry, maxPages, explain } = this.parts
+    const { registry, maxPages, explain } = this.deps
     const { target: { part }, encoding } = visit
     const read = (status: CacheStatus): Lookup => this.read(route, part, encoding, status)
     // The request came while the server was still trying to reach its registry.
@@ -148,7 +148,7 @@ export class Visits {
     const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, demand, visit.res)
     const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
     if (!outcome) {
-      explain(address.page, [explainLimit(this.parts.maxVariants)])
+      explain(address.page, [explainLimit(this.deps.maxVariants)])
       return { resolution: 'personal' }
     }
     if (outcome === 'busy') return { resolution: 'busy' }
@@ -163,8 +163,8 @@ export class Visits {
     return outcome.kind !== 'deleted' && await registry.catchUp() ? read(outcome.kind === 'stored' ? 'MISS' : 'STALE') : UNSTORED
   }
 
-  private async waitFor(route: string, demand: Demand, res?: ServerResponse): Promise<Outcome | 'busy'> {
-    const { queue, overflow, patienceMs } = this.parts
+  private async waitFor(route: string, demand: RenderRequest, res?: ServerResponse): Promise<Outcome | 'busy'> {
+    const { queue, overflow, patienceMs } = this.deps
     if (res?.closed) return 'busy'
     const waiting = new AbortController()
     const giveUp = (): void => waiting.abort()
@@ -184,11 +184,11 @@ export class Visits {
 
   private async offerAnswer(address: CopyAddress, answer: UnstoredAnswer, visit: Visit): Promise<void> {
     const context = visit.onAnswer && await visit.passMiddleware(answer.conditions)
-    if (context && this.parts.matcher.isSameAnswer(address, answer, visit, context)) visit.onAnswer!(answer)
+    if (context && this.deps.matcher.isSameAnswer(address, answer, visit, context)) visit.onAnswer!(answer)
   }
 
   private read(route: string, part: Part, encoding: Encoding, status: CacheStatus): Lookup {
-    const { memory } = this.parts
+    const { memory } = this.deps
     const entry = memory.load(route)
     if (!entry || hasEnded(entry.copy)) return UNSTORED
     const reply = memory.reply(entry, part, encoding)

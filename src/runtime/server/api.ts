@@ -1,14 +1,13 @@
 import { randomUUID } from 'node:crypto'
 import { defineEventHandler, type EventHandler, type H3Event, setResponseHeader, setResponseStatus } from 'h3'
-import { host } from '../host/index'
 import { splitQuery } from '../model/route'
-import type { LogEvent, Origin } from '../observe/types'
+import type { LogEvent, Trigger } from '../observe/types'
 import { describeError, JitError } from '../utils/errors'
 import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
 
-type Handler<Answer> = (event: H3Event, origin: Origin) => Promise<Answer>
+type Handler<Answer> = (event: H3Event, origin: Trigger) => Promise<Answer>
 
 interface RouteOptions {
   methods: string[]
@@ -41,7 +40,7 @@ function asRefusal(error: unknown): JitError {
   return new JitError(`The call failed: ${describeError(error)}`, `${fix}, then call again.`, 503)
 }
 
-function originOf(event: H3Event): Origin {
+function originOf(event: H3Event): Trigger {
   const given = event.node.req.headers['x-request-id']
   // Without the query, where a preview link has its pass.
   const path = splitQuery(event.path)[0]
@@ -65,7 +64,7 @@ export function definePublicRoute(
   handler: Handler<unknown>,
   admit?: (event: H3Event) => Promise<void>,
 ): EventHandler {
-  async function handle(event: H3Event, origin: Origin): Promise<unknown> {
+  async function handle(event: H3Event, origin: Trigger): Promise<unknown> {
     if (useSettings().options.preview) {
       throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
     }

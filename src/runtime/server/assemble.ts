@@ -11,6 +11,7 @@ import { startUpkeep } from '../lifecycle/upkeep'
 import { pageOf } from '../model/variants'
 import { timeRender } from '../observe/metrics'
 import { createOperations, type Operations } from '../operations/operations'
+import { onResponseEnd } from '../patches/response'
 import { PacedQueue } from '../queue/paced-queue'
 import { Reporter } from '../queue/reporter'
 import { Scheduler } from '../queue/scheduler'
@@ -118,7 +119,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
   const threads = workers ? new ThreadPool({ entry: folders.entry, size: workers, renderTimeout, servingSide, log }) : undefined
   const source = threads ?? renderHere(renderer, options.shareFetches)
   const matcher = new Matcher(site, policy)
-  const overflow = new Overflow(options.maxLiveRenders, renderTimeout * 1000)
+  const overflow = new Overflow(options.maxLiveRenders, renderTimeout * 1000, onResponseEnd)
   const visits = new Visits({
     registry,
     memory,

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync, linkSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { isLackOfRoom, makePrivateFolder } from '../store/room'
+import { isLackOfRoom, makePrivateFolder } from '../store/disk-space'
 import { errorCode, JitError } from '../utils/errors'
 import type { Log } from '../utils/log'
 import { isSameSecret } from '../utils/secrets'

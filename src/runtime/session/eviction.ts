@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { metrics } from '../observe/metrics'
 import type { Log } from '../utils/log'
-import { bytesOf, type SessionDriver, type Standing, type Stored } from './drivers/driver'
+import { bytesOf, type SessionDriver, type Standing, type StoredSession } from './drivers/driver'
 import type { GuardedDriver } from './guarded-driver'
 
 /** Sessions that have not come back keep this share of the limit, or in a full store none would last until it could. */
@@ -10,10 +10,10 @@ const STEP_RECORDS = 100
 const STEP_BYTES = 2 * 2 ** 20
 
 /** Answers with how the record should be stored, if it may not be evicted from the list that has it. */
-type Refile = (key: string, text: string, listed: Standing) => Stored | undefined
+type Refile = (key: string, text: string, listed: Standing) => StoredSession | undefined
 
 /** Keeps the anonymous sessions within their limit, in short steps. */
-export class Eviction {
+export class SessionEviction {
   /** The writes that wait for the next round. */
   private waiting?: { bytes: number, round: Promise<void> }
   private lastRound = Promise.resolve()

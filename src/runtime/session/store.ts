@@ -4,8 +4,8 @@ import { describeError } from '../utils/errors'
 import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
 import { Anonymity } from './anonymity'
-import type { Standing, Stored } from './drivers/driver'
-import { Eviction } from './eviction'
+import type { Standing, StoredSession } from './drivers/driver'
+import { SessionEviction } from './eviction'
 import type { GuardedDriver } from './guarded-driver'
 import { hash } from './ids'
 import { KeyLock } from './key-lock'
@@ -14,7 +14,7 @@ import { liveValues, RecordCodec, serialise, type SessionRecord, type Tombstone 
 import type { SessionHooks, SessionInfo } from './types'
 
 /** What a key holds. With neither `record` nor `endedAt`, it is unknown, expired or unreadable. */
-export interface Found {
+export interface FoundSession {
   text?: string
   record?: SessionRecord
   endedAt?: number
@@ -29,7 +29,7 @@ const TOMBSTONE_MS = 3600_000
 export class SessionStore {
   readonly anonymity: Anonymity
   private readonly codec: RecordCodec
-  private readonly eviction: Eviction
+  private readonly eviction: SessionEviction
   private readonly lock = new KeyLock()
 
   constructor(
@@ -40,16 +40,16 @@ export class SessionStore {
   ) {
     this.codec = new RecordCodec(options.secrets)
     this.anonymity = new Anonymity(options, log)
-    this.eviction = new Eviction(driver, options.maxAnonymousBytes || Infinity, (...args) => this.refile(...args), log)
+    this.eviction = new SessionEviction(driver, options.maxAnonymousBytes || Infinity, (...args) => this.refile(...args), log)
   }
 
-  async read(key: string, deadline = this.driver.deadline()): Promise<Found> {
+  async read(key: string, deadline = this.driver.deadline()): Promise<FoundSession> {
     const found = await this.readAsStored(key, deadline)
     if (!found.record || found.record.version >= this.options.version) return found
     return { ...found, record: await this.migrate(found.record), isOutdated: true }
   }
 
-  private async readAsStored(key: string, deadline: number): Promise<Found> {
+  private async readAsStored(key: string, deadline: number): Promise<FoundSession> {
     const text = await this.driver.call(deadline, driver => driver.read(key))
     if (text === undefined) return {}
     try {
@@ -74,12 +74,12 @@ export class SessionStore {
     return { ...record, version, values: new Map(values) }
   }
 
-  private toStored(text: string, record: SessionRecord): Stored {
+  private toStored(text: string, record: SessionRecord): StoredSession {
     const owner = record.owner === undefined ? undefined : hash(record.owner)
     return { text, expiresAt: record.expiresAt, owner, standing: this.anonymity.standingOf(record) }
   }
 
-  private async swapStored(key: string, expected: string | undefined, stored: Stored, deadline: number): Promise<boolean> {
+  private async swapStored(key: string, expected: string | undefined, stored: StoredSession, deadline: number): Promise<boolean> {
     const isWritten = await this.driver.call(deadline, driver => driver.swap(key, expected, stored))
     if (isWritten && stored.standing) await this.eviction.makeRoomFor(stored.text, deadline)
     return isWritten
@@ -110,7 +110,7 @@ export class SessionStore {
   }
 
   /** How a record should be stored, if it does not belong on the list that has it. An unreadable one is kept. */
-  private refile(key: string, text: string, listed: Standing): Stored | undefined {
+  private refile(key: string, text: string, listed: Standing): StoredSession | undefined {
     const found = this.tryDecoding(key, text)
     if (!found) return { text, expiresAt: Math.round(Date.now() + this.options.maxAge * 1000) }
     if ('endedAt' in found) return

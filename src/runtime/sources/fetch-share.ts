@@ -91,7 +91,7 @@ export class FetchShare {
     const { status, statusText, headers, url, redirected } = response
     const snapshot = { body: await response.arrayBuffer(), init: { status, statusText, headers }, url, redirected, sources }
     await untilEnded(sources)
-    if (sources.every(({ finding }) => finding && !finding.failure)) this.answered.set(key, snapshot)
+    if (sources.every(({ result: finding }) => finding && !finding.failure)) this.answered.set(key, snapshot)
     return replay(snapshot)
   }
 }

@@ -20,7 +20,7 @@ export interface SourceRefusal {
 }
 
 /** What one outside request means for the page. Nothing else of it is kept. */
-export interface Finding {
+export interface SourceResult {
   /** Recorded ones, and those that its response declared. */
   tags: string[]
   /** Why its data is missing. */
@@ -40,21 +40,21 @@ export interface Source {
   method: string
   url: string
   /** Absent until it has ended. */
-  finding?: Finding
+  result?: SourceResult
   /** Counts up as sources end. */
-  turn?: number
+  endOrder?: number
   isCounted?: boolean
 }
 
 let turns = 0
 
-export function endSource(source: Source, finding: Finding): Source {
+export function endSource(source: Source, finding: SourceResult): Source {
   return Object.assign(source, { finding, turn: ++turns })
 }
 
 /** A source ends just after the app has its body. One that is still open then was not read, so it is no part of the page. */
 export async function untilEnded(sources: Iterable<Source>): Promise<void> {
-  if ([...sources].some(source => !source.finding)) await nextTurn()
+  if ([...sources].some(source => !source.result)) await nextTurn()
 }
 
 /** Statuses that say "try again", not "there is no such thing". */

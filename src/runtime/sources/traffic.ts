@@ -16,6 +16,6 @@ export function countSource(traffic: Traffic, source: Source): void {
   source.isCounted = true
   traffic.requests++
   if (!traffic.hosts.includes(host)) traffic.hosts.push(host)
-  const retryAfter = source.finding?.retryAfter
+  const retryAfter = source.result?.retryAfter
   if (retryAfter !== undefined) (traffic.limits ??= {})[host] = Math.max(retryAfter, traffic.limits[host] ?? 0)
 }

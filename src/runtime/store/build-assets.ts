@@ -24,7 +24,7 @@ function readManifest(file: string): Manifest | undefined {
   }
 }
 
-export interface AssetSource {
+export interface AssetLocation {
   build: string
   dir: string
   assets: Assets
@@ -36,7 +36,7 @@ export interface AssetSource {
  * Copies a build's public files into an `outputDir` of its own, so that a web server finds the
  * whole site there. Answers with the previous build's files that are kept.
  */
-export function publishAssets(folder: PublicFolder, { build, dir, assets, keptPrefix }: AssetSource): Assets {
+export function publishAssets(folder: PublicFolder, { build, dir, assets, keptPrefix }: AssetLocation): Assets {
   const manifestFile = join(dirname(folder.root), '.jit-assets.json')
   const last = readManifest(manifestFile)
   const isSameBuild = last?.build === build

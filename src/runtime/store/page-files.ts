@@ -5,7 +5,7 @@ import type { Bundle, Disk } from './bundle'
 import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
 import { digest, type Item } from './pack-thread'
 import { LARGE_BYTES, type Packed, type Packer, toBuffer } from './packer'
-import type { PublicFolder, Source } from './public-folder'
+import type { FileContent, PublicFolder } from './public-folder'
 
 /** A file with the hash it must have. It is hashed again only if it has changed since `checkedAt`. */
 export interface CheckedFile {
@@ -115,7 +115,8 @@ export class PageFiles implements Disk {
       return file
     }
     // Markers first, so that no page stands without its own.
-    const changed = new Map<string, Source>(markers.filter(marker => !this.folder.read(marker)).map(marker => [marker, Buffer.alloc(0)]))
+    const missingMarkers = markers.filter(marker => !this.folder.read(marker))
+    const changed = new Map<string, FileContent>(missingMarkers.map(marker => [marker, Buffer.alloc(0)]))
     const kept = new Set(markers)
     for (const [part, encoding] of responsesOf(bundle.copy)) {
       const name = encodedFile(file, part, encoding)

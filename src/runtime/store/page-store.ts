@@ -1,7 +1,7 @@
 import type { Content } from '../model/page'
 import { inSteps } from '../utils/steps'
 import { isHtml, type PageFiles } from './page-files'
-import type { Attempt, Eviction, LocalPages, PageWriter, Verdict } from './registry/pages'
+import type { Attempt, CommitResult, Eviction, LocalPages, PageWriter } from './registry/pages'
 
 /** Takes renders in, and keeps the pages that visits stored within their cap. */
 export class PageStore {
@@ -13,7 +13,7 @@ export class PageStore {
     private readonly maxPages: number,
   ) {}
 
-  async commit(attempt: Attempt, content: Content, tags: string[]): Promise<Verdict> {
+  async commit(attempt: Attempt, content: Content, tags: string[]): Promise<CommitResult> {
     const known = this.registry.localPage(attempt.route)
     const bundle = await this.files.bundle(content, known?.copy, this.registry.placesBundles)
     const verdict = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))

@@ -25,7 +25,7 @@ import { isRunning } from './liveness'
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
 
 /** Bytes, a file anywhere to copy, or one of this folder to share. */
-export type Source = Uint8Array | { copyOf: string } | { linkTo: string }
+export type FileContent = Uint8Array | { copyOf: string } | { linkTo: string }
 
 /** Files are replaced and never changed, so hard links keep their own lives. Not every volume has them. */
 function linkOrCopy(from: string, to: string): void {
@@ -94,7 +94,7 @@ export class PublicFolder {
   }
 
   /** All files are written before any is renamed, so a full disk leaves the old ones whole. */
-  write(files: Map<string, Source>): void {
+  write(files: Map<string, FileContent>): void {
     const moves: [from: string, to: string][] = []
     try {
       for (const [file, bytes] of files) {

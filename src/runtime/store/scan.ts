@@ -5,16 +5,16 @@ import { STEP } from '../utils/steps'
 /** A stretch of an index: a tag's pages, one route, or the routes that start so. */
 export type Range = { tag: string } | { route: string } | { start: string }
 
-export type Found = [route: string, hits: number]
+export type ScannedPage = [route: string, hits: number]
 
 /**
  * Reads up to `limit` pages from consecutive ranges, the first of them from `after`. `found` has a list for each range that
  * it reached. If the last is unfinished, the answer's `after` says where to go on.
  */
-export type ReadRanges = (ranges: Range[], after: string | undefined, limit: number) => Promise<{ found: Found[][], after?: string }>
+export type ReadRanges = (ranges: Range[], after: string | undefined, limit: number) => Promise<{ found: ScannedPage[][], after?: string }>
 
 /** Some pages of a selection. `term` is the tag or prefix that selected them, as `termsOf` names it. */
-export type Scan = AsyncIterable<{ pages: Found[], term?: string }[]>
+export type Scan = AsyncIterable<{ pages: ScannedPage[], term?: string }[]>
 
 const RANGES_AT_ONCE = 200
 /** So many pages of a selection are put in order. The rest follow as the index has them. */
@@ -50,9 +50,9 @@ export async function* scan(selection: Selection, read: ReadRanges): Scan {
   }
 }
 
-export const routesIn = (groups: { pages: Found[] }[]): string[] => groups.flatMap(({ pages }) => pages.map(([route]) => route))
+export const routesIn = (groups: { pages: ScannedPage[] }[]): string[] => groups.flatMap(({ pages }) => pages.map(([route]) => route))
 
-const byHits = (hits: Map<string, number>): Found[] => [...hits].sort((a, b) => b[1] - a[1])
+const byHits = (hits: Map<string, number>): ScannedPage[] => [...hits].sort((a, b) => b[1] - a[1])
 
 export interface Ranking {
   /** The most visited first. */

@@ -1,17 +1,17 @@
 import type { Driver } from 'unstorage'
-import { withGuards } from '../model/recorded-tags'
+import { withCheckGroups } from '../model/recorded-tags'
 import type { Freshness } from '../store/registry/freshness'
 import type { SharedData, StoredEntry } from '../store/shared-data'
-import type { Stamp } from './fill'
+import type { CacheMetadata } from './fill'
 
 export const MOUNT = 'nuxt-jit-tagged'
 /** A header, as that is the one place where Nitro lets a cached handler keep something beside its body. */
 export const STAMP_HEADER = 'x-jit-prerender-stamp'
 
-export const encodeStamp = (stamp: Stamp): string => Buffer.from(JSON.stringify(stamp)).toString('base64')
-export const decodeStamp = (text: unknown): Stamp => JSON.parse(Buffer.from(String(text), 'base64').toString())
+export const encodeStamp = (stamp: CacheMetadata): string => Buffer.from(JSON.stringify(stamp)).toString('base64')
+export const decodeStamp = (text: unknown): CacheMetadata => JSON.parse(Buffer.from(String(text), 'base64').toString())
 
-function stampOf(entry: StoredEntry | null): Stamp | undefined {
+function stampOf(entry: StoredEntry | null): CacheMetadata | undefined {
   const text = entry?.value?.headers?.[STAMP_HEADER]
   return text ? decodeStamp(text) : undefined
 }
@@ -25,7 +25,7 @@ export function createGuardingDriver(storage: SharedData, freshness: Freshness):
     const entry = await storage.getItem(key)
     const stamp = stampOf(entry)
     if (!stamp || (stamp.expiresAt ?? Infinity) <= Date.now()) return null
-    return await freshness.isCurrent(withGuards(stamp.tags), stamp.clock) ? entry : null
+    return await freshness.isCurrent(withCheckGroups(stamp.tags), stamp.clock) ? entry : null
   }
   return {
     getItem,

@@ -5,7 +5,7 @@ import type { SourceRefusal } from '../sources/source'
 import { type Audience, setAudience } from './audience'
 
 /** What a cached value depends on. It is stored with the value. */
-export interface Stamp {
+export interface CacheMetadata {
   /** The freshness counter before the value's data was read. */
   clock: number
   tags: string[]
@@ -19,14 +19,14 @@ export interface Stamp {
 }
 
 /** For whom a value is computed, and at which value of the freshness counter. */
-export interface Occasion {
+export interface FillContext {
   audience: Audience
   clock: number
 }
 
 interface Filled<T> {
   value: T
-  stamp: Stamp
+  stamp: CacheMetadata
 }
 
 const scopeIds = new WeakMap<RenderScope, number>()
@@ -39,15 +39,15 @@ export function idOf(scope: RenderScope | undefined): number {
 }
 
 /** A fill that threw still has tags: the page that answers 404 needs them to come back. */
-export const stampsOfErrors = new WeakMap<object, Stamp>()
+export const stampsOfErrors = new WeakMap<object, CacheMetadata>()
 
 /** Computes a value in a scope of its own, so that it has no session, and its tags and failures are noted apart from its caller's. */
-export async function fill<T>({ audience, clock }: Occasion, tags: string[], compute: () => T): Promise<Filled<Awaited<T>>> {
+export async function fill<T>({ audience, clock }: FillContext, tags: string[], compute: () => T): Promise<Filled<Awaited<T>>> {
   const caller = currentScope()
   const scope = new RenderScope(caller?.share)
   scope.traffic = caller?.traffic ?? scope.traffic
   setAudience(scope, audience)
-  async function seal(): Promise<Stamp> {
+  async function seal(): Promise<CacheMetadata> {
     await readRequests(scope, 0)
     scope.release()
     return {

@@ -5,8 +5,8 @@ import { isInDraft } from '../draft/context'
 import { host } from '../host/index'
 import { declareTags } from '../scope/scope'
 import { decodeStamp, encodeStamp, escapeKey, STAMP_HEADER } from './driver'
-import { fill, type Occasion } from './fill'
-import { optionsFor, perOccasion, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
+import { fill, type FillContext } from './fill'
+import { optionsFor, perFillContext, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
 import { takeValue } from './take'
 
 /** Implements `defineTaggedFunction`. */
@@ -36,11 +36,11 @@ export function createTaggedFunction<T, Args extends unknown[]>(
     // This has Nitro answer with the whole entry. The app's own `transform` gets it later, with the caller's copy of the value.
     transform: (entry: CacheEntry<Wrapped>, ..._args: Args) => entry,
   }
-  const filler = (occasion: Occasion) => async (...args: Args): Promise<Wrapped> => {
+  const filler = (occasion: FillContext) => async (...args: Args): Promise<Wrapped> => {
     const { value, stamp } = await fill(occasion, await tagsFor(options, args), () => compute(...args))
     return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
   }
-  const useLookup = perOccasion<Lookup>(
+  const useLookup = perFillContext<Lookup>(
     useCache,
     occasion => async (...args) => ({ value: await filler(occasion)(...args) }),
     occasion => defineCachedFunction<Wrapped, Args>(filler(occasion), { ...shared, ...optionsFor(occasion, base) }) as Lookup,

@@ -7,8 +7,8 @@ import { host } from '../host/index'
 import { splitHeaderList, TAG_HEADER } from '../model/tags'
 import { currentScope, declareTags } from '../scope/scope'
 import { decodeStamp, encodeStamp, STAMP_HEADER } from './driver'
-import { fill, type Occasion } from './fill'
-import { optionsFor, perOccasion, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
+import { fill, type FillContext } from './fill'
+import { optionsFor, perFillContext, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
 import { takeValue } from './take'
 
 /**
@@ -39,7 +39,7 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
   useCache: UseTaggedCache,
 ): EventHandler<Request, Response> {
   const shared = { ...options, shouldBypassCache: undefined, integrity: options.integrity || hash([handler, options]) }
-  const filler = (occasion: Occasion) => async (event: H3Event<Request>): Promise<Response> => {
+  const filler = (occasion: FillContext) => async (event: H3Event<Request>): Promise<Response> => {
     const { value, stamp } = await fill(occasion, await tagsFor(options, [event]), async () => {
       // A body that is still to come has sources and tags of its own.
       const body = await host.cache.settle(await handler(event), event) as Response
@@ -49,12 +49,12 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
     host.cache.setHeader(event, STAMP_HEADER, encodeStamp(stamp))
     return value
   }
-  const createCached = (occasion: Occasion): EventHandler => host.cache.defineHandler(filler(occasion) as EventHandler, {
+  const createCached = (occasion: FillContext): EventHandler => host.cache.defineHandler(filler(occasion) as EventHandler, {
     ...shared,
     ...optionsFor(occasion, options.base),
     ...occasion.audience !== 'visitors' && { getKey: keyWithHeaders(options) },
   })
-  const useHandler = perOccasion<(event: H3Event<Request>) => unknown>(useCache, filler, createCached)
+  const useHandler = perFillContext<(event: H3Event<Request>) => unknown>(useCache, filler, createCached)
 
   return defineEventHandler(async (event) => {
     const { req: { headers }, res } = event.node

@@ -6,7 +6,7 @@ import type { Freshness } from '../store/registry/freshness'
 import type { SharedData } from '../store/shared-data'
 import { currentAudience } from './audience'
 import { createGuardingDriver, MOUNT } from './driver'
-import type { Occasion } from './fill'
+import type { FillContext } from './fill'
 
 export interface TaggedCache {
   freshness: Freshness
@@ -41,10 +41,10 @@ async function readClock(useCache: UseTaggedCache): Promise<number | undefined> 
  * Nitro lets a call join a fill in flight, within one cached function. So there is one for each audience, and a new one for
  * each value of the counter, as no call may join a fill from before an invalidation.
  */
-export function perOccasion<Call>(
+export function perFillContext<Call>(
   useCache: UseTaggedCache,
-  createFiller: (occasion: Occasion) => Call,
-  createCached: (occasion: Occasion) => Call,
+  createFiller: (occasion: FillContext) => Call,
+  createCached: (occasion: FillContext) => Call,
 ): (mayJoin: boolean) => Promise<Call> {
   const newest = new Map<string, { clock: number, cached: Call }>()
   return async (mayJoin: boolean): Promise<Call> => {
@@ -60,7 +60,7 @@ export function perOccasion<Call>(
 }
 
 /** Each audience has its own place in the storage. A stored page would keep an expired value, so its render waits for the new one. */
-export function optionsFor({ audience }: Occasion, base = 'cache'): { base: string, swr?: false } {
+export function optionsFor({ audience }: FillContext, base = 'cache'): { base: string, swr?: false } {
   if (audience === 'visitors') return { ...host.cache.options, base: `${MOUNT}:${base}` }
   return { ...host.cache.options, base: `${MOUNT}:${base}:${audience}`, swr: false }
 }

@@ -1,17 +1,17 @@
 import { currentScope } from '../scope/scope'
 import { copyData } from './copy'
-import { idOf, type Stamp, stampsOfErrors } from './fill'
+import { type CacheMetadata, idOf, stampsOfErrors } from './fill'
 
 export interface Offer<T> {
   value: T
   /** Absent if the value was computed in the caller's own scope. */
-  stamp?: Stamp
+  stamp?: CacheMetadata
 }
 
-const isForAnother = (stamp: Stamp | undefined): boolean => stamp?.owner !== undefined && stamp.owner !== idOf(currentScope())
+const isForAnother = (stamp: CacheMetadata | undefined): boolean => stamp?.owner !== undefined && stamp.owner !== idOf(currentScope())
 
 /** Makes a value's tags and faults those of the page, or the outer fill, that uses it. */
-function adopt(stamp: Stamp | undefined): void {
+function adopt(stamp: CacheMetadata | undefined): void {
   const scope = currentScope()
   if (!scope || !stamp) return
   const { tags, failure, refusals = [], liveReason, expiresAt, owner } = stamp

@@ -132,7 +132,7 @@ export class WriteGuard {
   /** Lets go of the held writes that something seems to wait for. */
   private releaseAwaited(): void {
     // A slow source explains the delay just as well, and an outage must not make the page live.
-    const isReading = [...this.scope?.sources ?? []].some(source => !source.finding)
+    const isReading = [...this.scope?.sources ?? []].some(source => !source.result)
     for (const write of this.held) {
       if (isReading) write.heldAt = Date.now()
       const patience = write.middleware.hasPassed ? PAGE_PATIENCE_MS : MIDDLEWARE_PATIENCE_MS

@@ -3,9 +3,9 @@ import { getRouteRules } from 'nitropack/runtime'
 import type { NitroRouteRules } from 'nitropack/types'
 import { matchRouteRules, publicAssets, useNitroApp } from '#nitro/virtual/nuxt-jit'
 import { splitQuery } from '../../model/route'
-import { aroundRequests, callOf, rawResponseOf, renders, wasRewritten, wrapApp } from '../../patches/nitro3/calls'
 import { createLocalRequest, LocalResponse } from '../../patches/nitro3/local-node'
 import { afterMiddleware, tryMiddleware, wrapMiddleware } from '../../patches/nitro3/middleware'
+import { aroundRequests, rawResponseOf, renders, stateOf, wasRewritten, wrapApp } from '../../patches/nitro3/requests'
 import type { WebEvent, WebRequest } from '../../patches/nitro3/types'
 import { watching } from '../../patches/nitro3/watch'
 import type { AppAnswer } from '../../render/rendered'
@@ -35,7 +35,7 @@ async function callApp(url: string, headers: Record<string, string>): Promise<Ap
 const asWritten = (rules: NitroRouteRules): NitroRouteRules =>
   ({ ssr: false, ...rules, swr: rules.cache && rules.cache.swr }) as NitroRouteRules
 
-const eventOf = (event: H3Event): H3Event => callOf(event)?.event as H3Event | undefined ?? event
+const eventOf = (event: H3Event): H3Event => stateOf(event)?.event as H3Event | undefined ?? event
 
 function markShared(event: H3Event): void {
   event.context.cache ??= { options: {} }
@@ -70,21 +70,21 @@ export const host: Host = {
   onInternalResponses(listener) {
     useNitroApp().hooks.hook('response', (response: Response, event: H3Event) => {
       const copyBody = (): ReadableStream | undefined => response.body && !response.body.locked ? response.clone().body! : undefined
-      if (callOf(event)?.isInternal) listener(eventOf(event), response.headers.get('content-type'), copyBody)
+      if (stateOf(event)?.isInternal) listener(eventOf(event), response.headers.get('content-type'), copyBody)
     })
     return () => {}
   },
 
-  wasRewritten: event => wasRewritten(callOf(event)!),
+  wasRewritten: event => wasRewritten(stateOf(event)!),
 
-  isInternalCall: event => callOf(event)?.isInternal ?? !(event as unknown as WebEvent).req.runtime?.node,
+  isInternalCall: event => stateOf(event)?.isInternal ?? !(event as unknown as WebEvent).req.runtime?.node,
 
-  rawResponseOf: event => rawResponseOf(callOf(event)!),
+  rawResponseOf: event => rawResponseOf(stateOf(event)!),
 
   writeCookies(event, write) {
     const headers = new Headers()
     write({ res: { headers } } as unknown as H3Event)
-    for (const line of headers.getSetCookie()) rawResponseOf(callOf(event)!).appendHeader('set-cookie', line)
+    for (const line of headers.getSetCookie()) rawResponseOf(stateOf(event)!).appendHeader('set-cookie', line)
   },
 
   routedPathOf: event => (event as unknown as WebEvent).url.pathname.slice(base.length),
@@ -100,11 +100,11 @@ export const host: Host = {
   rulesOfEvent: event => asWritten(getRouteRules(event)),
 
   ignoreCacheRule(event) {
-    callOf(event)!.skipsCacheRule = true
+    stateOf(event)!.skipsCacheRule = true
   },
 
   markHandled(event, until) {
-    callOf(event)!.held = until
+    stateOf(event)!.held = until
   },
 
   handlersOf: hook => [...useNitroApp().hooks._hooks[hook] ?? []],

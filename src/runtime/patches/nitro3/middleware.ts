@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
 import { useNitroApp } from '#nitro/virtual/nuxt-jit'
-import { type Call, callOf, wasRewritten } from './calls'
 import { LocalResponse } from './local-node'
+import { type RequestState, stateOf, wasRewritten } from './requests'
 import type { H3App, Middleware, WebEvent, WebRequest } from './types'
 
 type Handler = (event: H3Event) => Promise<void> | undefined
@@ -19,7 +19,7 @@ function runHandlers(event: WebEvent): unknown {
   const { req, res } = event.node
   if (res.writableEnded) return answered(res)
   if (trials.has(req)) {
-    trials.set(req, res.statusCode === 200 && !wasRewritten(callOf(event)!))
+    trials.set(req, res.statusCode === 200 && !wasRewritten(stateOf(event)!))
     return answered(res)
   }
   for (const handler of handlers) {
@@ -34,7 +34,7 @@ function dropCacheRule(event: WebEvent): void {
   if (key) Reflect.deleteProperty(event, key)
 }
 
-function followed(middleware: Middleware, call: Call): Middleware {
+function followed(middleware: Middleware, call: RequestState): Middleware {
   return (event, next) => {
     if (call.skipsCacheRule) dropCacheRule(event)
     call.onMiddleware?.()
@@ -54,7 +54,7 @@ export function wrapMiddleware(): void {
   if (list === ownLister) return
   const lister: typeof list = (event, route) => {
     const theirs = list.call(h3, event, route)
-    const call = lister === ownLister && callOf(event)
+    const call = lister === ownLister && stateOf(event)
     if (!call) return theirs
     return [...call.onMiddleware || call.skipsCacheRule ? theirs.map(middleware => followed(middleware, call)) : theirs, runHandlers]
   }
@@ -68,7 +68,7 @@ export function afterMiddleware(handler: Handler): void {
 }
 
 export async function tryMiddleware(visit: H3Event, url: string): Promise<object | undefined> {
-  const { event } = callOf(visit)!
+  const { event } = stateOf(visit)!
   const req: IncomingMessage = Object.assign(Object.create(event.node.req), { url })
   const res = new LocalResponse(req)
   const request: WebRequest = new Request(event.url.origin + url, { method: event.req.method, headers: event.req.headers })

@@ -7,8 +7,8 @@ import { REQUEST_URL } from '../../reads/rewrites'
 import { isWatched, onProperties, viewHeaders, viewUrl } from '../../reads/views'
 import type { Watching } from '../nitro-types'
 import { viewWebRequest } from '../web-request'
-import { callOf, claim } from './calls'
 import { createLocalRequest } from './local-node'
+import { claim, stateOf } from './requests'
 import type { WebEvent } from './types'
 
 /** All that h3 2 knows of a request hangs on the request, from which Nuxt makes further events. */
@@ -16,7 +16,7 @@ function watchRequest(given: H3Event, watch: RequestWatch): void {
   const event = given as unknown as WebEvent
   const { req: request, url } = event
   // Nuxt's stand-in would copy all headers to find one.
-  const req = callOf(event)?.hasNode ? event.node.req : createLocalRequest(request, url.pathname + url.search)
+  const req = stateOf(event)?.hasNode ? event.node.req : createLocalRequest(request, url.pathname + url.search)
   if (event.node.req !== req) {
     claim(req)
     event.node.req = req
@@ -96,6 +96,6 @@ export const watching: Watching = {
   },
 
   followMiddleware(event, watch) {
-    Object.assign(callOf(event)!, { onMiddleware: () => watch.nextLayer(), onWrapping: () => watch.noteWrapping() })
+    Object.assign(stateOf(event)!, { onMiddleware: () => watch.nextLayer(), onWrapping: () => watch.noteWrapping() })
   },
 }

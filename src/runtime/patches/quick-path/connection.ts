@@ -2,7 +2,7 @@ import { writevSync } from 'node:fs'
 import type { IncomingHttpHeaders, Server } from 'node:http'
 import type { Socket } from 'node:net'
 import type { Reply } from '../../serve/replies'
-import { type CacheStatus, type Outlet, replyFor, statusCodeFor } from '../../serve/send'
+import { type CacheStatus, replyFor, type ReplyWriter, statusCodeFor } from '../../serve/send'
 import { type HeadEnd, headOf } from './heads'
 
 /** The private fields that Node keeps on the socket of an HTTP server. */
@@ -17,7 +17,7 @@ export interface HttpSocket extends Socket {
 const KEEP_ALIVE_GRACE_MS = 1000
 
 /** Writes hits to one connection, and does for them what a `ServerResponse` would. */
-export class Connection implements Outlet {
+export class Connection implements ReplyWriter {
   /** Whether the request in hand is a HEAD. */
   isHead = false
   readonly isEncrypted: boolean

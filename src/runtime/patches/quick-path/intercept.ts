@@ -11,7 +11,7 @@ import { plainHeaders } from './request-headers'
  * ahead of it. None of that is public, so `self-check.ts` tries it at each start.
  */
 
-export type HitSource = Pick<Hits, 'locate' | 'serveTo'>
+export type HitServer = Pick<Hits, 'locate' | 'serveTo'>
 
 /** The method is llhttp's number. Once a request has had over 31 headers, its connection's headers and URLs are left on the parser. */
 type OnHeaders = (
@@ -40,7 +40,7 @@ const INTERCEPTION = Symbol('nuxt-jit:interception')
 
 interface Intercepted extends HttpSocket {
   parser?: Parser
-  [INTERCEPTION]?: { server: Server, connection: Connection, hits: HitSource }
+  [INTERCEPTION]?: { server: Server, connection: Connection, hits: HitServer }
 }
 
 const [GET, HEAD] = [1, 2]
@@ -73,7 +73,7 @@ function wrap(ordinary: OnHeaders): OnHeaders {
 }
 
 /** Has `hits` answer the plain requests of the server's new connections. All others, and its misses, go on to Node. */
-export function interceptHits(server: Server, hits: HitSource): void {
+export function interceptHits(server: Server, hits: HitServer): void {
   const headEnd = new HeadEnd(server)
   server.on(server instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Intercepted) => {
     const { parser } = socket

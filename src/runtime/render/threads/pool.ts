@@ -5,10 +5,10 @@ import { toBuffer } from '../../store/packer'
 import { describeError } from '../../utils/errors'
 import type { Log } from '../../utils/log'
 import type { Rendered } from '../rendered'
-import type { RenderOrder, RenderSource } from '../runner'
+import type { RenderOrder, RenderRunner } from '../runner'
 import { connect, THREAD_MARK, type ThreadSide } from './protocol'
 
-export interface PoolParts {
+export interface PoolDeps {
   /** The URL of the server's entry. */
   entry: string
   size: number
@@ -35,21 +35,21 @@ const RETRIES = 2
 const YOUNG_HEAP_MB = 48
 
 /** Renders on other threads. The serving thread keeps the queue and judges freshness, as it does without them. */
-export class ThreadPool implements RenderSource {
+export class ThreadPool implements RenderRunner {
   private threads: Thread[] = []
   private retries: Promise<unknown> = Promise.resolve()
   private isClosed = false
 
-  constructor(private readonly parts: PoolParts) {}
+  constructor(private readonly deps: PoolDeps) {}
 
   /** Rejects if the app cannot start in a thread. */
   async start(): Promise<void> {
-    this.threads = Array.from({ length: this.parts.size }, (_, index) => this.spawn(index))
+    this.threads = Array.from({ length: this.deps.size }, (_, index) => this.spawn(index))
     await Promise.all(this.threads.map(thread => thread.started))
   }
 
   private spawn(index: number): Thread {
-    const { entry, servingSide, log } = this.parts
+    const { entry, servingSide, log } = this.deps
     const worker = new Worker(new URL(entry), { workerData: THREAD_MARK, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB } })
     const calls = connect<ThreadSide, object>(worker, servingSide)
     const thread = { worker, calls, started: calls.ping(), load: 0 }
@@ -73,7 +73,7 @@ export class ThreadPool implements RenderSource {
   private replace(index: number): void {
     if (this.isClosed) throw new Error('The server is stopping.')
     const { worker, started } = this.threads[index] = this.spawn(index)
-    const deadline = setTimeout(() => worker.terminate(), this.parts.renderTimeout * 1000 + GRACE_MS)
+    const deadline = setTimeout(() => worker.terminate(), this.deps.renderTimeout * 1000 + GRACE_MS)
     started.catch(() => {}).then(() => clearTimeout(deadline))
   }
 
@@ -102,7 +102,7 @@ export class ThreadPool implements RenderSource {
     try {
       await thread.started
       // A thread that misses its own timeout is caught in a loop.
-      watchdog = setTimeout(() => thread.worker.terminate(), this.parts.renderTimeout * 1000 + GRACE_MS)
+      watchdog = setTimeout(() => thread.worker.terminate(), this.deps.renderTimeout * 1000 + GRACE_MS)
       const rendered = await thread.calls.render(route, order)
       if (rendered.kind !== 'content') return rendered
       const { body, payload } = rendered.content

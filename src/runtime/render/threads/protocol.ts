@@ -1,10 +1,10 @@
 import type { MessagePort, Worker } from 'node:worker_threads'
 import { type BirpcReturn, createBirpc } from 'birpc'
 import { JitError } from '../../utils/errors'
-import type { RenderSource } from '../runner'
+import type { RenderRunner } from '../runner'
 
 /** What a render thread does for the serving thread. */
-export interface ThreadSide extends RenderSource {
+export interface ThreadSide extends RenderRunner {
   /** Answers once the app has started, and only while the thread's event loop turns. */
   ping(): Promise<void>
 }

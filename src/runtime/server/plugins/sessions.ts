@@ -3,7 +3,7 @@ import { defineNitroPlugin } from 'nitropack/runtime'
 import { host } from '../../host/index'
 import { isRenderThread } from '../../render/threads/render-thread'
 import { currentScope } from '../../scope/scope'
-import { type Call, calls, Exchange, sessionCookieOf } from '../../session/request-context'
+import { SessionContext, sessionCookieOf, type SessionRequest, sessionRequests } from '../../session/session-context'
 import { watchSessionUse } from '../../session/stored-renders'
 import { describeError } from '../../utils/errors'
 import { useSessions } from '../sessions'
@@ -12,12 +12,12 @@ import { useSettings } from '../settings'
 const LONGEST_SWEEP_PAUSE = 600
 
 /** An internal call joins its caller's exchange, unless that is over or the call names another session. */
-function joinOrStart(event: H3Event): Call {
+function joinOrStart(event: H3Event): SessionRequest {
   const { store } = useSessions()
-  const caller = host.isInternalCall(event) ? calls.getStore() : undefined
+  const caller = host.isInternalCall(event) ? sessionRequests.getStore() : undefined
   const cookie = caller && sessionCookieOf(event, store)
   const joins = caller && !caller.exchange.isOver && (!cookie || cookie === sessionCookieOf(caller.exchange.event, store))
-  return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new Exchange(event, store, useSettings().log) }
+  return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new SessionContext(event, store, useSettings().log) }
 }
 
 export default defineNitroPlugin((nitroApp) => {
@@ -28,7 +28,8 @@ export default defineNitroPlugin((nitroApp) => {
   host.aroundRequests((event, handle) => {
     const call = event.context.jitCall = joinOrStart(event)
     const reads = host.isInternalCall(event) ? currentScope()?.reads : undefined
-    const handling = calls.run(call, () => reads ? watchSessionUse(event, handle, reads, store.options.cookie.name) : handle(event))
+    const cookieName = store.options.cookie.name
+    const handling = sessionRequests.run(call, () => reads ? watchSessionUse(event, handle, reads, cookieName) : handle(event))
     if (call.caller || !host.isInternalCall(event)) return handling
     // An internal response is read as soon as its handler ends, held back or not.
     return handling.then(() => call.exchange.saving?.catch(() => {}))

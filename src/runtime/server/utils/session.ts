@@ -1,17 +1,17 @@
 import type { H3Event } from 'h3'
 import { currentScope } from '../../scope/scope'
-import { type Call, calls } from '../../session/request-context'
 import { RequestSession } from '../../session/request-session'
 import { parseOwner, ServerSession } from '../../session/server-session'
+import { type SessionRequest, sessionRequests } from '../../session/session-context'
 import type { SessionInfo } from '../../session/types'
 import { JitError } from '../../utils/errors'
 import { useSessions } from '../sessions'
 
-const isCached = (call: Call | undefined): boolean => !!call && (!!call.event.context.cache || isCached(call.caller))
+const isCached = (call: SessionRequest | undefined): boolean => !!call && (!!call.event.context.cache || isCached(call.caller))
 
 /** The visitor's session. None exists, and no cookie is sent, before the first write. */
 export function useServerSession(event: H3Event): ServerSession {
-  const call: Call | undefined = event.context.jitCall
+  const call: SessionRequest | undefined = event.context.jitCall
   let nobodys: RequestSession | undefined
   const { store } = useSessions()
   return new ServerSession((access) => {
@@ -36,7 +36,7 @@ export async function listSessions(userId: string | number): Promise<SessionInfo
 /** Signs a user out everywhere, but for the session whose id is `except`. Answers with the number ended. */
 export async function destroySessions(userId: string | number, { except }: { except?: string } = {}): Promise<number> {
   const ended = await useSessions().store.endAll(parseOwner(userId), except)
-  const own = calls.getStore()?.exchange.openSession
+  const own = sessionRequests.getStore()?.exchange.openSession
   if (own?.key && ended.includes(own.key)) own.forget()
   return ended.length
 }

@@ -7,7 +7,7 @@ export interface Listed {
   bytes: number
 }
 
-export interface Stored {
+export interface StoredSession {
   text: string
   expiresAt: number
   /** A hash, under which `keysOf` finds the record. */
@@ -25,7 +25,7 @@ export const bytesOf = (text: string): number => Buffer.byteLength(text) + OVERH
 export interface SessionDriver {
   read(key: string): Promise<string | undefined>
   /** Writes only if the key still holds `expected`, atomically, and says whether it did. */
-  swap(key: string, expected: string | undefined, next: Stored): Promise<boolean>
+  swap(key: string, expected: string | undefined, next: StoredSession): Promise<boolean>
   /** May also list keys that have since expired or changed owner. */
   keysOf(owner: string): Promise<string[]>
   /** The total of each list. */

@@ -1,6 +1,6 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Database } from '../../store/sqlite/database'
-import { bytesOf, type Listed, type SessionDriver, type Standing, type Stored } from './driver'
+import { bytesOf, type Listed, type SessionDriver, type Standing, type StoredSession } from './driver'
 
 /** One entry a format version. A released entry never changes. */
 const MIGRATIONS = [`
@@ -25,7 +25,7 @@ const MIGRATIONS = [`
 export async function openSqliteDriver(file: string): Promise<SessionDriver> {
   const db = await Database.open(file, MIGRATIONS)
 
-  function write(key: string, expected: string | undefined, { text, expiresAt, owner }: Stored): boolean {
+  function write(key: string, expected: string | undefined, { text, expiresAt, owner }: StoredSession): boolean {
     const values = [text, expiresAt, owner ?? null]
     return !!(expected === undefined
       ? db.run('INSERT OR IGNORE INTO sessions VALUES (?, ?, ?, ?)', key, ...values)

@@ -1,14 +1,14 @@
 import { randomUUID } from 'node:crypto'
 import type { Log } from '../../utils/log'
-import type { Link } from './link'
+import type { RedisLink } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { toChange } from './records'
 import type { Replica } from './replica'
 import { expireBuilds } from './retirement'
 import { Selector } from './selector'
 
-export interface AdmissionParts {
-  link: Link
+export interface AdmissionDeps {
+  link: RedisLink
   mirror: Mirror
   replica: Replica
   log: Log
@@ -29,10 +29,10 @@ export interface Welcome extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
 export class Admission {
   private policy?: string
 
-  constructor(private readonly parts: AdmissionParts) {}
+  constructor(private readonly deps: AdmissionDeps) {}
 
   async join(): Promise<Welcome> {
-    const { link, mirror, replica, retentionMs, token, onToken, fallBehind } = this.parts
+    const { link, mirror, replica, retentionMs, token, onToken, fallBehind } = this.deps
     const fresh = randomUUID()
     // Read first, as a sibling may move it past the position that Redis is about to name.
     const known = mirror.bookmark
@@ -61,7 +61,7 @@ export class Admission {
   }
 
   private async checkEviction(): Promise<void> {
-    const { link, log } = this.parts
+    const { link, log } = this.deps
     // Some hosts hide INFO.
     const info = await link.within(link.redis.info('memory')).catch(() => '')
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
@@ -73,13 +73,13 @@ export class Admission {
 
   /** Whether the log has another entry than it had at the bookmark's position. */
   private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
-    const { link } = this.parts
+    const { link } = this.deps
     const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
     return !!entry && toChange(entry).time !== time
   }
 
   private async expireEverything(): Promise<void> {
-    const { link } = this.parts
+    const { link } = this.deps
     const selector = new Selector(link)
     const everything = { all: true, expire: true }
     const job = await selector.record(everything)
@@ -91,7 +91,7 @@ export class Admission {
 
   /** It came back from an older snapshot, and may have forgotten invalidations. */
   private async distrustRedis(position: number): Promise<void> {
-    const { link, log, fallBehind } = this.parts
+    const { link, log, fallBehind } = this.deps
     fallBehind()
     log.warn('Redis has lost recent writes, so every page is rendered again.')
     await this.expireEverything()

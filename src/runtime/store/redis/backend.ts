@@ -3,23 +3,23 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { describeError } from '../../utils/errors'
 import type { Backend } from '../backend'
 import type { Database } from '../sqlite/database'
-import { Follower, type FollowerParts } from './follower'
-import { Link, type LinkOptions, PATIENCE_MS } from './link'
+import { Follower, type FollowerDeps } from './follower'
+import { type LinkOptions, PATIENCE_MS, RedisLink } from './link'
 import { Mirror } from './mirror'
 import { RedisRegistry } from './registry'
 import { Replica } from './replica'
 import { createSharedData } from './tagged-data'
 
-export interface ClusterParts extends LinkOptions, Omit<FollowerParts, 'link' | 'mirror'> {
+export interface ClusterDeps extends LinkOptions, Omit<FollowerDeps, 'link' | 'mirror'> {
   db: Database
   onToken?: (token: string) => void
 }
 
-export function openCluster(parts: ClusterParts): Backend & { link: Link, follower: Follower } {
-  const { db, files, build, log, onToken } = parts
-  const link = new Link(parts)
+export function openCluster(deps: ClusterDeps): Backend & { link: RedisLink, follower: Follower } {
+  const { db, files, build, log, onToken } = deps
+  const link = new RedisLink(deps)
   const mirror = new Mirror(db, files, build)
-  const follower = new Follower({ ...parts, link, mirror })
+  const follower = new Follower({ ...deps, link, mirror })
   const registry = new RedisRegistry(link, follower, mirror)
   const replica = new Replica({ link, mirror, files, forget: route => follower.emit('change', route), keepAlive: async () => {} })
   if (onToken) follower.on('token', onToken)

@@ -4,7 +4,7 @@ import type { Redis } from 'ioredis'
 import { describeError } from '../../utils/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
-import { Admission, type AdmissionParts, type Welcome } from './admission'
+import { Admission, type AdmissionDeps, type Welcome } from './admission'
 import { reconnect } from './clients'
 import { PATIENCE_MS, RedisFull, unavailable } from './link'
 import type { Bookmark } from './mirror'
@@ -14,7 +14,7 @@ import { expireBuilds } from './retirement'
 import { LOST_POSITION } from './scripts/machines'
 import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
 
-export interface FollowerParts extends Omit<AdmissionParts, 'replica' | 'onToken' | 'fallBehind'> {
+export interface FollowerDeps extends Omit<AdmissionDeps, 'replica' | 'onToken' | 'fallBehind'> {
   files: PageFiles
 }
 
@@ -61,17 +61,17 @@ export class Follower extends EventEmitter<Events> {
   private readonly replica: Replica
   private readonly admission: Admission
 
-  constructor(private readonly parts: FollowerParts) {
+  constructor(private readonly deps: FollowerDeps) {
     super()
     this.setMaxListeners(0)
-    this.isBehind = !parts.mirror.bookmark?.isWhole
+    this.isBehind = !deps.mirror.bookmark?.isWhole
     this.replica = new Replica({
-      ...parts,
+      ...deps,
       forget: route => this.emit('change', route),
       keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat(),
     })
     this.admission = new Admission({
-      ...parts,
+      ...deps,
       replica: this.replica,
       onToken: token => this.emit('token', token),
       fallBehind: () => this.fallBehind(),
@@ -81,17 +81,17 @@ export class Follower extends EventEmitter<Events> {
   /** Runs until it is closed. */
   async run(): Promise<void> {
     this.localBeats = setInterval(() => this.beatLocally(), HEARTBEAT_MS).unref()
-    this.parts.link.redis.on('close', () => this.isFollowing && !this.isClosed && this.lose(unavailable(CLOSED)))
+    this.deps.link.redis.on('close', () => this.isFollowing && !this.isClosed && this.lose(unavailable(CLOSED)))
     while (!this.isClosed) {
       try {
-        await this.parts.link.connected()
+        await this.deps.link.connected()
         await this.follow(await this.join())
       }
       catch (error) {
         if (this.isClosed) return
         this.lose(error)
         // A new build needs room before it can join.
-        if (error instanceof RedisFull) await expireBuilds(this.parts.link, this.parts.retentionMs).catch(() => {})
+        if (error instanceof RedisFull) await expireBuilds(this.deps.link, this.deps.retentionMs).catch(() => {})
         await sleep(RETRY_MS)
       }
     }
@@ -99,7 +99,7 @@ export class Follower extends EventEmitter<Events> {
 
   private beatLocally(): void {
     try {
-      this.parts.mirror.beat()
+      this.deps.mirror.beat()
     }
     catch {
       // Applying the log meets the same fault, and reports it.
@@ -116,7 +116,7 @@ export class Follower extends EventEmitter<Events> {
           ? 'it has lost its data'
           : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
     if (this.isReady || (!this.hasJoined && trouble !== this.trouble)) {
-      this.parts.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
+      this.deps.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
     }
     this.trouble = trouble
     this.isReady = this.isFollowing = false
@@ -131,11 +131,11 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private requireMirror(): void {
-    if (this.parts.mirror.isTaken) throw new OutOfStep('another build has taken this dataDir over')
+    if (this.deps.mirror.isTaken) throw new OutOfStep('another build has taken this dataDir over')
   }
 
   private async join(): Promise<Bookmark> {
-    const { link, mirror: { bookmark } } = this.parts
+    const { link, mirror: { bookmark } } = this.deps
     this.requireMirror()
     this.joinedOn = link.redis.stream
     link.witnessed.applied = bookmark
@@ -147,7 +147,7 @@ export class Follower extends EventEmitter<Events> {
 
   /** Compares all pages if the log no longer reaches back to where the mirror stopped. */
   private async findBookmark({ site, epoch }: Welcome): Promise<Bookmark> {
-    const { mirror } = this.parts
+    const { mirror } = this.deps
     for (;;) {
       const known = mirror.bookmark
       const { position, oldest, time } = await this.beat()
@@ -162,7 +162,7 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private async follow(start: Bookmark): Promise<void> {
-    const { link } = this.parts
+    const { link } = this.deps
     const reader = this.reader = link.connect({ retryStrategy: null })
     this.position = start.position
     // A sibling may have moved the mirror while this process was away.
@@ -186,7 +186,7 @@ export class Follower extends EventEmitter<Events> {
 
   /** The reader only waits. Entries come the way that their pages do, as in a failover two connections may lead to two servers. */
   private async nextEntries(reader: Redis, end: number): Promise<LogEntry[]> {
-    const { link } = this.parts
+    const { link } = this.deps
     const log = `${link.siteKey}log`
     const isAtEnd = this.position >= end
     if (isAtEnd) {
@@ -200,13 +200,13 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private requireSameSocket(): void {
-    if (this.parts.link.redis.stream !== this.joinedOn) throw unavailable(CLOSED)
+    if (this.deps.link.redis.stream !== this.joinedOn) throw unavailable(CLOSED)
   }
 
   private becomeReady(): void {
     if (this.hasJoined) {
       this.regroupedAt = Date.now() + REGROUP_MS
-      this.parts.log.info('Redis is back, and this server has caught up.')
+      this.deps.log.info('Redis is back, and this server has caught up.')
     }
     this.isReady = this.hasJoined = true
     this.isBehind = false
@@ -215,7 +215,7 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private async apply(entries: LogEntry[], { epoch }: Bookmark): Promise<void> {
-    const { link, mirror } = this.parts
+    const { link, mirror } = this.deps
     const changes = entries.map(toChange).map(change => change.build === link.options.build ? change : { ...change, routes: [] })
     const { position } = changes.at(-1)!
     if (changes[0]!.position !== this.position + 1) throw new OutOfStep('its log has moved on too far')
@@ -238,7 +238,7 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private async beat(): Promise<{ position: number, oldest: number, time: string }> {
-    const { link } = this.parts
+    const { link } = this.deps
     this.requireSameSocket()
     const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', {
       applied: this.isFollowing ? this.position : undefined,
@@ -251,7 +251,7 @@ export class Follower extends EventEmitter<Events> {
   }
 
   private expireOldBuilds(): void {
-    const { link, retentionMs, log } = this.parts
+    const { link, retentionMs, log } = this.deps
     if (this.colleagues[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
     this.expiredAt = Date.now()
     expireBuilds(link, retentionMs).catch(error => this.isClosed || log.warn(`Old builds were not deleted yet. ${describeError(error)}`))
@@ -263,7 +263,7 @@ export class Follower extends EventEmitter<Events> {
 
   /** Answers, with the log's end, once this machine has applied all changes until now. With nothing if the signal comes first. */
   async catchUp(signal?: AbortSignal): Promise<number | undefined> {
-    const position = await this.parts.link.run<number>('position')
+    const position = await this.deps.link.run<number>('position')
     while (this.position < position) {
       this.requireReady()
       if (signal?.aborted) return
@@ -278,7 +278,7 @@ export class Follower extends EventEmitter<Events> {
   }
 
   async close(): Promise<void> {
-    const { link } = this.parts
+    const { link } = this.deps
     this.isClosed = true
     clearInterval(this.localBeats)
     this.reader?.disconnect()

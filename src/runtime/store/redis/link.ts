@@ -49,7 +49,7 @@ export class RedisFull extends JitError {
 const toJson = (value: unknown): string => JSON.stringify(value, (_, item) => typeof item === 'string' ? item.toWellFormed() : item)
 
 /** The connection to Redis. A call fails at once while it is down, and none is kept to be sent later. */
-export class Link {
+export class RedisLink {
   readonly redis: Redis
   /** The starts of the site's keys, and of this build's. */
   readonly siteKey: string

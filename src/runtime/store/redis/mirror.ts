@@ -1,9 +1,9 @@
 import type { Copy, Page } from '../../model/page'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
-import { NoRoom } from '../room'
+import { DiskFullError } from '../disk-space'
 import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
-import { Peers } from '../sqlite/peers'
+import { SqlitePeers } from '../sqlite/peers'
 
 /** How far a machine's files have followed Redis. */
 export interface Bookmark {
@@ -60,19 +60,19 @@ function isSameRecord(one: Page | undefined, other: Page | undefined): boolean {
 export class Mirror {
   private readonly pages: PageRows
   private readonly owner: string
-  private readonly peers: Peers
+  private readonly peers: SqlitePeers
   private backlog?: Backlog
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
     // Unlike the build's own id, so that a start without Redis trusts none of these copies.
     this.owner = `cluster:${build}`
-    this.peers = new Peers(db, () => {})
+    this.peers = new SqlitePeers(db, () => {})
     try {
       this.take()
     }
     catch (error) {
-      if (!(error instanceof NoRoom)) throw error
+      if (!(error instanceof DiskFullError)) throw error
       const { isTaken, bookmark } = this
       // As `take` would leave it.
       const afresh = bookmark && { ...bookmark, epoch: '' }
@@ -174,7 +174,7 @@ export class Mirror {
       }
     }
     catch (error) {
-      if (!(error instanceof NoRoom)) throw error
+      if (!(error instanceof DiskFullError)) throw error
     }
     if (hasMoved()) return false
     const backlog = this.backlog ??= { trouble: this.db.trouble!, routes: new Set() }

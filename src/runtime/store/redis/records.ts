@@ -3,7 +3,7 @@ import { brotliDecompress } from 'node:zlib'
 import { type Content, type Copy, type Page, type Part, traitsOf } from '../../model/page'
 import type { Bundle } from '../bundle'
 import type { Job, JobKind } from '../registry/jobs'
-import type { Link } from './link'
+import type { RedisLink } from './link'
 
 const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures', 'failingSince']
 const decompress = promisify(brotliDecompress)
@@ -24,7 +24,7 @@ function toPage(route: string, values: (string | Buffer | null)[]): Page | undef
   }
 }
 
-export async function readPage(link: Link, route: string): Promise<Page | undefined> {
+export async function readPage(link: RedisLink, route: string): Promise<Page | undefined> {
   return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
@@ -32,7 +32,7 @@ export async function readPage(link: Link, route: string): Promise<Page | undefi
 export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
 
 /** A page with its bytes, read in one step. */
-export async function downloadPage(link: Link, route: string): Promise<{ page?: Page, content?: Content }> {
+export async function downloadPage(link: RedisLink, route: string): Promise<{ page?: Page, content?: Content }> {
   const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
   const page = toPage(route, values)
   if (!page?.copy) return { page }

@@ -12,14 +12,14 @@ import type { Registry } from '../backend'
 import { type Bundle, fingerprintOf } from '../bundle'
 import { awaitLaggards } from '../liveness'
 import type { Invalidation, JobSelection } from '../registry/freshness'
-import type { Job, JobItem, Tally } from '../registry/jobs'
+import type { Job, JobItem, JobTotals } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
-import type { Attempt, PageQuery, PageUse, Verdict } from '../registry/pages'
+import type { Attempt, CommitResult, PageQuery, PageUse } from '../registry/pages'
 import type { Outdating } from '../registry/selecting'
 import type { Note, SurveyedPage } from '../registry/survey'
 import { rank, type Scan } from '../scan'
 import type { Follower } from './follower'
-import { type Link, LONG_PATIENCE_MS, type ScriptName } from './link'
+import { LONG_PATIENCE_MS, type RedisLink, type ScriptName } from './link'
 import type { Mirror } from './mirror'
 import { bytesToShare, pairsOf, readPage, toJob } from './records'
 import { Selector } from './selector'
@@ -42,7 +42,7 @@ export class RedisRegistry implements Registry {
   /** Jobs whose routes are still being written. */
   private readonly beingRecorded = new Set<string>()
 
-  constructor(private readonly link: Link, private readonly follower: Follower, private readonly mirror: Mirror) {}
+  constructor(private readonly link: RedisLink, private readonly follower: Follower, private readonly mirror: Mirror) {}
 
   private get selector(): Selector {
     this.follower.requireReady()
@@ -142,10 +142,10 @@ export class RedisRegistry implements Registry {
     return { pages, jobs, queued, purges }
   }
 
-  async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
+  async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult> {
     const { copy } = bundle
     const input = { ...withNames(attempt), tags, copy: JSON.stringify(copy), fingerprint: fingerprintOf(copy), expiresAt: copy.expiresAt }
-    const verdict = bundle.isUnchanged ? await this.run<Verdict | null>('commit', { ...input, keepsBytes: true }) : null
+    const verdict = bundle.isUnchanged ? await this.run<CommitResult | null>('commit', { ...input, keepsBytes: true }) : null
     return verdict ?? this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
   }
 
@@ -279,7 +279,7 @@ export class RedisRegistry implements Registry {
     for await (const some of inSteps(routes)) await this.run('extendJob', { id, routes: some })
   }
 
-  finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void> {
+  finishJob(id: string, purgeError?: string, shared?: JobTotals): Promise<void> {
     return this.run('finishJob', { id, purgeError, shared })
   }
 

@@ -1,7 +1,7 @@
 import { inSteps } from '../../utils/steps'
+import { DiskFullError } from '../disk-space'
 import type { PageFiles } from '../page-files'
-import { NoRoom } from '../room'
-import type { Link } from './link'
+import type { RedisLink } from './link'
 import { type Bookmark, isSameRender, type KnownPage, type Mirror, type Update } from './mirror'
 import { downloadPage, readPage } from './records'
 
@@ -12,8 +12,8 @@ const ADOPTED_AT_ONCE = 500
 /** So many of the most visited pages are rendered first by a new build. */
 const MOST_VISITED = 2000
 
-export interface ReplicaParts {
-  link: Link
+export interface ReplicaDeps {
+  link: RedisLink
   mirror: Mirror
   files: PageFiles
   forget: (route: string) => void
@@ -23,11 +23,11 @@ export interface ReplicaParts {
 
 /** Moves pages between Redis and this machine's mirror. */
 export class Replica {
-  constructor(private readonly parts: ReplicaParts) {}
+  constructor(private readonly deps: ReplicaDeps) {}
 
   /** Brings the routes up to date in one step. Answers false if the bookmark moved meanwhile. */
   async copy(routes: string[], expected: Bookmark, next?: Bookmark): Promise<boolean> {
-    const { mirror, forget, keepAlive } = this.parts
+    const { mirror, forget, keepAlive } = this.deps
     const isApplied = mirror.apply(await Promise.all(routes.map(route => this.fetch(route))), expected, next)
     if (isApplied) routes.forEach(forget)
     await keepAlive()
@@ -36,12 +36,12 @@ export class Replica {
 
   /** Writes the pages' files anew, while the log is being followed. */
   async refill(routes: string[]): Promise<void> {
-    const { link, mirror, forget } = this.parts
+    const { link, mirror, forget } = this.deps
     for await (const some of inSteps(routes, REFILLED_AT_ONCE)) {
       const fetched = await Promise.all(some.map(route => this.fetch(route, true)))
       // The bookmark seldom stands still for a download, but it does for a look at the records.
       for (let isApplied = false; !isApplied;) {
-        if (mirror.trouble) throw new NoRoom(mirror.trouble)
+        if (mirror.trouble) throw new DiskFullError(mirror.trouble)
         if (mirror.isTaken) return
         const { bookmark } = mirror
         const pages = await Promise.all(some.map(route => readPage(link, route)))
@@ -57,7 +57,7 @@ export class Replica {
   }
 
   private async fetch(route: string, lacksFiles = false): Promise<Update> {
-    const { link } = this.parts
+    const { link } = this.deps
     const [update, usedAt] = await Promise.all([
       this.download(route, lacksFiles),
       link.within(link.redis.zscore(`${link.buildKey}evictable`, route)),
@@ -66,7 +66,7 @@ export class Replica {
   }
 
   private async download(route: string, lacksFiles: boolean): Promise<Update> {
-    const { link, mirror, files } = this.parts
+    const { link, mirror, files } = this.deps
     const known = lacksFiles ? undefined : mirror.page(route)?.copy
     const remote = known && await readPage(link, route)
     if (known && isSameRender(known, remote?.copy)) return { route, page: remote }
@@ -79,7 +79,7 @@ export class Replica {
 
   /** Compares every page that either side has. Answers false if a sibling finished first. */
   async copyAll(bookmark: Bookmark): Promise<boolean> {
-    const { link, mirror } = this.parts
+    const { link, mirror } = this.deps
     const sources = [
       async (after: string) => mirror.known(after, BATCH).map(page => page.route),
       (after: string) => link.within(link.redis.zrangebylex(`${link.buildKey}routes`, `(${after}`, '+', 'LIMIT', 0, BATCH)),
@@ -94,11 +94,11 @@ export class Replica {
 
   /** Tells a Redis that knows nothing of this machine's routes about them. They are rendered anew. */
   async offerLocalRoutes(): Promise<void> {
-    await this.adoptAll(async after => this.parts.mirror.known(after, ADOPTED_AT_ONCE))
+    await this.adoptAll(async after => this.deps.mirror.known(after, ADOPTED_AT_ONCE))
   }
 
   async inheritRoutes(build: string): Promise<void> {
-    const { link } = this.parts
+    const { link } = this.deps
     const source = 'previous-build'
     if (await link.within(link.redis.sismember(`${link.buildKey}imports`, source))) return
     async function list(after: string | undefined, limit = ADOPTED_AT_ONCE): Promise<KnownPage[]> {
@@ -112,6 +112,6 @@ export class Replica {
   }
 
   private async adoptAll(list: (after: string) => Promise<KnownPage[]>): Promise<void> {
-    for (let pages = await list(''); pages.length; pages = await list(pages.at(-1)!.route)) await this.parts.link.run('adopt', { pages })
+    for (let pages = await list(''); pages.length; pages = await list(pages.at(-1)!.route)) await this.deps.link.run('adopt', { pages })
   }
 }

@@ -1,7 +1,7 @@
-import type { Link } from './link'
+import type { RedisLink } from './link'
 
 /** Deletes the data of builds that no machine has run for the given time. Safe to repeat after a crash. */
-export async function expireBuilds(link: Link, retentionMs: number): Promise<void> {
+export async function expireBuilds(link: RedisLink, retentionMs: number): Promise<void> {
   for (const build of await link.run<string[]>('retire', { retentionMs })) {
     let cursor = '0'
     do cursor = await link.run<string>('sweep', { build, cursor })

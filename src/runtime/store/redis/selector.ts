@@ -5,13 +5,13 @@ import { markAhead } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job } from '../registry/jobs'
 import type { Outdating } from '../registry/selecting'
-import { type Found, routesIn, type Scan, scan } from '../scan'
-import type { Link } from './link'
+import { routesIn, type Scan, scan, type ScannedPage } from '../scan'
+import type { RedisLink } from './link'
 import { toJob } from './records'
 
 /** Records invalidations, and finds and outdates their pages. It needs only the link, so a machine can use it before it is ready. */
 export class Selector {
-  constructor(private readonly link: Link) {}
+  constructor(private readonly link: RedisLink) {}
 
   /** With a `clock`, as `createSharedJob`. */
   async record(invalidation: Invalidation, clock?: number): Promise<Job> {
@@ -24,7 +24,7 @@ export class Selector {
 
   scan(selection: Selection, build = this.link.options.build): Scan {
     return scan(selection, async (ranges, after, limit) => {
-      const [found, next] = await this.link.run<[Found[][], string?]>('readRanges', { build, ranges, after, limit })
+      const [found, next] = await this.link.run<[ScannedPage[][], string?]>('readRanges', { build, ranges, after, limit })
       return { found, after: next }
     })
   }

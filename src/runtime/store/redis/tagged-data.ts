@@ -1,10 +1,10 @@
 import type { SharedData } from '../shared-data'
-import type { Link } from './link'
+import type { RedisLink } from './link'
 
 /** For an entry that Nitro would keep for ever. */
 const LONGEST_TTL = 7 * 86_400
 
-export function createSharedData(link: Link): SharedData {
+export function createSharedData(link: RedisLink): SharedData {
   const keyOf = (key: string): string => `${link.buildKey}data:${key}`
   return {
     getItem: async key => JSON.parse(await link.within(link.redis.get(keyOf(key))) ?? 'null'),

@@ -26,7 +26,7 @@ export interface Job {
   purgeError?: string
 }
 
-export type Tally = Pick<Job, 'done' | 'failed' | 'failures'>
+export type JobTotals = Pick<Job, 'done' | 'failed' | 'failures'>
 
 export interface JobItem {
   position: number
@@ -45,7 +45,7 @@ export interface Jobs {
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void>
   extendJob(id: string, routes: string[]): Promise<void>
   /** `shared` is what the jobs that it shared with others have done for it. */
-  finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void>
+  finishJob(id: string, purgeError?: string, shared?: JobTotals): Promise<void>
   /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
   prune(before: number): Promise<void>
 }

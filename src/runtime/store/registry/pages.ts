@@ -14,7 +14,7 @@ export interface Attempt {
 }
 
 /** `superseded`: the render may have read data from before an acknowledged invalidation. */
-export type Verdict = 'stored' | 'superseded' | 'deleted'
+export type CommitResult = 'stored' | 'superseded' | 'deleted'
 
 export const FIRST_RETRY_MS = 1000
 export const LONGEST_RETRY_MS = 300_000
@@ -67,7 +67,7 @@ export interface PageWriter {
   /** Whether `commit` puts the bundle itself on disk, so that writing its files ahead pays. */
   readonly placesBundles?: boolean
   /** Records a render and puts its files in place, unless it is outdated. */
-  commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict>
+  commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult>
   /** Drops the copy of a page that is gone or private, and keeps its tags, but for old answers. Says whether there was a copy. */
   withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean>
   /** Notes a failed render of a known page, and when to try again. */

@@ -2,8 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { describeError } from '../../utils/errors'
 import type { Log } from '../../utils/log'
 import type { Backend } from '../backend'
+import { DiskFullError } from '../disk-space'
 import { HEARTBEAT_MS } from '../liveness'
-import { NoRoom } from '../room'
 import type { SqliteRegistry } from './registry'
 
 /** How soon a process takes out of its memory a page that another has changed. */
@@ -15,7 +15,7 @@ export function openMachine(registry: SqliteRegistry, log: Log): Backend {
   let lastComplaint = ''
 
   function complain(error: unknown): void {
-    if (error instanceof NoRoom || lastComplaint === describeError(error)) return
+    if (error instanceof DiskFullError || lastComplaint === describeError(error)) return
     log.error(`This process cannot keep in step with others on its dataDir. ${lastComplaint = describeError(error)}`)
   }
 

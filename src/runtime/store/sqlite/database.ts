@@ -3,7 +3,7 @@ import { dirname } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { describeError, JitError } from '../../utils/errors'
 import { takeTurn } from '../../utils/turns'
-import { isReadOnly, type Room } from '../room'
+import { type DiskSpace, isReadOnly } from '../disk-space'
 import { Checkpoints } from './checkpoints'
 import { type Connect, type Connection, loadDriver, type Statement, type Value } from './connection'
 import { StandIn } from './stand-in'
@@ -38,12 +38,12 @@ export class Database {
   private group: { change: () => unknown, resolve: (result: never) => void, reject: (error: unknown) => void }[] = []
   private isWatched = false
 
-  private constructor(private readonly source: Source, readonly room?: Room) {
+  private constructor(private readonly source: Source, readonly room?: DiskSpace) {
     this.file = source.file
     this.checkpoints = new Checkpoints(source.file)
   }
 
-  static async open(file: string, migrations: string[], lockPatienceMs = 2000, room?: Room): Promise<Database> {
+  static async open(file: string, migrations: string[], lockPatienceMs = 2000, room?: DiskSpace): Promise<Database> {
     const database = new Database({ file, migrations, lockPatienceMs, connect: await loadDriver() }, room)
     try {
       // A connection that is made on a read-only disk would stay read-only.

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { RouteFailure } from '../../model/answers'
 import type { JobSelection } from '../registry/freshness'
-import { FAILURES_KEPT, type Job, type JobItem, type JobKind, type Tally } from '../registry/jobs'
+import { FAILURES_KEPT, type Job, type JobItem, type JobKind, type JobTotals } from '../registry/jobs'
 import type { Database } from './database'
 
 interface JobRow extends Pick<Job, 'id' | 'kind' | 'clock' | 'total' | 'done' | 'failed'> {
@@ -106,13 +106,13 @@ export class JobRows {
     this.add(id, found)
   }
 
-  private count(id: string, { done, failed, failures }: Tally): void {
+  private count(id: string, { done, failed, failures }: JobTotals): void {
     const keep = 'UPDATE jobs SET failures = json_insert(failures, \'$[#]\', json(?)) WHERE id = ? AND json_array_length(failures) < ?'
     for (const failure of failures) this.db.run(keep, JSON.stringify(failure), id, FAILURES_KEPT)
     this.db.run('UPDATE jobs SET done = done + ?, failed = failed + ? WHERE id = ?', done, failed, id)
   }
 
-  finish(id: string, purgeError?: string, shared?: Tally): void {
+  finish(id: string, purgeError?: string, shared?: JobTotals): void {
     const grow = 'UPDATE jobs SET total = total + ? WHERE id = ? AND finished_at IS NULL'
     if (shared && this.db.run(grow, shared.done, id)) this.count(id, shared)
     this.db.run('UPDATE jobs SET finished_at = ?, purge_error = ? WHERE id = ?', Date.now(), purgeError ?? null, id)

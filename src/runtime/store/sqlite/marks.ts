@@ -1,4 +1,4 @@
-import { withGuards } from '../../model/recorded-tags'
+import { withCheckGroups } from '../../model/recorded-tags'
 import { ancestorsOf } from '../../model/route'
 import { spellingsOf } from '../../model/variants'
 import type { Mark } from '../marking'
@@ -55,7 +55,7 @@ export class Marks {
   wasMissed({ route, startedAt }: Attempt, unregisteredTags: string[], isRegistered: boolean): boolean {
     if (startedAt === this.now()) return false
     if (this.db.get('SELECT 1 FROM state WHERE pruned_clock > ?', startedAt)) return true
-    if (this.hasSince(startedAt, 'tag', withGuards(unregisteredTags))) return true
+    if (this.hasSince(startedAt, 'tag', withCheckGroups(unregisteredTags))) return true
     return (
       !isRegistered
       && (this.hasSince(startedAt, 'route', spellingsOf(route)) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))

@@ -1,11 +1,11 @@
 import { JitError } from '../../utils/errors'
+import { DiskFullError } from '../disk-space'
 import { DEAD_AFTER_MS, HEARTBEAT_MS, LONGEST_LAG_MS } from '../liveness'
-import { NoRoom } from '../room'
 import type { Database } from './database'
 import { Marks } from './marks'
-import { Peers } from './peers'
+import { SqlitePeers } from './peers'
 
-export interface MembershipParts {
+export interface MembershipDeps {
   build: string
   /** Takes a page, or all of them, out of this process's memory. */
   forget: (route?: string) => void
@@ -15,7 +15,7 @@ export interface MembershipParts {
 
 /** This process's place on a registry file: whether its build is the file's, and whether it leads the others. */
 export class Membership {
-  readonly peers: Peers
+  readonly peers: SqlitePeers
   private followedAt = Date.now()
   /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
   isRetired: boolean
@@ -25,11 +25,11 @@ export class Membership {
   /** The lack of room that has put off its joining. */
   private delay?: string
 
-  constructor(private readonly db: Database, private readonly parts: MembershipParts) {
+  constructor(private readonly db: Database, private readonly deps: MembershipDeps) {
     this.isRetired = !this.isCurrentBuild()
-    this.peers = new Peers(db, (route) => {
+    this.peers = new SqlitePeers(db, (route) => {
       if (route === undefined) this.isRetired = !this.isCurrentBuild()
-      parts.forget(route)
+      deps.forget(route)
     })
   }
 
@@ -49,14 +49,14 @@ export class Membership {
       this.delay = undefined
     }
     catch (error) {
-      if (!(error instanceof NoRoom)) throw error
+      if (!(error instanceof DiskFullError)) throw error
       this.delay = error.message
     }
     return !this.delay
   }
 
   isCurrentBuild(): boolean {
-    return !!this.db.get('SELECT 1 FROM state WHERE build = ?', this.parts.build)
+    return !!this.db.get('SELECT 1 FROM state WHERE build = ?', this.deps.build)
   }
 
   requireCurrentBuild(): void {
@@ -65,7 +65,7 @@ export class Membership {
 
   /** Joins the file's processes, and takes the file over if its build is another. */
   switchBuild(): void {
-    const { build, dropOtherBuild } = this.parts
+    const { build, dropOtherBuild } = this.deps
     this.db.transaction(() => {
       if (this.db.get('SELECT 1 FROM state WHERE build IS NULL OR bookmark IS NOT NULL')) new Marks(this.db).startAfresh()
       if (!this.db.run('UPDATE state SET build = ?, bookmark = NULL WHERE build IS NOT ?', build, build)) return
@@ -100,7 +100,7 @@ export class Membership {
   }
 
   beat(): void {
-    const { build } = this.parts
+    const { build } = this.deps
     if (!this.db.checkRoom() || !this.hasSwitched) return
     this.db.transaction(() => this.peers.beat(build))
     this.isOldest = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id

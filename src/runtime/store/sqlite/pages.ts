@@ -2,7 +2,7 @@ import type { Copy, Page } from '../../model/page'
 import type { Reason, ReasonCode } from '../../model/reasons'
 import { copyPrefixesOf, isVariant, pageOf } from '../../model/variants'
 import { type PageQuery, type PageUse, VARIANT_IDLE_MS } from '../registry/pages'
-import type { Found, Range } from '../scan'
+import type { Range, ScannedPage } from '../scan'
 import type { Database } from './database'
 
 export interface PageRow {
@@ -118,8 +118,8 @@ export class PageRows {
   }
 
   /** As `ReadRanges`. */
-  readRanges(ranges: Range[], after: string | undefined, limit: number): { found: Found[][], after?: string } {
-    const found: Found[][] = []
+  readRanges(ranges: Range[], after: string | undefined, limit: number): { found: ScannedPage[][], after?: string } {
+    const found: ScannedPage[][] = []
     let room = limit
     for (const range of ranges) {
       const rows = this.readRange(range, found.length ? undefined : after, room)

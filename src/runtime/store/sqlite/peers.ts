@@ -18,7 +18,7 @@ function pidSpace(): string {
 }
 
 /** The processes on one registry file, and the changes that each must take out of its memory. */
-export class Peers {
+export class SqlitePeers {
   readonly id: string = randomUUID()
   private readonly space = pidSpace()
   private seen = 0

@@ -9,7 +9,7 @@ import type { Registry } from '../backend'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
 import { markAhead } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
-import type { Job, JobItem, Tally } from '../registry/jobs'
+import type { Job, JobItem, JobTotals } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
 import {
   type Attempt,
@@ -18,7 +18,7 @@ import {
   type PageQuery,
   type PageUse,
   REMOVED_AT_ONCE,
-  type Verdict,
+  type CommitResult,
 } from '../registry/pages'
 import type { Outdating } from '../registry/selecting'
 import type { Note, SurveyedPage } from '../registry/survey'
@@ -29,10 +29,10 @@ import { Marks } from './marks'
 import { Membership } from './membership'
 import { OutboxRows } from './outbox'
 import { columnsOf, copyOf, isIdleVariant, type PageRow, PageRows, toPage } from './pages'
-import type { Peers } from './peers'
+import type { SqlitePeers } from './peers'
 import { SurveyRows } from './survey'
 
-interface RegistryParts {
+interface RegistryDeps {
   disk: Disk
   build: string
   /** Whether a change to a page's bytes or headers owes the CDN a purge. */
@@ -46,23 +46,23 @@ export class SqliteRegistry implements Registry {
   private readonly owed: OutboxRows
   private readonly surveyed: SurveyRows
   private readonly disk: Disk
-  private readonly peers: Peers
+  private readonly peers: SqlitePeers
   private listener: (route?: string) => void = () => {}
   /** Jobs whose routes are still being written. */
   private readonly beingRecorded = new Set<string>()
   readonly membership: Membership
   readonly placesBundles = true
 
-  constructor(private readonly db: Database, private readonly parts: RegistryParts) {
-    this.disk = parts.disk
+  constructor(private readonly db: Database, private readonly deps: RegistryDeps) {
+    this.disk = deps.disk
     this.membership = new Membership(db, {
-      build: parts.build,
+      build: deps.build,
       forget: route => this.listener(route),
       dropOtherBuild: () => this.dropOtherBuild(),
     })
     this.peers = this.membership.peers
     this.owed = new OutboxRows(db)
-    this.surveyed = new SurveyRows(db, parts.build)
+    this.surveyed = new SurveyRows(db, deps.build)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
     this.jobs = new JobRows(db, this.peers.id)
@@ -78,7 +78,7 @@ export class SqliteRegistry implements Registry {
 
   /** Drops every copy, and records a job that renders them again. */
   private dropOtherBuild(): void {
-    if (this.parts.hasCdn) this.owed.purgeWholeSite()
+    if (this.deps.hasCdn) this.owed.purgeWholeSite()
     const clock = this.marks.tick()
     const routes: string[] = []
     for (const route of this.pages.routes()) {
@@ -157,12 +157,12 @@ export class SqliteRegistry implements Registry {
    * a file that the registry does not know. The first also registers a superseded render's tags,
    * which lets later invalidations find the page.
    */
-  async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<Verdict> {
+  async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult> {
     const [verdict, admittedAt] = await this.db.groupedTransaction(() => [this.admit(attempt, tags), this.marks.now()] as const)
     return verdict === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle, admittedAt)) : verdict
   }
 
-  private admit(attempt: Attempt, tags: string[]): Verdict {
+  private admit(attempt: Attempt, tags: string[]): CommitResult {
     this.membership.requireCurrentBuild()
     if (this.marks.isDeleted(attempt)) return 'deleted'
     const known = this.pages.get(attempt.route)
@@ -175,7 +175,7 @@ export class SqliteRegistry implements Registry {
     return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
   }
 
-  private publish(attempt: Attempt, tags: string[], bundle: Bundle, admittedAt: number): Verdict {
+  private publish(attempt: Attempt, tags: string[], bundle: Bundle, admittedAt: number): CommitResult {
     this.membership.requireCurrentBuild()
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
@@ -219,7 +219,7 @@ export class SqliteRegistry implements Registry {
   }
 
   private owePurge(row: PageRow, next?: Copy): void {
-    const previous = this.parts.hasCdn && copyOf(row)
+    const previous = this.deps.hasCdn && copyOf(row)
     if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.owed.add('purge', row.route)
   }
 
@@ -402,7 +402,7 @@ export class SqliteRegistry implements Registry {
     for await (const some of inSteps(routes)) this.db.transaction(() => this.jobs.add(id, some))
   }
 
-  async finishJob(id: string, purgeError?: string, shared?: Tally): Promise<void> {
+  async finishJob(id: string, purgeError?: string, shared?: JobTotals): Promise<void> {
     const dropSome = (): boolean => this.jobs.dropItems(id, STEP)
     let hasMore = this.db.transaction(() => {
       this.jobs.finish(id, purgeError, shared)

@@ -12,13 +12,13 @@ import { RequestSession } from './request-session'
 import type { SessionStore } from './store'
 
 /** One request, and the one that made it if it is an internal call. */
-export interface Call {
+export interface SessionRequest {
   event: H3Event
-  exchange: Exchange
-  caller?: Call
+  exchange: SessionContext
+  caller?: SessionRequest
 }
 
-export const calls = new AsyncLocalStorage<Call>()
+export const sessionRequests = new AsyncLocalStorage<SessionRequest>()
 
 export const sessionCookieOf = (event: H3Event, store: SessionStore): string | undefined =>
   unobserved(() => getCookie(event, store.options.cookie.name))
@@ -40,7 +40,7 @@ function answerFailure(res: ServerResponse, error: unknown, log: Log): void {
 }
 
 /** A visitor's request with all its internal calls: one session, and one response to carry its cookie. */
-export class Exchange {
+export class SessionContext {
   saving?: Promise<void>
   private session?: RequestSession
   private isSending = false

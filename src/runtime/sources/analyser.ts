@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache'
-import { checkedTag, checkTag, guardFor, learnedTag, listedTag, nameSource, shortHash, sourceTags } from '../model/recorded-tags'
+import { checkedTag, checkGroupFor, checkTag, learnedTag, listedTag, nameSource, shortHash, sourceTags } from '../model/recorded-tags'
 import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../model/tags'
 import { describeError } from '../utils/errors'
 import { tryParseJson } from '../utils/json'
@@ -9,11 +9,11 @@ import { type ErrorReport, readGraphqlErrors, readTrpcErrors } from './api-error
 import type { Exchange } from './exchange'
 import { isGraphqlRequest } from './graphql'
 import { saysMissing } from './missing'
-import { type Finding, isOutage, type SourceRefusal } from './source'
+import { isOutage, type SourceRefusal, type SourceResult } from './source'
 import type { SourceExchange, SourceReader, SourceReading } from './types'
 import { WireHeaders } from './wire-headers'
 
-export interface FinderParts {
+export interface SourceAnalyserDeps {
   /** By provider. None where tags are not learned. */
   readers: Map<string, SourceReader>
   learnsTags: boolean
@@ -58,29 +58,29 @@ function tagsOfReading([provider, reading]: Reading, source: SourceExchange, bod
   // A body that could not be seen never counts as unchanged.
   const answer = JSON.stringify(reading.answer) ?? (body ? shortHash(body) : Math.random())
   const request = reading.request ?? `${source.method} ${source.url.href} ${source.requestBody}`
-  const check = checkTag(guardFor(provider, isOpen ? 'open' : 'closed'), request, `${source.status} ${answer}`)
+  const check = checkTag(checkGroupFor(provider, isOpen ? 'open' : 'closed'), request, `${source.status} ${answer}`)
   return { isOpen, tags: [check, ...named.filter(isUsable).map(isOpen ? listedTag : learnedTag)] }
 }
 
 /** Works out what a finished request means for the page that made it. */
-export class Finder {
+export class SourceAnalyser {
   /** The hosts that have served a request, with the providers that last knew one of their answers. */
   private readonly hosts = new LRUCache<string, { hasServed?: boolean, providers?: string[] }>({ max: 1000 })
 
-  constructor(private readonly parts: FinderParts) {}
+  constructor(private readonly deps: SourceAnalyserDeps) {}
 
-  examine(exchange: Exchange): Finding {
+  examine(exchange: Exchange): SourceResult {
     const { method, status = 0, headers = new WireHeaders(), body, error } = exchange
     const url = new URL(exchange.url)
     const requestBody = exchange.requestBody?.toString() ?? ''
     const sent = requestBody && shortHash(requestBody)
-    const failed = (failure: string): Finding => ({ tags: [], sent, failure })
+    const failed = (failure: string): SourceResult => ({ tags: [], sent, failure })
     if (error) return failed(`failed: ${error}`)
     if (status === 429) return { ...failed('got status 429'), isRateLimited: true, retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
     const isGraphql = isGraphqlRequest(url, requestBody)
     const mayTell = isGraphql || status >= 400 || (body && (body.length <= MAX_EMPTY_BYTES || body.includes('"errors"')))
-    const json = this.parts.readers.size || mayTell ? parseBody(body) : undefined
+    const json = this.deps.readers.size || mayTell ? parseBody(body) : undefined
     const report = isRefusal(status) ? {} : readErrors(body, json, isGraphql)
     if (report.failure) return { ...failed(report.failure), ...report.isRateLimited && { isRateLimited: true } }
 
@@ -120,26 +120,26 @@ export class Finder {
     const learned = readings.map(reading => tagsOfReading(reading, source, body))
     const opened = learned.filter(({ isOpen }) => isOpen).length
     // Any CMS's webhook may name a tag of the headers, and only one that checks this source can do without it.
-    const asTag = opened && opened === this.parts.readers.size ? listedTag : learnedTag
-    const inHeaders = this.parts.learnsTags ? tagsInHeaders(headers).filter(isUsable).map(asTag) : []
+    const asTag = opened && opened === this.deps.readers.size ? listedTag : learnedTag
+    const inHeaders = this.deps.learnsTags ? tagsInHeaders(headers).filter(isUsable).map(asTag) : []
     return ([] as string[]).concat(...learned.map(({ tags }) => tags), inHeaders, opened ? checkedTag(nameSource(source.url)) : [])
   }
 
   /** An answer in no CMS's shape may be a proxy's, in its place. It is checked like a lookup that found nothing. */
   private doubt({ url, status, json }: SourceExchange, headers: WireHeaders): Reading[] {
     if (status < 400 && !headers.get('content-type')?.startsWith('text/html')) return []
-    const providers = this.hosts.get(url.origin)?.providers ?? (status >= 400 && json === undefined ? [...this.parts.readers.keys()] : [])
+    const providers = this.hosts.get(url.origin)?.providers ?? (status >= 400 && json === undefined ? [...this.deps.readers.keys()] : [])
     return providers.map(provider => [provider, { tags: [] }])
   }
 
   private read(source: SourceExchange): Reading[] {
-    return [...this.parts.readers].flatMap(([provider, reader]): Reading[] => {
+    return [...this.deps.readers].flatMap(([provider, reader]): Reading[] => {
       try {
         const reading = reader.readSource?.(source)
         return reading ? [[provider, { ...reading, tags: [...reading.tags] }]] : []
       }
       catch (error) {
-        this.parts.complain(`The provider ${provider} could not read a response, so that is checked after each webhook. ${describeError(error)}`)
+        this.deps.complain(`The provider ${provider} could not read a response, so that is checked after each webhook. ${describeError(error)}`)
         return [[provider, { tags: [] }]]
       }
     })

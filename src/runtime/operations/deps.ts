@@ -1,4 +1,4 @@
-import type { JobRunner, JobRunnerParts } from '../jobs/job-runner'
+import type { JobRunner, JobRunnerDeps } from '../jobs/job-runner'
 import { toList } from '../model/input'
 import type { Site } from '../model/route'
 import type { Renderer } from '../render/renderer'
@@ -14,10 +14,10 @@ import type { OperationHooks } from './hooks'
 export interface OperationStorage {
   registry: PageReader & Invalidations & Jobs
   runner: JobRunner
-  propagate: JobRunnerParts['propagate']
+  propagate: JobRunnerDeps['propagate']
 }
 
-export interface OperationParts {
+export interface OperationDeps {
   site: Site
   hooks: Hooks<OperationHooks>
   log: Log

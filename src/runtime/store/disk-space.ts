@@ -10,7 +10,7 @@ const LEAST_BYTES = 2 ** 20
 const FAULTS: Record<string, string> = { ENOSPC: 'is full', EDQUOT: 'is over its quota', EROFS: 'is read-only' }
 
 /** Refuses a write. `Room` has logged the cause already. */
-export class NoRoom extends JitError {
+export class DiskFullError extends JitError {
   constructor(trouble: string) {
     super(trouble, 'Make room on its disk, or mount it writable, then call again.', 503)
   }
@@ -41,7 +41,7 @@ export function makePrivateFolder(folder: string): void {
 }
 
 /** Whether `dataDir` takes writes. Logs each change of that once. */
-export class Room extends EventEmitter<{ regained: [] }> {
+export class DiskSpace extends EventEmitter<{ regained: [] }> {
   trouble?: string
   regainedAt = 0
 
@@ -103,6 +103,6 @@ export class Room extends EventEmitter<{ regained: [] }> {
   }
 
   require(): void {
-    if (this.trouble) throw new NoRoom(this.trouble)
+    if (this.trouble) throw new DiskFullError(this.trouble)
   }
 }

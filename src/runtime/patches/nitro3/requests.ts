@@ -6,7 +6,7 @@ import { createLocalRequest, LocalResponse } from './local-node'
 import type { Context, Fetch, WebEvent, WebRequest } from './types'
 
 /** One request on its way through the app. h3 and Nuxt make several events for it, which share their context. */
-export interface Call {
+export interface RequestState {
   event: WebEvent
   /** As it arrived. */
   path: string
@@ -32,24 +32,25 @@ const MALFORMED_URL = Symbol.for('h3.internal.event.malformed')
 /** h3 hands a visitor's Node request on to some calls that the app makes, so only the first to come with one is the visitor's. */
 const claimed = new WeakSet<IncomingMessage>()
 /** The calls that have not reached h3 yet. */
-const waiting = new WeakMap<WebRequest, Call>()
+const waiting = new WeakMap<WebRequest, RequestState>()
 /** The calls that run in their caller's very context, as with `requestWithURL`. The mark on it stays the caller's. */
-const guests = new WeakMap<object, Call>()
+const guests = new WeakMap<object, RequestState>()
 /** Our own requests, which are internal though they come with a Node request. */
 export const renders = new WeakSet<WebRequest>()
 
 /** The first event has the mark too, as middleware may give it a new context. */
-export function callOf(holder: { req?: object, context?: object }): Call | undefined {
-  return ((holder as Context)[CALL] ?? guests.get(holder.req!) ?? (holder.context as Context | undefined)?.[CALL]) as Call | undefined
+export function stateOf(holder: { req?: object, context?: object }): RequestState | undefined {
+  const state = (holder as Context)[CALL] ?? guests.get(holder.req!) ?? (holder.context as Context | undefined)?.[CALL]
+  return state as RequestState | undefined
 }
 
-export function rawResponseOf(call: Call): ServerResponse {
+export function rawResponseOf(call: RequestState): ServerResponse {
   return call.res ??= new LocalResponse(createLocalRequest(new Request('http://localhost'), '/'))
 }
 
 const pathOf = ({ url }: WebEvent): string => url.pathname + url.search
 
-export function wasRewritten({ event, path, nodeUrl }: Call): boolean {
+export function wasRewritten({ event, path, nodeUrl }: RequestState): boolean {
   const arrived = event.node.req.headers
   const headers = [...event.req.headers]
   const hasOtherHeaders = headers.length !== Object.keys(arrived).length || headers.some(([name, value]) => arrived[name] !== value)
@@ -59,11 +60,11 @@ export function wasRewritten({ event, path, nodeUrl }: Call): boolean {
 /** For a Node request that stands in for a call's own. */
 export const claim = (req: IncomingMessage): void => void claimed.add(req)
 
-function startCall(request: WebRequest, context: Context | undefined, proceed: Call['proceed']): Call {
+function startCall(request: WebRequest, context: Context | undefined, proceed: RequestState['proceed']): RequestState {
   const event = new Event(request, context ?? request.context ?? {}, useNitroApp().h3)
   const { req, res } = request.runtime?.node ?? {}
   const isFirst = !!req && !claimed.has(req)
-  const call: Call = { event, path: pathOf(event), isInternal: !isFirst || renders.has(request), hasNode: isFirst, proceed }
+  const call: RequestState = { event, path: pathOf(event), isInternal: !isFirst || renders.has(request), hasNode: isFirst, proceed }
   if (isFirst) {
     call.res = res
     call.nodeUrl = req.url
@@ -98,7 +99,7 @@ function keepOutcome({ node }: WebEvent, { status, headers }: Response): void {
 }
 
 async function finish(event: H3Event): Promise<void> {
-  const call = callOf(event)!
+  const call = stateOf(event)!
   call.response = await call.proceed()
   // Or srvx would send its own response after the one that is held.
   if (call.held) await call.held.catch(() => {})
@@ -110,7 +111,7 @@ async function finish(event: H3Event): Promise<void> {
 let handle: Handle = finish
 
 /** A call that has borrowed its caller's Node request and response gets Nuxt's stand-ins as `node`, or it would pass for the caller. */
-function prepareEvent({ event, hasNode }: Call): void {
+function prepareEvent({ event, hasNode }: RequestState): void {
   const { runtime } = event.req
   if (hasNode || !runtime?.node) return void prepareLegacyEvent(event)
   event.req.runtime = undefined
@@ -118,14 +119,14 @@ function prepareEvent({ event, hasNode }: Call): void {
   event.req.runtime = runtime
 }
 
-async function run(call: Call): Promise<Response> {
+async function run(call: RequestState): Promise<Response> {
   prepareEvent(call)
   await handle(call.event as unknown as H3Event)
   return call.response ?? new Response(null)
 }
 
 /** As h3's `~request`, but with the event that the wrappers were given. */
-function dispatch(call: Call, original: Fetch): Response | Promise<Response> {
+function dispatch(call: RequestState, original: Fetch): Response | Promise<Response> {
   const { event } = call
   const { h3 } = useNitroApp()
   waiting.delete(event.req)
@@ -151,7 +152,7 @@ export function wrapApp(): void {
     // h3's own calls of the app, and an entry that took `fetch` early, come in only here.
     h3['~request'] = (request, context) => {
       if (waiting.has(request)) return dispatch(waiting.get(request)!, original)
-      const call: Call = startCall(request, context, () => dispatch(call, original))
+      const call: RequestState = startCall(request, context, () => dispatch(call, original))
       return run(call)
     }
   }
