@@ -36,7 +36,7 @@ export async function createWorld(read, redis, { concurrency = 2 } = {}) {
   const scheduler = new Scheduler({ registry, store, render, report() {}, concurrency })
   const queue = redis ? new ClusterQueue({ ...backend, scheduler, concurrency }) : scheduler
   const propagate = () => registry.awaitPeers()
-  const runner = new JobRunner({ registry, queue, site, propagate, broadFrom: 1, events: { emit() {} } })
+  const runner = new JobRunner({ registry, queue, site, propagate, minSharedPages: 1, events: { emit() {} } })
   const matcher = new Matcher(site, { watchReads: true })
   const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, patienceMs: 60_000, overflow: {}, explain() {} })
   const refreshes = new Refreshes({ registry, queue, concurrency, onError() {} })

@@ -17,13 +17,13 @@ function slotsAfter(ms, hasFailed) {
 it('does not take renders that timed out for the usual ones', () => {
   const slots = slotsAfter(30_000, true)
   vi.advanceTimersByTime(1500)
-  expect([slots.hanging, slots.hasRoom]).toEqual([1, true])
+  expect([slots.hanging, slots.hasFreeSlot]).toEqual([1, true])
 })
 
 it('gives a CMS that is always slow no more requests at once', () => {
   const slots = slotsAfter(3000, false)
   vi.advanceTimersByTime(11_000)
-  expect(slots.hasRoom).toBe(false)
+  expect(slots.hasFreeSlot).toBe(false)
   vi.advanceTimersByTime(1000)
-  expect(slots.hasRoom).toBe(true)
+  expect(slots.hasFreeSlot).toBe(true)
 })

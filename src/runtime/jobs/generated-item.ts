@@ -12,7 +12,7 @@ import { type ItemReport, toReport } from './item-report'
 
 export interface DiscoveryDeps {
   site: Site
-  /** The HTML of a stored page. */
+  /** Returns the HTML of a stored page. */
   readPage: (route: string) => string | undefined
   renderer: Renderer
   isServerRoute: (path: string) => Promise<boolean>
@@ -23,26 +23,27 @@ type Unstored = Exclude<Outcome, Stored>
 
 interface Conclusion {
   report: ItemReport
+  /** The routes to add to the job. */
   next: string[]
 }
 
-/** A server route may sign in, sign out or buy, so it is requested only by name. */
-async function mayEnter(page: string, { renderer, isServerRoute }: DiscoveryDeps): Promise<boolean> {
+/** Whether a crawl may follow a link to this page. It never follows one to a server route, which might sign out or place an order. */
+async function mayFollow(page: string, { renderer, isServerRoute }: DiscoveryDeps): Promise<boolean> {
   return (!renderer.whyLive(page, true) || hasRedirectRule(page, renderer)) && !await isServerRoute(splitQuery(page)[0])
 }
 
 async function linksOf(route: string, slash: boolean | undefined, deps: DiscoveryDeps): Promise<string[]> {
   const { site, readPage } = deps
   const { page, origin = site.origin } = splitRoute(route)
-  // Links to the site's other origins lead to other pages.
+  // A crawl stays on the page's own origin. The site's other origins have pages of their own.
   const links = await findLinks(readPage(route) ?? '', origin + toUrl(page, site, slash), { ...site, origin, origins: [] })
-  const entered: string[] = []
-  for await (const some of inSteps(links)) {
-    for (const link of some) {
-      if (await mayEnter(link, deps)) entered.push(link)
+  const followed: string[] = []
+  for await (const batch of inSteps(links)) {
+    for (const link of batch) {
+      if (await mayFollow(link, deps)) followed.push(link)
     }
   }
-  return entered
+  return followed
 }
 
 async function concludeStored(job: Job, route: string, outcome: Stored, trail: Trail, deps: DiscoveryDeps): Promise<Conclusion> {
@@ -69,15 +70,15 @@ async function concludeUnstored(route: string, outcome: Unstored, trail: Trail, 
   if (!location) return outcome.kind === 'private' && trail.isLinked(route) ? skip(outcome.error) : { report, next: [] }
   const redirect = `It redirects to ${quote(withoutKeys(location))}`
   const target = targetOf(route, location, site)
-  if (target && await mayEnter(pageOf(target), deps)) {
+  if (target && await mayFollow(pageOf(target), deps)) {
     return trail.followRedirect(route, target) ? skip(`${redirect}.`, [target]) : fail(`${redirect}, in a chain that has no end.`)
   }
-  // Sites link to sign-in and away all the time. Only what was asked for must lead to a page.
+  // Links often redirect to a login or to another site. That is a failure only for a route that the caller named.
   const deadEnd = `${redirect}, which is not ${target ? 'a page that can be stored' : `on ${site.origin}`}.`
   return trail.isLinked(route) ? skip(deadEnd) : fail(deadEnd)
 }
 
-/** What a `generate` job reports of a route, and the routes that it goes on to. */
+/** Builds the report on one route of a `generate` job, and finds the routes that it leads to by links or a redirect. */
 export async function concludeGenerated(
   job: Job,
   route: string,

@@ -4,15 +4,16 @@ import { payloadOf, type Site } from '../model/route'
 import { nameCopy, pageOf } from '../model/variants'
 import type { Outcome } from '../queue/queue'
 
-/** What became of one route of a job, as its caller is told. */
+/** The result of one route of a job, in the form that API responses and hooks need. */
 export interface ItemReport {
   result: RouteResult
   kind: Outcome['kind']
   hasPayload?: boolean
-  /** A stored copy was taken away. */
+  /** The page had a copy, and this render removed it. */
   removed?: boolean
 }
 
+/** `found` are the routes that the page links to or asks to have prerendered. */
 export function toReport(route: string, outcome: Outcome, found: string[], site: Site): ItemReport {
   const { declared, learned } = sortTags(outcome.tags)
   const result = { ...nameCopy(route, site), cacheTags: declared, learnedTags: learned }

@@ -5,32 +5,35 @@ import type { Job, JobItem, Jobs } from '../store/registry/jobs'
 import type { PageReader } from '../store/registry/pages'
 import { concludeGenerated, type DiscoveryDeps } from './generated-item'
 import { failureOf, type ItemReport, toReport } from './item-report'
-import type { SourceChecks } from './source-checks'
+import type { ListChecks } from './list-checks'
 
 export interface ItemDeps extends DiscoveryDeps {
   registry: PageReader & Jobs
   queue: JobQueue
 }
 
-export interface JobRun {
+/** What the items of one running job have in common. */
+export interface ItemsRun {
   job: Job
+  /** What caused the job, for the records of its pages. */
   cause: string
   trail: Trail
-  checks?: SourceChecks
+  checks?: ListChecks
   onItem: (report: ItemReport) => void
 }
 
+/** The number of items that are read from the registry at once. */
 const READ_AHEAD = 200
 
-/** Works through the recorded items of a job. */
+/** Renders the items of a job. An item is one route, which the registry keeps until it is done so that a crash loses nothing. */
 export class JobItems {
   constructor(private readonly deps: ItemDeps) {}
 
   /**
-   * A job offers the queue only a few routes at a time, so its memory is flat and a job
-   * that comes later waits for two rounds of renders, not for the whole of this one.
+   * Renders the job's pending items, including those that are added meanwhile. Only `queue.width` of them are queued at a time.
+   * That keeps memory flat, and a later job waits for only those few renders and not for this whole job.
    */
-  async workThrough(run: JobRun): Promise<void> {
+  async renderPending(run: ItemsRun): Promise<void> {
     const { job, onItem } = run
     const { registry, queue } = this.deps
     const active = new Set<Promise<void>>()
@@ -46,7 +49,7 @@ export class JobItems {
       if (ahead.length && active.size < queue.width) {
         const item = ahead.shift()!
         position = item.position
-        const work: Promise<void> = this.work(run, item).then(onItem, (error) => {
+        const work: Promise<void> = this.renderItem(run, item).then(onItem, (error) => {
           failure = { error }
         }).then(() => {
           active.delete(work)
@@ -55,7 +58,7 @@ export class JobItems {
         })
         active.add(work)
       }
-      // An item that finished meanwhile may have added more.
+      // An item that finished while the registry was read may have added more items, so read again.
       else if (seen !== finished) continue
       else if (active.size) await new Promise<void>(resolve => wake = resolve)
       else break
@@ -64,30 +67,30 @@ export class JobItems {
     if (failure) throw failure.error
   }
 
-  private async work({ job, cause, trail, checks }: JobRun, { route, position }: JobItem): Promise<ItemReport> {
+  private async renderItem({ job, cause, trail, checks }: ItemsRun, { route, position }: JobItem): Promise<ItemReport> {
     const { registry, queue, site } = this.deps
     const isGenerate = job.kind === 'generate'
-    const answered = isGenerate ? undefined : await this.alreadyAnswered(job, route)
-    // A crawl may come upon any page, such as one that unsubscribes.
+    const existing = isGenerate ? undefined : await this.findExistingOutcome(job, route)
+    // Only a route that the caller named may send writes. A crawl may find any page, such as an unsubscribe link.
     const sendsWrites = isGenerate && !trail.isLinked(route)
-    const demand = { since: job.clock, askedAt: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
-    const outcome = answered ?? await queue.render(route, demand)
+    const request = { since: job.clock, askedAt: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
+    const outcome = existing ?? await queue.render(route, request)
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
     const { report, next = [] } = isGenerate
       ? await concludeGenerated(job, route, outcome, trail, this.deps)
       : { report: toReport(route, outcome, [], site) }
-    // To a re-render, a page that is gone has been dealt with; to `generate` it is a failure.
+    // A page that is gone or live is a failure for `generate`, which was asked to store it, but not for an invalidation.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true
     await registry.finishItem(job.id, position, failureOf(report), next)
     return report
   }
 
-  /** A visitor or another job may have had the page rendered, or evicted, since this job was recorded. */
-  private async alreadyAnswered(job: Job, route: string): Promise<Outcome | undefined> {
+  /** Returns an outcome if the page needs no render, because it has been rendered or deleted since this job was recorded. */
+  private async findExistingOutcome(job: Job, route: string): Promise<Outcome | undefined> {
     const { registry } = this.deps
     const page = await registry.page(route)
     if (page && (!page.copy || page.renderedClock < job.clock)) return
-    // Nothing here waits for I/O, so a long run of such items would hold up visitors.
+    // SQLite is synchronous, so without this pause many such items in a row would block the event loop.
     await nextTurn()
     if (!page) return { kind: 'deleted', tags: [], error: 'It was deleted after this job was recorded.' }
     return { kind: 'stored', tags: await registry.tagsOf(route), discovered: [], hasPayload: !!page.copy?.payload }

@@ -5,7 +5,7 @@ import { FAILURES_KEPT, type Job } from '../store/registry/jobs'
 import { describeError } from '../utils/errors'
 import { failureOf, type ItemReport } from './item-report'
 
-/** Gives a job its log event. `work` answers with the reason if its purge failed. */
+/** Runs `work`, and then logs the job with its counts. `work` reports each page to `count`, and returns the error of a failed purge. */
 export async function logJob(
   job: Job,
   about: Trigger & Subject,

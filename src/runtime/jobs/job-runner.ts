@@ -5,17 +5,19 @@ import type { Subject, Trigger } from '../observe/types'
 import type { JobSelection } from '../store/registry/freshness'
 import type { Job, JobTotals } from '../store/registry/jobs'
 import type { ItemReport } from './item-report'
-import { type ItemDeps, JobItems, type JobRun } from './job-items'
+import { type ItemDeps, type ItemsRun, JobItems } from './job-items'
 import { logJob } from './job-log'
-import type { Hold } from './overlaps'
+import type { Claim } from './key-claims'
+import { ListChecks } from './list-checks'
 import { rankPages, type SelectDeps, selectPages } from './select-pages'
-import { type Division, Sharing } from './sharing'
-import { SourceChecks } from './source-checks'
+import { type JobWork, SharedJobs, type WorkSplit } from './shared-jobs'
 
 type ItemListener = (report: ItemReport) => void
 
 interface RunOptions {
+  /** Called for each page as it is finished. */
   onItem?: ItemListener
+  /** What caused the job, for its log event. */
   origin?: Trigger
   subject?: Subject
 }
@@ -23,71 +25,78 @@ interface RunOptions {
 export interface JobRunnerDeps extends ItemDeps, SelectDeps {
   registry: ItemDeps['registry'] & SelectDeps['registry']
   events: Pick<Events, 'emit'>
-  /** Brings the changes to every process and to the CDN. Answers with the reason if a purge failed. */
+  /** Waits until every process and the CDN have the changes. Returns the error message if a CDN purge failed. */
   propagate: () => Promise<string | undefined>
+  /** Called when the last running job has ended. */
   onIdle?: () => void
-  /** The number of pages from which a tag may be left to a shared job. */
-  broadFrom?: number
+  /** The number of pages from which a tag may be left to a shared job. Tests lower it. */
+  minSharedPages?: number
 }
 
+/** A job while this process runs it. */
 interface Run {
   job: Job
   about: Trigger & Subject
   listeners: ItemListener[]
-  /** Told that the call may be answered, and whether any page was selected. */
+  /** Called once a request with `wait: false` may get its response. */
   acknowledge: (hasPages: boolean) => void
-  /** As in `Applicant`. */
-  isRead?: boolean
-  hold?: Hold
+  /** Set for a shared job: the keys that it works on for its members. */
+  claim?: Claim
 }
 
-/** A selection that takes longer goes on beside the job's renders, and after its call's answer. */
-const SELECTING_MS = 1000
+/** A request with `wait: false` waits at most this long for its pages to be outdated. The rest are outdated while the job renders. */
+const MAX_SELECTING_WAIT_MS = 1000
 
+/** The text that a page's record keeps as the cause of its render. */
 function describeCause({ cause, tags = [] }: Trigger & Subject): string {
   return (tags.length ? `${cause}, for ${tags.slice(0, 3).join(', ')}${tags.length > 3 ? ' and more' : ''}` : cause).slice(0, 200)
 }
 
-function addUp(tallies: JobTotals[]): JobTotals {
-  const sum = (field: 'done' | 'failed'): number => tallies.reduce((total, tally) => total + tally[field], 0)
-  return { done: sum('done'), failed: sum('failed'), failures: tallies.flatMap(tally => tally.failures) }
+function addUp(totals: JobTotals[]): JobTotals {
+  const sum = (field: 'done' | 'failed'): number => totals.reduce((count, each) => count + each[field], 0)
+  return { done: sum('done'), failed: sum('failed'), failures: totals.flatMap(each => each.failures) }
 }
 
-/** Takes jobs from their record to their end: selects their pages, has those rendered, checks lists, and spreads the news. */
+/** Runs jobs that the registry has recorded: selects their pages, has them rendered, checks lists, and waits for the other processes. */
 export class JobRunner {
   private readonly running = new Map<string, Run & { done: Promise<string | undefined>, acknowledged: Promise<boolean> }>()
   private readonly items: JobItems
-  private readonly sharing: Sharing<Run>
+  private readonly sharedJobs: SharedJobs<Run>
 
   constructor(private readonly deps: JobRunnerDeps) {
     this.items = new JobItems(deps)
-    const { broadFrom } = deps
-    this.sharing = new Sharing({ broadFrom, rank: selection => rankPages(selection, deps), runShared: this.runShared.bind(this) })
+    this.sharedJobs = new SharedJobs({
+      minSharedPages: deps.minSharedPages,
+      rank: selection => rankPages(selection, deps),
+      runShared: this.runShared.bind(this),
+    })
   }
 
-  /** Joins the job's run if it already has one. Answers with the reason if its purge failed. */
-  run(job: Job, { onItem, origin, subject }: RunOptions = {}, hold?: Hold): Promise<string | undefined> {
+  /** Starts the job, or joins it if it is running already. Resolves at its end, with the error message if a CDN purge failed. */
+  run(job: Job, { onItem, origin, subject }: RunOptions = {}, claim?: Claim): Promise<string | undefined> {
     const { running, deps } = this
     if (!running.has(job.id)) {
       const about = { ...origin ?? newTrigger(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
       let acknowledge!: Run['acknowledge']
       const selected = new Promise<boolean>(resolve => acknowledge = resolve)
-      const run: Run = { job, about, hold, acknowledge, listeners: [] }
-      const done = logJob(job, about, deps.events, (count) => {
-        run.listeners.push(count)
+      const run: Run = { job, about, claim, acknowledge, listeners: [] }
+      const done = logJob(job, about, deps.events, (countItem) => {
+        run.listeners.push(countItem)
         return this.complete(run)
-      }).finally(() => running.delete(job.id) && !running.size && deps.onIdle?.())
+      }).finally(() => {
+        running.delete(job.id)
+        if (!running.size) deps.onIdle?.()
+      })
       const acknowledged = Promise.race([selected, done.then(() => true)])
       acknowledged.catch(() => {})
       running.set(job.id, Object.assign(run, { done, acknowledged }))
     }
     const run = running.get(job.id)!
     if (onItem) run.listeners.push(onItem)
-    run.isRead ||= !!onItem
     return run.done
   }
 
-  /** Call it right after `run`. Answers, with whether the job has pages, once a call that does not wait may be answered. */
+  /** Resolves once a request with `wait: false` may get its response, with whether the job has any pages. Call it right after `run`. */
   acknowledged(job: Job): Promise<boolean> {
     return this.running.get(job.id)!.acknowledged
   }
@@ -98,54 +107,56 @@ export class JobRunner {
 
   private async complete(run: Run): Promise<string | undefined> {
     const { registry, propagate } = this.deps
-    const { job } = run
+    const { job, claim } = run
     const selection = (job.kind === 'invalidate' && await registry.selectionOf(job.id)) || {}
-    const applicant = { run, selection, guards: job.checks, isRead: !!run.isRead, hold: run.hold }
-    const shared = await this.sharing.withOwnPart(applicant, division => this.doOwnPart(run, selection, division))
-    const tally = shared.length ? addUp(await Promise.all(shared)) : undefined
+    const work = { selection, checkGroups: job.checks }
+    const sharedJobs = await this.sharedJobs.split(run, work, split => this.doOwnPart(run, selection, split), claim)
+    const sharedTotals = sharedJobs.length ? addUp(await Promise.all(sharedJobs)) : undefined
     const purgeError = await propagate()
-    await registry.finishJob(job.id, purgeError, tally)
+    await registry.finishJob(job.id, purgeError, sharedTotals)
     return purgeError
   }
 
-  private async doOwnPart(run: Run, selection: JobSelection, division: Division): Promise<void> {
+  private async doOwnPart(run: Run, selection: JobSelection, split: WorkSplit): Promise<void> {
     const { registry } = this.deps
     const { job, about, listeners } = run
-    const { own, ranking, guards, left, unmet, shared, onChanged } = division
-    const checks = guards.length ? new SourceChecks(this.deps, { ...job, checks: guards }, [...about.tags ?? []]) : undefined
+    const { own, ranking, delegated, sharedJobs, reportChangedPages } = split
+    const editedEntries = [...about.tags ?? []]
+    const checks = own.checkGroups.length ? new ListChecks(this.deps, { ...job, checks: own.checkGroups }, editedEntries) : undefined
     const onItem: ItemListener = report => listeners.forEach(listener => listener(report))
-    const items: JobRun = { job, checks, onItem, cause: describeCause(about), trail: new Trail() }
-    const work = (): Promise<void> => this.items.workThrough(items)
+    const items: ItemsRun = { job, checks, onItem, cause: describeCause(about), trail: new Trail() }
+    const renderItems = (): Promise<void> => this.items.renderPending(items)
 
-    const selecting = selectPages(job, own, 'all', registry, ranking)
-    const awaited = [
-      // Nobody may get an expired page once the call is answered, so that cannot be left to the shared job.
-      selection.expire && selectPages(job, { ...left, expire: true }, 'none', registry),
-      job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, unmet),
-      selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(SELECTING_MS, true, { ref: false })]),
-    ]
-    const [, , hasPages] = await Promise.all(awaited)
-    run.acknowledge(!!hasPages || shared.length > 0)
+    const selecting = selectPages(job, own.selection, 'all', registry, ranking)
+    const [, , hasPages] = await Promise.all([
+      // With `mode: 'expire'`, no visitor may get an old copy after the response. So this job expires the delegated pages too.
+      selection.expire && selectPages(job, { ...delegated, expire: true }, 'none', registry),
+      job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, own.selection),
+      selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(MAX_SELECTING_WAIT_MS, true, { ref: false })]),
+    ])
+    run.acknowledge(!!hasPages || sharedJobs.length > 0)
 
-    if (!ranking.isWhole) await work()
+    // A large selection is still being recorded, so its most visited pages are rendered in the meantime.
+    if (!ranking.isWhole) await renderItems()
     await selecting
-    await work()
-    await checks?.run(work, onChanged)
+    await renderItems()
+    await checks?.run(renderItems, reportChangedPages)
   }
 
-  /** One job for a part of several invalidations. Each of them is told of its pages. */
-  private async runShared(members: Run[], selection: JobSelection, guards: string[], hold: Hold): Promise<JobTotals> {
+  /** Runs one job for the work that `members` have left to it. The listeners of every member are told about its pages. */
+  private async runShared(members: Run[], { selection, checkGroups }: JobWork, claim: Claim): Promise<JobTotals> {
     const { registry } = this.deps
     try {
+      // The job takes the clock of the latest member, so that its renders count for all of them.
       const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
-      const job = await registry.createSharedJob(clock, selection, guards)
+      const job = await registry.createSharedJob(clock, selection, checkGroups)
       const origin = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about
       const onItem: ItemListener = report => members.forEach(({ listeners }) => listeners.forEach(listener => listener(report)))
-      await this.run(job, { onItem, origin }, hold)
+      await this.run(job, { onItem, origin }, claim)
       return (await registry.job(job.id))!
     }
     finally {
-      hold.release()
+      claim.release()
     }
   }
 }

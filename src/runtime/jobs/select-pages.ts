@@ -6,15 +6,19 @@ import { inSteps } from '../utils/steps'
 
 export interface SelectDeps {
   registry: Selecting
-  /** Visits that the registry has not been told of yet. */
+  /** The hits on a page that this process has counted, but has not written to the registry yet. */
   recentHits?: (route: string) => number
 }
 
+/** Orders the pages of a selection by their hits, so that the most visited are rendered first. */
 export function rankPages(selection: JobSelection, { registry, recentHits }: SelectDeps): Promise<Ranking> {
   return rank(registry.scan(selection), undefined, recentHits)
 }
 
-/** Outdates a selection's pages in steps, those of the `ranking` first. Answers with whether there were any. */
+/**
+ * Marks a selection's pages as outdated, in small batches and starting with those in `ranking`.
+ * `items` says which of the pages become items of the job. Returns whether the selection had any pages.
+ */
 export async function selectPages(
   job: Job,
   selection: JobSelection,
@@ -31,8 +35,8 @@ export async function selectPages(
     if (routes.length) await registry.outdate(job, routes, { expire, items })
   }
 
-  for await (const some of inSteps(ranking?.routes ?? [])) await outdate(some)
-  for await (const some of inSteps(add)) await registry.outdate(job, some, { expire, items, creates: true })
+  for await (const batch of inSteps(ranking?.routes ?? [])) await outdate(batch)
+  for await (const batch of inSteps(add)) await registry.outdate(job, batch, { expire, items, creates: true })
   if (ranking?.isWhole) return hasPages
   for await (const groups of registry.scan(selection)) await outdate(routesIn(groups))
   return hasPages

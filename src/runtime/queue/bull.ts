@@ -5,13 +5,13 @@ import type { Completion, RenderRequest } from './queue'
 
 export interface Task {
   route: string
-  demand: RenderRequest
+  request: RenderRequest
 }
 
 export interface BullDeps {
   link: RedisLink
   concurrency: number
-  /** By Redis's clock. Events from then on are heard. */
+  /** The time, by Redis's clock, from which the queue's events are read. */
   since: number
   work: (task: Task) => Promise<Completion | null>
   onEnd: (id: string, completion: Completion | null) => void
@@ -20,19 +20,20 @@ export interface BullDeps {
 }
 
 const NAME = 'renders'
-/** A dead machine's renders are taken over once their locks have run out. */
+/** How long a machine's lock on a task lasts without renewal. When a machine dies, others take its tasks over after this time. */
 const LOCK_MS = 6000
+/** How often the queue looks for tasks that are stalled or lost. */
 export const CHECK_MS = 2000
 
-/** The cluster's BullMQ queue, for as long as one connection to Redis lasts. Of two priorities, the lower number goes first. */
+/** Wraps the cluster's BullMQ queue and worker. Each instance lasts for one connection to Redis. A lower priority number goes first. */
 export class Bull {
   private readonly connections: Redis[]
   private readonly queue: Queue<Task>
   private readonly events: QueueEvents
   private readonly workerOptions: WorkerOptions
   private readonly worker: Worker<Task>
-  /** One for each render that hangs, and so fills a place. */
-  private readonly relief: Worker<Task>[] = []
+  /** One extra worker for each render that hangs, since such a render keeps a place of the main worker occupied. */
+  private readonly extraWorkers: Worker<Task>[] = []
 
   constructor(private readonly deps: BullDeps) {
     const { link, concurrency, since, onEnd, onLoss, onRemoval } = deps
@@ -50,7 +51,7 @@ export class Bull {
       .on('completed', ({ jobId, returnvalue }) => onEnd(jobId, returnvalue as unknown as Completion))
       .on('failed', ({ jobId, failedReason }) => onLoss(jobId, failedReason))
       .on('removed', ({ jobId }) => onRemoval(jobId))
-    // The follower reports an outage, once.
+    // `Follower` logs an outage of Redis once. These emitters would repeat the error, or throw it if they had no listener.
     for (const emitter of [this.queue, this.events] as NodeJS.EventEmitter[]) emitter.on('error', () => {})
   }
 
@@ -58,17 +59,17 @@ export class Bull {
     return new Worker<Task>(NAME, job => this.deps.work(job.data), { ...this.workerOptions, ...options }).on('error', () => {})
   }
 
-  /** Does nothing if a task with this id is there. */
+  /** Adds a task, unless one with this id is in the queue already. */
   async add(id: string, task: Task, priority: number): Promise<void> {
     await this.deps.link.within(this.queue.add('render', task, { jobId: id, priority }))
   }
 
-  /** Moves a task up to this priority, if it is behind. */
+  /** Gives a task this priority, unless it already has a more urgent one. */
   raise(id: string, priority: number): void {
     this.queue.getJob(id).then(job => job && job.priority > priority ? job.changePriority({ priority }) : undefined).catch(() => {})
   }
 
-  /** Says whether it is gone. One that has begun stays. */
+  /** Removes a task, and returns whether it is gone. A task that has begun cannot be removed. */
   async remove(id: string): Promise<boolean> {
     return !!await this.deps.link.within(this.queue.remove(id))
   }
@@ -82,18 +83,18 @@ export class Bull {
     this.worker.run().catch(() => {})
   }
 
-  /** A worker that is full does not notice a higher concurrency until one of its tasks ends, so others step in. */
-  relieve(places: number): void {
-    while (this.relief.length < places) this.relief.push(this.newWorker({ concurrency: 1 }))
-    for (const worker of this.relief.splice(places)) worker.close().catch(() => {})
+  /** Sets the number of extra workers. Raising the main worker's concurrency would have no effect until one of its tasks ends. */
+  setExtraWorkers(count: number): void {
+    while (this.extraWorkers.length < count) this.extraWorkers.push(this.newWorker({ concurrency: 1 }))
+    for (const worker of this.extraWorkers.splice(count)) worker.close().catch(() => {})
   }
 
   async pause(): Promise<void> {
-    await Promise.all([this.worker, ...this.relief].map(worker => worker.pause(true)))
+    await Promise.all([this.worker, ...this.extraWorkers].map(worker => worker.pause(true)))
   }
 
   close(): void {
-    Promise.allSettled([...[this.worker, ...this.relief].map(worker => worker.close(true)), this.events.close(), this.queue.close()])
+    Promise.allSettled([...[this.worker, ...this.extraWorkers].map(worker => worker.close(true)), this.events.close(), this.queue.close()])
     for (const connection of this.connections) connection.disconnect()
   }
 }

@@ -1,2 +1,2 @@
-// The package's build puts BullMQ itself in place of this file: see scripts/bundle-bullmq.ts.
+// The package's build replaces this file with a bundle of BullMQ. See scripts/bundle-bullmq.ts.
 export { Queue, QueueEvents, Worker, type WorkerOptions } from 'bullmq'

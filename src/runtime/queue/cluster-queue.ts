@@ -2,9 +2,9 @@ import { hash } from 'node:crypto'
 import { unavailable } from '../store/redis/link'
 import { describeError } from '../utils/errors'
 import { Bull, CHECK_MS } from './bull'
-import { withAnswer, work, type WorkDeps } from './cluster-work'
+import { runTask, withAnswer, type WorkDeps } from './cluster-work'
 import {
-  causeOf, type Completion, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
+  causeOf, type Completion, satisfies, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
 } from './queue'
 
 export interface QueueDeps extends WorkDeps {
@@ -17,58 +17,60 @@ interface Waiter extends RenderRequest {
   reject: (error: unknown) => void
 }
 
-/** Those on this machine who wait for one route. */
+/** The requests on this machine that wait for one route. */
 interface Wait {
   route: string
   waiters: Waiter[]
-  /** Checks in a row that found no task for it. */
+  /** How many periodic checks in a row found no task for the route in the queue. */
   absences: number
-  /** The last check found it begun. */
+  /** The task was already running at the last check. */
   wasBegun?: boolean
+  /** How often the task has failed in BullMQ, as when the machine that ran it died. */
   losses: number
-  /** Settles once its task is in the queue. */
-  offered?: Promise<void>
+  /** Settles once the task has been added to the queue. */
+  enqueued?: Promise<void>
 }
 
 const MAX_LOSSES = 3
-/** Visits go first within their share, and beyond it take what jobs leave. */
-const [SHARE_OF_VISITS, BACKGROUND, SPARE] = [0, 1, 2]
+/** Visits go ahead of jobs until they use half of this machine's `concurrency`. Further visits go behind jobs. */
+const PRIORITY = { firstVisits: 0, jobs: 1, furtherVisits: 2 }
 
-/** One task for a route at a time, so a page is rendered once for the whole cluster. */
+/** BullMQ keeps one task for each id. With the route as the id, a page is rendered once for the whole cluster. */
 const idOf = (route: string): string => `r${hash('sha256', route).slice(0, 32)}`
 
-function mergeDemands(demands: RenderRequest[]): RenderRequest {
+function mergeRequests(requests: RenderRequest[]): RenderRequest {
   return {
-    since: demands.reduce((most, { since }) => Math.max(most, since), 0),
-    askedAt: demands.reduce((most, { askedAt }) => Math.max(most, askedAt), 0),
-    pinned: demands.some(demand => demand.pinned),
-    sendsWrites: demands.some(demand => demand.sendsWrites),
-    inJob: demands.some(demand => demand.inJob),
-    urgent: demands.some(demand => demand.urgent),
-    isRepeatable: demands.some(demand => demand.isRepeatable),
-    cause: causeOf(demands),
-    seenRenderAt: demands.every(demand => demand.seenRenderAt !== undefined) ? demands.at(-1)!.seenRenderAt : undefined,
+    since: requests.reduce((most, { since }) => Math.max(most, since), 0),
+    askedAt: requests.reduce((most, { askedAt }) => Math.max(most, askedAt), 0),
+    pinned: requests.some(request => request.pinned),
+    sendsWrites: requests.some(request => request.sendsWrites),
+    inJob: requests.some(request => request.inJob),
+    urgent: requests.some(request => request.urgent),
+    isRepeatable: requests.some(request => request.isRepeatable),
+    cause: causeOf(requests),
+    seenRenderAt: requests.every(request => request.seenRenderAt !== undefined) ? requests.at(-1)!.seenRenderAt : undefined,
   }
 }
 
-/** The cluster's render queue. It is opened anew after each outage, so nothing of before lingers. */
+/** The render queue that all machines share through Redis. It is opened afresh after each outage, so that no old state is left. */
 export class ClusterQueue implements RenderQueue {
   private readonly waits = new Map<string, Wait>()
-  /** The ids of visits: those within this machine's share, and those in line for it. */
-  private readonly inShare = new Set<string>()
-  private readonly inLine = new Set<string>()
+  /** The ids of the visits' tasks that have the first priority. */
+  private readonly firstVisits = new Set<string>()
+  /** The ids of the visits' tasks that wait to get that priority, oldest first. */
+  private readonly furtherVisits = new Set<string>()
   private bull?: Bull
   private isWorking = false
   private readonly checks = setInterval(() => this.checkTasks(), CHECK_MS).unref()
 
   constructor(private readonly deps: QueueDeps) {
     const { follower, scheduler } = deps
-    follower.on('ready', () => this.open()).on('lost', () => this.abandon())
+    follower.on('ready', () => this.open()).on('lost', () => this.rejectAll())
     if (follower.isReady) this.open()
-    scheduler.onHang = () => this.isWorking && this.bull?.relieve(scheduler.slots.hanging)
+    scheduler.onHang = () => this.isWorking && this.bull?.setExtraWorkers(scheduler.slots.hanging)
   }
 
-  /** Enough to keep every machine busy while results travel. */
+  /** The width of one machine for each live machine, so that one job keeps all of them busy. */
   get width(): number {
     return this.deps.scheduler.width * Math.max(1, this.deps.follower.colleagues.length)
   }
@@ -79,109 +81,112 @@ export class ClusterQueue implements RenderQueue {
       link,
       concurrency,
       since: follower.lastBeatTime,
-      work: task => work(task, this.deps),
-      onEnd: (id, completion) => completion ? this.conclude(id, completion) : this.offerAgain(id),
+      work: task => runTask(task, this.deps),
+      onEnd: (id, completion) => completion ? this.onCompletion(id, completion) : this.enqueueAgain(id),
       onLoss: (id, reason) => this.noteLoss(id, reason),
-      // Another machine's visitor has given it up.
-      onRemoval: id => this.waits.get(id)?.waiters.some(({ signal }) => !signal?.aborted) && this.offer(id),
+      // Another machine removed the task because its visitor left. Add it again if someone here still waits for it.
+      onRemoval: id => this.waits.get(id)?.waiters.some(({ signal }) => !signal?.aborted) && this.enqueue(id),
     })
     if (this.isWorking) this.bull.run()
   }
 
-  private abandon(): void {
+  private rejectAll(): void {
     this.bull?.close()
     this.bull = undefined
     for (const id of this.waits.keys()) this.reject(id, unavailable(this.deps.follower.trouble))
   }
 
-  async render(route: string, demand: RenderRequest): Promise<Outcome> {
-    return (await this.join(route, demand))!
+  async render(route: string, request: RenderRequest): Promise<Outcome> {
+    return (await this.join(route, request))!
   }
 
-  async renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined> {
-    return signal.aborted ? undefined : this.join(route, demand, signal)
+  async renderUnless(signal: AbortSignal, route: string, request: RenderRequest): Promise<Outcome | undefined> {
+    return signal.aborted ? undefined : this.join(route, request, signal)
   }
 
-  private join(route: string, demand: RenderRequest, signal?: AbortSignal): Promise<Outcome | undefined> {
+  private join(route: string, request: RenderRequest, signal?: AbortSignal): Promise<Outcome | undefined> {
     return new Promise((resolve, reject) => {
       const id = idOf(route)
-      const waiter = { ...demand, signal, resolve, reject }
+      const waiter = { ...request, signal, resolve, reject }
       const known = this.waits.get(id)
       signal?.addEventListener('abort', () => this.drop(id, waiter).catch(error => this.reject(id, error)), { once: true })
       if (known) {
         known.waiters.push(waiter)
-        if (demand.urgent) this.promote(route)
-        else this.bull?.raise(id, BACKGROUND)
+        if (request.urgent) this.promote(route)
+        else this.bull?.raise(id, PRIORITY.jobs)
         return
       }
       this.waits.set(id, { route, waiters: [waiter], absences: 0, losses: 0 })
-      if (demand.urgent) (this.hasRoomInShare ? this.inShare : this.inLine).add(id)
-      this.offer(id)
+      if (request.urgent) (this.mayPrioritiseVisit ? this.firstVisits : this.furtherVisits).add(id)
+      this.enqueue(id)
     })
   }
 
-  private offer(id: string): void {
+  private enqueue(id: string): void {
     const wait = this.waits.get(id)
-    if (wait) wait.offered = this.addTask(id, wait)
+    if (wait) wait.enqueued = this.addTask(id, wait)
   }
 
   private async addTask(id: string, wait: Wait): Promise<void> {
     const { route, waiters } = wait
-    const priority = this.inShare.has(id) ? SHARE_OF_VISITS : waiters.every(waiter => waiter.urgent) ? SPARE : BACKGROUND
+    const isOnlyForVisits = waiters.every(waiter => waiter.urgent)
+    const priority = this.firstVisits.has(id) ? PRIORITY.firstVisits : isOnlyForVisits ? PRIORITY.furtherVisits : PRIORITY.jobs
     wait.absences = 0
     try {
       this.deps.follower.requireReady()
-      await this.bull!.add(id, { route, demand: mergeDemands(waiters) }, priority)
-      // The task may have been there already, further back.
-      if (this.inShare.has(id)) this.bull?.raise(id, SHARE_OF_VISITS)
+      await this.bull!.add(id, { route, request: mergeRequests(waiters) }, priority)
+      // `add` does nothing if the task was queued already, and that task may have a lower priority.
+      if (this.firstVisits.has(id)) this.bull?.raise(id, PRIORITY.firstVisits)
     }
     catch (error) {
       if (this.waits.get(id) === wait) this.reject(id, error)
     }
   }
 
+  /** Withdraws a request, unless its task has begun. The task is removed if no other request on this machine waits for it. */
   private async drop(id: string, waiter: Waiter): Promise<void> {
     const wait = this.waits.get(id)
-    await wait?.offered
+    await wait?.enqueued
     if (!wait?.waiters.includes(waiter) || this.waits.get(id) !== wait) return
     const isLast = wait.waiters.every(({ signal }) => signal?.aborted)
     const bull = this.bull!
-    // One that is absent has ended, and the news is on its way.
+    // A task that is absent has already finished, and its result is about to arrive.
     const hasBegun = await bull.stateOf(id) !== 'waiting' || (isLast && !await bull.remove(id))
     if (this.waits.get(id) !== wait) return
     if (hasBegun) return
     wait.waiters = wait.waiters.filter(other => other !== waiter)
     waiter.resolve()
     if (!wait.waiters.length) this.forget(id)
-    else if (isLast) this.offer(id)
+    else if (isLast) this.enqueue(id)
   }
 
-  /** For those who still wait. */
-  private offerAgain(id: string): void {
+  /** Adds the task again if any request still waits for it, and otherwise forgets the route. */
+  private enqueueAgain(id: string): void {
     const wait = this.waits.get(id)
     for (const { signal, resolve } of wait?.waiters ?? []) {
       if (signal?.aborted) resolve()
     }
     if (wait) wait.waiters = wait.waiters.filter(({ signal }) => !signal?.aborted)
-    if (wait?.waiters.length) this.offer(id)
+    if (wait?.waiters.length) this.enqueue(id)
     else this.forget(id)
   }
 
-  private conclude(id: string, completion: Completion): void {
+  private onCompletion(id: string, completion: Completion): void {
     const wait = this.waits.get(id)
     if (!wait) return
     const { link, follower } = this.deps
     const { outcome, attempt, wasSkipped } = completion
-    const isEnough = (waiter: RenderRequest): boolean =>
-      isAnswered(waiter, completion) && (wasSkipped ? waiter.seenRenderAt !== undefined : !waiter.pinned || attempt.pinned)
-    const answered = wait.waiters.filter(isEnough)
-    wait.waiters = wait.waiters.filter(waiter => !isEnough(waiter))
-    this.offerAgain(id)
+    const isSatisfied = (waiter: RenderRequest): boolean =>
+      satisfies(waiter, completion) && (wasSkipped ? waiter.seenRenderAt !== undefined : !waiter.pinned || attempt.pinned)
+    const satisfied = wait.waiters.filter(isSatisfied)
+    wait.waiters = wait.waiters.filter(waiter => !isSatisfied(waiter))
+    this.enqueueAgain(id)
 
     let whole: Promise<Completion> | undefined
-    for (const waiter of answered) {
+    for (const waiter of satisfied) {
       const { resolve, reject, urgent } = waiter
-      // A job goes on to read the page from this machine. A visit catches up by itself, with less patience.
+      // A job reads the new page from this machine next, so it waits until the page has arrived here.
+      // A visit does that waiting itself, with a shorter timeout.
       if (urgent) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
       else if (isRateLimited(outcome)) resolve(outcome)
       else follower.catchUp().then(() => resolve(outcome), reject)
@@ -191,7 +196,7 @@ export class ClusterQueue implements RenderQueue {
   private noteLoss(id: string, reason: string): void {
     const wait = this.waits.get(id)
     if (!wait) return
-    if (++wait.losses < MAX_LOSSES) return this.offer(id)
+    if (++wait.losses < MAX_LOSSES) return this.enqueue(id)
     this.forget(id)
     for (const { resolve } of wait.waiters) {
       resolve({ kind: 'failed', tags: [], error: `No machine finished its render: ${describeError(reason)}` })
@@ -205,37 +210,40 @@ export class ClusterQueue implements RenderQueue {
 
   private forget(id: string): void {
     this.waits.delete(id)
-    this.leaveShare(id)
+    this.dropVisitPriority(id)
   }
 
-  private get hasRoomInShare(): boolean {
-    return this.inShare.size < this.deps.concurrency / 2
+  private get mayPrioritiseVisit(): boolean {
+    return this.firstVisits.size < this.deps.concurrency / 2
   }
 
-  private leaveShare(id: string): void {
-    this.inShare.delete(id)
-    this.inLine.delete(id)
-    this.fillShare()
+  private dropVisitPriority(id: string): void {
+    this.firstVisits.delete(id)
+    this.furtherVisits.delete(id)
+    this.prioritiseVisits()
   }
 
-  private fillShare(): void {
-    for (const id of this.inLine) {
-      if (!this.hasRoomInShare) return
-      this.inLine.delete(id)
-      this.inShare.add(id)
-      this.bull?.raise(id, SHARE_OF_VISITS)
+  private prioritiseVisits(): void {
+    for (const id of this.furtherVisits) {
+      if (!this.mayPrioritiseVisit) return
+      this.furtherVisits.delete(id)
+      this.firstVisits.add(id)
+      this.bull?.raise(id, PRIORITY.firstVisits)
     }
   }
 
-  /** In case a task's end went unheard, or it hangs. One absence may be an end that is still on its way. */
+  /**
+   * Runs periodically. A task that is missing twice in a row is added again, since its result must have been lost. Missing once is normal
+   * while the result is on its way. A visit's task that is running twice in a row may hang, so it passes its priority on.
+   */
   private checkTasks(): void {
-    if (this.isWorking) this.bull?.relieve(this.deps.scheduler.slots.hanging)
+    if (this.isWorking) this.bull?.setExtraWorkers(this.deps.scheduler.slots.hanging)
     for (const [id, wait] of this.waits) {
       this.bull?.stateOf(id).then((state) => {
         if (this.waits.get(id) !== wait) return
         wait.absences = state === 'absent' ? wait.absences + 1 : 0
-        if (wait.absences > 1) this.offer(id)
-        if (state === 'begun' && wait.wasBegun) this.leaveShare(id)
+        if (wait.absences > 1) this.enqueue(id)
+        if (state === 'begun' && wait.wasBegun) this.dropVisitPriority(id)
         wait.wasBegun = state === 'begun'
       }, () => {})
     }
@@ -247,8 +255,8 @@ export class ClusterQueue implements RenderQueue {
 
   promote(route: string): void {
     const id = idOf(route)
-    if (this.waits.has(id) && !this.inShare.has(id)) this.inLine.add(id)
-    this.fillShare()
+    if (this.waits.has(id) && !this.firstVisits.has(id)) this.furtherVisits.add(id)
+    this.prioritiseVisits()
   }
 
   resume(): void {
@@ -260,7 +268,7 @@ export class ClusterQueue implements RenderQueue {
   async drain(): Promise<void> {
     this.isWorking = false
     clearInterval(this.checks)
-    // Tasks that are taken but not begun go back to the others when their locks run out.
+    // Tasks that this machine has taken but not begun go to other machines when their locks expire.
     await this.bull?.pause()
     await this.deps.scheduler.drain()
   }

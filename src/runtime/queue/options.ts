@@ -2,17 +2,20 @@ import { amount, type OptionRules } from '../utils/options'
 
 export interface QueueOptions {
   /**
-   * Seconds that a visitor waits for their page's render to begin. Then they get a live render.
+   * How long a visitor waits, in seconds, for the stored render of a page that has no copy to begin.
+   * If the render queue is too busy to begin it in that time, the visitor gets a live render instead.
    * @default 2
    */
   queueTimeout: number
   /**
-   * Such live renders in flight. Further visitors get a 503.
+   * The most live renders that may run at once for visitors who waited longer than `queueTimeout` for a stored render.
+   * Further visitors get a 503. Pages that are always live do not count.
    * @default 256
    */
   maxLiveRenders: number
   /**
-   * Outside requests a second that jobs may make. 0 is no cap.
+   * The most requests a second that background renders may send to other hosts, such as your CMS. It applies to each process's jobs.
+   * Set it below the CMS's rate limit to avoid 429 responses. Visitors' renders are never slowed down. `0` means no limit.
    * @default 0
    */
   maxRequestRate: number

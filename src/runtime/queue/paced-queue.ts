@@ -7,28 +7,36 @@ import { RateLimiter } from './rate-limiter'
 export interface PacedQueueDeps {
   queue: RenderQueue
   registry: PageReader & PageWriter
-  /** Outside requests a second, or 0 for no cap. */
+  /** In outside requests a second. 0 means no limit. */
   maxRequestRate: number
+  /** Called when a host answers 429. */
   onLimit: (host: string) => void
 }
 
-/** A page fails after so many refusals while its host served no other, or after so many in all. */
-const [MOST_LONE_REFUSALS, MOST_REFUSALS] = [4, 10]
+/** A page fails once its renders have got this many 429 responses. */
+const MAX_REFUSALS = 10
+/** A page fails sooner if its host serves no other page in between, since the host then seems to refuse everything. */
+const MAX_REFUSALS_IN_ROW = 4
 /** `maxRequestRate` expects a render to make as many requests as the most that one of so many recent renders made. */
 const RECENT_RENDERS = 10
 /** Requests do not leave as evenly as their renders start, so the rate stays a little below `maxRequestRate`. */
 const MARGIN = 1.05
 
-/** The queue as background work sees it: no faster than the CMS, and the owner, allow. Visitors never wait here. */
+/**
+ * Stands in front of the render queue for jobs and retries. It keeps them within `maxRequestRate`, slows them down for a host
+ * that answers 429, and retries the refused pages. Visits do not pass through it.
+ */
 export class PacedQueue implements JobQueue {
   /** One for each host that has answered 429 lately. */
   private readonly limits = new Map<string, RateLimiter>()
   /** Keeps to `maxRequestRate`. */
   private readonly cap?: RateLimiter
   private readonly recentRequestCounts: number[] = []
-  private readonly held = new Map<string, number>()
-  /** The renders that are asked for. A 429 takes back those that have not begun. */
-  private readonly asked = new Set<AbortController>()
+  /** For each route, the number of `render` calls that have not returned yet. */
+  private readonly pending = new Map<string, number>()
+  /** One for each render that is in the queue. A 429 aborts them all, which cancels those that have not begun. */
+  private readonly queued = new Set<AbortController>()
+  /** The times of the successful renders of the last second. */
   private readonly servedAt: number[] = []
   private refusalsSeen = 0
 
@@ -42,31 +50,31 @@ export class PacedQueue implements JobQueue {
   }
 
   has(route: string): boolean {
-    return this.held.has(route) || this.deps.queue.has(route)
+    return this.pending.has(route) || this.deps.queue.has(route)
   }
 
-  async render(route: string, demand: RenderRequest): Promise<Outcome> {
-    const { held } = this
-    held.set(route, (held.get(route) ?? 0) + 1)
-    const release = (): unknown => held.get(route) === 1 ? held.delete(route) : held.set(route, held.get(route)! - 1)
-    return this.renderUntilServed(route, demand).finally(release)
+  async render(route: string, request: RenderRequest): Promise<Outcome> {
+    const { pending } = this
+    pending.set(route, (pending.get(route) ?? 0) + 1)
+    const release = (): unknown => pending.get(route) === 1 ? pending.delete(route) : pending.set(route, pending.get(route)! - 1)
+    return this.renderUntilServed(route, request).finally(release)
   }
 
-  private async renderUntilServed(route: string, demand: RenderRequest): Promise<Outcome> {
-    let [refusals, loneRefusals, refusedAt] = [0, 0, 0]
-    let refusers: string[] = []
+  private async renderUntilServed(route: string, request: RenderRequest): Promise<Outcome> {
+    let [refusals, refusalsInRow, refusedAt] = [0, 0, 0]
+    let refusingHosts: string[] = []
     for (;;) {
-      const closure = (this.limits.size || this.cap) && await this.waitForTurn(route, demand, refusers)
-      if (closure) return this.fail(route, closure)
-      if (refusers.some(host => (this.limits.get(host)?.servedAt ?? 0) > refusedAt)) loneRefusals = 0
-      const isRepeatable = !!demand.inJob && refusals < MOST_REFUSALS && loneRefusals < MOST_LONE_REFUSALS
-      const outcome = await this.ask(route, { ...demand, isRepeatable })
+      const closedError = (this.limits.size || this.cap) && await this.waitForTurn(route, request, refusingHosts)
+      if (closedError) return this.fail(route, closedError)
+      if (refusingHosts.some(host => (this.limits.get(host)?.servedAt ?? 0) > refusedAt)) refusalsInRow = 0
+      const isRepeatable = !!request.inJob && refusals < MAX_REFUSALS && refusalsInRow < MAX_REFUSALS_IN_ROW
+      const outcome = await this.enqueue(route, { ...request, isRepeatable })
       if (!outcome) continue
       if (!isRepeatable || !isRateLimited(outcome)) return outcome
-      refusers = Object.keys(outcome.traffic!.limits!)
+      refusingHosts = Object.keys(outcome.traffic!.limits!)
       refusedAt = Date.now()
       refusals++
-      loneRefusals++
+      refusalsInRow++
     }
   }
 
@@ -78,9 +86,9 @@ export class PacedQueue implements JobQueue {
   }
 
   /** Waits until the page may be rendered. Returns an error message if one of its hosts wants no requests for a long time. */
-  private async waitForTurn(route: string, demand: RenderRequest, refusers: string[]): Promise<string | undefined> {
-    const known = this.limits.size ? await this.hostsOf(route, demand) : []
-    const ownHosts = new Set([...refusers, ...known ?? []])
+  private async waitForTurn(route: string, request: RenderRequest, refusingHosts: string[]): Promise<string | undefined> {
+    const known = this.limits.size ? await this.hostsOf(route, request) : []
+    const ownHosts = new Set([...refusingHosts, ...known ?? []])
     // A new page may use any host, so it waits for all that are limited. It fails only for one that has refused it.
     for (const host of known ? ownHosts : [...this.limits.keys()]) {
       if (this.limits.get(host)?.hasRecovered) this.limits.delete(host)
@@ -91,7 +99,8 @@ export class PacedQueue implements JobQueue {
     }
     const refusalsBefore = this.refusalsSeen
     await this.cap?.wait()
-    if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, demand, refusers)
+    // A host may have answered 429 while this page waited for the cap.
+    if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, request, refusingHosts)
   }
 
   private async fail(route: string, error: string): Promise<Outcome> {
@@ -99,14 +108,15 @@ export class PacedQueue implements JobQueue {
     return { kind: 'failed', tags: [], error }
   }
 
-  private async ask(route: string, demand: RenderRequest): Promise<Outcome | undefined> {
-    const [asking, askedAt] = [new AbortController(), Date.now()]
-    this.asked.add(asking)
-    const outcome = await this.deps.queue.renderUnless(asking.signal, route, demand).finally(() => this.asked.delete(asking))
+  /** Returns `undefined` if a 429 for another page cancelled the render before it began. */
+  private async enqueue(route: string, request: RenderRequest): Promise<Outcome | undefined> {
+    const [controller, askedAt] = [new AbortController(), Date.now()]
+    this.queued.add(controller)
+    const outcome = await this.deps.queue.renderUnless(controller.signal, route, request).finally(() => this.queued.delete(controller))
     if (!outcome?.traffic) return outcome
     const { requests } = outcome.traffic
     this.adjustCap(requests)
-    if (requests) this.learn(outcome.traffic, askedAt)
+    if (requests) this.adjustHostLimits(outcome.traffic, askedAt)
     return outcome
   }
 
@@ -118,7 +128,7 @@ export class PacedQueue implements JobQueue {
     this.cap.setRate((Math.floor(renders) || renders) / MARGIN)
   }
 
-  private learn({ hosts, limits = {} }: Traffic, askedAt: number): void {
+  private adjustHostLimits({ hosts, limits = {} }: Traffic, askedAt: number): void {
     const now = Date.now()
     while (this.servedAt[0]! < now - 1000) this.servedAt.shift()
     for (const host of hosts) {
@@ -129,7 +139,7 @@ export class PacedQueue implements JobQueue {
       this.limits.get(host)!.noteRefusal(retryAfterMs, askedAt, this.servedAt.length)
       this.refusalsSeen++
       this.deps.onLimit(host)
-      for (const asking of this.asked) asking.abort()
+      for (const controller of this.queued) controller.abort()
     }
     if (!Object.keys(limits).length) this.servedAt.push(now)
   }

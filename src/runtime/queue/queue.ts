@@ -3,67 +3,77 @@ import type { Refused, Rendered } from '../render/rendered'
 import type { Traffic } from '../sources/traffic'
 import type { Attempt } from '../store/registry/pages'
 
-/** What became of a render in the store. */
+/** The result of a render, after the store has taken or refused it. */
 export type Outcome = { tags: string[], traffic?: Traffic } & (
   | { kind: 'stored', hasPayload: boolean, discovered: string[], conditions?: Conditions, refreshedAfter?: number }
   | { kind: 'gone' | 'private' | 'failed' | 'deleted', removed?: boolean } & Refused
 )
 
+/** A visitor's or a job's request to have a route rendered. The queue merges the requests for one route into one render. */
 export interface RenderRequest {
-  /** Only a render that starts at this value of the counter, or later, will do. */
+  /** The render must start at this value of the clock or later. An earlier render may have read old data. */
   since: number
+  /** The clock's value when the request was made. A delete after that cancels the render. */
   askedAt: number
+  /** The request comes from `generate`, so the page is never evicted. */
   pinned?: boolean
-  /** `generate` was given this very route, so its render may write. */
+  /** The caller of `generate` named this route, so the render's writes are sent and not stopped. */
   sendsWrites?: boolean
-  /** Part of a job, whose renders may share their requests. */
+  /** The render is part of a job, so it may share outside requests with the job's other renders. */
   inJob?: boolean
-  /** The event that asks, for the page's record. */
+  /** What caused the request, such as a webhook. It is kept in the page's record. */
   cause?: string
-  /** It is for a visit, and takes from the visits' share of the renders. */
+  /** The request comes from a visit, so it waits in the visits' lane. */
   urgent?: boolean
-  /** The caller asks again if a source answers 429, so that is no failure yet. */
+  /** The caller retries if a source answers 429, so such a render is not recorded as a failure. */
   isRepeatable?: boolean
-  /** For a visitor: when the copy that they found was rendered, or 0. Any other copy will do for them. */
+  /** For a visit: the render time of the copy that the visitor found, or 0 for none. Any other copy satisfies the request. */
   seenRenderAt?: number
 }
 
-/** A job says more than the visit that hurried it. */
-export const causeOf = (demands: RenderRequest[]): string | undefined => (demands.findLast(demand => demand.inJob) ?? demands[0])?.cause
+/** Picks the cause to record for a render. A job's cause is preferred, since a visit only made the render happen sooner. */
+export const causeOf = (requests: RenderRequest[]): string | undefined =>
+  (requests.findLast(request => request.inJob) ?? requests[0])?.cause
 
+/** A finished render, with the clock values that say which requests it satisfies. */
 export interface Completion {
   outcome: Outcome
   attempt: Attempt
-  /** A copy that was there already stood in for the render. */
+  /** Nothing was rendered, because another machine had just stored a new copy. */
   wasSkipped?: boolean
 }
 
-export function isAnswered(demand: RenderRequest, { outcome, attempt }: Completion): boolean {
-  return outcome.kind === 'deleted' ? demand.askedAt <= attempt.askedAt : demand.since <= attempt.startedAt
+/** Whether a finished render is recent enough for a request. If it is not, the route is rendered again. */
+export function satisfies(request: RenderRequest, { outcome, attempt }: Completion): boolean {
+  return outcome.kind === 'deleted' ? request.askedAt <= attempt.askedAt : request.since <= attempt.startedAt
 }
 
-/** An answer that is not stored has passed no freshness check, so it is only for those who asked before its render began. */
-export function outcomeFor(demand: RenderRequest, { outcome, attempt }: Completion): Outcome {
-  return outcome.kind === 'stored' || (demand.urgent && demand.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }
+/**
+ * The outcome as one requester may have it. A 404, redirect or error response is not stored, so nothing checks that it is fresh.
+ * It therefore goes only to visitors who asked before the render began. A later visitor may have come after an edit.
+ */
+export function outcomeFor(request: RenderRequest, { outcome, attempt }: Completion): Outcome {
+  return outcome.kind === 'stored' || (request.urgent && request.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }
 }
 
 export const isRateLimited = ({ kind, traffic }: Outcome): boolean => kind === 'failed' && !!traffic?.limits
 
-/** What background work needs of a queue. */
+/** The part of a queue that jobs and retries use. */
 export interface JobQueue {
-  /** How many renders a job should keep asked for. */
+  /** How many renders a job should have queued at a time to keep the queue busy. */
   readonly width: number
-  render(route: string, demand: RenderRequest): Promise<Outcome>
+  render(route: string, request: RenderRequest): Promise<Outcome>
   /** Whether this process is waiting for a render of the route. */
   has(route: string): boolean
 }
 
-/** Where renders are asked for: this process's pool, or the cluster's queue in front of every machine's. */
+/** A queue of renders. `Scheduler` runs them in this process, and `ClusterQueue` spreads them over all machines. */
 export interface RenderQueue extends JobQueue {
-  /** As `render`. If the signal comes before the render has begun, the demand is dropped and the answer is nothing. */
-  renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined>
-  /** Lets a route that waits take from the visits' share too. */
+  /** Like `render`. If the signal is aborted before the render has begun, the request is dropped and the result is `undefined`. */
+  renderUnless(signal: AbortSignal, route: string, request: RenderRequest): Promise<Outcome | undefined>
+  /** Puts a route that waits in the jobs' lane into the visits' lane too, because a visitor now wants it. */
   promote(route: string): void
+  /** Starts rendering. A new queue is paused. */
   resume(): void
   /** Starts no more renders, and waits for those in flight. */
   drain(): Promise<void>

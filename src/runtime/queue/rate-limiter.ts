@@ -1,19 +1,22 @@
 /** Without `Retry-After`, the pauses after the first, the second and each further refusal in a row. */
 const PAUSES_MS = [1000, 2000, 4000]
 const LONGEST_PAUSE_MS = 3600_000
-/** A longer pause is not waited for: the host's pages fail, and are retried after it. */
+/** Jobs do not wait for a pause that is longer than this. The host's pages fail instead, and are retried later. */
 const LONGEST_WAIT_MS = 60_000
-/** A host that has refused nothing for so long after its last pause is no longer limited. */
+/** A host is no longer limited once this much time has passed since its last pause ended. */
 const RECOVERY_MS = 30_000
 
-/** In renders a second. */
-const [LOWEST_RATE, LOWEST_FIRST_RATE] = [0.5, 3]
-/** A refusal multiplies the rate by the first, and a success adds the second, as in TCP's congestion control. */
-const [DECREASE, INCREASE] = [0.7, 0.05]
+/** The rate never falls below this many renders a second. */
+const LOWEST_RATE = 0.5
+/** A refusal lowers the rate from what the host served in the last second, but assumes at least this many renders a second. */
+const LOWEST_ASSUMED_RATE = 3
+/** As in TCP's congestion control, a refusal multiplies the rate by `DECREASE`, and a success adds `INCREASE` to it. */
+const DECREASE = 0.7
+const INCREASE = 0.05
 
 /** Spaces out the starts of renders, first come first served. Its rate is either set, or learned from a host's 429 answers. */
 export class RateLimiter {
-  /** The time of the last success. */
+  /** The time at which the host last served a render. */
   servedAt = 0
   private readonly waiting: (() => void)[] = []
   private timer?: NodeJS.Timeout
@@ -29,7 +32,7 @@ export class RateLimiter {
     return Date.now() > this.pausedUntil + RECOVERY_MS
   }
 
-  /** The end of a pause that is too long to wait for. */
+  /** The time at which the current pause ends, if that is too far away to wait for. */
   get closedUntil(): number | undefined {
     return this.pausedUntil - Date.now() > LONGEST_WAIT_MS ? this.pausedUntil : undefined
   }
@@ -59,7 +62,7 @@ export class RateLimiter {
     if (askedAt > this.refusedAt) {
       this.refusedAt = Date.now()
       this.refusalsInRow++
-      this.rate = Math.max(LOWEST_RATE, DECREASE * Math.min(this.rate, Math.max(LOWEST_FIRST_RATE, servedRate)))
+      this.rate = Math.max(LOWEST_RATE, DECREASE * Math.min(this.rate, Math.max(LOWEST_ASSUMED_RATE, servedRate)))
     }
     const pause = retryAfterMs || (PAUSES_MS[Math.max(0, this.refusalsInRow - 1)] ?? PAUSES_MS.at(-1)!)
     this.pausedUntil = Math.max(this.pausedUntil, Date.now() + Math.min(pause, LONGEST_PAUSE_MS))

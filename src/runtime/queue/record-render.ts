@@ -9,11 +9,14 @@ import { type Outcome, toStored } from './queue'
 export interface RecordDeps {
   registry: PageReader & PageWriter
   store: PageStore
-  /** Seconds. */
+  /** The option of that name, in seconds. */
   refreshUntagged?: number | false
 }
 
-/** A source that refuses this page and did not before, as when its token has expired. */
+/**
+ * Returns an error message if a source has newly refused this page, as happens when the CMS token expires. That counts as an outage.
+ * A source that has always refused the page does not, since the refusal is then the normal response to an anonymous visitor.
+ */
 async function findNewRefusal(route: string, { refusals = [] }: Rendered, registry: PageReader): Promise<string | undefined> {
   const known = refusals.length ? await registry.tagsOf(route) : []
   const hasCopy = refusals.some(([, { tag }]) => tag) && !!(await registry.page(route))?.copy
@@ -23,23 +26,23 @@ async function findNewRefusal(route: string, { refusals = [] }: Rendered, regist
   return outage?.[1].error
 }
 
-/** Whether a request that found something for the page's last copy now finds nothing. */
+/** Whether a request that found an entry for the page's last copy now finds none, which means that the entry was unpublished. */
 async function hasLostEntry(route: string, { tags }: Rendered, registry: PageReader): Promise<boolean> {
   const lost = tagsOfLostEntries(tags)
   return lost.length > 0 && (await registry.tagsOf(route)).some(tag => lost.includes(tag))
 }
 
-/** Corrects the verdict on a render by what is known of the page's last copy. */
+/** Corrects the verdict on a render by comparing its sources with those of the page's last copy. */
 async function compareWithCopy(route: string, rendered: Rendered, registry: PageReader): Promise<Rendered> {
   const { tags, traffic } = rendered
   const outage = rendered.kind === 'failed' ? undefined : await findNewRefusal(route, rendered, registry)
   const result: Rendered = outage ? { kind: 'failed', tags, traffic, error: outage } : rendered
-  // Whatever else has failed, a copy that shows a withdrawn entry is not a good one.
+  // A failed render normally keeps the last copy. A copy that shows an unpublished entry must go all the same.
   if (result.kind !== 'failed' || !await hasLostEntry(route, result, registry)) return result
   return { ...result, kind: 'gone', ...reasonOf(REASONS.withdrawn()) }
 }
 
-/** Takes a render into the store. Nothing if it was superseded. */
+/** Stores a render, or removes the copy of a page that is gone or live. Returns `undefined` if the render was superseded. */
 export async function recordRender(
   attempt: Attempt,
   judged: Rendered,
@@ -50,17 +53,18 @@ export async function recordRender(
   const { tags } = rendered
   if (rendered.kind === 'failed') return rendered as Outcome
   if (rendered.kind !== 'content') {
-    // A page without a copy gathers the tags of all its renders, and its answers must stay those of its last copy.
+    // A page without a copy keeps the tags of all its renders. The tags that say what each request found must remain those of the
+    // last copy, because `hasLostEntry` compares with them.
     return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isAnswerTag(tag)), reasonOf(rendered)) }
   }
   if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
     return { kind: 'private', tags, ...REASONS.notAPage() }
   }
   const isRefreshed = refreshUntagged && rendered.isUntagged && !attempt.pinned && !await registry.isPinned(attempt.route)
-  // No webhook tells when a field's error has passed.
+  // If a GraphQL field failed, the page may lack some data. No webhook says when the error is over, so the copy is put on a timer.
   const mayHaveGap = refreshUntagged && !rendered.content.maxAge && rendered.refusals?.some(([, { mayPass }]) => mayPass)
   const content = { ...rendered.content, cause, ...(isRefreshed || mayHaveGap) && { maxAge: refreshUntagged } }
-  const verdict = await store.commit(attempt, content, tags)
-  if (verdict === 'stored') return { ...toStored(rendered), ...isRefreshed && { refreshedAfter: refreshUntagged } }
-  if (verdict === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }
+  const result = await store.commit(attempt, content, tags)
+  if (result === 'stored') return { ...toStored(rendered), ...isRefreshed && { refreshedAfter: refreshUntagged } }
+  if (result === 'deleted') return { kind: 'deleted', tags, error: 'It was deleted after this render was asked for.' }
 }

@@ -9,15 +9,18 @@ interface Deps {
   render: RenderRunner['render']
 }
 
-/** A visitor of a page that has stopped being stored gets a live render afterwards, which would send the write a second time. */
+/**
+ * Whether `generate` once had this page rendered with its writes, so that later renders send them too. The exception is a visit to a
+ * page that is now live: that visitor gets a live render afterwards, and the write would be sent twice.
+ */
 async function maySendAgain(route: string, isInJob: boolean, registry: PageReader): Promise<boolean> {
   const [page, tags] = await Promise.all([registry.page(route), registry.tagsOf(route)])
   return !!page && tags.includes(SENDS_WRITES) && (isInJob || !page.error || page.failures > 0)
 }
 
 /**
- * Renders a page, and sends its writes only if `generate` asks for it, or once did.
- * Few pages write, so the registry is asked about that only after a write has been stopped.
+ * Renders a page. Its writes are sent only if `generate` asks for the page now, or did so before.
+ * Few pages write, so the registry is consulted only after a write has been stopped, and the page is then rendered a second time.
  */
 export async function renderWithWrites(route: string, order: RenderOrder, { registry, render }: Deps): Promise<Rendered> {
   const rendered = await render(route, order)

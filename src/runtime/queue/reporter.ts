@@ -8,8 +8,9 @@ import { quote } from '../utils/errors'
 import type { Log } from '../utils/log'
 import type { Outcome } from './queue'
 
-/** Failures differ by URL, so in an outage each page would have a line. */
+/** At most one failed render is logged in this time. In an outage every page fails, each with a different message. */
 const FAILURE_PAUSE_MS = 10_000
+/** The warning about a host's 429 responses is repeated at most this often. */
 const RATE_LIMIT_PAUSE_MS = 600_000
 
 const byRoute = (): LRUCache<string, string> => new LRUCache({
@@ -18,22 +19,25 @@ const byRoute = (): LRUCache<string, string> => new LRUCache({
   sizeCalculation: (reason, route) => reason.length + route.length,
 })
 
-/** A write's URL may end in each page's own id, and the log should not have a line for each. */
+/** The key by which repeated warnings are left out. It drops the last segment of a write's URL, which is often the page's own id. */
 function subjectOf(reason: Reason): string {
   const write = writeOf(reason)
   return write ? `${write.method} ${write.folder}` : reason.error
 }
 
-/** Says why pages are not stored, or not for everyone. The registry knows that only of pages that once were. */
+/**
+ * Logs why a page is not stored, or why some visitors do not get its copy. It also remembers recent reasons for the `status` command,
+ * since the registry has no record of a page that was never stored.
+ */
 export class Reporter {
   private readonly reasons = byRoute()
   private readonly lastExplanations = byRoute()
 
   constructor(private readonly log: Log, private readonly events: Events) {}
 
-  /** A job's failures are logged with the job. */
+  /** Call it for each finished render. The failures of a job are not logged here, but in the job's own log event. */
   note(route: string, outcome: Outcome, isInJob: boolean): void {
-    if (outcome.kind === 'stored') this.say(pageOf(route), explainConditions(outcome.conditions))
+    if (outcome.kind === 'stored') this.logOnce(pageOf(route), explainConditions(outcome.conditions))
     if (outcome.kind === 'stored' && outcome.refreshedAfter && this.events.isNews('untagged', Infinity)) {
       this.log.info(`${quote(pageOf(route))} has no tags, so a visit refreshes it after ${outcome.refreshedAfter} s, as it does all such pages. For an edit to show at once, have your CMS send webhooks and name it in jitPrerender.webhooks, or call useCacheTags and invalidate those tags.`)
     }
@@ -52,14 +56,14 @@ export class Reporter {
     this.log.warn(`${quote(host)} answered 429, so jobs slow down. To stay within its limit, set jitPrerender.maxRequestRate.`)
   }
 
-  /** For what shows only with a visitor, and for pages that were stored before this process started. */
+  /** Logs and remembers why a visitor did not get a page's copy. This also covers pages that were stored before the process started. */
   explain(page: string, reasons: string[]): void {
     if (reasons.length) this.lastExplanations.set(page, reasons.join('\n'))
-    this.say(page, reasons)
+    this.logOnce(page, reasons)
   }
 
-  /** Most reads are those of every page, so each gets one line, with the first page that has it. */
-  private say(page: string, reasons: string[]): void {
+  /** Logs each reason once, with the first page that has it. Most reasons come from a layout or plugin, and so apply to every page. */
+  private logOnce(page: string, reasons: string[]): void {
     for (const reason of reasons) {
       if (this.events.isNews(reason, Infinity)) this.log.info(`${quote(page)} depends on the visitor. ${reason}`)
     }

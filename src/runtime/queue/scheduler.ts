@@ -6,17 +6,17 @@ import type { Freshness } from '../store/registry/freshness'
 import type { Attempt } from '../store/registry/pages'
 import { describeError } from '../utils/errors'
 import {
-  causeOf, type Completion, isAnswered, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
+  causeOf, type Completion, satisfies, isRateLimited, type Outcome, outcomeFor, type RenderQueue, type RenderRequest,
 } from './queue'
 import { type RecordDeps, recordRender } from './record-render'
 import { renderWithWrites } from './render-writes'
-import { type GiveBack, type Lane, LANES, Slots } from './slots'
+import { type ReleaseSlot, type Lane, LANES, Slots } from './slots'
 
 interface Waiter extends RenderRequest {
   resolve: (completion?: Completion) => void
 }
 
-/** A page whose tags are new at every render could otherwise be superseded for ever. */
+/** How often in a row a render may be superseded before it fails. A page with new tags at every render could otherwise loop for ever. */
 const MAX_SUPERSEDED = 10
 
 export interface SchedulerDeps extends RecordDeps {
@@ -33,50 +33,52 @@ function some(waiters: Set<Waiter>, test: (waiter: Waiter) => boolean | undefine
   return false
 }
 
-/** A continuous pool of renders: one at a time for a route, shared by all who wait for it. */
+/** This process's render queue. It runs at most one render for a route at a time, and all who wait for that route share the result. */
 export class Scheduler implements RenderQueue {
   private readonly waiters = new Map<string, Set<Waiter>>()
-  /** A route that both want waits in both. */
+  /** The routes that wait for a slot. A route that both a visitor and a job want is in both lanes. */
   private readonly lanes: Record<Lane, Set<string>> = { visits: new Set(), jobs: new Set() }
   private readonly running = new Map<string, { attempt: Attempt, done: Promise<void> }>()
-  /** Superseded renders that wait for a slot again. */
-  private readonly repeats: (() => void)[] = []
+  /** Superseded renders that wait for a slot to run again. They go ahead of both lanes. */
+  private readonly retries: (() => void)[] = []
   private paused = true
-  /** A page gives its slot up once it is rendered, so the next render does not wait for its files. */
+  /** A render releases its slot before the page is stored, so that the next render does not wait for the disk. */
   readonly slots: Slots
   onHang?: () => void
 
   constructor(private readonly deps: SchedulerDeps) {
     this.slots = new Slots(deps.concurrency, () => {
-      this.pump()
+      this.startRenders()
       this.onHang?.()
     })
   }
 
-  /** A round that is being rendered, and one that is being stored. */
+  /** Enough for `concurrency` pages to be rendered while as many are being stored, plus the renders that hang. */
   get width(): number {
     return this.deps.concurrency * 2 + this.slots.hanging
   }
 
-  async render(route: string, demand: RenderRequest): Promise<Outcome> {
-    return outcomeFor(demand, (await this.complete(route, demand))!)
+  async render(route: string, request: RenderRequest): Promise<Outcome> {
+    return outcomeFor(request, (await this.complete(route, request))!)
   }
 
-  async renderUnless(signal: AbortSignal, route: string, demand: RenderRequest): Promise<Outcome | undefined> {
-    const completion = signal.aborted ? undefined : await this.complete(route, demand, signal)
-    return completion && outcomeFor(demand, completion)
+  async renderUnless(signal: AbortSignal, route: string, request: RenderRequest): Promise<Outcome | undefined> {
+    const completion = signal.aborted ? undefined : await this.complete(route, request, signal)
+    return completion && outcomeFor(request, completion)
   }
 
-  complete(route: string, demand: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
+  /** Like `renderUnless`, but returns the attempt too, which a cluster needs to tell which machines' requests are satisfied. */
+  complete(route: string, request: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
     return new Promise((resolve) => {
-      const waiter = { ...demand, resolve }
+      const waiter = { ...request, resolve }
       this.waiters.set(route, (this.waiters.get(route) ?? new Set()).add(waiter))
       signal?.addEventListener('abort', () => this.drop(route, waiter), { once: true })
-      if (!this.running.has(route)) this.lanes[laneOf(demand)].add(route)
-      this.pump()
+      if (!this.running.has(route)) this.lanes[laneOf(request)].add(route)
+      this.startRenders()
     })
   }
 
+  /** Withdraws a request, unless a render that will satisfy it has already begun. */
   private drop(route: string, waiter: Waiter): void {
     const waiters = this.waiters.get(route)
     const attempt = this.running.get(route)?.attempt
@@ -99,7 +101,7 @@ export class Scheduler implements RenderQueue {
 
   resume(): void {
     this.paused = false
-    this.pump()
+    this.startRenders()
   }
 
   async drain(): Promise<void> {
@@ -107,16 +109,16 @@ export class Scheduler implements RenderQueue {
     await Promise.all(Array.from(this.running.values(), ({ done }) => done))
   }
 
-  private pump(): void {
-    const { slots, repeats, lanes: { visits, jobs } } = this
-    while (slots.hasRoom && repeats.length) repeats.shift()!()
-    while (slots.hasRoom && !this.paused && this.running.size < this.width) {
+  private startRenders(): void {
+    const { slots, retries, lanes: { visits, jobs } } = this
+    while (slots.hasFreeSlot && retries.length) retries.shift()!()
+    while (slots.hasFreeSlot && !this.paused && this.running.size < this.width) {
       const lane = this.chooseLane()
       if (!lane) return
       const route = this.lanes[lane].values().next().value!
       visits.delete(route)
       jobs.delete(route)
-      // Until the counter is read, a failure answers every waiter.
+      // `startedAt` is set once the clock has been read. If that read fails, `Infinity` lets the failure reach every waiter.
       const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
       this.running.set(route, { attempt, done: this.run(attempt, lane) })
     }
@@ -127,10 +129,10 @@ export class Scheduler implements RenderQueue {
     return second ? this.slots.nextLane : first
   }
 
-  private regainSlot(lane: Lane): Promise<GiveBack> {
+  private regainSlot(lane: Lane): Promise<ReleaseSlot> {
     return new Promise((resolve) => {
-      this.repeats.push(() => resolve(this.slots.take(lane)))
-      this.pump()
+      this.retries.push(() => resolve(this.slots.take(lane)))
+      this.startRenders()
     })
   }
 
@@ -141,11 +143,11 @@ export class Scheduler implements RenderQueue {
     this.running.delete(route)
     this.deps.report(route, completion.outcome, some(waiters, waiter => waiter.inJob))
     for (const waiter of waiters) {
-      if (!isAnswered(waiter, completion)) this.lanes[laneOf(waiter)].add(route)
+      if (!satisfies(waiter, completion)) this.lanes[laneOf(waiter)].add(route)
       else if (waiters.delete(waiter)) waiter.resolve(completion)
     }
     if (!waiters.size) this.waiters.delete(route)
-    this.pump()
+    this.startRenders()
   }
 
   private async renderAndRecord(attempt: Attempt, lane: Lane, waiters: Set<Waiter>): Promise<Outcome> {
@@ -161,17 +163,17 @@ export class Scheduler implements RenderQueue {
       outcome = { kind: 'failed', tags: [], error: `It could not be stored: ${describeError(error)}` }
     }
     const isRepeated = isRateLimited(outcome) && some(waiters, waiter => waiter.isRepeatable)
-    // If even this cannot be written, the page stays outdated in the registry and the caller is told.
+    // If the failure cannot be recorded either, nothing is lost: the page stays outdated, and the caller gets the outcome.
     if (outcome.kind === 'failed' && !isRepeated) await this.deps.registry.fail(attempt, reasonOf(outcome)).catch(() => {})
     return outcome
   }
 
-  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, giveBack: GiveBack): Promise<Rendered> {
+  private async renderInSlot(attempt: Attempt, waiters: Set<Waiter>, releaseSlot: ReleaseSlot): Promise<Rendered> {
     const { registry } = this.deps
     let rendered: Rendered | undefined
     const release = (): void => {
-      giveBack(!rendered || rendered.kind === 'failed')
-      this.pump()
+      releaseSlot(!rendered || rendered.kind === 'failed')
+      this.startRenders()
     }
     try {
       attempt.startedAt = await registry.clock()
@@ -184,7 +186,7 @@ export class Scheduler implements RenderQueue {
       return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.deps)
     }
     finally {
-      // After a 429 the job first takes back the renders that it has queued.
+      // After a 429, keep the slot for a moment, so that `PacedQueue` can cancel its queued renders before the next one starts.
       if (rendered?.traffic?.limits) nextTurn().then(release)
       else release()
     }

@@ -1,70 +1,78 @@
-/** Whose share of the renders one takes from. */
+/** Renders wait in two lanes, so that neither a crawler nor a large job can starve the other. */
 export const LANES = ['visits', 'jobs'] as const
 export type Lane = typeof LANES[number]
 
-export type GiveBack = (hasFailed: boolean) => void
+export type ReleaseSlot = (hasFailed: boolean) => void
 
-/** A render hangs once it has taken this long, and this many times as long as is usual. */
+/** A render counts as hanging once it has run for this long, and also for `HANGING_FACTOR` times the usual time. */
 const HANGING_MS = 1500
 const HANGING_FACTOR = 4
-const TIMES_KEPT = 21
+/** The usual time is worked out from this many recent renders. */
+const SAMPLE_SIZE = 21
 
-/** The places for renders in flight. Visits and jobs each have a right to half, and a render that hangs gives its place up. */
+/**
+ * Limits the renders in flight to `concurrency`. When both lanes want slots, each gets half.
+ *
+ * A render that hangs keeps running, but loses its slot. Otherwise a few pages whose source does not respond would take all slots,
+ * and every edit would wait for their `renderTimeout`.
+ */
 export class Slots {
   private readonly taken: Record<Lane, number> = { visits: 0, jobs: 0 }
-  /** Renders that are still in flight, and have no slot. */
+  /** The renders that hang and have lost their slot. */
   private readonly hung: Record<Lane, number> = { visits: 0, jobs: 0 }
-  /** Past so many of a lane they keep their slots, as a CMS that answers nothing is not helped by more requests. */
-  private readonly mostHanging: number
+  /** The limit on `hung` for each lane. Further renders keep their slots, since more requests do not help a CMS that is down. */
+  private readonly maxHanging: number
   private lastLane: Lane = 'jobs'
-  /** Of renders that did not fail. */
+  /** The durations of recent renders that did not fail. */
   private readonly recentMs: number[] = []
 
   constructor(private readonly size: number, private readonly onHang: () => void) {
-    this.mostHanging = size * 2
+    this.maxHanging = size * 2
   }
 
   get hanging(): number {
     return this.hung.visits + this.hung.jobs
   }
 
-  get hasRoom(): boolean {
+  get hasFreeSlot(): boolean {
     return this.taken.visits + this.taken.jobs < this.size
   }
 
-  /** Should all that a lane has in flight hang, the other's half must stay free. */
+  /** Whether a lane may start another render. Even if all of its renders hang, half of the slots must stay free for the other lane. */
   admits(lane: Lane): boolean {
-    return this.taken[lane] + this.hung[lane] < this.mostHanging + (this.size >> 1)
+    return this.taken[lane] + this.hung[lane] < this.maxHanging + Math.floor(this.size / 2)
   }
 
-  /** Who gets the next slot when both want it. */
+  /** The lane that gets the next slot when both want it: the one with fewer slots, or else the one that was not served last. */
   get nextLane(): Lane {
     const { visits, jobs } = this.taken
     return visits < jobs || (visits === jobs && this.lastLane === 'jobs') ? 'visits' : 'jobs'
   }
 
-  take(lane: Lane): GiveBack {
+  take(lane: Lane): ReleaseSlot {
     const start = performance.now()
-    let counts = this.taken
-    counts[this.lastLane = lane]++
-    const watch = setInterval(() => {
-      if (this.hung[lane] >= this.mostHanging || performance.now() - start < this.usualMs * HANGING_FACTOR) return
-      clearInterval(watch)
-      counts[lane]--
-      counts = this.hung
-      counts[lane]++
+    let isHanging = false
+    this.lastLane = lane
+    this.taken[lane]++
+    const watchdog = setInterval(() => {
+      if (this.hung[lane] >= this.maxHanging || performance.now() - start < this.usualMs * HANGING_FACTOR) return
+      clearInterval(watchdog)
+      isHanging = true
+      this.taken[lane]--
+      this.hung[lane]++
       this.onHang()
     }, HANGING_MS).unref()
 
     return (hasFailed) => {
-      clearInterval(watch)
-      counts[lane]--
-      if (!hasFailed && this.recentMs.push(performance.now() - start) > TIMES_KEPT) this.recentMs.shift()
+      clearInterval(watchdog)
+      if (isHanging) this.hung[lane]--
+      else this.taken[lane]--
+      if (!hasFailed && this.recentMs.push(performance.now() - start) > SAMPLE_SIZE) this.recentMs.shift()
     }
   }
 
-  /** The lower quarter, so that the slow pages do not become the measure. */
+  /** The usual time of a render. It is the lower quartile and not the mean, so that slow pages do not raise it. */
   private get usualMs(): number {
-    return this.recentMs.length < TIMES_KEPT ? 0 : this.recentMs.toSorted((a, b) => a - b)[TIMES_KEPT >> 2]!
+    return this.recentMs.length < SAMPLE_SIZE ? 0 : this.recentMs.toSorted((a, b) => a - b)[Math.floor(SAMPLE_SIZE / 4)]!
   }
 }

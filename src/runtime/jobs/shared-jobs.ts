@@ -1,0 +1,85 @@
+import type { JobSelection } from '../store/registry/freshness'
+import type { JobTotals } from '../store/registry/jobs'
+import { type Ranking, termsOf } from '../store/scan'
+import { type Claim, KeyClaims } from './key-claims'
+
+/** A tag or prefix with fewer pages than this is cheap to list, and is never left to a shared job. */
+const MIN_SHARED_PAGES = 50
+/** An invalidation with more tags and prefixes than this comes from a script, not from a burst of webhooks. It shares nothing. */
+const MAX_SHARED_KEYS = 200
+
+/** The keys of tags and prefixes have the same form, `tag:<name>` and `prefix:<path>`. */
+const keyOfCheckGroup = (group: string): string => `checks:${group}`
+
+const namesOf = (kind: string, keys: string[]): string[] =>
+  keys.filter(key => key.startsWith(`${kind}:`)).map(key => key.slice(kind.length + 1))
+
+const selectionOf = (keys: string[]): JobSelection => ({ tags: namesOf('tag', keys), prefixes: namesOf('prefix', keys) })
+
+/** What an invalidation asks for. */
+export interface JobWork {
+  selection: JobSelection
+  /** The groups of list requests to check, one or two for each CMS that sent a webhook. */
+  checkGroups: string[]
+}
+
+/** A job's work, split into the part that the job does itself and the part that it leaves to shared jobs. */
+export interface WorkSplit {
+  own: JobWork
+  /** The pages of `own.selection`, the most visited first. */
+  ranking: Ranking
+  /** The tags and prefixes that are left to shared jobs. */
+  delegated: JobSelection
+  sharedJobs: Promise<JobTotals>[]
+  /** Call it with the number of pages that the list checks found to be changed. It sets the delay of the next shared job. */
+  reportChangedPages: (count: number) => void
+}
+
+export interface SharedJobsDeps<Run> {
+  rank: (selection: JobSelection) => Promise<Ranking>
+  runShared: (members: Run[], work: JobWork, claim: Claim) => Promise<JobTotals>
+  minSharedPages?: number
+}
+
+/** Merges a burst of invalidations that select the same pages. `key-claims.ts` decides which job works on what. */
+export class SharedJobs<Run> {
+  private readonly claims: KeyClaims<Run, JobTotals>
+
+  constructor(private readonly deps: SharedJobsDeps<Run>) {
+    const { runShared, minSharedPages = MIN_SHARED_PAGES } = deps
+    this.claims = new KeyClaims(
+      (members, claim) => runShared(members, { selection: selectionOf(claim.keys), checkGroups: namesOf('checks', claim.keys) }, claim),
+      minSharedPages,
+    )
+  }
+
+  /**
+   * Splits a job's work, and calls `doOwnPart` with the result. Returns the shared jobs that do the rest.
+   * A job that is itself a shared one passes its `givenClaim`, and does all of its work.
+   */
+  async split(run: Run, work: JobWork, doOwnPart: (split: WorkSplit) => Promise<void>, givenClaim?: Claim): Promise<Promise<JobTotals>[]> {
+    const { selection, checkGroups } = work
+    const keys = termsOf(selection)
+    const mayShare = !givenClaim && !selection.skip?.length && keys.length <= MAX_SHARED_KEYS
+    const { claim, shared } = mayShare
+      ? await this.claims.claimOrJoin(keys, checkGroups.map(keyOfCheckGroup), run)
+      : { claim: givenClaim, shared: new Map<string, Promise<JobTotals>>() }
+    try {
+      const ownSelection = shared.size ? { ...selection, all: false, ...selectionOf(keys.filter(key => !shared.has(key))) } : selection
+      const ranking = await this.deps.rank(ownSelection)
+      claim?.setSizes(ranking.sizes)
+      const sharedJobs = [...new Set(shared.values())]
+      await doOwnPart({
+        own: { selection: ownSelection, checkGroups: checkGroups.filter(group => !shared.has(keyOfCheckGroup(group))) },
+        ranking,
+        delegated: selectionOf([...shared.keys()]),
+        sharedJobs,
+        reportChangedPages: count => claim?.setSizes(new Map(checkGroups.map(group => [keyOfCheckGroup(group), count]))),
+      })
+      return sharedJobs
+    }
+    finally {
+      claim?.release()
+    }
+  }
+}
