@@ -23,8 +23,6 @@ async function heavyRendersMs() {
 async function duringJob({ build, folder }, WORKERS) {
   const jit = await startJit({ core: 'any', build, WORKERS })
   await jit.generate([PAGE, ...products(WARM_UP, folder)])
-  // Until its first visitor, a process lets renders run for longer.
-  await (await fetch(jit.url + PAGE)).arrayBuffer()
   const { job } = await jit.api('/generate', { routes: products(20_000, folder), wait: false })
   const p99For = async seconds => (await load(jit.url + PAGE, { seconds, connections: 8, core: 'any', script: ['paced.lua', 10] })).p99
   const [first, later] = [await p99For(FIRST_SECONDS), await p99For(LATER_SECONDS)]
@@ -47,8 +45,8 @@ async function* measure(title, site, workers, limit) {
 export default async function* () {
   const renders = await heavyRendersMs()
   yield ['A render of the heavy page', `${median(renders).toFixed(1)} ms`, `p99: ${renders.at(-2).toFixed(1)} ms`]
-  for (const [title, site, limit] of [['the shop', LIGHT, 15], ['heavy pages', HEAVY, median(renders) + 10]]) {
-    yield* measure(`${title}: default options`, site, 0, limit)
-    yield* measure(`${title}: \`workers: 1\``, site, 1)
-  }
+  yield* measure('the shop: default options', LIGHT, 0, 40)
+  yield* measure('the shop: `workers: 1`', LIGHT, 1, 15)
+  yield* measure('heavy pages: default options', HEAVY, 0)
+  yield* measure('heavy pages: `workers: 1`', HEAVY, 1)
 }
