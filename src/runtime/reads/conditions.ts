@@ -6,11 +6,25 @@ import { isAddressHeader, isTransferHeader } from './headers'
 import type { VisitorPolicy } from './options'
 import { type Reads, SENT_AWAY } from './reads'
 
+/*
+ * Turns what a render read (see reads.ts) into the conditions of its copy. `serve/matcher.ts` compares each visitor with them.
+ *
+ * The render read                        Condition                    Effect
+ * the cookie `token`                     liveCookies: ['token']       A visitor who has it gets a live render.
+ * the cookie `currency`, in `vary`       varyCookies: ['currency']    Each value gets its own copy.
+ * `user-agent`                           device: true                 Each device class gets its own copy.
+ * `x-country`, in middleware only        middleware: { headers }      The middleware runs first for a visitor who has it.
+ * the client's address, in the page      none                         The page is not stored.
+ *
+ * Names that start with a colon, such as `ADDRESS`, are pseudo headers. They stand for reads that have no header name.
+ */
+
 const UNSTORED = 'Give the route "isr: false", or read it in the browser or in server middleware.'
 const READS_ADDRESS = `It reads the client's address, so every visitor gets a live render. ${UNSTORED}`
 const READS_EVERYTHING = 'It reads all request headers, so every visitor gets a live render. Ask for them by name, as in useRequestHeaders([\'accept-language\']).'
 const VARIES_BY_ALL = 'Its Vary header says "*". Name the headers that it depends on, or give the route "isr: false".'
 
+/** The headers that have a condition of their own, in place of an entry in `liveHeaders`. */
 const FLAGS: Record<string, 'device' | 'language' | 'accept' | 'anyCookie'> = {
   'user-agent': 'device',
   'accept-language': 'language',
@@ -18,10 +32,10 @@ const FLAGS: Record<string, 'device' | 'language' | 'accept' | 'anyCookie'> = {
   'cookie': 'anyCookie',
 }
 
-/** The middleware writes these on every response, and ours must stand. */
-const NOT_THE_MIDDLEWARES = new Set(['cache-control', 'content-type', 'set-cookie', 'vary'])
+/** Response headers that never count as set by middleware. Middleware may set them on any response, and this module's values must win. */
+const RESERVED_RESPONSE_HEADERS = new Set(['cache-control', 'content-type', 'set-cookie', 'vary'])
 
-/** One name for each thing that can be read under several, and none for what is ignored. */
+/** Returns header names sorted and normalised. Aliases get one name (`x-real-ip` becomes `ADDRESS`), and ignored headers are dropped. */
 function canonical(names: Iterable<string>, { isVaryHeader, isIgnoredHeader }: VisitorPolicy): string[] {
   const kept = [...names].flatMap((name) => {
     if (name[0] === ':' || isVaryHeader(name)) return name
@@ -31,7 +45,7 @@ function canonical(names: Iterable<string>, { isVaryHeader, isIgnoredHeader }: V
   return [...new Set(kept)].sort()
 }
 
-/** A copy was rendered with its variant's values, so it depends on them, read or not. */
+/** Returns the cookies and headers that a variant was rendered with. The copy depends on them even if no read was recorded. */
 function readsOfVariant(variant: Variant): { cookies: string[], headers: string[] } {
   const named = (kind: string): string[] => Object.keys(variant).filter(key => key.startsWith(kind)).map(key => key.slice(kind.length))
   return {
@@ -40,7 +54,7 @@ function readsOfVariant(variant: Variant): { cookies: string[], headers: string[
   }
 }
 
-/** Nuxt reads these of every request's context. */
+/** The keys of `event.context` that Nuxt itself reads for every request. */
 const NUXTS_KEYS = new Set([RUNTIME_CONFIG, 'nuxt', 'routeRules', '_platform'])
 
 function contextOf(reads: Reads, policy: VisitorPolicy): MiddlewareConditions['context'] {
@@ -48,7 +62,8 @@ function contextOf(reads: Reads, policy: VisitorPolicy): MiddlewareConditions['c
   return Object.fromEntries(context.map(([key, value]) => [key, typeof value === 'string' ? value : canonical(value, policy)]))
 }
 
-function ofMiddleware(reads: Reads, names: string[], response: Headers, policy: VisitorPolicy): MiddlewareConditions | undefined {
+/** Returns the conditions under which server middleware must run before the copy is sent, or `undefined` if it never has to. */
+function middlewareConditionsOf(reads: Reads, names: string[], response: Headers, policy: VisitorPolicy): MiddlewareConditions | undefined {
   const headers = names.filter(name => name[0] !== ':' && !policy.isVaryHeader(name))
   const withoutRead = names.includes(WRITE) ? 'write' : policy.runMiddleware ? 'option' : undefined
   const always = names.includes(ADDRESS) ? 'address' : names.includes(EVERY_HEADER) ? 'headers' : withoutRead
@@ -58,12 +73,12 @@ function ofMiddleware(reads: Reads, names: string[], response: Headers, policy: 
     headers,
     context: contextOf(reads, policy),
     responseHeaders: Object.entries(reads.top?.responseHeaders ?? {})
-      .filter(([name, value]) => !NOT_THE_MIDDLEWARES.has(name) && response.get(name) === [value].flat().join(', '))
+      .filter(([name, value]) => !RESERVED_RESPONSE_HEADERS.has(name) && response.get(name) === [value].flat().join(', '))
       .map(([name]) => name),
   }
 }
 
-/** Who may have a response, by what its render read. `liveReason` says why nobody may. */
+/** Works out which visitors may get a response, from what its render read. If no visitor may, `liveReason` says why. */
 export function conditionsOf(
   reads: Reads,
   response: Headers,
@@ -88,7 +103,7 @@ export function conditionsOf(
     if (policy.isVaryCookie(name)) list('varyCookies', name)
     else if (!policy.isIgnoredCookie(name)) list('liveCookies', name)
   }
-  // The scheme is that of the copy's origin.
+  // The host is handled below. The protocol needs no condition, because it is always that of the copy's origin.
   for (const name of byPage.filter(name => name[0] !== ':' && name !== 'host' && name !== 'x-forwarded-proto')) {
     if (policy.isVaryHeader(name)) list('varyHeaders', name)
     else if (Object.hasOwn(FLAGS, name)) conditions[FLAGS[name]!] = true
@@ -99,7 +114,7 @@ export function conditionsOf(
   else if (liveParameters.length) conditions.liveParameters = liveParameters
   if (byPage.includes(SENT_AWAY)) conditions.anyHeader = true
   if (byPage.includes('host') && !policy.isOriginSet) conditions.host = true
-  const middleware = ofMiddleware(reads, byMiddleware, response, policy)
+  const middleware = middlewareConditionsOf(reads, byMiddleware, response, policy)
   if (middleware) conditions.middleware = middleware
   else if ([...reads.context.keys()].some(key => !NUXTS_KEYS.has(key))) conditions.context = contextOf(reads, policy)
 

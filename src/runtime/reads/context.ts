@@ -1,39 +1,46 @@
 import { shortHash } from '../model/recorded-tags'
 
-/** Keys of `event.context` that hold nothing of the visitor: Nitro's, ours, and nuxt-security's rules and nonce. */
+/** Whether a key of `event.context` says nothing about the visitor: the keys of Nitro, of this module, and of nuxt-security. */
 export const isNeutralKey = (key: string): boolean => /^(?:_?nitro|matchedRoute|params|cache|waitUntil|jit[A-Z].*|security)$/.test(key)
 
-/** Keys that nuxt-site-config and @nuxtjs/i18n fill from the host alone. */
+/** Whether a key of `event.context` depends only on the request's host, as those of nuxt-site-config and @nuxtjs/i18n do. */
 export const isHostKey = (key: string): boolean => /^(?:siteConfig|siteConfigNitroOrigin|nuxtI18n)$/.test(key)
 
-/** Stand for what is in the context without being one of its keys. */
+/** A pseudo key of `event.context` that stands for the list of its keys. */
 export const CONTEXT_KEYS = ':keys'
+/** A pseudo key of `event.context` that stands for the request's own runtime config. */
 export const RUNTIME_CONFIG = ':config'
 
 let sharedConfig: string | undefined
 
+/** Remembers the app's runtime config, so that `contextValue` can tell whether middleware changed it for one request. */
 export function setSharedConfig(config: object): void {
   sharedConfig = JSON.stringify(config)
 }
 
+/** Returns the value under a key or pseudo key of `event.context`. An unchanged runtime config gives `undefined`. */
 export function contextValue(context: object, key: string): unknown {
   if (key === CONTEXT_KEYS) return Object.keys(context).filter(name => !isNeutralKey(name) && name !== '_platform').sort()
   if (key !== RUNTIME_CONFIG) return (context as Record<string, unknown>)[key]
-  // `useRuntimeConfig(event)` gives a request a copy of its own, which middleware may change.
+  // `useRuntimeConfig(event)` gives each request its own clone of the config, which middleware may change.
   const config = JSON.stringify((context as { nitro?: { runtimeConfig?: object } }).nitro?.runtimeConfig)
   return config === sharedConfig ? undefined : config
 }
 
-const MOST_VALUES = 2000
+/** The most nested values that `hashValue` looks at. */
+const MAX_VALUES = 2000
 
-/** A value's hash. `isWhole` is false if it holds more than the hash shows: a function, an instance of a class, or too much. */
-export function hashValue(root: unknown): { digest: string, isWhole: boolean } {
-  let isWhole = true
+/**
+ * Hashes a value by its contents. `isComplete` is false if the hash does not cover all of it, because the value contains a function, an
+ * instance of a class, or more than `MAX_VALUES` values.
+ */
+export function hashValue(root: unknown): { digest: string, isComplete: boolean } {
+  let isComplete = true
   let count = 0
-  const above = new Set<object>()
+  const ancestors = new Set<object>()
 
-  function hidden(label: string): string {
-    isWhole = false
+  function unhashable(label: string): string {
+    isComplete = false
     return label
   }
 
@@ -41,21 +48,21 @@ export function hashValue(root: unknown): { digest: string, isWhole: boolean } {
     if (value instanceof Date || value instanceof URL) return JSON.stringify(value)
     if (Array.isArray(value) || value instanceof Set || value instanceof Map) return `[${[...value].map(describe)}]`
     const prototype = Object.getPrototypeOf(value)
-    if (prototype && prototype !== Object.prototype) return hidden('instance')
+    if (prototype && prototype !== Object.prototype) return unhashable('instance')
     return `{${Object.entries(value).sort(([a], [b]) => a < b ? -1 : 1).map(describe)}}`
   }
 
   function describe(value: unknown): string {
-    if (++count > MOST_VALUES) return hidden('')
-    if (typeof value === 'function') return hidden('function')
+    if (++count > MAX_VALUES) return unhashable('')
+    if (typeof value === 'function') return unhashable('function')
     if (!value || typeof value !== 'object') return typeof value === 'string' ? JSON.stringify(value) : String(value)
-    if (above.has(value)) return 'circle'
-    above.add(value)
+    if (ancestors.has(value)) return 'circle'
+    ancestors.add(value)
     const contents = contentsOf(value)
-    above.delete(value)
+    ancestors.delete(value)
     return contents
   }
 
   const digest = shortHash(describe(root))
-  return { digest, isWhole }
+  return { digest, isComplete }
 }

@@ -3,12 +3,17 @@ import { quote } from '../utils/errors'
 import { CONTEXT_KEYS, RUNTIME_CONFIG } from './context'
 import { suggestsSecret } from './names'
 
+/* Explains a copy's conditions to the site's developer: what the page read, who gets a live render for it, and what to change. */
+
 const CONTEXT_PARTS = new Map([[CONTEXT_KEYS, 'event.context'], [RUNTIME_CONFIG, 'useRuntimeConfig(event)']])
 
-/** An ignored name is ignored on every page and by every guard, so each offer of such a list says what to check. */
+/** `ignoreHeaders` applies to every page and to the app's access control, so each message that suggests it includes this warning. */
 const IGNORE_HEADER = 'List it in jitPrerender.ignoreHeaders only if no page and no guard of the site depends on it.'
 
-/** `ignoreCookies` is not offered: the page may also set the cookie, and all visitors would then share one value of it. */
+/**
+ * Explains a cookie or header that causes a live render. It does not suggest `ignoreCookies`, because the page may also set the cookie, and
+ * all visitors would then share one value of it.
+ */
 function liveFor(kind: 'cookie' | 'header', name: string): string {
   const cause = `It reads the ${kind} ${quote(name)}, so a visitor who has it gets a live render.`
   if (suggestsSecret(name)) return cause
@@ -40,7 +45,7 @@ function explainMiddleware({ always, headers }: MiddlewareConditions): string {
   return headers.some(suggestsSecret) ? cause : `${cause} ${IGNORE_HEADER}`
 }
 
-/** A sentence for each read that keeps a page live or varied, with the option that changes it. */
+/** Returns an explanation for each read that causes live renders or variants of a page, with the option that changes it. */
 export function explainConditions(conditions: Conditions = {}): string[] {
   const { liveCookies = [], liveHeaders = [], varyCookies = [], varyHeaders = [], liveParameters = [], middleware } = conditions
   return [

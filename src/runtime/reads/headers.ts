@@ -1,9 +1,10 @@
-/** They say how a response travels, not what it shows. */
+/** Request headers that affect how a response is transferred, and not what the page shows. */
 const TRANSFER = new Set([
   'accept-encoding', 'connection', 'keep-alive', 'te', 'upgrade', 'expect', 'transfer-encoding', 'content-length', 'content-type',
   'if-none-match', 'if-modified-since', 'if-range', 'range',
 ])
 
+/** Headers in which proxies and CDNs pass on the client's IP address. */
 const ADDRESS_HEADERS = new Set([
   'forwarded', 'forwarded-for', 'x-forwarded', 'x-forwarded-for', 'x-original-forwarded-for', 'x-vercel-forwarded-for', 'x-real-ip',
   'x-client-ip', 'x-cluster-client-ip', 'true-client-ip', 'cf-connecting-ip', 'cf-connecting-ipv6', 'fastly-client-ip', 'fly-client-ip',
@@ -19,7 +20,7 @@ export const isTransferHeader = (name: string): boolean => TRANSFER.has(name) ||
 
 export const isAddressHeader = (name: string): boolean => ADDRESS_HEADERS.has(name)
 
-/** Whether any browser's request, through any proxy, may have it. */
+/** Whether browsers or proxies commonly send this header, so that it does not single a visitor out. */
 export function isUsualHeader(name: string): boolean {
   return USUAL.has(name) || name.startsWith('sec-') || isTransferHeader(name) || isAddressHeader(name)
 }

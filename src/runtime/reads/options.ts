@@ -1,30 +1,52 @@
 import { amount, applyRules, type Environment, flag, matchNames, names, nested, type OptionRules } from '../utils/options'
 
 export interface VaryOptions {
-  /** Cookies with few values that are not secret. A page that reads one has a copy for each value. */
+  /**
+   * Names of cookies for which a page gets one stored copy per value, if it reads them. Without an entry here, a visitor who has the cookie
+   * gets a live render. List only cookies that have few values and are not secret, such as a currency: the values show in the API and the
+   * dashboard. A trailing `*` matches any ending, and the entry `'...'` keeps the defaults.
+   * @default ['i18n_redirected', 'nuxt-color-mode']
+   */
   cookies: string[]
-  /** Likewise, such as `cf-ipcountry`. */
+  /**
+   * Names of request headers, such as `cf-ipcountry`, for which a page gets one stored copy per value, if it reads them. List only headers
+   * that have few values and are not secret. `cookie`, `authorization` and `host` are not allowed. A trailing `*` matches any ending.
+   * @default []
+   */
   headers: string[]
 }
 
 export interface VisitorOptions {
+  /** The cookies and request headers for which a page that reads them gets one stored copy per value, in place of a live render. */
   vary: Partial<VaryOptions>
   /**
-   * Copies of one page. Further values are rendered live.
+   * The most copies that are stored of one page on one origin, for different devices, languages and values of `vary`. The most visited
+   * values get the copies, and visitors with other values get a live render. From 1 to 10000.
    * @default 32
    */
   maxVariants: number
-  /** Cookies that never change a page, and that a render may set and still be stored. A trailing `*` matches any ending. */
+  /**
+   * Names of cookies that never change a page. A visitor who has one gets the stored copy even if the page reads it, and a page that sets
+   * one can still be stored. Never list a cookie whose value is generated for each visitor, such as a CSRF token. A trailing `*` matches
+   * any ending, and the entry `'...'` keeps the defaults.
+   * @default ['i18n_redirected', 'nuxt-color-mode']
+   */
   ignoreCookies: string[]
-  /** Headers that are read, but never change a page. By default those of tracing and proxies. */
+  /**
+   * Names of request headers that the app reads but that never change a page. A visitor who has one still gets the stored copy. Never list
+   * a header that access control depends on. A trailing `*` matches any ending, and the entry `'...'` keeps the defaults.
+   * @default common tracing and proxy headers, such as `traceparent`, `x-request-id` and `via`
+   */
   ignoreHeaders: string[]
   /**
-   * Run the server middleware before every stored answer, as a maintenance switch needs.
+   * Run the app's server middleware before every stored page is sent. Turn it on if middleware decides by something other than the request,
+   * as a maintenance switch in a database does. Each hit then costs the time of the middleware, and is sent as `private`.
    * @default false
    */
   runMiddleware: boolean
   /**
-   * `false` gives everyone the plain copy, whatever its render read.
+   * Record which cookies and headers a page reads while it is rendered, and send the stored copy only to visitors who would get the same
+   * page. With `false`, every visitor gets the same anonymous copy, even one who is signed in.
    * @default true
    */
   watchReads: boolean
@@ -65,7 +87,10 @@ export const DEFAULT_LISTS = {
 export const resolveVary = (configured: Partial<VaryOptions>, env: Environment): VaryOptions =>
   applyRules(VARY_OPTIONS, configured, env, 'vary.')
 
-/** The options as the render and the hit path apply them. They are part of a build's identity, so both see the same. */
+/**
+ * The visitor options in the form that rendering and serving use. The options are part of a build's identity, so a copy is always served
+ * under the options that it was rendered with.
+ */
 export interface VisitorPolicy {
   isVaryCookie: (name: string) => boolean
   isIgnoredCookie: (name: string) => boolean

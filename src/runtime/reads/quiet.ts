@@ -1,13 +1,23 @@
 import type { ReadListener } from './read-listener'
 
-/** While it is set, reads are not noted. The watch that they went to is. */
+/*
+ * Some functions read far more of a request than their caller gets to see. h3's `getCookie(event, 'theme')` parses the whole cookie header
+ * to return one cookie. A tap (a hook that the build puts into such a function) runs it with recording turned off, and then records the one
+ * read that matters:
+ *
+ *   const { value, watch } = quietly(() => getCookie(event, 'theme'))
+ *   watch?.noteCookie('theme')
+ */
+
+/** The state of one `quietly` call. */
 interface Quiet {
+  /** The watch that would have recorded the reads. `undefined` if the function did not touch a watched request. */
   watch?: ReadListener
 }
 
 let quiet: Quiet | undefined
 
-/** Runs a synchronous function whose reads do not count by themselves. */
+/** Runs a synchronous function without recording its reads. Returns its value, and the watch of the request that it read, if any. */
 export function quietly<T>(read: () => T): Quiet & { value: T } {
   const outer = quiet
   const own: Quiet = quiet = {}
@@ -21,12 +31,14 @@ export function quietly<T>(read: () => T): Quiet & { value: T } {
   }
 }
 
+/** Runs a synchronous function without recording its reads, and returns its value. */
 export const unobserved = <T>(read: () => T): T => quietly(read).value
 
+/** Whether recording is turned off at the moment. */
 export const isQuiet = (): boolean => !!quiet
 
-/** Whether a read of this watch's request counts now. */
-export function counts(watch: ReadListener): boolean {
+/** Whether a read should be recorded now. Inside `quietly` it returns false, and remembers the watch for `quietly` to return. */
+export function shouldRecord(watch: ReadListener): boolean {
   if (quiet) quiet.watch = watch
   return !quiet
 }

@@ -1,11 +1,14 @@
-/** Is told what the app reads of one request. `RequestWatch` implements it. */
+/** Receives a report of each thing that the app reads of one request. `RequestWatch` implements it. */
 export interface ReadListener {
   noteCookie(name: string): void
   noteHeader(name: string): void
-  /** The app has copied these headers, or all if none are named. Returns the name of the header that marks the copy. */
-  noteCopy(names?: string[]): string
-  /** The app has sent these headers, or all if none are named, to another host. */
+  /**
+   * Reports that the app copied these headers, or all headers if `names` is absent. Returns the name of a marker header, which the caller
+   * adds to the copied headers so that they can be recognised in a later request.
+   */
+  noteHeaderCopy(names?: string[]): string
+  /** Reports that the app sent these headers, or all headers if `names` is absent, to another host. */
   noteSent(names?: string[]): void
-  /** Keeps the names of the headers that come from the visitor. `undefined` stands for all headers. */
+  /** Filters `names` down to the headers that come from the visitor. As argument and as result, `undefined` means all headers. */
   narrow(names?: string[]): string[] | undefined
 }

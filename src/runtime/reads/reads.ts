@@ -1,95 +1,124 @@
 import { randomUUID } from 'node:crypto'
 import type { ReadListener } from './read-listener'
 
-/** A header that starts so travels with each copy of a request's headers, and tells where the app takes it. */
+/*
+ * A stored page may go to a visitor only if that visitor's own render would have produced the same page. To know that, a stored render
+ * records which parts of its request the app reads: cookies, headers, query parameters and keys of `event.context`.
+ *
+ * For example, a page calls `useCookie('token')`. The stored render is anonymous, so the page finds no token and shows "Sign in". The read
+ * is recorded in `Reads.cookies`, and the copy gets the condition `liveCookies: ['token']`. Visitors without that cookie get the copy, and
+ * visitors with it get a live render.
+ *
+ * - views.ts wraps the request's headers, cookies and context in proxies that report each read.
+ * - request-watch.ts receives the reports for one request, and works out whether the page or the server middleware made the read.
+ * - This file collects the reads of all requests of one render.
+ * - conditions.ts turns the reads into the conditions that are stored with the copy.
+ *
+ * Copying the headers is a special case. `useFetch('/api/cart')` copies all request headers in order to forward them. Counting that as a
+ * read of every header would make nearly every page live. So each copy of the headers gets an extra header, a marker, with a unique name.
+ * If the marker arrives at one of the app's own routes, that request is watched too, and only what it reads counts. If the marker is found
+ * in a request to another host, the headers count as sent. If the marker never turns up, all the copied headers count as read.
+ */
+
+/** The start of a marker's name. A marker is the extra header that shows where the app takes a copy of the request's headers. */
 const MARKER = 'x-jit-prerender-copy-'
 
 export const isCopyMarker = (name: string): boolean => name.startsWith(MARKER)
 
-/** Stands for all headers having gone to another host. */
+/** A pseudo header name in `Reads.page`. It means that the app sent all request headers to another host. */
 export const SENT_AWAY = ':sent'
 
-/** Headers that the app has copied. That counts as reading them, unless the copy turns up at one of the app's own routes. */
+/** A copy that the app made of a request's headers. It counts as a read of them, unless its marker turns up in another request. */
 interface HeaderCopy {
   reads: Reads
   watch: ReadListener
-  /** Absent for all. */
+  /** The names of the copied headers, or `undefined` if all were copied. */
   names?: string[]
+  /** Records the copied headers as read. It is called at the end of the render if the marker never turned up. */
   countAsRead: () => void
+  /** Whether the marker has turned up in another request. */
   isAccountedFor?: boolean
 }
 
-/** What `Reads` needs of the `RequestWatch` on each of its requests. */
+/** The part of `RequestWatch` that `Reads` uses. The methods are documented there. */
 export interface WatchedRequest {
-  /** The response's headers as the middleware left them. */
+  /** The response headers that were set when the last middleware had finished. */
   readonly responseHeaders: Record<string, unknown>
-  /** What each middleware read, in the order in which they ran. */
-  readonly readByLayers: Set<string>[]
-  /** For each key of `event.context` that a middleware set, what that middleware had read. */
-  readonly sources: Map<string, string[]>
-  keepContext(key: string): void
+  /** The names of the headers that each middleware read, in the order in which the middleware ran. */
+  readonly readsByMiddleware: Set<string>[]
+  /** For each key of `event.context` that a middleware set, the names of the headers that this middleware read. */
+  readonly readsByContextKey: Map<string, string[]>
+  recordContextValue(key: string): void
   noteWrappers(): void
-  noteAnswerByMiddleware(): void
+  noteResponseByMiddleware(): void
   noteRewrites(): void
 }
 
-const copies = new Map<string, HeaderCopy>()
+/** The header copies of all renders in progress, by the name of their marker. */
+const headerCopies = new Map<string, HeaderCopy>()
 
-/** The copies that a request with these markers carries, which are thereby accounted for. */
+/** Returns the header copies that these markers belong to, and flags them as accounted for, so that they do not count as reads. */
 export function claimCopies(markers: string[]): HeaderCopy[] {
-  const claimed = markers.flatMap(marker => copies.get(marker) ?? [])
+  const claimed = markers.flatMap(marker => headerCopies.get(marker) ?? [])
   for (const copy of claimed) copy.isAccountedFor = true
   return claimed
 }
 
-/** What one render has read of its request, also through the requests that it made to the app. */
+/** Everything that one render has read of its request, including the reads in its calls to the app's own routes. */
 export class Reads {
+  /** The names of the cookies that were read. */
   readonly cookies = new Set<string>()
-  /** Names of headers, by who read them. `cookie` is the whole header. */
+  /** The names of the headers that the page itself may depend on. The name `cookie` means that the whole cookie header was read. */
   readonly page = new Set<string>()
+  /** The names of the headers that server middleware read. The middleware must run for a visitor who differs in one of them. */
   readonly middleware = new Set<string>()
-  /** Names of query parameters, and `EVERY_PARAMETER`. */
+  /** The names of the query parameters that were read. `EVERY_PARAMETER` means the whole query. */
   readonly parameters = new Set<string>()
-  /** As in `MiddlewareConditions`. */
+  /**
+   * The keys of `event.context` that the page read, each with the hash of its value. A value that cannot be hashed in full has the names of
+   * the headers that it was made from instead.
+   */
   readonly context = new Map<string, string | string[]>()
-  /** The watch on the page's own request comes first. */
+  /** One watch for each watched request. The watch of the page's own request comes first. */
   readonly watches: WatchedRequest[] = []
-  /** A middleware read the address, and answered one of the page's requests itself. */
+  /** Whether a middleware read the client's address and then responded to one of the page's calls itself, as a rate limiter may. */
   wasStoppedByAddress = false
   private readonly markers: string[] = []
   private isFinished = false
 
-  /** `onRead` is called for each read of something that belongs to the visitor. */
+  /** `onRead` is called each time the app reads something that would come from the visitor. */
   constructor(readonly onRead: () => void = () => {}) {}
 
+  /** The watch of the page's own request. */
   get top(): WatchedRequest | undefined {
     return this.watches[0]
   }
 
-  /** Answers with the name of its marker. */
-  noteCopy(copy: Omit<HeaderCopy, 'reads'>): string {
+  /** Registers a copy of a request's headers, and returns the name of the marker header to add to it. */
+  noteHeaderCopy(copy: Omit<HeaderCopy, 'reads'>): string {
     const marker = MARKER + randomUUID()
     if (this.isFinished) return marker
     this.markers.push(marker)
-    copies.set(marker, { ...copy, reads: this })
+    headerCopies.set(marker, { ...copy, reads: this })
     return marker
   }
 
+  /** Ends the recording, and adds the reads that can only be judged once the whole render is known. */
   finish(): void {
     this.isFinished = true
     for (const marker of this.markers.splice(0)) {
-      const copy = copies.get(marker)!
+      const copy = headerCopies.get(marker)!
       if (!copy.isAccountedFor) copy.countAsRead()
-      copies.delete(marker)
+      headerCopies.delete(marker)
     }
     for (const watch of this.watches) watch.noteWrappers()
     const nested = this.watches.splice(1)
-    for (const watch of nested) watch.noteAnswerByMiddleware()
+    for (const watch of nested) watch.noteResponseByMiddleware()
     for (const watch of [...nested.reverse(), ...this.watches]) watch.noteRewrites()
   }
 }
 
-/** The headers for a request to another host. `onCopy` is told of each copy of the visitor's headers that they hold. */
+/** Returns the headers without their markers, ready to go to another host. Calls `onCopy` for each header copy found among them. */
 export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) => void): Headers {
   const headers = new Headers(given)
   const markers = [...headers.keys()].filter(isCopyMarker)
@@ -98,5 +127,5 @@ export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) =
   return headers
 }
 
-/** As `withoutMarkers`, for a request whose answer may depend on them. */
+/** Removes the markers from an outgoing request's headers, and records that the page depends on the visitor's headers among them. */
 export const noteOutgoing = (given: HeadersInit): Headers => withoutMarkers(given, copy => copy.watch.noteSent(copy.names))

@@ -2,44 +2,73 @@ import type { H3Event } from 'h3'
 import { ADDRESS, EVERY_HEADER } from '../model/conditions'
 import { CONTEXT_KEYS, contextValue, hashValue, isHostKey, isNeutralKey, RUNTIME_CONFIG } from './context'
 import { isAddressHeader, isTransferHeader } from './headers'
-import { counts, unobserved } from './quiet'
+import { shouldRecord, unobserved } from './quiet'
 import type { ReadListener } from './read-listener'
 import { type Reads, SENT_AWAY, type WatchedRequest } from './reads'
-import { changesBetween, reachesPage, type Rewrite, type Snapshot } from './rewrites'
+import { affectsPage, changesBetween, type Rewrite, type Snapshot } from './rewrites'
 import { viewContext } from './views'
 
-/** What differs between versions of h3. */
+/*
+ * A `RequestWatch` records what the app reads of one request, and decides whether each read belongs to the server middleware or to the
+ * page. reads.ts explains why reads are recorded.
+ *
+ * The difference matters because middleware can run again for each visitor before the copy is sent, and the page cannot. If the page reads
+ * the header `x-country`, a visitor who has that header gets a live render. If only middleware reads it, the middleware runs for that
+ * visitor, who then still gets the copy.
+ *
+ * That is safe only while the middleware does not pass the value on to the page, so the watch also follows `event.context`:
+ *
+ *   // server/middleware/region.ts
+ *   event.context.region = getHeader(event, 'x-country') === 'US' ? 'us' : 'world'
+ *   // pages/index.vue
+ *   const { region } = useRequestEvent().context
+ *
+ * Here the watch records that middleware read `x-country`, and that the page read `region` when its value was 'world'. A visitor from
+ * France gets the copy, because the middleware sets 'world' for them too. A visitor from the US gets a live render.
+ *
+ * Where a middleware can affect the page in a way that cannot be compared like this, such as by rewriting the URL, the headers that it read
+ * count as read by the page.
+ */
+
+/** The parts of watching a request that differ between versions of h3. */
 export interface WatchTarget {
-  /** Puts views in place of all that tells of the visitor, but for the context. */
+  /** Replaces the parts of the request that describe the visitor with views that report reads. `event.context` is left to the watch. */
   watchRequest(event: H3Event, watch: RequestWatch): void
-  /** What a middleware can change of the request, so that the route finds it changed. */
+  /** Returns the request's current headers and URL, which a middleware can change before the route sees them. */
   snapshot(event: H3Event): Snapshot
-  /** Whether a page's calls of the app start with a copy of its context. */
+  /** Whether a page's calls to the app's own routes start with a shallow copy of the page's `event.context`. */
   sharesContext: boolean
-  /** Whether such a call counts as ended while its body may still be in the making. */
+  /** Whether the response to a page's call is flagged as ended while the app may still be producing its body. */
   endsBeforeBody: boolean
 }
 
-/** Notes what the app reads of one request of a render: the page's own, or one that got its headers. */
+/** Records what the app reads of one request: the page's own request, or a call to which the page forwarded its headers. */
 export class RequestWatch implements ReadListener, WatchedRequest {
   private isInMiddleware = true
-  /** What the current middleware has learned of the visitor, and the keys of the context that it may have changed. */
-  private layer = { read: new Set<string>(), written: new Set<string>() }
-  readonly sources = new Map<string, string[]>()
-  readonly readByLayers: Set<string>[] = []
-  /** What was read by the middlewares that called the route themselves. */
+  /** The headers that the running middleware has read, and the keys of `event.context` that it may have changed. */
+  private running = { read: new Set<string>(), written: new Set<string>() }
+  readonly readsByContextKey = new Map<string, string[]>()
+  readonly readsByMiddleware: Set<string>[] = []
+  /** The headers read by each middleware that wraps the route, which means that it called `next()` itself. */
   private readonly readByWrappers: Set<string>[] = []
-  /** The latest comes first, as it may have read what an earlier one wrote. */
+  /**
+   * The changes that middleware made to the request. The latest comes first, because a later middleware may have read a header that an
+   * earlier one changed, and `noteRewrites` follows that chain backwards.
+   */
   private readonly rewrites: Rewrite[] = []
+  /** The request's headers and URL as they were when the running middleware started. */
   private request: Snapshot
+  /** The keys of `event.context` that were set after the middleware had finished. Reading them back is not recorded. */
   private readonly setByPage = new Set<string>()
+  /** The original `event.context`, which can be read without the read being recorded. */
   private readonly context: Record<string, unknown>
+  /** Whether the app has just copied the headers, so that Nuxt or h3 may be about to copy `event.context` for the same call. */
   private isForwarding = false
-  /** The keys that the copy of the context which is being made has yet to take. */
+  /** While Nuxt or h3 is copying `event.context` for a call: the keys that it has not copied yet. */
   private uncopied?: Set<string>
   responseHeaders: Record<string, unknown> = {}
 
-  /** `names` are the headers that come from the visitor, if not all do. */
+  /** `names` lists the headers that come from the visitor, for a call that was given only some of them. `undefined` means all. */
   constructor(
     readonly reads: Reads,
     private readonly event: H3Event,
@@ -53,12 +82,13 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     this.request = unobserved(() => target.snapshot(event))
   }
 
+  /** Whether this watch is on the page's own request, and not on one of the page's calls. */
   get isTop(): boolean {
     return this.reads.top === this
   }
 
-  /** What is read from now on, as by a request log, cannot change the response. */
-  private get isAnswered(): boolean {
+  /** Whether the response is complete. A later read, such as by a request logger, cannot change it. */
+  private get hasResponded(): boolean {
     return (this.isTop || !this.target.endsBeforeBody) && this.event.node.res.writableEnded
   }
 
@@ -66,63 +96,69 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     return !this.names || this.names.includes(name)
   }
 
-  /** The names among these that come from the visitor. Nothing stands for all. */
   narrow(names?: string[]): string[] | undefined {
     return names ? names.filter(name => this.comesFromVisitor(name)) : this.names
   }
 
   noteCookie(name: string): void {
-    if (!counts(this) || !this.comesFromVisitor('cookie')) return
+    if (!shouldRecord(this) || !this.comesFromVisitor('cookie')) return
     this.reads.onRead()
-    if (!this.isAnswered) this.reads.cookies.add(name)
+    if (!this.hasResponded) this.reads.cookies.add(name)
   }
 
   noteHeader(name: string): void {
-    // Node's names are in lower case, so no other can be found.
-    if (!counts(this) || !this.comesFromVisitor(name) || isTransferHeader(name) || name !== name.toLowerCase()) return
+    // Node keeps header names in lower case, so a lookup with capitals finds nothing for any visitor.
+    if (!shouldRecord(this) || !this.comesFromVisitor(name) || isTransferHeader(name) || name !== name.toLowerCase()) return
     this.reads.onRead()
     this.recorder()(name)
-    this.noteLayerRead(name)
+    this.noteMiddlewareRead(name)
   }
 
-  /** Notes reads for whoever has the request now, also when it is called later. */
+  /**
+   * Returns a function that records a header as read by the middleware or by the page, whichever is running now. The function may be called
+   * later: whether a copy of the headers counts as a read is only known at the end of the render.
+   */
   private recorder(): (name: string) => void {
-    const { reads, isAnswered, isInMiddleware, isTop } = this
+    const { reads, hasResponded, isInMiddleware, isTop } = this
     return (name) => {
       const isSecret = name === 'cookie' || name === 'authorization'
-      if (isAnswered) return void (isTop && !isSecret && reads.middleware.add(name === EVERY_HEADER ? ADDRESS : name))
+      if (hasResponded) {
+        // A read after the response, as by a request logger, only means that the middleware must run for hits too.
+        if (isTop && !isSecret) reads.middleware.add(name === EVERY_HEADER ? ADDRESS : name)
+        return
+      }
       if (isSecret || !isInMiddleware) reads.page.add(name)
-      // A rate limit on the API alone does not concern the page.
+      // Middleware that reads the address only in a call, such as a rate limiter for the API, does not affect the page.
       else if (isTop || !isAddressHeader(name)) reads.middleware.add(name)
     }
   }
 
-  private noteLayerRead(name: string): void {
-    if (this.isInMiddleware) this.layer.read.add(name)
+  private noteMiddlewareRead(name: string): void {
+    if (this.isInMiddleware) this.running.read.add(name)
   }
 
-  noteCopy(names?: string[]): string {
+  noteHeaderCopy(names?: string[]): string {
     this.reads.onRead()
     const covered = this.narrow(names)
     const record = this.recorder()
     const read = covered ?? [EVERY_HEADER]
-    read.forEach(name => this.noteLayerRead(name))
-    // Nuxt and h3 copy the context along with the headers, which shows nothing until the route that they call reads it.
+    read.forEach(name => this.noteMiddlewareRead(name))
+    // Nuxt and h3 copy `event.context` along with the headers. That is not a read: only what the called route reads of it counts.
     this.isForwarding = true
     queueMicrotask(() => this.isForwarding = false)
-    return this.reads.noteCopy({ watch: this, names: covered, countAsRead: () => read.forEach(record) })
+    return this.reads.noteHeaderCopy({ watch: this, names: covered, countAsRead: () => read.forEach(record) })
   }
 
   noteSent(names?: string[]): void {
     for (const name of names ?? [SENT_AWAY]) this.reads.page.add(name)
   }
 
-  /** Call it as each middleware starts. */
+  /** Records what the previous middleware read and changed. Call it as each middleware starts. */
   nextLayer(): void {
-    const { read, written } = this.layer
-    for (const key of written) this.sources.set(key, [...this.sources.get(key) ?? [], ...read])
-    this.readByLayers.push(read)
-    this.layer = { read: new Set(), written: new Set() }
+    const { read, written } = this.running
+    for (const key of written) this.readsByContextKey.set(key, [...this.readsByContextKey.get(key) ?? [], ...read])
+    this.readsByMiddleware.push(read)
+    this.running = { read: new Set(), written: new Set() }
     if (!this.isInMiddleware) return
     const before = this.request
     this.request = unobserved(() => this.target.snapshot(this.event))
@@ -130,51 +166,61 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     if (changed.length) this.rewrites.unshift({ changed, read })
   }
 
-  /** Call it when the current middleware calls `next`. It may change the page afterwards, so it is a part of it. */
+  /** Call it when the running middleware calls `next()`. Such a middleware can change the page afterwards, so it is part of the page. */
   noteWrapping(): void {
-    this.readByWrappers.push(this.layer.read)
+    this.readByWrappers.push(this.running.read)
   }
 
-  /** Call it once the copies of the headers are accounted for. */
+  /** Counts the reads of middleware that called `next()` as reads of the page. Call it after the header copies have been settled. */
   noteWrappers(): void {
     for (const read of this.readByWrappers) this.countForPage(read)
   }
 
-  /** Call it last. A middleware that changed this request may leave a visitor's as it is, which nothing would show. */
+  /**
+   * If a middleware changed the URL, or a header that the page read, counts that middleware's reads as reads of the page. For a visitor it
+   * might make no such change, and serving could not detect that. Call it last, when the page's reads are complete.
+   */
   noteRewrites(): void {
     for (const rewrite of this.rewrites) {
-      if (reachesPage(rewrite, this.reads)) this.countForPage(rewrite.read)
+      if (affectsPage(rewrite, this.reads)) this.countForPage(rewrite.read)
     }
   }
 
+  /** Counts a middleware's reads as reads of the page. A copy of all headers that was only forwarded to a call is left out. */
   private countForPage(read: Set<string>): void {
     for (const name of read) {
       if (name !== EVERY_HEADER || this.reads.middleware.has(name)) this.reads.page.add(name)
     }
   }
 
-  /** Call it once all middleware has let the request pass. */
+  /** Attributes all further reads to the page. Call it once the request has passed all middleware. */
   enterRoute(): void {
     this.nextLayer()
     this.isInMiddleware = false
     this.responseHeaders = { ...this.event.node.res.getHeaders() }
-    if (this.isTop) this.keepContext(RUNTIME_CONFIG)
+    if (this.isTop) this.recordContextValue(RUNTIME_CONFIG)
   }
 
-  /** A middleware that has answered one of the page's requests, as a mounted app does, was its route. */
-  noteAnswerByMiddleware(): void {
-    for (const name of this.isInMiddleware ? this.layer.read : []) {
+  /**
+   * Handles a call that never reached a route because a middleware responded to it, as a mounted sub-app does. That middleware produced the
+   * page's data, so its reads count as reads of the page.
+   */
+  noteResponseByMiddleware(): void {
+    for (const name of this.isInMiddleware ? this.running.read : []) {
       if (isAddressHeader(name)) this.reads.wasStoppedByAddress = true
       else if (name !== EVERY_HEADER || this.reads.middleware.has(name)) this.reads.page.add(name)
     }
   }
 
   private noteContextWrite(key: string): void {
-    (this.isInMiddleware ? this.layer.written : this.setByPage).add(key)
+    (this.isInMiddleware ? this.running.written : this.setByPage).add(key)
   }
 
-  /** Only the copy's own reads pass, as the page may read the context right after it has started a request. */
-  private isForCopy(key: string): boolean {
+  /**
+   * Whether this read of `event.context` is part of Nuxt or h3 copying the context for a call. Copying lists the keys and then reads each
+   * key once. Only those reads are excused, because the page may read the context itself right after it has started the call.
+   */
+  private isContextBeingCopied(key: string): boolean {
     if (!this.isForwarding || key !== CONTEXT_KEYS) return (this.isForwarding && key === '_platform') || !!this.uncopied?.delete(key)
     this.isForwarding = false
     this.uncopied = new Set(Object.keys(this.context))
@@ -183,35 +229,44 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   }
 
   private noteContextRead(key: string): void {
-    if (this.isForCopy(key) || !counts(this) || isNeutralKey(key)) return
+    if (this.isContextBeingCopied(key) || !shouldRecord(this) || isNeutralKey(key)) return
     this.reads.onRead()
-    if (this.isAnswered) return
+    if (this.hasResponded) return
     if (key === 'clientAddress') return this.noteHeader(ADDRESS)
     if (this.isInMiddleware) {
-      if (this.target.sharesContext && !this.isTop && !isHostKey(key)) this.reads.top!.keepContext(key)
-      if (typeof this.context[key] === 'object') this.layer.written.add(key)
-      return this.sources.get(key)?.forEach(name => this.layer.read.add(name))
+      if (this.target.sharesContext && !this.isTop && !isHostKey(key)) this.reads.top!.recordContextValue(key)
+      // A middleware that gets hold of an object may change it in place.
+      if (typeof this.context[key] === 'object') this.running.written.add(key)
+      // Reading the value is an indirect read of the headers that an earlier middleware made it from.
+      return this.readsByContextKey.get(key)?.forEach(name => this.running.read.add(name))
     }
     if (isHostKey(key)) return this.noteHeader('host')
     if (this.setByPage.has(key)) return
     if (!this.isTop) this.noteUnrepeatable(key)
-    this.reads.top!.keepContext(key)
+    this.reads.top!.recordContextValue(key)
   }
 
-  /** A visitor's request meets only the middleware of the page's own path. What others read for this key, the page has read. */
+  /**
+   * Handles a key of `event.context` that the route of a call reads. Before a hit, only the middleware for the page's own path runs.
+   * Headers that middleware read for this key in the call alone cannot be checked then, so they count as reads of the page.
+   */
   private noteUnrepeatable(key: string): void {
     const top = this.reads.top!
-    const maySet = this.readByLayers
-      .flatMap((read, index) => [...read].filter(name => !top.readByLayers[index]?.has(name)))
+    const maySet = this.readsByMiddleware
+      .flatMap((read, index) => [...read].filter(name => !top.readsByMiddleware[index]?.has(name)))
       .filter(name => !isAddressHeader(name) && name !== EVERY_HEADER)
-    const unrepeatable = this.sources.get(key)?.filter(name => !top.sources.get(key)?.includes(name))
+    const unrepeatable = this.readsByContextKey.get(key)?.filter(name => !top.readsByContextKey.get(key)?.includes(name))
     for (const name of unrepeatable ?? maySet) this.reads.page.add(name)
   }
 
-  keepContext(key: string): void {
+  /**
+   * Records the value that the page found under a key of `event.context`, so that a visitor's value can be compared with it. If the value
+   * cannot be hashed in full, records the headers that it was made from instead, where there are any.
+   */
+  recordContextValue(key: string): void {
     if (this.isInMiddleware || this.setByPage.has(key) || this.reads.context.has(key)) return
-    const { digest, isWhole } = unobserved(() => hashValue(contextValue(this.context, key)))
-    const sources = this.sources.get(key)
-    this.reads.context.set(key, !isWhole && sources?.length ? [...new Set(sources)] : digest)
+    const { digest, isComplete } = unobserved(() => hashValue(contextValue(this.context, key)))
+    const madeFrom = this.readsByContextKey.get(key)
+    this.reads.context.set(key, !isComplete && madeFrom?.length ? [...new Set(madeFrom)] : digest)
   }
 }

@@ -1,13 +1,13 @@
 import { EVERY_HEADER } from '../model/conditions'
 import { type Reads, SENT_AWAY } from './reads'
 
-/** Stands for the URL in a snapshot. */
+/** The key under which a snapshot holds the request's URL. */
 export const REQUEST_URL = ':url'
 
 /** A request's headers and URL at one moment. */
 export type Snapshot = Record<string, unknown>
 
-/** What one middleware changed of a request, and what it had read. */
+/** The headers (or URL) that one middleware changed in a request, and the headers that the same middleware read. */
 export interface Rewrite {
   changed: string[]
   read: Set<string>
@@ -16,7 +16,8 @@ export interface Rewrite {
 export const changesBetween = (before: Snapshot, after: Snapshot): string[] =>
   Object.keys({ ...before, ...after }).filter(name => before[name] !== after[name])
 
-export function reachesPage({ changed }: Rewrite, { page, cookies }: Reads): boolean {
+/** Whether a middleware changed something that the page depends on: the URL, or a header or cookie that the page read. */
+export function affectsPage({ changed }: Rewrite, { page, cookies }: Reads): boolean {
   if (page.has(EVERY_HEADER) || page.has(SENT_AWAY)) return true
   return changed.some(name => name === REQUEST_URL || page.has(name) || (name === 'cookie' && cookies.size > 0))
 }

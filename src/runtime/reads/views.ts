@@ -1,16 +1,24 @@
 import { CONTEXT_KEYS } from './context'
-import { counts } from './quiet'
+import { shouldRecord } from './quiet'
 import type { ReadListener } from './read-listener'
 import { isCopyMarker } from './reads'
 
-/* What the app gets in place of a request's headers and cookies. Each behaves as the original, and tells its watch. */
+/*
+ * A view is what the app gets in place of a request's headers, cookies, URL or context during a stored render. It behaves like the
+ * original, and reports each read to the request's watch (see request-watch.ts):
+ *
+ *   const headers = viewHeaders(req.headers, watch)
+ *   headers.authorization   // calls watch.noteHeader('authorization')
+ *   'x-beta' in headers     // calls watch.noteHeader('x-beta'), although the header is absent
+ *   { ...headers }          // calls watch.noteHeaderCopy(), and the result has an extra marker header (see reads.ts)
+ */
 
 type Dictionary = Record<string | symbol, unknown>
 
-/** Vue, promises and serialisers ask any object for such properties. */
+/** Properties that Vue, promises and serialisers look up on any object. Such a lookup is not a read of a header or cookie. */
 const PROBE = /^(?:__v_\w+|__proto__|__esModule|then|constructor|entries|length|toJSON|toString|valueOf|hasOwnProperty)$/
 
-/** A view in which looking for a key is a read, in each way that JavaScript offers. */
+/** Returns a proxy that calls `onKey` when the app gets a key, tests for it with `in`, or asks for the descriptor of an absent key. */
 function observe<T extends object>(target: T, onKey: (key: string) => void, traps: ProxyHandler<T>): T {
   const look = (key: string | symbol): void => typeof key === 'string' && !PROBE.test(key) ? onKey(key) : undefined
   return new Proxy(target, {
@@ -30,6 +38,7 @@ function observe<T extends object>(target: T, onKey: (key: string) => void, trap
   })
 }
 
+/** Returns a view of parsed cookies. Listing them counts as a read of the whole cookie header. */
 export function viewCookies<T extends object>(cookies: T, watch: ReadListener): T {
   return observe(cookies, name => watch.noteCookie(name), {
     ownKeys(object) {
@@ -41,13 +50,13 @@ export function viewCookies<T extends object>(cookies: T, watch: ReadListener): 
 
 const UNVIEWED = Symbol('nuxt-jit:unviewed')
 
-/** The headers behind a view, which are much quicker to copy. */
+/** Returns the original headers behind a view, which are much quicker to copy. Any other object is returned as it is. */
 export const unviewed = <T extends object>(headers: T): T => (headers as Dictionary)[UNVIEWED] as T | undefined ?? headers
 
-/** All headers. Listing them makes a copy, which gets one more header by which to follow it. */
+/** Returns a view of all request headers. Listing its keys is taken as copying the headers, and adds a marker header to the list. */
 export function viewHeaders<T extends object>(headers: T, watch: ReadListener): T {
   let marker: string | undefined
-  /** Fetching these next is part of the copying. */
+  /** The keys that were just listed. The next read of each is part of the copying, and is not recorded as a read by name. */
   let listed: Set<string | symbol> | undefined
   let isListingUsed = false
   const endCopying = (): void => marker = listed = undefined
@@ -55,9 +64,9 @@ export function viewHeaders<T extends object>(headers: T, watch: ReadListener): 
   return observe(headers, name => isCopyMarker(name) || listed?.delete(name) ? undefined : watch.noteHeader(name), {
     ownKeys(object) {
       const keys = Reflect.ownKeys(object)
-      if (!counts(watch)) return keys
-      // A proxy around this one, as Vue's `reactive` is, asks twice in a row for one listing.
-      if (!marker || isListingUsed) marker = watch.noteCopy()
+      if (!shouldRecord(watch)) return keys
+      // A proxy around this view, such as Vue's `reactive`, asks for the keys twice in a row for one listing. Both get the same marker.
+      if (!marker || isListingUsed) marker = watch.noteHeaderCopy()
       isListingUsed = false
       listed = new Set(keys)
       queueMicrotask(endCopying)
@@ -78,11 +87,11 @@ export function viewHeaders<T extends object>(headers: T, watch: ReadListener): 
 }
 
 /**
- * The headers that `useRequestHeaders(names)` picked. A page may show these, so only the `Headers`
- * constructor, which asks for an iterator, gets the header that marks a copy.
+ * Returns a view of the headers that `useRequestHeaders(names)` picked. A page may display this object, so its keys must not include a
+ * marker header. The marker is only added for the `Headers` constructor, which asks for an iterator.
  */
 export function viewSomeHeaders<T extends object>(headers: T, names: string[], watch: ReadListener): T {
-  const toCopy = (): Iterator<unknown> => [...Object.entries(headers), [watch.noteCopy(names), '1']].values()
+  const toCopy = (): Iterator<unknown> => [...Object.entries(headers), [watch.noteHeaderCopy(names), '1']].values()
   return observe(headers, name => names.includes(name) ? watch.noteHeader(name) : undefined, {
     ownKeys(object) {
       for (const name of names) watch.noteHeader(name)
@@ -92,14 +101,15 @@ export function viewSomeHeaders<T extends object>(headers: T, names: string[], w
   })
 }
 
+/** Whether `viewWebHeaders` has already been applied to these headers. */
 export const isWatched = (headers: Headers): boolean => Object.hasOwn(headers, 'get')
 
-/** The same for the web's `Headers`. */
+/** Patches a web `Headers` object in place: `get` and `has` report a read by name, and iterating reports a copy of the headers. */
 export function viewWebHeaders(headers: Headers, watch: ReadListener): Headers {
   if (isWatched(headers)) return headers
   function toCopy(): Headers {
     const copy = new Headers([...Headers.prototype.entries.call(headers)])
-    if (counts(watch)) copy.set(watch.noteCopy(), '1')
+    if (shouldRecord(watch)) copy.set(watch.noteHeaderCopy(), '1')
     return copy
   }
   const methods: PropertyDescriptorMap = {}
@@ -117,7 +127,7 @@ export function viewWebHeaders(headers: Headers, watch: ReadListener): Headers {
   return Object.defineProperties(headers, methods)
 }
 
-/** Calls `onRead` whenever one of the properties, or methods, is read. They work as before. */
+/** Patches an object in place, so that `onRead` is called whenever one of these properties or methods is read. They work as before. */
 export function onProperties<T extends object>(object: T, names: (keyof T)[], onRead: () => void): T {
   const prototype = Object.getPrototypeOf(object)
   for (const name of names) {
@@ -135,14 +145,18 @@ export function onProperties<T extends object>(object: T, names: (keyof T)[], on
   return object
 }
 
-/** `wholes` are the members that give the whole URL. */
-export function viewUrl(url: URL, watch: ReadListener, wholes: (keyof URL)[] = ['href', 'toString', 'toJSON']): URL {
+/**
+ * Patches a URL in place, so that reading its host or protocol counts as reading the header that the value comes from. `fullUrlMembers` are
+ * the members that return the whole URL, and so reveal both.
+ */
+export function viewUrl(url: URL, watch: ReadListener, fullUrlMembers: (keyof URL)[] = ['href', 'toString', 'toJSON']): URL {
   const noting = (...names: string[]) => (): void => names.forEach(name => watch.noteHeader(name))
   onProperties(url, ['host', 'hostname', 'port'], noting('host'))
   onProperties(url, ['protocol'], noting('x-forwarded-proto'))
-  return onProperties(url, ['origin', ...wholes], noting('host', 'x-forwarded-proto'))
+  return onProperties(url, ['origin', ...fullUrlMembers], noting('host', 'x-forwarded-proto'))
 }
 
+/** Returns a view of `event.context` that reports reads and writes. Listing its keys is reported as a read of `CONTEXT_KEYS`. */
 export function viewContext<T extends object>(context: T, onRead: (key: string) => void, onWrite: (key: string) => void): T {
   return observe(context, onRead, {
     ownKeys(object) {
