@@ -1,9 +1,12 @@
 import { type Content, NONCE_PLACEHOLDER } from '../model/page'
 
-/** Nuxt writes each slash in a script as an escape. */
+/** Returns the nonce as it appears inside a script, where Nuxt writes each slash as a Unicode escape. */
 const escaped = (nonce: string): string => nonce.replaceAll('/', '\\u002F')
 
-/** A copy of the body with one spelling of the nonce, so that one value fits all its places. To a script both spellings are the same. */
+/**
+ * Returns a copy of the body in which every escaped nonce is unescaped, so that one new value fits all places. Inside a script, both
+ * spellings mean the same.
+ */
 function withPlainNonce(given: Uint8Array, nonce: string): Buffer {
   const body = Buffer.from(given)
   if (!nonce.includes('/') || !body.includes(escaped(nonce))) return body
@@ -11,8 +14,8 @@ function withPlainNonce(given: Uint8Array, nonce: string): Buffer {
 }
 
 /**
- * Takes a render's CSP nonce out, and notes where it stood. Places are kept as offsets, so no text in
- * the page can pass for one.
+ * Removes a render's CSP nonce from the content, and records where it was, so that each response can get a new one. The places in the body
+ * are kept as offsets and not as a placeholder, which text in the page could imitate.
  */
 export function withoutNonce(content: Content, nonce: string): Content {
   const body = withPlainNonce(content.body, nonce)
@@ -28,7 +31,7 @@ export function withoutNonce(content: Content, nonce: string): Content {
     body,
     nonce: { length: nonce.length, offsets },
     headers: Object.fromEntries(headers.map(([name, value]) => [name, value.replaceAll(nonce, NONCE_PLACEHOLDER)])),
-    // Data that holds the nonce is of no use to another page.
+    // A payload that contains the nonce is dropped, because the page that loads it has a different nonce.
     payload: content.payload?.includes(escaped(nonce)) ? undefined : content.payload,
   }
 }

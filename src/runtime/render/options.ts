@@ -3,37 +3,41 @@ import { REQUEST_OPTIONS, type RequestOptions } from '../writes/options'
 
 export interface RenderOptions extends RequestOptions {
   /**
-   * Renders in flight.
+   * The most pages that are rendered for the store at once. First visits and jobs share this limit.
    * @default 10
    */
   concurrency: number
   /**
-   * Threads that render stored pages, each with its own copy of the app. With 0 the serving thread renders.
+   * The number of worker threads that render pages for the store, from 0 to 64. With 0, the thread that serves requests renders them.
+   * Threads keep hits fast while slow pages render, but each loads the whole server again, and runs the app's Nitro plugins.
    * @default 0
    */
   workers: number
   /**
-   * Identical GET requests of a job's pages go out once. Costs up to 16 MB while a job runs.
+   * While a job renders many pages, send identical GET requests and GraphQL queries (such as the one for a menu) only once, and share the
+   * response. It applies to requests through `fetch`, and uses up to 16 MB of memory while a job runs.
    * @default true
    */
   shareFetches: boolean
   /**
-   * Seconds after which a render fails and frees its slot.
+   * Seconds that rendering a page for the store may take, up to 3600. After that the render counts as failed, and the next can start.
    * @default 30
    */
   renderTimeout: number
   /**
-   * MB above which a page is served live.
+   * The largest page that is stored, in MB. A page whose HTML or payload is larger is rendered live for each visitor.
    * @default 16
    */
   maxPageSize: number
   /**
-   * `false` learns no tags from a render's sources, and checks no lists.
+   * Learn a page's cache tags from the CMS and API responses that it is rendered from, and check its lists for changes after each webhook.
+   * With `false`, pages have only the tags that the app declares.
    * @default true
    */
   autoTags: boolean
   /**
-   * Seconds after which a visit refreshes a page that has no tags, no `isr` rule of the app's, and was stored by a visit.
+   * Seconds after which a visit refreshes, in the background, a stored page that has no tags. It applies to pages that a visit stored, in
+   * an app with no `isr` route rule of its own. With `false`, such a page is kept until it is invalidated.
    * @default 60
    */
   refreshUntagged: number | false

@@ -4,41 +4,46 @@ import type { Reason } from '../model/reasons'
 import type { SourceRefusal } from '../sources/source'
 import type { Traffic } from '../sources/traffic'
 
-/** A 404, a redirect or an error, for the visitors who waited for the render. It is never stored. */
+/** A 404, redirect or error response of a stored render. It is sent to the visitors who waited for that render, and is never stored. */
 export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
   url: string
   status: number
   statusText?: string
   body: Uint8Array
   conditions: Conditions
-  /** Headers that it read, and for which a stored copy would take any of a class of values. */
+  /**
+   * Headers that the render read, and in which a visitor must match it exactly. For a stored copy a similar value is enough, such as any
+   * phone's `user-agent`.
+   */
   exactHeaders: string[]
-  /** Nuxt's error page, in whose place some clients get JSON. */
+  /** Whether the body is Nuxt's error page. Some clients get JSON in place of that page, so it must not be sent to them. */
   isErrorPage: boolean
 }
 
-/** A render that gave nothing to store. */
+/** The details of a render that produced nothing to store. */
 export interface Refused extends Reason {
   conditions?: Conditions
-  /** Of a redirect. */
+  /** The target, if the response was a redirect. */
   location?: string
   answer?: UnstoredAnswer
 }
 
-export type Refusal = Reason & { kind: 'gone' | 'private' | 'failed' }
+/** Why a render is not stored: the page is missing or redirects (`gone`), must be rendered live (`private`), or `failed` to render. */
+export type NegativeVerdict = Reason & { kind: 'gone' | 'private' | 'failed' }
 
-/** What a render made of a route. */
+/** The result of rendering a route: either content to store, or the reason why there is none. */
 export type Rendered = {
-  /** Declared and recorded ones. */
+  /** The tags that the app declared, and those that the module recorded by itself. */
   tags: string[]
-  /** As in `RenderScope`. */
+  /** The entries of `RenderScope.refusals`: sources that responded with 401 or 403, and errors for single fields. */
   refusals?: [source: string, refusal: SourceRefusal][]
   traffic?: Traffic
 } & (
   | { kind: 'content', content: Content, discovered: string[], isPage: boolean, isUntagged?: boolean }
-  | Refusal & Refused
+  | NegativeVerdict & Refused
 )
 
+/** The app's response to an internal request, with its whole body. */
 export interface AppAnswer {
   status: number
   statusText?: string
@@ -48,6 +53,7 @@ export interface AppAnswer {
 
 export const isGone = (status: unknown): boolean => status === 404 || status === 410
 
+/** Returns the target of a redirect, or `undefined` for any other response. */
 export function locationOf({ status, headers }: AppAnswer): string | undefined {
   return (status >= 300 && status < 400 && headers.get('location')) || undefined
 }

@@ -21,45 +21,58 @@ import { judge, type VerdictDeps } from './verdict'
 
 export interface RendererDeps extends VerdictDeps {
   requestRules: RequestRules
-  /** Seconds. */
+  /** The time limit of one render, in seconds. */
   timeout: number
   hasPayloads: boolean
   /** Whether the site's links end in a slash. */
   prefersSlash: boolean
   callApp: (url: string, headers: Record<string, string>) => Promise<AppAnswer>
   rulesOfRoute: (route: string) => RouteRules
-  /** The name of a parameter of the page's route that may be a one-time secret. */
+  /** Returns the name of a parameter in the page's route that may hold a one-time secret, as in `/login/[token]`. */
   findSecret: (page: string) => string | undefined
 }
 
-/** Taken before any request. An app may keep its user in an async context, which a render must not inherit from whoever asked for it. */
-const inNobodysContext = AsyncLocalStorage.snapshot()
+/**
+ * Runs a function in the async context from before the first request. An app may keep the current user in an async context, and a stored
+ * render must not inherit that user from the request that triggered it.
+ */
+const inCleanContext = AsyncLocalStorage.snapshot()
 
-/** A client may retry a stopped write for many seconds, and a visitor waits for the verdict. */
+/**
+ * Milliseconds that a render may go on after one of its writes was stopped. An HTTP client may retry the write for many seconds, and a
+ * visitor is waiting for the verdict.
+ */
 const AFTER_STOP_MS = 500
 
 /**
- * What else went wrong may have followed from the error that the app got for its write. Only a source's failure cannot have.
- * The write may even be the report of that outage, which must not cost the page its last good copy.
+ * Returns the verdict on a render whose write was stopped. The page is normally live, and other failures are ignored, because the error
+ * that the app got for the write may have caused them.
+ *
+ * A failed source is the exception, and makes the render count as failed. The write may just have been the app reporting that outage, and
+ * an outage must not remove the page's last good copy.
  */
 function verdictOnWrite(reason: Reason, { sources, failures, tags, traffic }: RenderScope): Rendered {
   const outage = [...sources].map(({ method, url }) => failures.get(`${method} ${url}`)).find(Boolean)
   return { kind: outage ? 'failed' : 'private', ...reasonOf(outage ?? reason), tags: [...tags], traffic }
 }
 
-/** Renders routes as no visitor in particular. */
+/** Performs stored renders: requests a route from the app as an anonymous visitor, and decides whether the result may be stored. */
 export class Renderer {
   constructor(private readonly deps: RendererDeps) {}
 
-  /** Why the page cannot be stored, as far as is known without rendering it. */
+  /** Returns why a page cannot be stored, as far as that is known without rendering it. */
   whyLive(page: string, isPage = false): Reason | undefined {
     const { reservation, rulesOfRoute, findSecret } = this.deps
-    const [reserved, secret] = [reservation(page), findSecret(page)]
+    const reserved = reservation(page)
+    const secret = findSecret(page)
     if (reserved) return { error: reserved }
     return whyRulesKeepLive(page, rulesOfRoute(page), isPage) ?? (secret ? REASONS.secretRoute(secret) : undefined)
   }
 
-  /** Its writes are stopped, unless it `sendsWrites` or the build prerendered it. */
+  /**
+   * Renders a route and returns the verdict. Writes (such as POSTs) are stopped, unless `sendsWrites` is set or the build prerendered the
+   * page.
+   */
   async render(route: string, share?: FetchShare, sendsWrites = false): Promise<Rendered> {
     const { site, policy, timeout, requestRules } = this.deps
     const address = splitRoute(route)
@@ -97,13 +110,14 @@ export class Renderer {
     finally {
       timers.forEach(clearTimeout)
       const release = (): void => scopesUsed.forEach(scope => scope.release())
-      // Until it has ended, what such a render computes must stay out of the caches that visitors use.
+      // A render whose write was stopped may still be running. Keep its scopes until it ends, so that the values it computes stay out of
+      // the caches that visitors use.
       if (scopesUsed.some(scope => scope.hasStoppedWrite)) rendering.then(release, release)
       else release()
     }
   }
 
-  /** A request to the app that carries nothing of any visitor. Only a `guard` keeps it from writing. */
+  /** Sends an anonymous request to the app. The app's writes are only stopped if a `guard` is given. */
   request(
     url: string,
     address: Omit<CopyAddress, 'page'> = { variant: {} },
@@ -112,10 +126,13 @@ export class Renderer {
   ): Promise<AppAnswer> {
     const { callApp, site } = this.deps
     const call = (): Promise<AppAnswer> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
-    return inNobodysContext(() => guard ? guard.run(call) : call())
+    return inCleanContext(() => guard ? guard.run(call) : call())
   }
 
-  /** The site's own spelling is the one that its links have, unless that redirects to the other. */
+  /**
+   * Renders the page with or without a trailing slash, as the site's links have it. If that URL redirects to the other spelling, renders
+   * the other.
+   */
   private async renderOwnSpelling(
     address: CopyAddress,
     newScope: () => RenderScope,
@@ -125,19 +142,23 @@ export class Renderer {
     const { page, variant } = address
     let scope = newScope()
     const guards: WriteGuard[] = []
-    const request = (url: string): Promise<AppAnswer> => this.request(url, address, scope, guards[guards.length] = newGuard(scope))
+    const request = (url: string): Promise<AppAnswer> => {
+      const guard = newGuard(scope)
+      guards.push(guard)
+      return this.request(url, address, scope, guard)
+    }
 
     const hasChoice = !!scope.reads && splitQuery(page)[0] !== '/'
     let slash = hasChoice && (variant.slash ? variant.slash === 'yes' : prefersSlash)
-    let answer = await request(toUrl(page, site, slash))
-    const onlySpelling = hasChoice && !variant.slash && this.redirectsTo(answer, address, !slash)
+    let response = await request(toUrl(page, site, slash))
+    const onlySpelling = hasChoice && !variant.slash && this.redirectsTo(response, address, !slash)
     if (onlySpelling) {
       slash = !slash
       scope = newScope()
-      answer = await request(toUrl(page, site, slash))
+      response = await request(toUrl(page, site, slash))
     }
     const { hasPayloads, maxPageSize } = this.deps
-    const hasPayload = answer.status === 200 && scope.isPage && hasPayloads && !whyTooLarge(answer.body, undefined, maxPageSize)
+    const hasPayload = response.status === 200 && scope.isPage && hasPayloads && !whyTooLarge(response.body, undefined, maxPageSize)
     const payload = hasPayload ? await this.payload(page, scope, request) : undefined
     await readRequests(scope)
     scope.reads?.finish()
@@ -145,25 +166,30 @@ export class Renderer {
     const stopped = guards.find(guard => guard.stopped)?.stopped
     if (stopped) return verdictOnWrite(stopped, scope)
     if (guards.some(guard => guard.hasSent)) scope.tags.add(SENDS_WRITES)
-    // Without the module, no middleware runs for a page of the build.
-    if (guards.some(guard => guard.hasWritingMiddleware) && answer.status === 200 && !site.isBuilt(page)) {
+    // Middleware that writes must run for each hit. Prerendered pages are exempt, as no middleware runs for them without this module
+    // either.
+    if (guards.some(guard => guard.hasWritingMiddleware) && response.status === 200 && !site.isBuilt(page)) {
       (scope.reads ??= new Reads()).middleware.add(WRITE)
     }
     const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
-    return { ...judge({ address, answer, payload, scope, spelling }, this.deps), traffic: scope.traffic }
+    return { ...judge({ address, response, payload, scope, spelling }, this.deps), traffic: scope.traffic }
   }
 
-  private redirectsTo(answer: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
+  /** Whether the response redirects to the same page, with a trailing slash if `slash` is true and without one otherwise. */
+  private redirectsTo(response: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
     const { site } = this.deps
     const from = (origin ?? site.origin) + toUrl(page, site, !slash)
-    const location = locationOf(answer)
+    const location = locationOf(response)
     const to = location && URL.canParse(location, from) ? new URL(location, from) : undefined
     const url = to?.host === new URL(from).host ? withoutBase(to.pathname + to.search, site) : undefined
     const target = url === undefined ? undefined : identifyRequest(url, site)
     return target?.route === page && target.slash === slash
   }
 
-  /** From the page's own render; only where Nuxt's internals were out of reach, from a second. */
+  /**
+   * Returns the page's `_payload.json`. It normally comes from the page's own render. If Nuxt's internals could not be reached to get it,
+   * it is requested separately.
+   */
   private async payload(page: string, scope: RenderScope, request: (url: string) => Promise<AppAnswer>): Promise<Buffer | undefined> {
     if (scope.payload !== undefined) return Buffer.from(scope.payload)
     if (scope.statefulKeys.size || splitQuery(page)[1]) return

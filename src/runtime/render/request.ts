@@ -3,7 +3,7 @@ import type { CopyAddress } from '../model/variants'
 import { type Device, USER_AGENTS } from '../reads/devices'
 import type { VisitorPolicy } from '../reads/options'
 
-/** The headers of a stored render: those of nobody in particular, and its variant's values. */
+/** Returns the request headers for a stored render: those of an anonymous visitor, plus the values of the variant. */
 export function requestHeadersOf({ origin, variant }: Omit<CopyAddress, 'page'>, site: Site): Record<string, string> {
   const { host, protocol } = new URL(origin ?? site.origin)
   const headers: Record<string, string> = {
@@ -21,7 +21,10 @@ export function requestHeadersOf({ origin, variant }: Omit<CopyAddress, 'page'>,
   return headers
 }
 
-/** A deploy renders all known copies again, and the options may have changed with it. */
+/**
+ * Whether the current options no longer allow this copy, as when its origin or its `vary` cookie has been removed. A deploy renders all
+ * known copies again, and may have changed the options.
+ */
 export function isObsolete({ origin, variant }: CopyAddress, site: Site, policy: VisitorPolicy): boolean {
   return (!!origin && !site.origins.includes(origin)) || Object.keys(variant).some((key) => {
     const name = key.slice(key.indexOf('.') + 1)

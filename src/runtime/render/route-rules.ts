@@ -1,7 +1,7 @@
 import { type Reason, REASONS } from '../model/reasons'
 import { splitQuery } from '../model/route'
 
-/** The part of Nitro's route rules that bears on storing. */
+/** The route rules of Nitro that affect whether a page is stored. */
 export interface RouteRules {
   isr?: boolean | number | { expiration?: number | false, allowQuery?: string[] }
   prerender?: boolean
@@ -14,7 +14,7 @@ export interface RouteRules {
 
 const LEFT_TO_NITRO = ['swr', 'cache', 'proxy', 'redirect'] as const
 
-/** Why the rules keep a route from being stored, if they do. A server route needs no `isr` rule. */
+/** Returns why the route rules prevent storing a route, or `undefined` if they allow it. Only pages need an `isr` rule. */
 export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boolean): Reason | undefined {
   const { isr } = rules
   const rule = LEFT_TO_NITRO.find(name => rules[name])
@@ -28,6 +28,7 @@ export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boole
   if (!isAllowed) return REASONS.query()
 }
 
+/** Returns the seconds after which the `isr` rule has a page refreshed, or `undefined` if it sets no time. */
 export function maxAgeOf({ isr }: RouteRules): number | undefined {
   const seconds = typeof isr === 'object' ? isr.expiration : isr
   return typeof seconds === 'number' && seconds > 0 ? seconds : undefined

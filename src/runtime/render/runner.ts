@@ -3,21 +3,23 @@ import type { Rendered } from './rendered'
 import type { Renderer } from './renderer'
 
 export interface RenderOrder {
-  /** The freshness counter's value, for a render that is part of a job. */
+  /** The value of the freshness counter when the render starts. It is only set for a render that is part of a job. */
   jobClock?: number
-  /** Its writes are sent, as by `nuxt generate`. */
+  /** Whether the page's writes (such as POSTs) are sent, as `nuxt generate` would send them. By default they are stopped. */
   sendsWrites?: boolean
 }
 
-/** Where pages are rendered: this thread, or a pool of others. */
+/** Renders pages, either on this thread or in a pool of worker threads. */
 export interface RenderRunner {
   render(route: string, order: RenderOrder): Promise<Rendered>
+  /** Drops the responses that the renders of a job have shared, to free their memory. */
   clearShare(): void
 }
 
 /**
- * Hands a job's render the share of the counter's value at its start. Every invalidation and every
- * new job moves the counter, so no render gets a response from before one that it has to answer.
+ * Returns a runner that renders on this thread. Renders of jobs share fetch responses only if they started at the same value of the
+ * freshness counter. Every invalidation and every new job advances the counter, so a render never gets a response that was fetched before
+ * the invalidation that caused it.
  */
 export function renderHere(renderer: Renderer, shareFetches: boolean): RenderRunner {
   let share: FetchShare | undefined
@@ -25,6 +27,8 @@ export function renderHere(renderer: Renderer, shareFetches: boolean): RenderRun
   return {
     render: (route, { jobClock, sendsWrites }) =>
       renderer.render(route, shareFetches && jobClock !== undefined ? shareAt(jobClock) : undefined, sendsWrites),
-    clearShare: () => void (share = undefined),
+    clearShare() {
+      share = undefined
+    },
   }
 }

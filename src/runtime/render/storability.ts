@@ -2,14 +2,17 @@ import { type Reason, REASONS } from '../model/reasons'
 
 const NONCE = /<(?:script|style|link)\s(?:[^<>]*\s)?nonce=["']?[\w+/=-]/i
 
-/** They describe one transfer, or are ours to set. */
+/** Response headers that are not stored with a page, because they apply to one response only or this module sets them itself. */
 const NOT_REPLAYED
   = /^(?:set-cookie|content-length|content-encoding|transfer-encoding|connection|keep-alive|date|age|etag|last-modified|server-timing|x-request-id|x-nitro-prerender|x-jit-prerender-.*)$/
 
 const nameOf = (line: string): string => line.split('=')[0]!.trim()
 
-/** Why a response belongs to one visitor, with the fix, if it does. `renewedNonce` is one that each response will get anew. */
-export function findPrivateTrait(
+/**
+ * Returns why a response is meant for one visitor only and how to fix that, or `undefined` if it can be shared. `renewedNonce` is a CSP
+ * nonce that will be replaced in each response, and so does not prevent sharing.
+ */
+export function whyPrivate(
   headers: Headers,
   html: string,
   isIgnoredCookie: (name: string) => boolean,
@@ -29,11 +32,15 @@ export function findPrivateTrait(
   }
 }
 
+/** Returns the response headers that are stored with a page and sent again with each hit. */
 export function replayedHeaders(headers: Headers): Record<string, string> {
   return Object.fromEntries([...headers].filter(([name]) => !NOT_REPLAYED.test(name)))
 }
 
-/** The lines that set one of these cookies. A date would pass while the copy is kept, so it becomes an age. */
+/**
+ * Returns the `set-cookie` lines to send again with each hit. `Expires` becomes `Max-Age`, because a fixed date would pass while the copy
+ * is stored.
+ */
 export function replayedCookies(headers: Headers, isReplayed: (name: string) => boolean): string[] {
   return headers.getSetCookie().filter(line => isReplayed(nameOf(line))).map(line => line.replace(/; *expires=([^;]*)/i, (_, date) => {
     const minutes = Math.round((Date.parse(date) - Date.now()) / 60_000)
@@ -41,7 +48,7 @@ export function replayedCookies(headers: Headers, isReplayed: (name: string) => 
   }))
 }
 
-/** `limit` is in MB. */
+/** Returns a reason if the body or the payload is larger than `limit`, which is in MB. */
 export function whyTooLarge(body: Buffer, payload: Buffer | undefined, limit: number): Reason | undefined {
   const megabytes = Math.max(body.length, payload?.length ?? 0) / 2 ** 20
   if (megabytes > limit) return REASONS.tooLarge(megabytes.toFixed(1), limit)

@@ -6,23 +6,27 @@ import { SENT_AWAY } from '../reads/reads'
 import type { RenderScope } from '../scope/scope'
 import { withoutNonce } from './nonce'
 import type { AppAnswer, UnstoredAnswer } from './rendered'
-import { findPrivateTrait, replayedCookies, replayedHeaders } from './storability'
+import { replayedCookies, replayedHeaders, whyPrivate } from './storability'
 
-/** In a cluster it travels through Redis. */
+/** The largest body that is passed to waiting visitors. In a cluster it has to travel through Redis. */
 const MAX_BYTES = 2 ** 20
-/** What Nuxt adds to `Vary` for its choice between an error page and JSON. Serving makes that choice itself. */
+/** The headers that Nuxt adds to `Vary` because it chooses between an error page and JSON. This module makes that choice itself. */
 const ERROR_VARY = ['accept', 'sec-fetch-mode']
+/** Headers for which a stored copy accepts a whole class of values, such as the `user-agent` of any phone. */
 const CLASSED_HEADERS = ['host', 'x-forwarded-proto', 'user-agent', 'accept-language', 'accept']
 
-/** Nothing if it might not be what a visitor's own render gives. */
-export function toUnstoredAnswer(
+/**
+ * Prepares a render's 404, redirect or error response for the visitors who waited for it, which saves rendering it again for each. Returns
+ * `undefined` if a visitor's own render might respond differently.
+ */
+export function toUnstoredResponse(
   { status, statusText, headers, body }: AppAnswer,
   scope: RenderScope,
   variant: Variant,
   policy: VisitorPolicy,
 ): UnstoredAnswer | undefined {
   const [event] = scope.events
-  // Middleware or a rate limit that stopped the render may let the visitor pass.
+  // Middleware or a rate limiter that rejected the anonymous render may let a real visitor through.
   if (!event || !scope.isPage || scope.reads?.wasStoppedByAddress || scope.events.some(({ node }) => node.res.statusCode === 429)) return
   if (!scope.reads || scope.liveReason || body.length > MAX_BYTES || headers.has('content-encoding')) return
 
@@ -33,7 +37,7 @@ export function toUnstoredAnswer(
   const { conditions, liveReason } = conditionsOf(scope.reads, judged, variant, policy)
   const isReplayed = (name: string): boolean => !!conditions.varyCookies?.includes(name)
   const nonce: string | undefined = event.context.security?.nonce
-  if (liveReason || findPrivateTrait(headers, body.toString('latin1'), isReplayed, nonce)) return
+  if (liveReason || whyPrivate(headers, body.toString('latin1'), isReplayed, nonce)) return
 
   conditions.setCookies = replayedCookies(headers, isReplayed)
   const content = { body, headers: replayedHeaders(headers) }

@@ -12,45 +12,46 @@ import { Reads } from '../reads/reads'
 import { declareExpiry, type RenderScope } from '../scope/scope'
 import { quote, withoutKeys } from '../utils/errors'
 import { withoutNonce } from './nonce'
-import { type AppAnswer, isGone, type Refusal, type Rendered } from './rendered'
+import { type AppAnswer, isGone, type NegativeVerdict, type Rendered } from './rendered'
 import { maxAgeOf, type RouteRules, whyRulesKeepLive } from './route-rules'
-import { findPrivateTrait, replayedCookies, replayedHeaders, whyTooLarge } from './storability'
-import { toUnstoredAnswer } from './unstored-answer'
+import { replayedCookies, replayedHeaders, whyPrivate, whyTooLarge } from './storability'
+import { toUnstoredResponse } from './unstored-answer'
 
 export interface VerdictDeps {
   site: Site
   policy: VisitorPolicy
-  /** MB. */
+  /** The largest page that is stored, in MB. */
   maxPageSize: number
   /** Whether the app has no `isr` rule of its own. */
   hasDefaultRule: boolean
   rulesOfEvent: (event: H3Event) => RouteRules
-  /** Why the route belongs to someone else: a file of the build, or our own API. */
+  /** Returns why a route is reserved and cannot be stored (it is a file of the build, or part of this module's API), or `undefined`. */
   reservation: (route: string) => string | undefined
 }
 
 interface FinishedRender {
   address: CopyAddress
-  answer: AppAnswer
+  response: AppAnswer
   payload?: Buffer
   scope: RenderScope
   spelling: Pick<Conditions, 'slash' | 'onlySpelling'>
 }
 
 const toReason = (reason: Reason | string): Reason => typeof reason === 'string' ? { error: reason } : reasonOf(reason)
-const live = (reason: Reason | string): Refusal => ({ kind: 'private', ...toReason(reason) })
-const failed = (reason: Reason | string): Refusal => ({ kind: 'failed', ...toReason(reason) })
-const gone = (reason: Reason): Refusal => ({ kind: 'gone', ...reason })
+const live = (reason: Reason | string): NegativeVerdict => ({ kind: 'private', ...toReason(reason) })
+const failed = (reason: Reason | string): NegativeVerdict => ({ kind: 'failed', ...toReason(reason) })
+const gone = (reason: Reason): NegativeVerdict => ({ kind: 'gone', ...reason })
 
-function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): Refusal | undefined {
-  // Whatever went wrong after it, that was for want of a session.
+/** Returns the verdict if the response's status or a failure during the render rules out storing the page, and otherwise `undefined`. */
+function verdictByOutcome({ status, headers }: AppAnswer, scope: RenderScope): NegativeVerdict | undefined {
+  // The page needs a visitor, as for a session. Any failure is taken to be a result of the render being anonymous.
   if (scope.liveReason && !isGone(status)) return live(scope.liveReason)
-  // Ahead of the status, because a page often turns an outage into a 404 or a redirect.
+  // Check for an outage before the status, because a page often turns an outage into a 404 or a redirect.
   const outage = [...scope.failures.values()].find(failure => failure.isOutage)
   if (outage) return failed(outage)
-  // Ahead of the other failures, because a route often turns "not found" into a 500.
+  // Check for a 404 or 410 before the other failures, because an API route often turns "not found" into a 500.
   if (isGone(status)) return gone(REASONS.notFound(status))
-  // Of a handler's failure only a status is known, so a request's says more.
+  // Prefer the failure of a request. That of a `useAsyncData` handler (key "data ...") only has a status, and so explains less.
   const [, failure] = [...scope.failures].find(([key]) => !key.startsWith('data ')) ?? [...scope.failures][0] ?? []
   if (failure) return failed(failure)
   if (status === 500 && scope.missingKeys.size) return gone(REASONS.missingData())
@@ -60,9 +61,9 @@ function refusalByOutcome({ status, headers }: AppAnswer, scope: RenderScope): R
   if (status !== 200) return failed(`It answered ${status}${scope.error ? `: ${quote(withoutKeys(scope.error))}` : ''}.`)
 }
 
-/** Whether a render may be stored, and for whom. */
+/** Decides whether a finished render may be stored, and for which visitors. Returns the content to store, or the reason not to. */
 export function judge(render: FinishedRender, deps: VerdictDeps): Rendered {
-  const { address, answer: { headers, body }, payload, scope } = render
+  const { address, response: { headers, body }, payload, scope } = render
   const { site, policy, rulesOfEvent, reservation } = deps
   const tags = [...scope.tags]
   const declared = tags.filter(isDeclared)
@@ -73,40 +74,41 @@ export function judge(render: FinishedRender, deps: VerdictDeps): Rendered {
   const read = conditionsOf(scope.reads ?? new Reads(), headers, address.variant, policy)
   const conditions: Conditions = { ...read.conditions, ...render.spelling }
   if (site.origins.length && !site.isBuilt(address.page)) conditions.origin = true
-  // Another variant of a page that exists may be storable, and the conditions lead there.
-  const exists = !isGone(render.answer.status)
-  const refuse = (refusal: Refusal): Rendered => ({ ...refusal, tags, refusals, ...exists && refusal.kind !== 'failed' && { conditions } })
-  const refusal = refusalByOutcome(render.answer, scope)
-  if (refusal) {
-    const location = (refusal.kind === 'gone' && exists && headers.get('location')) || undefined
-    const answer = refusal.kind === 'private' ? undefined : toUnstoredAnswer(render.answer, scope, address.variant, policy)
-    return { ...refuse(refusal), ...location && { location }, ...answer && { answer } }
+  // A page that exists keeps its conditions even if it is not stored: they lead visitors to other variants, which may be storable.
+  const exists = !isGone(render.response.status)
+  const notStored = (verdict: NegativeVerdict): Rendered =>
+    ({ ...verdict, tags, refusals, ...exists && verdict.kind !== 'failed' && { conditions } })
+  const verdict = verdictByOutcome(render.response, scope)
+  if (verdict) {
+    const location = (verdict.kind === 'gone' && exists && headers.get('location')) || undefined
+    const answer = verdict.kind === 'private' ? undefined : toUnstoredResponse(render.response, scope, address.variant, policy)
+    return { ...notStored(verdict), ...location && { location }, ...answer && { answer } }
   }
   const excess = whyTooLarge(body, payload, deps.maxPageSize)
-  if (excess) return refuse(live(excess))
+  if (excess) return notStored(live(excess))
   const expires = new Date(headers.get('expires') ?? '')
   if (expires.getTime()) declareExpiry(expires, scope)
   const { expiresAt } = scope
-  if (expiresAt && expiresAt <= Date.now()) return refuse(live('It expired before its render ended. Give useCacheExpiry a later time.'))
+  if (expiresAt && expiresAt <= Date.now()) return notStored(live('It expired before its render ended. Give useCacheExpiry a later time.'))
 
   const event = scope.events[0]!
-  // Nuxt's reading of the rules, unlike Nitro's, follows the router in ignoring case.
+  // Use the route rules as Nuxt matched them. Unlike Nitro, Nuxt ignores case, as its router does.
   const rules = rulesOfEvent(event)
   const isEncoded = headers.has('content-encoding')
   const html = headers.get('content-type')?.startsWith('text/html') ? body.toString('latin1') : ''
-  // nuxt-security's. Of any other nonce we cannot know where the app has put it.
+  // Only nuxt-security's CSP nonce can be replaced for each visitor. With any other nonce, it is not known where the app has put it.
   const nonce: string | undefined = isEncoded ? undefined : event.context.security?.nonce
   const liveReason = whyRulesKeepLive(address.page, rules, scope.isPage)
     ?? read.liveReason
-    ?? findPrivateTrait(headers, html, policy.isIgnoredCookie, nonce)
-  if (liveReason) return refuse(live(liveReason))
+    ?? whyPrivate(headers, html, policy.isIgnoredCookie, nonce)
+  if (liveReason) return notStored(live(liveReason))
 
-  // All who get this copy had the same value of such a cookie, so their own render would have set the same.
+  // Replay the cookies that the page varies by. Everyone who gets this copy sent the same value, so their own render would set the same.
   const setCookies = replayedCookies(headers, name => !!conditions.varyCookies?.includes(name))
   if (setCookies.length) conditions.setCookies = setCookies
   const content: Content = { body, payload, expiresAt, headers: replayedHeaders(headers), maxAge: maxAgeOf(rules) }
   if (Object.keys(conditions).length) content.conditions = conditions
-  // Bytes that the app encoded of its own accord are stored as they came.
+  // A body that the app compressed itself is stored as it is.
   if (isEncoded) content.headers['content-encoding'] = headers.get('content-encoding')!
   const discovered = [...scope.discovered].flatMap(found => tryParseRoute(found, site) ?? []).filter(found => !reservation(found))
   const isUntagged = deps.hasDefaultRule && rules.isr === true && !declared.length && !tags.some(isLearned)

@@ -6,15 +6,15 @@ import { describeError } from '../../utils/errors'
 import type { Log } from '../../utils/log'
 import type { Rendered } from '../rendered'
 import type { RenderOrder, RenderRunner } from '../runner'
-import { connect, THREAD_MARK, type ThreadSide } from './protocol'
+import { connect, RENDER_THREAD_FLAG, type ThreadSide } from './protocol'
 
 export interface PoolDeps {
-  /** The URL of the server's entry. */
+  /** The URL of the server's entry file, which each thread runs. */
   entry: string
   size: number
-  /** Seconds. */
+  /** The time limit of one render, in seconds. */
   renderTimeout: number
-  /** What the app's code in a render thread may ask of this one. */
+  /** The functions of the serving thread that the app's code in a render thread may call. */
   servingSide: object
   log: Log
 }
@@ -23,18 +23,21 @@ interface Thread {
   worker: Worker
   calls: BirpcReturn<ThreadSide, object>
   started: Promise<void>
+  /** The number of renders in progress, or `Infinity` if the thread has died and awaits its replacement. */
   load: number
 }
 
-/** How long after a render's own timeout a thread may stay silent. */
+/** Milliseconds past the render timeout after which a thread that has not responded is terminated. */
 const GRACE_MS = 2000
-/** Keeps a thread that dies as it starts from being replaced in a tight loop. */
+/** The least time between starting a thread and starting its replacement, so that a crash at start-up does not cause a tight loop. */
 const SHORTEST_LIFE_MS = 1000
 const RETRIES = 2
-/** As fast as Node's default, which takes 100 MB more for each thread. */
+/** The size of each thread's young heap. It renders as fast as with Node's default, which takes 100 MB more for each thread. */
 const YOUNG_HEAP_MB = 48
 
-/** Renders on other threads. The serving thread keeps the queue and judges freshness, as it does without them. */
+/**
+ * Renders pages in worker threads, and replaces threads that die or hang. The queue and the freshness checks stay on the serving thread.
+ */
 export class ThreadPool implements RenderRunner {
   private threads: Thread[] = []
   private retries: Promise<unknown> = Promise.resolve()
@@ -42,7 +45,7 @@ export class ThreadPool implements RenderRunner {
 
   constructor(private readonly deps: PoolDeps) {}
 
-  /** Rejects if the app cannot start in a thread. */
+  /** Starts the threads. Rejects if the app cannot start in a thread. */
   async start(): Promise<void> {
     this.threads = Array.from({ length: this.deps.size }, (_, index) => this.spawn(index))
     await Promise.all(this.threads.map(thread => thread.started))
@@ -50,7 +53,8 @@ export class ThreadPool implements RenderRunner {
 
   private spawn(index: number): Thread {
     const { entry, servingSide, log } = this.deps
-    const worker = new Worker(new URL(entry), { workerData: THREAD_MARK, resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB } })
+    const resourceLimits = { maxYoungGenerationSizeMb: YOUNG_HEAP_MB }
+    const worker = new Worker(new URL(entry), { workerData: RENDER_THREAD_FLAG, resourceLimits })
     const calls = connect<ThreadSide, object>(worker, servingSide)
     const thread = { worker, calls, started: calls.ping(), load: 0 }
     const earliestSuccessor = sleep(SHORTEST_LIFE_MS)
@@ -69,7 +73,7 @@ export class ThreadPool implements RenderRunner {
     return thread
   }
 
-  /** A successor that hangs as it starts would hold every render up for good. */
+  /** Starts a thread in place of one that died. It has a deadline to start, because otherwise renders could wait for it for ever. */
   private replace(index: number): void {
     if (this.isClosed) throw new Error('The server is stopping.')
     const { worker, started } = this.threads[index] = this.spawn(index)
@@ -81,7 +85,7 @@ export class ThreadPool implements RenderRunner {
     let error: unknown
     for (let tries = 0; tries <= RETRIES && !this.isClosed; tries++) {
       const attempt = (): Promise<Rendered> => this.renderOnce(route, order)
-      // Retries go one at a time, so a page that kills its thread does not take the same others along again.
+      // Retries run one at a time, so that a page which crashes its thread does not make the same other renders fail again.
       const rendering = tries ? this.retries.then(attempt) : attempt()
       if (tries) this.retries = rendering.catch(() => {})
       try {
@@ -101,7 +105,7 @@ export class ThreadPool implements RenderRunner {
     let watchdog: NodeJS.Timeout | undefined
     try {
       await thread.started
-      // A thread that misses its own timeout is caught in a loop.
+      // A thread that does not even report its own render timeout is stuck in synchronous code.
       watchdog = setTimeout(() => thread.worker.terminate(), this.deps.renderTimeout * 1000 + GRACE_MS)
       const rendered = await thread.calls.render(route, order)
       if (rendered.kind !== 'content') return rendered

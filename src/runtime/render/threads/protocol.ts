@@ -3,19 +3,24 @@ import { type BirpcReturn, createBirpc } from 'birpc'
 import { JitError } from '../../utils/errors'
 import type { RenderRunner } from '../runner'
 
-/** What a render thread does for the serving thread. */
+/** The functions of a render thread that the serving thread may call. */
 export interface ThreadSide extends RenderRunner {
-  /** Answers once the app has started, and only while the thread's event loop turns. */
+  /** Resolves once the app has started in the thread. It does not resolve while the thread's event loop is blocked. */
   ping(): Promise<void>
 }
 
-export const THREAD_MARK = 'nuxt-jit:render-thread'
+/** The `workerData` by which a thread knows that it is a render thread. */
+export const RENDER_THREAD_FLAG = 'nuxt-jit:render-thread'
 
-/** A cloned error keeps only its message, so a refusal travels as its fields. */
+/**
+ * An RPC message, in which `e` is an error. Cloning an error for another thread loses its custom fields, so those of a `JitError` are sent
+ * separately in `refusal`.
+ */
 interface Message { e?: unknown, refusal?: [message: string, fix: string, statusCode: number] }
 
-export function connect<Theirs extends object, Ours extends object>(port: MessagePort | Worker, ours: Ours): BirpcReturn<Theirs, Ours> {
-  return createBirpc<Theirs, Ours>(ours, {
+/** Sets up calls between two threads. The other thread can call the functions in `local`, and the result calls those of the other. */
+export function connect<Remote extends object, Local extends object>(port: MessagePort | Worker, local: Local): BirpcReturn<Remote, Local> {
+  return createBirpc<Remote, Local>(local, {
     timeout: -1,
     post: message => port.postMessage(message),
     on: listener => void port.on('message', listener),
