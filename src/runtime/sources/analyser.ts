@@ -4,7 +4,7 @@ import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../model/tags'
 import { describeError } from '../utils/errors'
 import { tryParseJson } from '../utils/json'
 import { parseRetryAfter } from '../utils/retry-after'
-import { answerTags } from './answer-tags'
+import { responseTags } from './answer-tags'
 import { type ErrorReport, readGraphqlErrors, readTrpcErrors } from './api-errors'
 import type { Exchange } from './exchange'
 import { isGraphqlRequest } from './graphql'
@@ -14,7 +14,7 @@ import type { SourceExchange, SourceReader, SourceReading } from './types'
 import { WireHeaders } from './wire-headers'
 
 export interface SourceAnalyserDeps {
-  /** By provider. None where tags are not learned. */
+  /** The readers of CMS responses, by provider name. The map is empty if tags are not learned. */
   readers: Map<string, SourceReader>
   learnsTags: boolean
   complain: (message: string) => void
@@ -22,14 +22,15 @@ export interface SourceAnalyserDeps {
 
 type Reading = [provider: string, reading: SourceReading]
 
+/** The response headers in which CMSs and APIs list cache tags. */
 const TAG_HEADERS = [
   'surrogate-key', 'cache-tag', 'cache-tags', 'purge-cache-tags', 'x-cache-tags', 'x-drupal-cache-tags', 'x-graphql-keys',
 ]
-/** A source with more entries is checked like a list, which needs none of their tags. */
-const MOST_ENTRIES = 2000
-/** No larger answer with status 200 is an empty one, so it is parsed only if something else needs that. */
+/** The most entries of one response that get a tag. A larger response is checked after each webhook like a list, and needs no such tags. */
+const MAX_ENTRIES = 2000
+/** A 200 response with more bytes than this cannot be an empty result, so it is not parsed just to find that out. */
 const MAX_EMPTY_BYTES = 4096
-/** Such a path refuses an anonymous render by right. */
+/** Paths about the current user, for which a 401 or 403 is the expected response to an anonymous render. */
 const ABOUT_THE_VISITOR = /\/(?:me|whoami|users?|customers?|accounts?|profile|sessions?|auth|login|cart|orders?)(?:[/.]|$)/i
 
 const isRefusal = (status: number): boolean => status === 401 || status === 403
@@ -38,7 +39,7 @@ const isUsable = (tag: unknown): boolean => typeof tag === 'string' && !!tag && 
 function tagsInHeaders(headers: WireHeaders): string[] {
   return TAG_HEADERS.filter(name => headers.get(name)).flatMap((name) => {
     const value = headers.get(name)!
-    // DatoCMS's tags may hold commas, where others part theirs by them.
+    // Most CMSs separate tags with commas, but DatoCMS's tags may contain them. So its header is also split at spaces alone.
     return [...value.split(/[\s,]+/), ...name === 'x-cache-tags' ? value.split(/\s+/) : []]
   })
 }
@@ -51,20 +52,23 @@ function readErrors(body: Buffer | undefined, json: unknown, isGraphql: boolean)
   return (body?.includes('"httpStatus"') ? readTrpcErrors(body.toString()) : undefined) ?? readGraphqlErrors(json, isGraphql) ?? {}
 }
 
-/** The tags that a CMS's reading of a source gives the page, and whether that source is checked after each webhook. */
+/**
+ * Returns the tags for what one provider read in a response. `isOpen` means that the response can change without an edit to an entry in it,
+ * as a list can, so that the source must be checked after each webhook.
+ */
 function tagsOfReading([provider, reading]: Reading, source: SourceExchange, body?: Buffer): { tags: string[], isOpen: boolean } {
-  const named = reading.tags.length <= MOST_ENTRIES ? reading.tags : []
+  const named = reading.tags.length <= MAX_ENTRIES ? reading.tags : []
   const isOpen = !reading.isClosed || named !== reading.tags
-  // A body that could not be seen never counts as unchanged.
+  // If the body could not be recorded, use a random value, so that it never counts as unchanged.
   const answer = JSON.stringify(reading.answer) ?? (body ? shortHash(body) : Math.random())
   const request = reading.request ?? `${source.method} ${source.url.href} ${source.requestBody}`
   const check = checkTag(checkGroupFor(provider, isOpen ? 'open' : 'closed'), request, `${source.status} ${answer}`)
   return { isOpen, tags: [check, ...named.filter(isUsable).map(isOpen ? listedTag : learnedTag)] }
 }
 
-/** Works out what a finished request means for the page that made it. */
+/** Works out what a finished outside request means for the page that made it: which tags the page gets, and whether the request failed. */
 export class SourceAnalyser {
-  /** The hosts that have served a request, with the providers that last knew one of their answers. */
+  /** For each origin: whether it has ever responded with 200, and which providers last recognised one of its responses. */
   private readonly hosts = new LRUCache<string, { hasServed?: boolean, providers?: string[] }>({ max: 1000 })
 
   constructor(private readonly deps: SourceAnalyserDeps) {}
@@ -79,8 +83,8 @@ export class SourceAnalyser {
     if (status === 429) return { ...failed('got status 429'), isRateLimited: true, retryAfter: parseRetryAfter(headers.get('retry-after')) }
     if (isOutage(status)) return failed(`got status ${status}`)
     const isGraphql = isGraphqlRequest(url, requestBody)
-    const mayTell = isGraphql || status >= 400 || (body && (body.length <= MAX_EMPTY_BYTES || body.includes('"errors"')))
-    const json = this.deps.readers.size || mayTell ? parseBody(body) : undefined
+    const needsParsing = isGraphql || status >= 400 || (body && (body.length <= MAX_EMPTY_BYTES || body.includes('"errors"')))
+    const json = this.deps.readers.size || needsParsing ? parseBody(body) : undefined
     const report = isRefusal(status) ? {} : readErrors(body, json, isGraphql)
     if (report.failure) return { ...failed(report.failure), ...report.isRateLimited && { isRateLimited: true } }
 
@@ -98,14 +102,14 @@ export class SourceAnalyser {
     const readings = isRedirect ? [] : this.read(source)
     const isMissing = report.isMissing || saysMissing(source) || readings.some(([, reading]) => reading.isMissing)
     const refusal = this.findRefusal(source, readings, isMissing)
-    const isUnread = !readings.length && !isRedirect && !refusal
-    const tags = this.tagsOf(source, isUnread ? this.doubt(source, headers) : readings, headers, body)
-    if (isMissing || status < 300) tags.push(...answerTags(source, isMissing, report.roots))
+    const isUnrecognised = !readings.length && !isRedirect && !refusal
+    const tags = this.tagsOf(source, isUnrecognised ? this.checkUnrecognisedResponse(source, headers) : readings, headers, body)
+    if (isMissing || status < 300) tags.push(...responseTags(source, isMissing, report.roots))
     const declared = splitHeaderList(headers.get(TAG_HEADER))
     return { tags: [...sourceTags(nameSource(url), !!refusal), ...declared, ...tags], sent, refusal, fieldErrors: report.fieldErrors }
   }
 
-  /** Notes what the source shows of its host, too. */
+  /** Returns a refusal for a 401 or 403 that does not mean a missing entry. It also updates what is known about the source's host. */
   private findRefusal({ url, status }: SourceExchange, readings: Reading[], isMissing: boolean): SourceRefusal | undefined {
     const host = this.hosts.get(url.origin) ?? {}
     if (status === 200) host.hasServed = true
@@ -119,14 +123,17 @@ export class SourceAnalyser {
   private tagsOf(source: SourceExchange, readings: Reading[], headers: WireHeaders, body?: Buffer): string[] {
     const learned = readings.map(reading => tagsOfReading(reading, source, body))
     const opened = learned.filter(({ isOpen }) => isOpen).length
-    // Any CMS's webhook may name a tag of the headers, and only one that checks this source can do without it.
+    // Any CMS's webhook may name a tag from the headers. So these tags must select the page, unless every CMS checks this source anyway.
     const asTag = opened && opened === this.deps.readers.size ? listedTag : learnedTag
     const inHeaders = this.deps.learnsTags ? tagsInHeaders(headers).filter(isUsable).map(asTag) : []
     return ([] as string[]).concat(...learned.map(({ tags }) => tags), inHeaders, opened ? checkedTag(nameSource(source.url)) : [])
   }
 
-  /** An answer in no CMS's shape may be a proxy's, in its place. It is checked like a lookup that found nothing. */
-  private doubt({ url, status, json }: SourceExchange, headers: WireHeaders): Reading[] {
+  /**
+   * Handles an error or HTML response that no provider recognised. A proxy may have sent it in place of the CMS's response, so the source
+   * is checked after each webhook, like a lookup that found nothing.
+   */
+  private checkUnrecognisedResponse({ url, status, json }: SourceExchange, headers: WireHeaders): Reading[] {
     if (status < 400 && !headers.get('content-type')?.startsWith('text/html')) return []
     const providers = this.hosts.get(url.origin)?.providers ?? (status >= 400 && json === undefined ? [...this.deps.readers.keys()] : [])
     return providers.map(provider => [provider, { tags: [] }])

@@ -1,18 +1,20 @@
 import { quote } from '../utils/errors'
 import { tryParseJson } from '../utils/json'
-import { holdsNothing } from './missing'
+import { isEmptyResult } from './missing'
 import { type FieldError, isOutage } from './source'
+
+/* Finds the errors in the body of a GraphQL or tRPC response, and tells a missing entry, denied access and an outage apart. */
 
 /** One entry of GraphQL's `errors`, or the error of one tRPC call. */
 interface ApiError {
   message?: unknown
   path?: unknown
   locations?: unknown
-  /** GraphQL servers do not agree on where a code goes. */
+  /** GraphQL servers put their error code in different places: here, in `errorType` or in `extensions`. */
   type?: unknown
   errorType?: unknown
   extensions?: Partial<Record<'code' | 'name' | 'classification' | 'status' | 'statusCode', unknown>> & { contentful?: { code?: unknown } }
-  /** tRPC's. */
+  /** The details of a tRPC error. */
   data?: { code?: unknown, httpStatus?: unknown, path?: unknown }
 }
 
@@ -21,29 +23,29 @@ interface GraphqlResult {
   errors?: unknown
 }
 
-/** What a GraphQL or tRPC answer reports in its body, which its status does not show. */
+/** What a GraphQL or tRPC response reports in its body, and its HTTP status does not show. */
 export interface ErrorReport {
-  /** Why its data is missing, worded to follow the name of the request. */
+  /** Why the request failed. The text continues a sentence that starts with the name of the request. */
   failure?: string
-  /** The failure is a refusal with status 429. */
+  /** Whether the failure is a 429 that the body reports. */
   isRateLimited?: boolean
-  /** An entry that was asked for does not exist. */
+  /** Whether a requested entry does not exist. */
   isMissing?: boolean
   fieldErrors?: FieldError[]
-  /** For each top-level field of GraphQL's data, whether it found nothing. */
+  /** For each top-level field in GraphQL's `data`: its name, and whether it found nothing. */
   roots?: [name: string, isMissing: boolean][]
 }
 
 const NOT_FOUND_CODE = /(?<!\bE)not_?found|unresolvable_(?:resource_)?link|\b4(?:04|10)\b/i
 const NOT_FOUND_MESSAGE = /\bnot[ _](?:be )?found\b|\bno \w.{0,80} found\b|\bcould(?:n't| not) find\b|^\w+ does not exist/i
-/** "Table not found" and the like tell of a broken server, and not of an entry. */
+/** Words which show that a "not found" message is about a broken server and not about an entry, as in "Table not found". */
 const NO_ENTRY = /\b(?:table|column|relation|database|module|host|service|schema|field|type|environment|dataset|key|token) /i
-/** Directus does not tell an item that is gone from one that the role may not read. */
+/** Directus sends this message both for an item that does not exist and for one that the role may not read. */
 const DIRECTUS_MISSING = 'You don\'t have permission to access this.'
 const FORBIDDEN = /forbidden|unauth|not.?(?:authori[sz]ed|authenticated|allowed)|denied|permission|(?:logged|signed).?in|\b40[13]\b/i
 const BAD_TOKEN = /(?:token|jwt|credentials|key).{0,20}(?:expired|invalid)|(?:expired|invalid).{0,20}(?:token|jwt|credentials|key)/i
-const PASSING = /time.?out|timed out|throttl|rate.?limit|too many (?:requests|conn)|unavailable|\bECONN|ENOTFOUND|fetch failed|\b50[234]\b/i
-/** The client of an automatic persisted query answers this by sending the query's text. */
+const TEMPORARY = /time.?out|timed out|throttl|rate.?limit|too many (?:requests|conn)|unavailable|\bECONN|ENOTFOUND|fetch failed|\b50[234]\b/i
+/** The error for an automatic persisted query that the server does not know yet. The client then retries with the query's text. */
 const UNKNOWN_HASH = /persisted_?query_?not_?found/i
 
 function describe({ message, type, errorType, extensions, data }: ApiError): { codes: string, text: string } {
@@ -55,14 +57,14 @@ function describe({ message, type, errorType, extensions, data }: ApiError): { c
   }
 }
 
-/** Many servers give every error the same code, so the message counts too. */
+/** Classifies a GraphQL or tRPC error. It looks at the message as well as the code, because many servers give every error the same code. */
 export function meaningOf(error: unknown): 'missing' | 'forbidden' | 'outage' | 'unknown' {
   const { codes, text } = describe(Object(error))
   const all = `${codes} ${text}`
   if (UNKNOWN_HASH.test(all)) return 'unknown'
   if (NOT_FOUND_CODE.test(codes) || text === DIRECTUS_MISSING) return 'missing'
   if (NOT_FOUND_MESSAGE.test(text) && !NO_ENTRY.test(text)) return 'missing'
-  if (BAD_TOKEN.test(all) || PASSING.test(all)) return 'outage'
+  if (BAD_TOKEN.test(all) || TEMPORARY.test(all)) return 'outage'
   return FORBIDDEN.test(all) ? 'forbidden' : 'unknown'
 }
 
@@ -77,20 +79,20 @@ function readResult(result: GraphqlResult): ErrorReport {
   for (const error of errorsOf(result)) {
     const meaning = meaningOf(error)
     const fields = fieldsOf(error)
-    // A bare "Not found" without `data` is about the endpoint itself.
+    // A bare "Not found" without `data` means that the endpoint is missing, not an entry.
     const isBare = !('data' in result) && !fields.length && /^not found\W*$/i.test(describe(error).text)
     if (meaning === 'missing' && !isBare) continue
     const isForbidden = meaning === 'forbidden'
     if (!hasData && !(isForbidden && (roots.length || fields.length))) return { failure: 'got GraphQL errors and no data' }
     if (meaning === 'outage' && fields.length < 2) return { failure: `got a GraphQL error${fields.length ? ` for ${quote(fields[0])}` : ''}` }
     failedRoots.add(fields[0])
-    // A part of an entry that has become private must leave the page, so that is no outage even when it is new.
+    // A field of an entry that has become private must disappear from the page, so this error is never an outage, even when it is new.
     if (!(isForbidden && hasData && fields.length > 1)) fieldErrors.push({ field: fields.join('.'), isForbidden })
   }
-  // An error without a path may be about any of them.
+  // An error without a path may be about any top-level field.
   const answered = failedRoots.has(undefined) ? [] : roots.filter(([name]) => !failedRoots.has(name))
-  const isMissing = !failedRoots.size && (roots.length ? roots.every(([, value]) => holdsNothing(value)) : errorsOf(result).length > 0)
-  return { fieldErrors, isMissing, roots: answered.map(([name, value]) => [name, holdsNothing(value)]) }
+  const isMissing = !failedRoots.size && (roots.length ? roots.every(([, value]) => isEmptyResult(value)) : errorsOf(result).length > 0)
+  return { fieldErrors, isMissing, roots: answered.map(([name, value]) => [name, isEmptyResult(value)]) }
 }
 
 const merge = (reports: ErrorReport[]): ErrorReport => ({
@@ -101,7 +103,10 @@ const merge = (reports: ErrorReport[]): ErrorReport => ({
   roots: reports.flatMap(report => report.roots ?? []),
 })
 
-/** Other APIs have an `errors` list too, so where the request does not show GraphQL, the answer must. */
+/**
+ * Returns what a GraphQL response or batch reports, or `undefined` if it is not GraphQL. Other APIs have an `errors` list too, so unless
+ * the request is known to be GraphQL, an error must have GraphQL's `path` or `locations`.
+ */
 export function readGraphqlErrors(json: unknown, isGraphqlRequest: boolean): ErrorReport | undefined {
   const isResult = (result: GraphqlResult): boolean => isGraphqlRequest
     ? 'data' in result || 'errors' in result
@@ -112,7 +117,10 @@ export function readGraphqlErrors(json: unknown, isGraphqlRequest: boolean): Err
 
 export const asksForQueryText = (body: string): boolean => UNKNOWN_HASH.test(body)
 
-/** A batch is a list, a streamed batch has a line of JSON for each part, and superjson wraps each error in `json`. */
+/**
+ * Finds all tRPC errors in a body. A batch is an array, a streamed batch has a line of JSON for each part, and superjson wraps each error
+ * in `json`.
+ */
 function findTrpcErrors(body: string): ApiError[] {
   const found: ApiError[] = []
   const whole = tryParseJson(body)
@@ -127,7 +135,7 @@ function findTrpcErrors(body: string): ApiError[] {
   return found
 }
 
-/** Each call counts by the status that it would have got outside a batch. */
+/** Returns what a tRPC response reports, or `undefined` if it has no errors. Each procedure in a batch is judged by its own status. */
 export function readTrpcErrors(body: string): ErrorReport | undefined {
   const errors = body.includes('"httpStatus"') ? findTrpcErrors(body) : []
   if (!errors.length) return

@@ -4,7 +4,7 @@ import { MAX_SOURCE_BYTES } from './exchange'
 
 interface Coding {
   decode?: (bytes: Buffer, options: { maxOutputLength: number, finishFlush?: number }) => Buffer
-  /** The flush mode that accepts an input which stops short. */
+  /** The flush mode in which the decoder accepts truncated input. */
   flush: number
 }
 
@@ -21,17 +21,17 @@ const CODINGS = new Map<string, Coding>([
   ['x-gzip', gzip],
   ['deflate', deflate],
   ['br', { decode: zlib.brotliDecompressSync, flush: BROTLI_OPERATION_FLUSH }],
-  // Node 20 has no decoder for it.
+  // `decode` is `undefined` on Node 20, which has no zstd decoder.
   ['zstd', { decode: zlib.zstdDecompressSync, flush: ZSTD_e_flush }],
 ])
 
 /**
- * Undoes a `content-encoding`, or gives nothing if the coding is unknown or the result too large.
- * Throws on corrupt bytes, and on bytes that stop short unless `isPartial`.
+ * Decompresses a body according to its `content-encoding`. Returns `undefined` if the encoding is unknown or the result is too large.
+ * Throws if the bytes are corrupt, or if they are truncated and `isPartial` is not set.
  */
 export function decodeBody(bytes: Buffer, encoding: string | null | undefined, isPartial = false): Buffer | undefined {
   for (const name of (encoding ?? '').toLowerCase().split(',').map(name => name.trim()).reverse()) {
-    // The answer to a HEAD, and a 304, name a coding and have no body.
+    // A response to HEAD and a 304 can name an encoding although they have no body.
     if (!name || name === 'identity' || !bytes.length) continue
     const coding = CODINGS.get(name)
     if (!coding?.decode) return undefined

@@ -1,32 +1,36 @@
 import type { WireHeaders } from './wire-headers'
 
-/** No larger body is kept, whether as sent or once decoded. */
+/** The largest body that is recorded, in bytes. The limit applies both before and after decompression. */
 export const MAX_SOURCE_BYTES = 16 * 2 ** 20
 
-/** One request and what came of it. Each hop of a redirect is its own. */
+/** One outside request with its response or error. Each hop of a redirect is a separate exchange. */
 export interface Exchange {
   method: string
   url: string
   requestBody?: Buffer
   status?: number
-  /** As received, so `content-encoding` and `content-length` do not describe `body`. */
+  /** The response headers as received. `content-encoding` and `content-length` do not describe `body`, which is decompressed. */
   headers?: WireHeaders
-  /** Decoded. Missing if it is too large, is an event stream, or could not be seen whole. */
+  /** The decompressed response body. `undefined` if it is too large, is an event stream, or was not received in full. */
   body?: Buffer
-  /** A short cause without the URL. The app's own abort is none once the headers have come, unless it is a timeout. */
+  /**
+   * Why the request failed, in a few words and without the URL. An abort by the app after the headers have arrived is not an error, unless
+   * it is a timeout.
+   */
   error?: string
-  /** It was stopped before it left, and is no source. */
+  /** Whether the request was stopped before it was sent. It then does not count as a source. */
   isDiscarded?: boolean
 }
 
+/** An outside request that has just started. */
 export interface Observation {
   method: string
   url: string
-  /** Never rejects. It stays open for as long as the app leaves a large body unread. */
+  /** Resolves when the request ends, and never rejects. It stays pending for as long as the app leaves a large body unread. */
   done: Promise<Exchange>
 }
 
 export type Observer = (observation: Observation) => void
 
-/** Called in the async context of the code that makes a request. Without an observer the request is not watched. */
+/** Returns the observer for a request, or `undefined` to leave it unwatched. It is called in the async context of the requesting code. */
 export type Observe = () => Observer | undefined

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { isGraphqlRead } from './graphql'
 import { type Source, untilEnded } from './source'
 
+/** A response that is kept in memory, so that it can be replayed to other renders. */
 interface Snapshot {
   body: ArrayBuffer
   init: { status: number, statusText: string, headers: Headers }
@@ -10,7 +11,7 @@ interface Snapshot {
   sources: Source[]
 }
 
-/** A response, with the requests that it took. */
+/** A response, with the requests that were sent to get it. There are several after a redirect. */
 export interface Fetched {
   response: Response
   sources: Source[]
@@ -20,12 +21,12 @@ type Send = () => Promise<Fetched>
 
 const MAX_BYTES = 16 * 2 ** 20
 const MAX_RESPONSE_BYTES = 4 * 2 ** 20
-/** What an entry weighs beside its body, roughly. */
+/** An estimate of the memory that a cache entry uses apart from its body. */
 const OVERHEAD_BYTES = 2048
-/** How long others wait for a request under way. One that hangs must not hold up a whole job. */
-const PATIENCE_MS = 2000
+/** How long a render waits for the same request of another render before it sends its own. One hanging request must not block a job. */
+const MAX_WAIT_MS = 2000
 
-/** What makes two requests the same. Nothing for a request that must go out by itself. */
+/** Returns a key that is equal for identical requests, or `undefined` if the request must not be shared. */
 export function shareKeyOf(input: string | URL | Request, init: RequestInit = {}): string | undefined {
   if (input instanceof Request || (init as { dispatcher?: unknown }).dispatcher || /no-|reload/.test(init.cache ?? '')) return
   const method = (init.method ?? 'GET').toUpperCase()
@@ -47,9 +48,10 @@ function replay({ body, init, url, redirected, sources }: Snapshot): Fetched {
   return { sources, response }
 }
 
+/** Resolves when the request settles, the signal aborts or `MAX_WAIT_MS` has passed, whichever comes first. */
 function wait(request: Promise<unknown>, signal: AbortSignal | null | undefined): Promise<void> {
   return new Promise((resolve) => {
-    const timer = setTimeout(stop, PATIENCE_MS)
+    const timer = setTimeout(stop, MAX_WAIT_MS)
     function stop(): void {
       clearTimeout(timer)
       signal?.removeEventListener('abort', stop)
@@ -60,29 +62,32 @@ function wait(request: Promise<unknown>, signal: AbortSignal | null | undefined)
   })
 }
 
-/** The successful responses to reading requests, at one value of the freshness counter. */
+/**
+ * Lets the renders of a job share the responses to identical read requests, so that a menu is fetched once and not once for each page. It
+ * keeps only successful responses, and is valid for one value of the freshness counter.
+ */
 export class FetchShare {
-  private readonly answered = new LRUCache<string, Snapshot>({
+  private readonly responses = new LRUCache<string, Snapshot>({
     maxSize: MAX_BYTES,
     maxEntrySize: MAX_RESPONSE_BYTES,
     sizeCalculation: ({ body }, key) => body.byteLength + key.length + OVERHEAD_BYTES,
   })
 
-  private readonly underWay = new Map<string, Promise<Fetched>>()
+  private readonly inFlight = new Map<string, Promise<Fetched>>()
 
   constructor(readonly clock: number) {}
 
   async fetch(key: string, send: Send, signal?: AbortSignal | null): Promise<Fetched> {
-    const earlier = this.underWay.get(key)
-    if (earlier && !this.answered.has(key)) await wait(earlier, signal)
+    const earlier = this.inFlight.get(key)
+    if (earlier && !this.responses.has(key)) await wait(earlier, signal)
     signal?.throwIfAborted()
-    const snapshot = this.answered.get(key)
+    const snapshot = this.responses.get(key)
     if (snapshot) return replay(snapshot)
 
-    // After an error, each who waited asks for themselves.
+    // There is no response to share, as when the earlier request failed. Each render that waited sends its own request.
     const request = this.sendAndKeep(key, send)
-    this.underWay.set(key, request)
-    return request.finally(() => this.underWay.get(key) === request && this.underWay.delete(key))
+    this.inFlight.set(key, request)
+    return request.finally(() => this.inFlight.get(key) === request && this.inFlight.delete(key))
   }
 
   private async sendAndKeep(key: string, send: Send): Promise<Fetched> {
@@ -91,7 +96,7 @@ export class FetchShare {
     const { status, statusText, headers, url, redirected } = response
     const snapshot = { body: await response.arrayBuffer(), init: { status, statusText, headers }, url, redirected, sources }
     await untilEnded(sources)
-    if (sources.every(({ result: finding }) => finding && !finding.failure)) this.answered.set(key, snapshot)
+    if (sources.every(({ result }) => result && !result.failure)) this.responses.set(key, snapshot)
     return replay(snapshot)
   }
 }

@@ -1,7 +1,7 @@
 import { tryParseJson } from '../utils/json'
 
-/** Whether a GraphQL document only reads. Nothing for any other text. */
-function judgeGraphql(document: unknown): boolean | undefined {
+/** Whether a GraphQL document has no mutation or subscription. Returns `undefined` if the text is not a GraphQL document. */
+function isReadOnlyDocument(document: unknown): boolean | undefined {
   if (typeof document !== 'string') return
   const code = document.replace(/"""[\s\S]*?"""|"(?:[^"\\\n]|\\.)*"|#.*/g, ' ')
   if (!/^\s*(?:\{\s*[\w.][\s\S]*\}\s*$|(?:query|mutation|subscription|fragment)\b[^{]*\{)/.test(code)) return
@@ -17,15 +17,15 @@ function judgeGraphql(document: unknown): boolean | undefined {
   return true
 }
 
-/** Whether the GraphQL operations in a body only read. Nothing if it holds none. */
+/** Whether all GraphQL operations in a request body only read. Returns `undefined` if the body has none. */
 export function isGraphqlRead(body: string): boolean | undefined {
   const json: unknown = tryParseJson(body)
-  if (json === undefined) return judgeGraphql(body)
-  const verdicts = [json].flat().map(operation => judgeGraphql((operation as { query?: unknown } | null)?.query))
-  return verdicts.some(verdict => verdict !== undefined) ? verdicts.every(Boolean) : undefined
+  if (json === undefined) return isReadOnlyDocument(body)
+  const results = [json].flat().map(operation => isReadOnlyDocument((operation as { query?: unknown } | null)?.query))
+  return results.some(result => result !== undefined) ? results.every(Boolean) : undefined
 }
 
-/** Of any kind, a batch too. A persisted query has no text, and is known only by its path. */
+/** Whether a request is a GraphQL operation or a batch of them. A persisted query has no text, and is recognised only by its path. */
 export function isGraphqlRequest(url: URL, body: string): boolean {
   if (/graphql/i.test(url.pathname) || url.searchParams.get('query')?.includes('{')) return true
   return body.includes('"query"') && [tryParseJson(body)].flat().some(sent => typeof sent?.query === 'string' && sent.query.includes('{'))

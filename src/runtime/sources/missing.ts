@@ -1,61 +1,71 @@
 import type { SourceExchange } from './types'
 
 /*
- * How a CMS says that an entry is not there. This is apart from the providers, as it must hold for a CMS that is not named
- * under `webhooks`. A firewall's answer, and that to a bad token, fit none of these shapes.
+ * Recognises the responses with which a CMS says that an entry does not exist or is not published. This is separate from the CMS providers,
+ * because it must also work for a CMS that is not configured under `webhooks`. A firewall's response and the response to a bad token match
+ * none of these shapes, and so are not mistaken for a missing entry.
  */
 
 const WORDPRESS_ENTRY = /\/wp\/v2\/.+\/\d+\/?$/
 const DIRECTUS_ITEM = /\/(?:items\/[^/]+|files)\/[^/]+\/?$/
 const DRUPAL_ENTITY = /\/[\da-f]{8}(?:-[\da-f]{4}){3}-[\da-f]{12}(?:\/|$)/i
-/** The members under which the CMSs give what a query has found. */
+/** The properties under which CMSs return the results of a query. */
 const RESULTS = ['data', 'items', 'results', 'result', 'docs', 'documents', 'stories', 'nodes', 'edges']
 
 export const isFromDrupal = (headers: Headers): boolean =>
   headers.has('x-drupal-cache') || headers.has('x-drupal-dynamic-cache') || !!headers.get('x-generator')?.startsWith('Drupal')
 
-/** A bad password or token, and a plugin that closes the whole API, have codes of their own. */
+/** Whether WordPress denied access to one unpublished entry. A bad password or token, or a plugin that closes the API, has other codes. */
 function isWordpressDraft({ url, json }: SourceExchange): boolean {
-  // The answer to a request for the comments of a draft.
+  // WordPress uses this code when the comments of a draft are requested.
   if (json.code === 'rest_cannot_read_post') return true
   const route = url.searchParams.get('rest_route') ?? url.pathname
   return ['rest_forbidden', 'rest_user_cannot_view'].includes(json.code) && WORDPRESS_ENTRY.test(route)
 }
 
-/** A bad token has another code, and a role that may not read a whole collection or field is told which. */
+/**
+ * Whether Directus denied access to one item or file. A bad token has another code, and if the role may not read a whole collection or
+ * field, the message says so.
+ */
 function isDirectusDraft({ url, status, json }: SourceExchange): boolean {
   const { extensions, message } = Object(json.errors?.[0])
   const isAboutRole = typeof message === 'string' && /access (?:collection|fields?) /.test(message)
   return status === 403 && extensions?.code === 'FORBIDDEN' && DIRECTUS_ITEM.test(url.pathname) && !isAboutRole
 }
 
-/** A bad token gets 401. A role that may read no content at all is told which permission it lacks. */
+/**
+ * Whether Drupal denied access to one unpublished entity. A bad token gets a 401, and if the role may read no content at all, the message
+ * names the missing permission.
+ */
 function isDrupalDraft(source: SourceExchange): boolean {
   const { url, status, json } = source
   const reason: unknown = json.errors?.[0]?.detail ?? json.message
   if (status !== 403 || (typeof reason === 'string' && /'access content'|'restful |authentication/i.test(reason))) return false
   if (json.jsonapi || url.pathname.includes('/jsonapi/')) return Array.isArray(json.errors) && DRUPAL_ENTITY.test(url.pathname)
-  // The first is Decoupled Router's. Core's REST and custom elements have no shape of their own.
+  // The message is that of Decoupled Router. Core REST and custom elements have no special body, and are known by Drupal's headers.
   return reason === 'Access denied for entity.' || isFromDrupal(source.headers)
 }
 
 const isEmpty = (value: unknown): boolean => value === null || (Array.isArray(value) && !value.length)
 
-/** Whether a query's result is empty, bare or within its CMS's wrapper. An entry with an id may have an empty list of its own. */
-export function holdsNothing(value: unknown): boolean {
+/**
+ * Whether a query's result is `null` or an empty list, either directly or inside a wrapper such as `{ items: [] }`. An object with an `id`
+ * is an entry and not a wrapper, even if it has an empty list.
+ */
+export function isEmptyResult(value: unknown): boolean {
   const wrapper: Record<string, unknown> = Object(value)
   return isEmpty(value) || (!('id' in wrapper) && RESULTS.some(name => isEmpty(wrapper[name])))
 }
 
-/** Whether an answer says that what was asked for does not exist, or is not published. */
+/** Whether a response says that the requested entry does not exist or is not published. */
 export function saysMissing(source: SourceExchange): boolean {
   const { status, json } = source
   if (status === 410) return true
-  // A proxy that has lost its CMS answers 404 too, but not in JSON.
+  // A proxy that cannot reach the CMS may respond with 404 too, but not in JSON.
   if (!json) return false
   if (status === 404) return json.code !== 'rest_no_route'
-  // PostgREST, and so Supabase, when one row was asked for and none was found.
+  // PostgREST (and so Supabase) responds like this when exactly one row was requested and none was found.
   if (status === 406) return json.code === 'PGRST116' && /\b0 rows/.test(json.details)
   if (status === 401 || status === 403) return isWordpressDraft(source) || isDirectusDraft(source) || isDrupalDraft(source)
-  return status === 200 && !json.errors && !json.error && holdsNothing(json)
+  return status === 200 && !json.errors && !json.error && isEmptyResult(json)
 }

@@ -6,7 +6,7 @@ import { type RawHeaders, WireHeaders } from './wire-headers'
 const TIMED_OUT = 'it timed out'
 const UNDECODABLE = 'its body does not decode'
 
-/** A request to a proxy has the whole URL as its path. */
+/** Joins an origin and a path. In a request to a proxy, the path is already the whole URL. */
 export const toUrl = (origin: string, path: string): string => /^https?:\/\//i.test(path) ? path : origin + path
 
 function isTimeout(error: unknown, depth = 3): boolean {
@@ -16,13 +16,14 @@ function isTimeout(error: unknown, depth = 3): boolean {
   return name === 'TimeoutError' || /TIMED?_?OUT|^ECONNABORTED$/.test(String(code)) || isTimeout(cause, depth - 1)
 }
 
+/** Collects a body chunk by chunk, and gives up once it is larger than `MAX_SOURCE_BYTES`. */
 class Chunks {
   size = 0
   private chunks?: Buffer[] = []
 
   add(chunk: unknown, encoding?: unknown): void {
     if (!this.chunks) return
-    // A copy, as the app may write to its own.
+    // Copy the bytes, because the app may change its buffer afterwards.
     const copy = typeof chunk === 'string'
       ? Buffer.from(chunk, typeof encoding === 'string' && Buffer.isEncoding(encoding) ? encoding : 'utf8')
       : ArrayBuffer.isView(chunk) ? Buffer.from(new Uint8Array(chunk.buffer, chunk.byteOffset, chunk.byteLength)) : undefined
@@ -32,7 +33,7 @@ class Chunks {
     else this.chunks.push(copy)
   }
 
-  /** Lets go of them too, since a socket can keep its last request alive. */
+  /** Returns the body, or `undefined` if it was too large. It also frees the chunks, because a socket can keep its last request alive. */
   take(): Buffer | undefined {
     const { chunks } = this
     this.chunks = undefined
@@ -40,11 +41,11 @@ class Chunks {
   }
 }
 
-/** Builds an exchange from a transport's events. The first ending counts. */
+/** Records one outside request and its response, from the events of undici or `node:http`. Only the first event that ends it counts. */
 export class Recording {
   readonly sent = new Chunks()
   readonly received = new Chunks()
-  /** Part of a request's body would pass for another request. */
+  /** Whether the whole request body was sent. A partial body is not reported, because it would look like a different request. */
   isSent = false
   private status?: number
   private headers?: WireHeaders
@@ -65,16 +66,16 @@ export class Recording {
     if (!this.resolve) return
     this.status = status
     this.headers = new WireHeaders(raw)
-    // It may never end.
+    // An event stream may never end, so do not wait for its body.
     if (/^text\/event-stream/i.test(this.headers.get('content-type') ?? '')) this.settle({})
   }
 
-  /** The whole body has come. */
+  /** Call it when the whole response body has arrived. */
   complete(): void {
     this.settleWithBody(false)
   }
 
-  /** The network or the server ended it. */
+  /** Call it when the network or the server ended the request with an error. */
   fail(error: unknown): void {
     if (isTimeout(error)) this.timeOut()
     else this.settle({ error: this.hasResponse ? 'its body broke off' : String(errorCode(error) || 'a network error') })
@@ -84,14 +85,15 @@ export class Recording {
     this.settle({ error: TIMED_OUT })
   }
 
-  /** The app ended it. */
+  /** Call it when the app aborted the request. */
   abort(reason?: unknown): void {
     if (isTimeout(reason)) this.timeOut()
     else if (!this.hasResponse) this.settle({ error: 'it was aborted' })
-    // A client also aborts when its decoder fails, so what has come is decoded to tell.
+    // An HTTP client also aborts when it cannot decompress the body. Decode what has arrived to find out whether that was the cause.
     else this.settleWithBody(this.headers?.get('content-length') !== String(this.received.size))
   }
 
+  /** Call it when the request was stopped before it was sent, so that it does not count as a source. */
   discard(): void {
     this.resolve?.({ method: this.method, url: this.url, isDiscarded: true })
     this.resolve = undefined

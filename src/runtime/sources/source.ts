@@ -1,48 +1,55 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-/** An error that is an outage only if the page's copy was rendered without it. */
+/** An error for one GraphQL field or tRPC procedure. It counts as an outage only if the page's stored copy was rendered without it. */
 export interface FieldError {
-  /** Its path without the places in lists, or the name of a tRPC procedure. */
+  /** The field's path without list indexes, or the name of the tRPC procedure. */
   field: string
-  /** It says that the caller may not read the field. */
+  /** Whether the error says that the caller may not read the field. */
   isForbidden: boolean
 }
 
-/** A 401 or 403, or an error for one field of an answer. It is an outage if the source has served the page without it. */
+/**
+ * A source's 401 or 403, or its error for one field. That may be normal for an anonymous render, so it counts as an outage if it is new:
+ * the same source served this page without it before.
+ */
 export interface SourceRefusal {
   error: string
-  /** Its host serves other requests, so it is an outage too unless the page has been stored with this refusal. */
+  /**
+   * Whether the host is known to serve other requests, so that the refusal is unexpected. It then counts as an outage even for a new
+   * source, unless the page was already stored with the same refusal.
+   */
   isSuspect: boolean
-  /** For a field's error: the tag of a copy that was rendered with it. */
+  /** For an error in one field: the tag that a copy has if it was rendered with this error. */
   tag?: string
-  /** Nothing in the error says whether it will last. */
+  /** Whether the error may be temporary. A page that is stored with such an error is refreshed after a while. */
   mayPass?: boolean
 }
 
-/** What one outside request means for the page. Nothing else of it is kept. */
+/** What one outside request means for the page. The request's headers and bodies are not kept. */
 export interface SourceResult {
-  /** Recorded ones, and those that its response declared. */
+  /** The tags that the module recorded for the request, and those that its response declared. */
   tags: string[]
-  /** Why its data is missing. */
+  /** Why the request failed, if it did. */
   failure?: string
-  /** The failure is a refusal with status 429, as the response's status or in its body. */
+  /** Whether the failure is a 429, either as the response's status or reported in its body. */
   isRateLimited?: boolean
   refusal?: SourceRefusal
   fieldErrors?: FieldError[]
-  /** A hash of its body, by which a retry is known. */
+  /** A hash of the request body, used to recognise a retry of the same request. */
   sent?: string
-  /** It answered 429: the milliseconds that it asked for, or 0. */
+  /** After a 429: the milliseconds to wait according to the `Retry-After` header, or 0. */
   retryAfter?: number
 }
 
-/** An outside request of a render. */
+/** A request that a stored render makes to another host. */
 export interface Source {
   method: string
   url: string
-  /** Absent until it has ended. */
+  /** `undefined` until the request has ended. */
   result?: SourceResult
-  /** Counts up as sources end. */
+  /** A sequence number that gives the order in which sources ended. */
   endOrder?: number
+  /** Whether `countSource` must skip this request, as when another render that shares it has already counted it. */
   isCounted?: boolean
 }
 
@@ -52,10 +59,13 @@ export function endSource(source: Source, finding: SourceResult): Source {
   return Object.assign(source, { finding, turn: ++turns })
 }
 
-/** A source ends just after the app has its body. One that is still open then was not read, so it is no part of the page. */
+/**
+ * Waits one turn of the event loop if a source is still open, because a source ends just after the app has received its body. If it is
+ * still open after that, the app did not read it, and it is not part of the page.
+ */
 export async function untilEnded(sources: Iterable<Source>): Promise<void> {
   if ([...sources].some(source => !source.result)) await nextTurn()
 }
 
-/** Statuses that say "try again", not "there is no such thing". */
+/** Whether a status means "try again later", as opposed to "there is no such thing". */
 export const isOutage = (status: number): boolean => status >= 500 || status === 408 || status === 429

@@ -1,15 +1,15 @@
 import type { Source } from './source'
 
-/** The outside requests that a render really sent, by which its job keeps to a CMS's rate limit. */
+/** Counts the outside requests that a render actually sent. Its job uses this to stay within a CMS's rate limit. */
 export interface Traffic {
   requests: number
-  /** Origins. */
+  /** The origins that the requests went to. */
   hosts: string[]
-  /** For each host that answered 429: the milliseconds that it asked for, or 0. */
+  /** For each origin that responded with 429: the milliseconds to wait according to its `Retry-After` header, or 0. */
   limits?: Record<string, number>
 }
 
-/** A shared request counts for the first render that ends with it. */
+/** Adds a source to the count. A request that several renders share is counted once, for the first of them to finish. */
 export function countSource(traffic: Traffic, source: Source): void {
   const host = !source.isCounted && /^https?:\/\/[^/?#@]*(?=[/?#]|$)/.exec(source.url)?.[0]
   if (!host) return

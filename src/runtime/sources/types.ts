@@ -1,46 +1,58 @@
-/** A finished outside request of a stored render, with a status below 500. Its own headers are never given. */
+/**
+ * A request that a page made to another host while it was rendered for the store, together with the response. The status is always below
+ * 500. The request's headers are never included.
+ */
 export interface SourceExchange {
   method: string
   url: URL
+  /** The request body as text, or an empty string if there was none. */
   requestBody: string
   status: number
-  /** Of the response. */
+  /** The response headers. */
   headers: Headers
-  /** `undefined` if the body is not JSON. */
+  /** The parsed response body, or `undefined` if it is not JSON. */
   // eslint-disable-next-line @typescript-eslint/no-explicit-any -- each CMS has its own shapes
   json: any
 }
 
-/** What a page learns from one source. */
+/** What a CMS provider found in one response: the entries that it contains, and how to tell whether it has changed. */
 export interface SourceReading {
   /**
-   * What the CMS's webhook names for the entries in the response, referenced ones too. Each tag names one entry, as `<type>:<id>`
-   * or, where ids are unique, `<id>`. Never the bare `<type>`, which every event of that type sends.
+   * A tag for each entry in the response, including referenced entries, spelled as the CMS's webhook sends it. Each tag names one entry, as
+   * `<type>:<id>`, or as `<id>` if ids are unique across types. Never return the bare `<type>`: every event of that type sends it, so the
+   * page would be rendered again for each.
    */
   tags: string[]
   /**
-   * Only an edit that sends one of `tags` can change the answer, as for a lookup that found its entry. Any other source is checked
-   * after each event, so leave it out when in doubt: that costs a render, never freshness.
+   * Set it to `true` if the response can only change through an edit that sends one of `tags`, as with a lookup that found its entry.
+   * Otherwise the request is checked again after each webhook event, as a list must be. Leave it out if you are unsure: that costs an extra
+   * render, but never leaves a page out of date.
    */
   isClosed?: boolean
   /**
-   * What identifies the request, less versions. Only its hash is kept.
+   * A text that identifies the request, without parts that change by themselves, such as a content version. Only its hash is stored.
    * @default the method, URL and body
    */
   request?: string
   /**
-   * The answer, less timings and versions. Only its hash is kept.
-   * @default json
+   * The part of the response that is compared to detect a change, without timings and versions. Only its hash is stored.
+   * @default the whole response body
    */
   answer?: unknown
-  /** A 401 or 403 that is this CMS's way to say that there is no such entry. Any other is an outage. */
+  /** Set it to `true` if this 401 or 403 is the CMS's way of saying that the entry does not exist. Otherwise it counts as an outage. */
   isMissing?: boolean
 }
 
-/** The part of a CMS's provider that knows its delivery API. */
+/** The part of a CMS provider that understands the API from which pages fetch their content. */
 export interface SourceReader {
-  /** `undefined` for a source that is not this CMS. It goes by shapes, as a CMS may be on any host, and must not throw. */
+  /**
+   * Finds the entries in a response that a page received while it was rendered for the store. Return `undefined` if the response is not
+   * from this CMS. Recognise it by its shape, because a CMS may be on any host. It must not throw.
+   */
   readSource?(source: SourceExchange): SourceReading | undefined
-  /** May change, in place, a stored render's request through global `fetch`. It sees those to other servers too. */
+  /**
+   * Called before a page that is rendered for the store sends a request through the global `fetch`. It may change the URL and the headers
+   * in place. It is called for requests to other servers too.
+   */
   prepareRequest?(request: { url: URL, headers: Headers }): void
 }

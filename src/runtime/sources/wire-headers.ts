@@ -1,23 +1,27 @@
-/** Names and values in turn, as both transports keep them. */
+/** A flat list of alternating names and values, as undici and `node:http` keep headers. */
 export type RawHeaders = readonly unknown[]
 
 const toText = (part: unknown): string => Buffer.isBuffer(part) ? part.toString('latin1') : String(part)
 
-/** Headers as they went over the wire. `Headers` checks each one, which is slow, and few providers look at any. */
+/**
+ * A response's headers as they were received. A `Headers` object is only built on demand, because it validates each header, which is slow,
+ * and few CMS providers look at headers.
+ */
 export class WireHeaders {
   private readonly values = new Map<string, string>()
   private web?: Headers
 
   constructor(raw: RawHeaders = []) {
     for (let index = 0; index < raw.length; index += 2) {
-      const [name, given] = [toText(raw[index]).toLowerCase(), raw[index + 1]]
+      const name = toText(raw[index]).toLowerCase()
+      const given = raw[index + 1]
       const value = Array.isArray(given) ? given.map(toText).join(', ') : toText(given)
       const earlier = this.values.get(name)
       this.values.set(name, earlier === undefined ? value : `${earlier}, ${value}`)
     }
   }
 
-  /** `name` is in lower case. */
+  /** Returns a header's value. `name` must be in lower case. */
   get(name: string): string | undefined {
     return this.values.get(name)
   }
@@ -30,7 +34,7 @@ export class WireHeaders {
         this.web.set(name, value)
       }
       catch {
-        // `Headers` refuses some that a client accepts, such as HTTP/2's `:status`.
+        // `Headers` rejects some names that an HTTP client accepts, such as HTTP/2's `:status`.
       }
     }
     return this.web
