@@ -8,14 +8,20 @@ import { fieldErrorTag } from '../sources/answer-tags'
 import { type FieldError, isOutage, type SourceResult, untilEnded } from '../sources/source'
 import { countSource } from '../sources/traffic'
 import { quote, withoutKeys } from '../utils/errors'
-import { hasKeptAnswer, isGraphqlCall, readOwnErrors } from './own-answers'
+import { hasKeptBody, isGraphqlCall, readCallErrors } from './own-answers'
 import { declareTags, type RenderScope } from './scope'
+
+/*
+ * At the end of a stored render, collects the tags and failures of all the requests that it made. There are two kinds: a "call" goes to one
+ * of the app's own routes, and a "source" goes to another host.
+ */
 
 const reasonFor = (method: string, url: string, problem: string, isRateLimited?: boolean): Reason =>
   REASONS.failedRequest(method, withoutKeys(splitQuery(url)[0]), problem, isRateLimited)
 
 const REFUSAL_FIX = 'Check its token, or make the request only for visitors who are signed in.'
 
+/** Records errors for single GraphQL fields or tRPC procedures. Each fails the render only if the previous copy did not have it. */
 function noteFieldErrors(scope: RenderScope, method: string, url: string, errors: FieldError[]): void {
   for (const { field, isForbidden } of errors) {
     const tag = fieldErrorTag(splitQuery(url)[0], field)
@@ -25,50 +31,55 @@ function noteFieldErrors(scope: RenderScope, method: string, url: string, errors
   }
 }
 
-/** Takes in what came of a request for data to one of the app's own routes. */
+/** Records whether a call for data to one of the app's own routes failed. A success clears an earlier failure of the same call. */
 function readCall(scope: RenderScope, event: H3Event, url: string): void {
   const { method, node: { res: { statusCode } } } = event
   const request = `${method} ${url}`
-  // A refusal by the app itself, in a status or in a body, is its answer to an anonymous visitor.
-  const report = statusCode === 401 || statusCode === 403 ? undefined : readOwnErrors(event)
+  // When the app itself denies access, by status or in the body, that is its normal response to an anonymous visitor and no failure.
+  const report = statusCode === 401 || statusCode === 403 ? undefined : readCallErrors(event)
   noteFieldErrors(scope, method, url, report?.fieldErrors?.filter(error => !error.isForbidden) ?? [])
-  // The other calls of a batch may have failed only because its entry is gone, so then the page's own status decides.
+  // If one part of a batch found no entry, the other parts may have failed only because of that. So this is treated like a plain 500, which
+  // lets the page's own status decide.
   const reported = report?.failure && (report.isMissing ? 'got status 500' : report.failure)
   const problem = reported ?? (isOutage(statusCode) && !report?.isMissing ? `got status ${statusCode}` : undefined)
-  // All queries are posted to one URL, so a later one that succeeds need not be a retry.
+  // All queries are posted to the same URL, so a later success need not be a retry. Their failures get a key that no success clears.
   const isQuery = method === 'POST' && (!!report || isGraphqlCall(event))
-  if (!problem) return void scope.failures.delete(request)
+  if (!problem) {
+    scope.failures.delete(request)
+    return
+  }
   const mayMeanNotFound = reported ? report!.isMissing : statusCode >= 500
   const failure = { ...reasonFor(method, url, problem, reported ? report!.isRateLimited : statusCode === 429), isOutage: !mayMeanNotFound }
   scope.failures.set(isQuery ? `${request} ${problem}` : request, failure)
 }
 
-/** The first `own` are not for data. */
-function readEvents(scope: RenderScope, own: number): void {
+/** Collects the tags, discovered routes and failures of the render's requests to the app. The first `pageRequests` are not for data. */
+function readEvents(scope: RenderScope, pageRequests: number): void {
   scope.events.forEach((event, index) => {
     const { req, res } = event.node
     declareTags(splitHeaderList(res.getHeader(TAG_HEADER)), scope)
     for (const route of splitHeaderList(res.getHeader('x-nitro-prerender'))) {
-      // Nuxt's convention escapes the whole path, slashes included.
+      // Nuxt encodes the whole path in this header, including its slashes.
       scope.discovered.add(/^%2f/i.test(route) ? decodeURIComponent(route) : route)
     }
     const url = req.originalUrl ?? ''
-    if (index >= own && !url.includes('/__nuxt_error')) readCall(scope, event, url)
+    if (index >= pageRequests && !url.includes('/__nuxt_error')) readCall(scope, event, url)
   })
 }
 
+/** Collects the tags, failures and refusals of the render's outside requests. A failure does not count if a retry succeeded. */
 function readSources(scope: RenderScope): void {
   for (const source of scope.sources) countSource(scope.traffic, source)
   const ended = [...scope.sources].filter(source => source.result).sort((a, b) => a.endOrder! - b.endOrder!)
-  for (const [index, { method, url, result: finding }] of ended.entries()) {
-    const { tags, failure, isRateLimited, refusal, fieldErrors = [], sent } = finding!
+  for (const [index, { method, url, result }] of ended.entries()) {
+    const { tags, failure, isRateLimited, refusal, fieldErrors = [], sent } = result!
     for (const tag of tags) {
       if (isDeclared(tag)) declareTags(tag, scope)
       else scope.tags.add(tag)
     }
     noteFieldErrors(scope, method, url, fieldErrors)
     if (!failure && !refusal) continue
-    // A request that never left has no body to know it by.
+    // A retry must have the same body. A request that was never sent has no body hash, so any later success at its URL counts.
     const isGood = (other: SourceResult): boolean => !other.failure && !other.refusal && (!sent || other.sent === sent)
     if (ended.slice(index + 1).some(retry => retry.method === method && retry.url === url && isGood(retry.result!))) continue
     if (failure) scope.failures.set(`${method} ${url}`, { ...reasonFor(method, url, failure, isRateLimited), isOutage: true })
@@ -76,10 +87,10 @@ function readSources(scope: RenderScope): void {
   }
 }
 
-/** Tagged data hands on only its first failure, so that must be the one that says most. */
+/** Moves definite outages ahead of other failures. Cached data with tags passes only its first failure on to the page. */
 function rankFailures({ failures, sources }: RenderScope): void {
   const unsure = [...failures].filter(([, failure]) => !failure.isOutage)
-  // The app may have failed because it stopped waiting for this one.
+  // The app may have failed because it gave up waiting for a source that is still open.
   const open = unsure.length && [...sources].find(source => !source.result)
   if (open) failures.set(`${open.method} ${open.url}`, { ...reasonFor(open.method, open.url, 'got no answer'), isOutage: true })
   for (const [key, failure] of unsure) {
@@ -88,13 +99,16 @@ function rankFailures({ failures, sources }: RenderScope): void {
   }
 }
 
-/** Takes in what came of all requests that a render made: to the app, of which the first `own` are not for data, and to others. */
-export async function readRequests(scope: RenderScope, own = 1): Promise<void> {
+/**
+ * Records in the scope the tags and failures of all requests that a render made. `pageRequests` is the number of requests at the start of
+ * `scope.events` that are for the page itself, and not for its data.
+ */
+export async function readRequests(scope: RenderScope, pageRequests = 1): Promise<void> {
   await untilEnded(scope.sources)
-  // The copy of a streamed answer may be a step behind the app's.
-  if (scope.events.some(hasKeptAnswer)) await nextTurn()
-  // Ahead of the app's own routes, which pass a source's failure on without naming it.
+  // This module's clone of a streamed response may be one turn of the event loop behind the stream that the app read.
+  if (scope.events.some(hasKeptBody)) await nextTurn()
+  // Sources come first, so that their failures are the ones reported. An own route passes such a failure on without naming the source.
   readSources(scope)
-  readEvents(scope, own)
+  readEvents(scope, pageRequests)
   rankFailures(scope)
 }

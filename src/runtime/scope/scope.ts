@@ -8,51 +8,60 @@ import type { Source, SourceRefusal } from '../sources/source'
 import type { Traffic } from '../sources/traffic'
 import { describeError, quote } from '../utils/errors'
 
+/** The latest time that a `Date` can hold, in milliseconds. */
 const LAST_DATE = 8.64e15
-/** Over 30 years of seconds are a timestamp, given by mistake. */
+/** A number of seconds from this size on (over 30 years) is taken to be a timestamp that was passed by mistake. */
 const FIRST_TIMESTAMP = 1e9
 
-/** Something that went wrong during a render, so that its page may be incomplete. */
+/** Something that went wrong during a render, and that may have left the page incomplete. */
 export interface Failure extends Reason {
-  /** It is surely an outage. A 5xx of the app's own route, or a handler's error, is not: it may be the app's way to say "not found". */
+  /**
+   * Whether the failure is certainly an outage. A 5xx from one of the app's own routes, or an error in a `useAsyncData` handler, is not
+   * certain: it may be the app's way of saying "not found".
+   */
   isOutage?: boolean
 }
 
-/** What one store-bound render learns, also from the requests it makes to the app's own API. */
+/**
+ * Collects everything that one stored render finds out, such as its tags, outside requests and failures. It is kept in the async context,
+ * so the render's calls to the app's own routes add to the same scope.
+ */
 export class RenderScope {
-  /** Declared and recorded ones. */
+  /** The tags that the app declared, and those that the module recorded by itself. */
   readonly tags = new Set<string>()
+  /** The routes that the render named for prerendering, in the `x-nitro-prerender` header. */
   readonly discovered = new Set<string>()
-  /** By request, so that a retry that succeeds takes its failure back. */
+  /** Failures, keyed by request so that a successful retry can remove its earlier failure. */
   readonly failures = new Map<string, Failure>()
+  /** The render's requests to other hosts. */
   readonly sources = new Set<Source>()
-  /** The sources that answered 401 or 403, by name. */
+  /** The sources that responded with 401 or 403, keyed by source name, and the errors for single fields, keyed by their tag. */
   readonly refusals = new Map<string, SourceRefusal>()
-  /** A scope within a render has the render's. */
+  /** Counts the outside requests that were sent. A nested scope, as for cached data, shares the object of its render. */
   traffic: Traffic = { requests: 0, hosts: [] }
   readonly startedAt = Date.now()
   expiresAt?: number
   isReleased = false
-  /** The page's own request first, then the nested ones. */
+  /** The requests to the app: first the page's own, then the page's calls. */
   readonly events: H3Event[] = []
   isPage = false
   payload?: string
-  /** Keys of `useAsyncData` whose handlers changed the app's state, and so must run in the browser too. */
+  /** The keys of `useAsyncData` whose handlers changed the app's state. These handlers must run in the browser too. */
   readonly statefulKeys = new Set<string>()
   /** Keys of `useAsyncData` whose handlers threw because their entry does not exist. */
   readonly missingKeys = new Set<string>()
-  /** Why the render belongs to one visitor, with the fix. */
+  /** Why the page is specific to one visitor and cannot be stored, and how to fix that. */
   liveReason?: string
-  /** One of its requests was kept from leaving, so the app may have gone on with a fallback. */
+  /** Whether a write of this render was blocked. The app may then have carried on with fallback data. */
   hasStoppedWrite?: boolean
   error?: string
-  /** Its code read a stored render's request, so a value that it computes is for that render alone. */
+  /** Whether code in this scope read the request of a stored render. A value computed in the scope is then valid for that render only. */
   isPersonal?: boolean
 
-  /** `reads` is for a render whose reads of its request are watched. */
+  /** `share` lets the renders of a job share responses. `reads` is given if the render's reads of its request are recorded. */
   constructor(public share?: FetchShare, public reads?: Reads) {}
 
-  /** Sockets and timers keep their async context, and so this scope, long after the render. */
+  /** Frees what the scope holds. Sockets and timers keep their async context, and with it this scope, alive long after the render. */
   release(): void {
     this.isReleased = true
     this.events.length = 0
@@ -62,7 +71,7 @@ export class RenderScope {
   }
 }
 
-// The Vue app and Nitro are bundled apart, so they meet on a global.
+// The Vue app and the Nitro server are separate bundles, so they share the storage of scopes through a global.
 export const SCOPE_KEY: unique symbol = Symbol.for('nuxt-jit:scope')
 export const scopeHolder = globalThis as { [SCOPE_KEY]?: AsyncLocalStorage<RenderScope> }
 
@@ -70,13 +79,16 @@ export function currentScope(): RenderScope | undefined {
   return scopeHolder[SCOPE_KEY]?.getStore()
 }
 
-/** Call it when code reads the visitor's request. A cached value that is being computed from the read must reach no other render. */
+/** Flags the current scope as having read the visitor's request, so that a value being cached in it is given to no other render. */
 export function markPersonal(): void {
   const scope = currentScope()
   if (scope) scope.isPersonal = true
 }
 
-/** A bad tag fails the stored render, since nothing could invalidate by it; a live render goes on. */
+/**
+ * Adds tags to the current stored render. An invalid tag fails that render, because nothing could invalidate the page by it. In a live
+ * render there is no scope, and nothing happens.
+ */
 export function declareTags(tags: unknown, scope = currentScope()): void {
   if (!scope) return
   try {
@@ -87,7 +99,10 @@ export function declareTags(tags: unknown, scope = currentScope()): void {
   }
 }
 
-/** A time from before the render is over already, and the page shows what came after it. */
+/**
+ * Sets when the current stored render's page expires, as a `Date` or in seconds from now. The earliest time wins. A time before the start
+ * of the render is ignored, because the page already shows the state after it.
+ */
 export function declareExpiry(when: unknown, scope = currentScope()): void {
   if (!scope) return
   const isSeconds = typeof when === 'number' && when >= 0 && (when < FIRST_TIMESTAMP || when === Infinity)
