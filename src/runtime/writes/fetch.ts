@@ -7,17 +7,20 @@ export function describeFetch(input: FetchInput, init?: RequestInit): { method: 
   return { method: (init?.method ?? method).toUpperCase(), url: URL.canParse(url) ? new URL(url).href : url }
 }
 
-/** Nothing for a stream, which can be read only once. */
+/** Returns a request's body as text. Returns `undefined` for a stream, because reading it here would use it up. */
 async function textOf(input: FetchInput, body: RequestInit['body']): Promise<string | undefined> {
   if (!body) return input instanceof Request && !input.bodyUsed ? input.clone().text() : undefined
   if (body instanceof FormData) return String(new URLSearchParams([...body].map(([name, value]) => [name, String(value)])))
   return body instanceof Blob || ArrayBuffer.isView(body) || body instanceof URLSearchParams ? new Response(body).text() : undefined
 }
 
-/** Nothing if the request may leave. A write that is dropped gets an empty response, and one that is stopped throws. */
+/**
+ * Checks a `fetch` request with the write guard. Returns `undefined` if it may be sent, and an empty 204 response if it is a write that is
+ * dropped. Throws if it is a write that is stopped.
+ */
 export async function screenFetch(sender: Sender, input: FetchInput, init: RequestInit = {}): Promise<Response | undefined> {
   const body = typeof init.body === 'string' ? init.body : await textOf(input, init.body)
   const header = (name: string): string | null => new Headers(init.headers ?? (input instanceof Request ? input.headers : {})).get(name)
-  const refusal = sender.guard.screen({ ...describeFetch(input, init), header, body }, sender)
-  return refusal?.then(() => new Response(null, { status: 204 }))
+  const blocked = sender.guard.screen({ ...describeFetch(input, init), header, body }, sender)
+  return blocked?.then(() => new Response(null, { status: 204 }))
 }

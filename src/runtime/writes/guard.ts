@@ -8,20 +8,30 @@ import type { OutgoingRequest } from './outgoing-request'
 import type { RequestRules } from './rules'
 
 /*
- * A stored render must change nothing, so each of its requests is screened before it leaves.
+ * A stored render is nobody's visit, so it must not change anything. Each of its requests is checked before it is sent. A "write" is a
+ * request that may change something, such as a POST that is not known to be a read. It is never sent, and one of two things happens:
  *
- * A write of the page is stopped: the app gets an error, and the page is live. A write of server middleware is held instead. If the
- * request goes on to its route meanwhile, the middleware was not waiting: the write is dropped, and the page can be stored. If the
- * request does not go on, the write is stopped like the page's.
+ * - It is stopped: the app gets an error, and the page is rendered live, so that each visitor's own render sends the write.
+ * - It is dropped: the app gets an empty response, the page can be stored, and the middleware runs for each hit to send the write.
+ *
+ * A write of the page is stopped at once. A write of server middleware is first kept pending. If the page is rendered meanwhile, nothing
+ * was waiting for the write (as with a view counter), and it is dropped. If the request makes no progress, the write is stopped.
  */
 
-/** How long a held write may keep a request in its middleware. Middleware that does not wait passes at once, or after its own reads. */
-const MIDDLEWARE_PATIENCE_MS = 300
-/** The same for the page, which may wait for a promise that middleware left in `event.context`. */
-const PAGE_PATIENCE_MS = 5000
-/** How long a finished render waits for the work that it gave `waitUntil`, to see whether that writes. */
-const BACKGROUND_PATIENCE_MS = 1000
+/**
+ * How long a request may stay in its middleware while a write is pending. After that, the middleware is taken to be waiting for the write.
+ * Middleware that does not wait passes the request on at once, or as soon as its own reads have finished.
+ */
+const MIDDLEWARE_WAIT_MS = 300
+/**
+ * How long a write may stay pending once the request has passed the middleware. After that, the page is taken to be waiting for the write,
+ * through a promise that the middleware left in `event.context`.
+ */
+const PAGE_WAIT_MS = 5000
+/** How long a finished render waits for the work that the app passed to `waitUntil`, to see whether that work sends a write. */
+const BACKGROUND_WAIT_MS = 1000
 
+/** The error that the app gets for a write that a stored render did not send. */
 export class StoppedWrite extends Error {
   override name = 'StoppedWrite'
 
@@ -30,61 +40,68 @@ export class StoppedWrite extends Error {
   }
 }
 
-/** For undici and `node:http`, whose clients cannot be given a made-up response, so that a write which is dropped fails too. */
-export const errorOf = (refusal: Promise<void>): Promise<Error> =>
-  refusal.then(() => new StoppedWrite('a write of its middleware'), error => error)
+/**
+ * Turns the result of `WriteGuard.screen` into an error. Clients of undici and `node:http` cannot be given a fake response, so for them a
+ * dropped write fails too.
+ */
+export const errorOf = (blocked: Promise<void>): Promise<Error> =>
+  blocked.then(() => new StoppedWrite('a write of its middleware'), error => error)
 
-/** One request's way through the server middleware. */
+/** Tracks whether one request has passed the server middleware. */
 export interface MiddlewareRun {
   hasPassed: boolean
 }
 
-/** Who is making requests in the current async context: the page of a guarded render, or its middleware. */
+/** Who makes the requests in the current async context: the page of a stored render or, if `middleware` is set, its server middleware. */
 export interface Sender {
   guard: WriteGuard
   middleware?: MiddlewareRun
 }
 
-/** Apart from the render's scope, as a cached value is computed in a scope of its own. */
+/** Holds the current sender. It is not part of `RenderScope`, because a cached value is computed in a separate scope. */
 export const senders = new AsyncLocalStorage<Sender | undefined>()
 
-/** Nothing once the render has ended. A timer or a queue that it started may later send the writes of other visitors. */
+/**
+ * Returns the current sender, or `undefined` once its render has ended. A timer or queue that the render started keeps its async context,
+ * and may later send the writes of real visitors, which must not be blocked.
+ */
 export function currentSender(): Sender | undefined {
   const sender = senders.getStore()
   return sender?.guard.phase === 'over' ? undefined : sender
 }
 
-interface HeldWrite {
+interface PendingWrite {
   request: OutgoingRequest
   middleware: MiddlewareRun
-  heldAt: number
+  pendingSince: number
   drop: () => void
   stop: (error: Error) => void
 }
 
-/** Screens the requests of one render. */
+/** Checks the requests of one stored render, and keeps its writes from being sent. */
 export class WriteGuard {
-  /** In the `background` phase the app has answered, and what it has left running may still try to write. */
+  /** In the `background` phase the app has responded, but work that it left running may still try to write. */
   phase: 'rendering' | 'background' | 'over' = 'rendering'
-  /** The reason for a live page that the first stopped write gave. */
+  /** Why the page must be live. It is set by the first write that is stopped. */
   stopped?: Reason
   onStop?: () => void
-  /** The page's own request has middleware that writes, and so must run for each hit. */
+  /** Whether middleware of the page's own request tried to write. The middleware must then run for each hit. */
   hasWritingMiddleware = false
+  /** Whether a write was let through because `sendsWrites` is set. */
   hasSent = false
-  /** That of the page's own request. */
+  /** The middleware run of the page's own request, as opposed to those of its calls. */
   firstRun?: MiddlewareRun
-  /** Whether that request has been answered, so that nothing can change the page any more. */
+  /** Whether the app has responded to the page's own request, so that nothing can change the page any more. */
   isAnswered = (): boolean => false
-  private readonly held = new Set<HeldWrite>()
+  private readonly pending = new Set<PendingWrite>()
   private readonly background: Promise<unknown>[] = []
   private timer?: NodeJS.Timeout
   private onWrite?: () => void
 
-  /** With `sendsWrites` they are only noted. */
+  /** With `sendsWrites`, writes are sent, and the guard only records that there were some. */
   constructor(readonly rules: RequestRules, private readonly scope?: RenderScope, private readonly sendsWrites = false) {}
 
-  /** Runs the app under this guard, and waits for what it has left running in the background. */
+  /** Runs the app under this guard, and then waits briefly for the work that the app left running in the background. */
   async run<T>(callApp: () => Promise<T>): Promise<T> {
     try {
       return await senders.run({ guard: this }, callApp)
@@ -94,23 +111,29 @@ export class WriteGuard {
     }
   }
 
-  /** Nothing if the request may leave. Else it must not: the promise resolves if the app should take it for sent, or rejects. */
+  /**
+   * Returns `undefined` if the request may be sent. Otherwise it is a write that must not be sent, and the returned promise resolves if the
+   * write is dropped (the app should take it as sent), or rejects if it is stopped.
+   */
   screen(request: OutgoingRequest, sender: Sender): Promise<void> | undefined {
     if (!this.rules.isWrite(request)) return
-    // A hook that runs after the response, as for a log, has no more part in the page than middleware that does not wait.
+    // A hook that runs after the response, such as a logger, cannot affect the page. Treat it like middleware that does not wait.
     const middleware = sender.middleware ?? (this.phase === 'rendering' && this.isAnswered() ? this.firstRun : undefined)
     this.hasWritingMiddleware ||= !!middleware && middleware === this.firstRun
     this.onWrite?.()
-    if (this.sendsWrites) return void (this.hasSent = true)
+    if (this.sendsWrites) {
+      this.hasSent = true
+      return
+    }
     if (!middleware) return Promise.reject(this.stop(request))
     if (this.phase !== 'rendering') return Promise.resolve()
     return new Promise((drop, stop) => {
-      this.held.add({ request, middleware, heldAt: Date.now(), drop, stop })
-      this.timer ??= setInterval(() => this.releaseAwaited(), MIDDLEWARE_PATIENCE_MS / 3)
+      this.pending.add({ request, middleware, pendingSince: Date.now(), drop, stop })
+      this.timer ??= setInterval(() => this.settlePending(), MIDDLEWARE_WAIT_MS / 3)
     })
   }
 
-  /** Call it with what the app gives `waitUntil`. */
+  /** Registers work that the app passed to `waitUntil`. */
   noteBackground(work: unknown): void {
     if (this.phase === 'rendering') this.background.push(Promise.resolve(work))
   }
@@ -120,7 +143,7 @@ export class WriteGuard {
     const reason = isGraphqlRead(request.body ?? '') === false ? REASONS.mutates(name) : REASONS.writes(name)
     if (!this.stopped) this.onStop?.()
     this.stopped ??= reason
-    // A value that is being computed for a cache must not be kept with what the app makes of the error.
+    // Flag the current scope too. It may be computing a value for a cache, which must not keep the app's fallback for this error.
     for (const scope of [this.scope, currentScope()]) {
       if (!scope) continue
       scope.hasStoppedWrite = true
@@ -129,34 +152,37 @@ export class WriteGuard {
     return new StoppedWrite(quote(name))
   }
 
-  /** Lets go of the held writes that something seems to wait for. */
-  private releaseAwaited(): void {
-    // A slow source explains the delay just as well, and an outage must not make the page live.
+  /** Stops the pending writes that the app seems to be waiting for, or drops them if the app has responded. */
+  private settlePending(): void {
+    // While a source is open, it may be the cause of the delay, so the wait starts again. A slow CMS must not make the page live.
     const isReading = [...this.scope?.sources ?? []].some(source => !source.result)
-    for (const write of this.held) {
-      if (isReading) write.heldAt = Date.now()
-      const patience = write.middleware.hasPassed ? PAGE_PATIENCE_MS : MIDDLEWARE_PATIENCE_MS
+    for (const write of this.pending) {
+      if (isReading) write.pendingSince = Date.now()
+      const maxWait = write.middleware.hasPassed ? PAGE_WAIT_MS : MIDDLEWARE_WAIT_MS
       if (this.isAnswered()) write.drop()
-      else if (Date.now() - write.heldAt >= patience) write.stop(this.stop(write.request))
+      else if (Date.now() - write.pendingSince >= maxWait) write.stop(this.stop(write.request))
       else continue
-      this.held.delete(write)
+      this.pending.delete(write)
     }
   }
 
   private async end(): Promise<void> {
     this.phase = 'background'
     clearInterval(this.timer)
-    // The response's `finish` event is still to come.
+    // Wait for the response's `finish` event, whose listeners may write.
     await nextTurn()
     const work = [...this.background]
-    // A write that has failed or was dropped may be followed by another, such as a retry.
-    if (this.held.size || this.stopped) work.push(sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false }))
-    for (const write of this.held) write.drop()
-    if (!work.length) return void (this.phase = 'over')
+    // A stopped or dropped write may be followed by another, such as a retry, so the guard stays active a little longer.
+    if (this.pending.size || this.stopped) work.push(sleep(BACKGROUND_WAIT_MS, undefined, { ref: false }))
+    for (const write of this.pending) write.drop()
+    if (!work.length) {
+      this.phase = 'over'
+      return
+    }
 
     const finished = Promise.allSettled(work).then(() => this.phase = 'over')
     if (this.hasWritingMiddleware || this.stopped || !this.background.length) return
     const written = new Promise<void>(resolve => this.onWrite = resolve)
-    await Promise.race([finished, written, sleep(BACKGROUND_PATIENCE_MS, undefined, { ref: false })])
+    await Promise.race([finished, written, sleep(BACKGROUND_WAIT_MS, undefined, { ref: false })])
   }
 }

@@ -1,14 +1,17 @@
 import { splitQuery } from '../model/route'
 import type { OutgoingRequest } from './outgoing-request'
 
-/** A key goes with every request to some services, so only at these paths does it show a login. */
+/** Paths that are clearly logins. Some services take an API key with every request, so a key indicates a login only at these paths. */
 const LOGIN_PATH = /(?:log_?in|sign[_-]?in|authenticate|auth\d?(?:\/v\d[\d.]*)?\/(?:token|local|refresh)|auth-with-password)$/i
 const KEY = /\b(?:(?:api_?)?key|secret)"?\s*[=:]/i
-/** These show a login at a path such as `/token` or `/sessions` too. */
+/** Credentials that indicate a login even at a less specific path, such as `/token` or `/sessions`. */
 const GRANT = /\b(?:password|client_?secret|refresh_?token|assertion)"?\s*[=:]|client_credentials/i
 const ONE_TIME_CODE = /(?:^|["&?])(?:code|otp|token|token_hash)"?\s*[=:]/
 
-/** An anonymous render has no visitor's password or cookie, so its credentials are the app's own. A code may come from the page's URL. */
+/**
+ * Whether a request is the app logging in to a service. A stored render has no visitor's password or cookie, so any credentials are the
+ * app's own. A one-time code is the exception: it may come from the page's URL, and sending it would use it up.
+ */
 export function isOwnLogin({ url, header, body = '' }: OutgoingRequest, path: string): boolean {
   const sent = `${splitQuery(url)[1]}&${body}`
   if (ONE_TIME_CODE.test(sent)) return false

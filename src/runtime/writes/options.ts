@@ -2,19 +2,22 @@ import { names, type OptionRule, type OptionRules } from '../utils/options'
 
 export interface RequestOptions {
   /**
-   * POST and other requests that change nothing, so that a page which sends one can be stored. An entry is a URL or a path of the
-   * app's own, and may end in `/**`. `'...'` stands for the default: GraphQL queries, paths that end in `search` or `query`, and the
-   * reads of well-known services. `true` takes every request for a read.
+   * Requests that change nothing although their method is not GET, HEAD or OPTIONS. A page that sends any other such request is rendered
+   * live and not stored. An entry is a URL or a path of the app, and may end in `/**`. The entry `'...'` keeps the defaults. `true` treats
+   * every request as read-only.
+   * @default GraphQL queries, paths that end in `search` or `query`, and the read requests of well-known services
    */
   readOnlyRequests: string[] | true
   /**
-   * Requests that have no part in a page, such as reports to a tracing tool. A stored render sends them as they are, and does not
-   * fail with them. An entry is a URL or a path of the app's own, and may end in `/**`. `'...'` stands for well-known tools.
+   * Requests that do not affect a page's content, such as reports to a tracing tool. They are sent unchanged while a page is rendered for
+   * the store, whatever their method, and their failure does not fail the page. An entry is a URL or a path of the app, and may end in
+   * `/**`. The entry `'...'` keeps the defaults.
+   * @default the endpoints of well-known tracing and error tools, such as Sentry and OpenTelemetry
    */
   ignoreSources: string[]
 }
 
-/** In either list, it stands for the built-in rules. It is the default's one entry, so `'...'` brings it in. */
+/** The entry that stands for the built-in rules in `readOnlyRequests` and `ignoreSources`. It is their default, so `'...'` adds it. */
 export const WELL_KNOWN = 'well-known'
 
 const isEntry = (entry: string): boolean =>

@@ -1,10 +1,10 @@
 /** A request that a render is about to send. */
 export interface OutgoingRequest {
-  /** In upper case. */
+  /** The HTTP method, in upper case. */
   method: string
-  /** A URL, or for a call of the app's own route its path with the base. */
+  /** The full URL. For a call to one of the app's own routes, it is the path, including the app's base. */
   url: string
   header: (name: string) => string | null | undefined
-  /** Absent if it has none, or if it is not text that is at hand. */
+  /** The body as text. `undefined` if there is none, or if it is not readily available as text, as with a stream. */
   body?: string
 }

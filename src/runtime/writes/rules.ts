@@ -4,13 +4,13 @@ import type { OutgoingRequest } from './outgoing-request'
 import { isTracingReport } from './tracing'
 import { isWellKnownRead } from './well-known'
 
-/** A request's URL in the two forms that a list may have. */
-interface Place {
+/** A request's URL, split up for comparing it with the entries of an option, which are full URLs or paths of the app. */
+interface ParsedUrl {
   hostname: string
   path: string
-  /** Without query and login. */
+  /** The URL without its query, credentials and trailing slash. */
   url: string
-  /** Without the base. Absent for another site's. */
+  /** The path without the app's base. `undefined` if the request goes to another site. */
   ownPath?: string
 }
 
@@ -18,47 +18,47 @@ const isSafeMethod = (method: string): boolean => method === 'GET' || method ===
 
 const withoutSlash = (path: string): string => path.replace(/\/+$/, '')
 
-/** Applies `readOnlyRequests` and `ignoreSources`. */
+/** Decides which requests are writes and which are ignored, by the options `readOnlyRequests` and `ignoreSources`. */
 export class RequestRules {
   constructor(private readonly options: RequestOptions, private readonly site: Pick<Site, 'origin' | 'origins' | 'base'>) {}
 
   isIgnored(method: string, url: string): boolean {
     const { ignoreSources } = this.options
-    const place = this.locate(url)
-    if (this.isListed(place, ignoreSources)) return true
-    return ignoreSources.includes(WELL_KNOWN) && isTracingReport(method, place.hostname, place.path)
+    const parsed = this.parseUrl(url)
+    if (this.isListed(parsed, ignoreSources)) return true
+    return ignoreSources.includes(WELL_KNOWN) && isTracingReport(method, parsed.hostname, parsed.path)
   }
 
-  /** Whether it is no write, whatever its headers and body. */
+  /** Whether the method and URL alone show that a request is not a write, so that its headers and body need not be read. */
   isHarmless(method: string, url: string): boolean {
     const { readOnlyRequests } = this.options
     if (isSafeMethod(method) || readOnlyRequests === true) return true
-    return this.isListed(this.locate(url), readOnlyRequests) || this.isIgnored(method, url)
+    return this.isListed(this.parseUrl(url), readOnlyRequests) || this.isIgnored(method, url)
   }
 
   isWrite(request: OutgoingRequest): boolean {
     if (this.isHarmless(request.method, request.url)) return false
-    return !((this.options.readOnlyRequests as string[]).includes(WELL_KNOWN) && isWellKnownRead(request, this.locate(request.url).path))
+    return !((this.options.readOnlyRequests as string[]).includes(WELL_KNOWN) && isWellKnownRead(request, this.parseUrl(request.url).path))
   }
 
-  /** As an entry of a list would name it. */
+  /** Returns a request's name for messages: its method, and its URL as it would be written in `readOnlyRequests`. */
   nameOf({ method, url }: OutgoingRequest): string {
-    const place = this.locate(url)
-    return `${method} ${(place.ownPath ?? place.url) || '/'}`
+    const parsed = this.parseUrl(url)
+    return `${method} ${(parsed.ownPath ?? parsed.url) || '/'}`
   }
 
-  private locate(given: string): Place {
+  private parseUrl(given: string): ParsedUrl {
     const { site } = this
     const isPath = given.startsWith('/')
     const { origin, hostname, pathname } = URL.parse(isPath ? site.origin + given : given) ?? new URL('invalid:/')
     const path = withoutSlash(pathname)
     const isOwn = origin === site.origin || site.origins.includes(origin)
-    // Nitro lets a call of the app's own route leave the base out.
+    // Nitro allows a call to one of the app's own routes to leave out the base.
     const ownPath = isOwn ? withoutBase(pathname, site) ?? (isPath ? pathname : undefined) : undefined
     return { hostname, path, url: origin + path, ownPath: ownPath && withoutSlash(ownPath) }
   }
 
-  private isListed({ url, ownPath }: Place, entries: string[]): boolean {
+  private isListed({ url, ownPath }: ParsedUrl, entries: string[]): boolean {
     return entries.some((entry) => {
       if (entry === WELL_KNOWN) return false
       const { origin, pathname } = new URL(entry.replace(/\/\*\*$/, '/'), this.site.origin)

@@ -10,7 +10,10 @@ const TRACING_HOST = new RegExp(`(?:^|\\.)(?:${[
   'api.honeycomb.io', 'betterstackdata.com', 'in.logs.betterstack.com',
 ].join('|').replaceAll('.', '\\.')})$`)
 
-/** Only what is posted, as another API may have a `/v1/metrics` to read. */
+/**
+ * Whether a request is a report to a well-known tracing or error tool. Only POST and PUT count, because another API may have a path such as
+ * `/v1/metrics` that a page reads.
+ */
 export function isTracingReport(method: string, hostname: string, path: string): boolean {
   return (method === 'POST' || method === 'PUT') && (TRACING_PATH.test(path) || TRACING_HOST.test(hostname))
 }

@@ -3,11 +3,11 @@ import { isOwnLogin } from './logins'
 import type { OutgoingRequest } from './outgoing-request'
 import { isSelect, SQL_PATH, statementsIn } from './sql'
 
-/** The names that end a path which only reads, as in `/search`, `/_msearch`, `/multi_search` or `/documents:runQuery`. */
+/** Matches the end of a path that searches, as in `/search`, `/_msearch`, `/multi_search` or `/documents:runQuery`. */
 const SEARCH_PATH = /(?:(?:^|[^a-z])m?(?:search|query)|Search|Query)$/
-/** `/save-search` and `/track/search` end like a search, and are none. */
+/** Matches paths such as `/save-search` and `/track/search`, which end like a search but do write. */
 const WRITING_VERB = /(?:^|[^a-z])(?:saved?|create|add|insert|update|delete|remove|log|track|record|submit|send)(?![a-z])[^/]*(?:\/[^/]*)?$/
-/** A persisted operation of GraphQL has no text to tell by. */
+/** Matches a GraphQL operation that is sent without its text (a persisted query). It may be a mutation, so it counts as a write. */
 const GRAPHQL_OPERATION = /"(?:persistedQuery|operationName|documentId|queryId)"\s*:/
 
 const READING_PATHS = [
@@ -21,18 +21,19 @@ const READING_PATHS = [
   /\/store-api\/(?:product|product-listing|category|navigation|cms|landing-page|seo-url|search-suggest)(?:\/[\w-]+){0,2}(?<!\/review)$/,
   // Kirby
   /\/api\/kql$/,
-  // Nuxt's islands, and the proxies of nuxt-api-party and nuxt-kql. What those then send is checked by itself.
+  // Nuxt's islands, and the proxies of nuxt-api-party and nuxt-kql. The requests that these routes send are checked separately.
   /\/__nuxt_island\/|\/api\/__(?:api_party\/[^/]+|kirby__\/[^/]+)$/,
 ]
 
+/** Whether a request is known to only read although its method suggests a write, such as a GraphQL query or a search sent by POST. */
 export function isWellKnownRead(request: OutgoingRequest, path: string): boolean {
   const { method, header, body = '' } = request
-  // Directus uses the first, and the second is HTTP's own name for a read with a body.
+  // Directus uses SEARCH, and QUERY is HTTP's standard method for a read with a body.
   if (method === 'SEARCH' || method === 'QUERY') return true
   if (method !== 'POST') return false
-  // Ahead of the path, as many GraphQL servers take mutations at `/query`.
-  const graphqlVerdict = isGraphqlRead(body)
-  if (graphqlVerdict !== undefined) return graphqlVerdict
+  // Check for GraphQL before looking at the path, because many GraphQL servers accept mutations at `/query`.
+  const isGraphqlQuery = isGraphqlRead(body)
+  if (isGraphqlQuery !== undefined) return isGraphqlQuery
   if (GRAPHQL_OPERATION.test(body)) return false
 
   if (SQL_PATH.test(path)) {
@@ -40,7 +41,7 @@ export function isWellKnownRead(request: OutgoingRequest, path: string): boolean
     return statements.length > 0 && statements.every(isSelect)
   }
   if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && statementsIn(body, 'sql').every(isSelect)
-  // Apps keep the promise of their own login for all visitors, so an error in its place would break the site.
+  // Apps often keep the promise of their own login for all visitors. If the login were stopped, that error would break the whole site.
   if (isOwnLogin(request, path)) return true
   if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
   if (/^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '')) return true
