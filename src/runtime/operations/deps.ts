@@ -23,12 +23,15 @@ export interface OperationDeps {
   log: Log
   renderer: Renderer
   isServerRoute: (path: string) => Promise<boolean>
-  /** Absent where every page is live. Calls are then checked and reported, and change nothing. */
+  /** `undefined` if every page is live, as in development. Operations are then validated and reported, but change nothing. */
   storage?: OperationStorage
 }
 
-/** The list that a hook left, parsed. One with a bad route is treated like a hook that threw: the call goes on without it. */
-export async function parseLeftBy<T>(hook: string, routes: unknown, parse: (route: unknown) => T, log: Log): Promise<T[] | undefined> {
+/**
+ * Parses the `routes` of a hook's context after the hook has run. Returns `undefined` if there is no list. An invalid route is treated like
+ * an error in the hook: it is logged, and `undefined` is returned, so that the operation goes on with its original routes.
+ */
+export async function parseHookRoutes<T>(hook: string, routes: unknown, parse: (route: unknown) => T, log: Log): Promise<T[] | undefined> {
   try {
     return routes === undefined || routes === null ? undefined : await mapInSteps(toList('routes', routes), parse)
   }

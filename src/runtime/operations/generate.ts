@@ -9,11 +9,11 @@ import { toStored } from '../queue/queue'
 import { quote } from '../utils/errors'
 import { inSteps } from '../utils/steps'
 import { toGenerateAnswer } from './answers'
-import { type OperationDeps, parseLeftBy } from './deps'
+import { type OperationDeps, parseHookRoutes } from './deps'
 import { parseCopy } from './origins'
 import { runJobAndRespond } from './run-job'
 
-/** The plain copies that a call asks for, by the names that the API gives them. */
+/** The pages to generate. Each key is a page's name in the API, and its value is the registry's route for the page's default copy. */
 type Requested = Map<string, string>
 
 async function addCopies<T>(requested: Requested, items: T[], toCopy: (item: T) => string, site: Site): Promise<Requested> {
@@ -27,11 +27,12 @@ function parseRequested(routes: unknown[], site: Site): Promise<Requested> {
   return addCopies(new Map(), routes, route => parseCopy(route, site), site)
 }
 
-/** Answers with the sitemap's warnings. */
+/** Adds the pages that a sitemap lists to `requested`, and returns the warnings about that sitemap. */
 async function addListed(requested: Requested, sitemap: unknown, { site, renderer, isServerRoute }: OperationDeps): Promise<string[]> {
   const { origin } = splitRoute(parseCopy(sitemap, site))
   const { routes, warnings } = await readSitemap(sitemap as string, site, url => renderer.request(url, { origin, variant: {} }))
-  const [pages, serverRoutes]: [string[], string[]] = [[], []]
+  const pages: string[] = []
+  const serverRoutes: string[] = []
   for await (const some of inSteps(routes)) {
     for (const route of some) (await isServerRoute(splitQuery(route)[0]) ? serverRoutes : pages).push(route)
   }
@@ -40,21 +41,24 @@ async function addListed(requested: Requested, sitemap: unknown, { site, rendere
   return [`The sitemap lists server routes, which are skipped: ${quote(serverRoutes)}. To store one, name it in "routes".`, ...warnings]
 }
 
-async function amend(requested: Requested, { site, hooks, log }: OperationDeps): Promise<Requested> {
+/** Lets the `beforeGenerate` hook change the list of pages. */
+async function applyHook(requested: Requested, { site, hooks, log }: OperationDeps): Promise<Requested> {
   if (!hooks.has('jit-prerender:beforeGenerate')) return requested
   const context = { routes: [...requested.keys()] }
   await hooks.call('jit-prerender:beforeGenerate', context)
-  const copies = await parseLeftBy('beforeGenerate', context.routes, route => parseCopy(route, site), log)
+  const copies = await parseHookRoutes('beforeGenerate', context.routes, route => parseCopy(route, site), log)
   return copies ? addCopies(new Map(), copies, copy => copy, site) : requested
 }
 
+/** Renders a route and reports the result without storing it. */
 async function dryRun(route: string, { site, renderer }: OperationDeps): Promise<ItemReport> {
   const rendered = await renderer.render(route, undefined, true)
   if (rendered.kind !== 'content') return toReport(route, rendered, [], site)
   return toReport(route, toStored(rendered), rendered.discovered, site)
 }
 
-export async function generate(deps: OperationDeps, fields: Fields, origin?: Trigger): Promise<GenerateAnswer | JobAnswer> {
+/** Renders and stores the requested routes, the pages of a sitemap and, with `crawl`, the pages that they link to. */
+export async function generate(deps: OperationDeps, fields: Fields, trigger?: Trigger): Promise<GenerateAnswer | JobAnswer> {
   const { site, hooks, storage } = deps
   const wait = parseChoice('wait', fields.wait, [true, false])
   const crawl = parseChoice('crawl', fields.crawl, [false, true])
@@ -62,10 +66,11 @@ export async function generate(deps: OperationDeps, fields: Fields, origin?: Tri
   const asked = await parseRequested(parseList('routes', fields.routes), site)
   const warnings = hasSitemap ? await addListed(asked, fields.sitemap, deps) : []
   const warned = warnings.length ? { warnings } : {}
-  const requested = await amend(asked, deps)
-  const [routes, copies] = [[...requested.keys()], [...requested.values()]]
+  const requested = await applyHook(asked, deps)
+  const routes = [...requested.keys()]
+  const copies = [...requested.values()]
 
-  async function conclude(reports: ItemReport[]): Promise<GenerateAnswer> {
+  async function finish(reports: ItemReport[]): Promise<GenerateAnswer> {
     const answer = toGenerateAnswer(routes, reports)
     const { results, summary } = answer
     await hooks.call('jit-prerender:afterGenerate', {
@@ -79,10 +84,10 @@ export async function generate(deps: OperationDeps, fields: Fields, origin?: Tri
 
   if (storage) {
     const job = await storage.registry.createJob(copies, crawl, crawl || hasSitemap)
-    const isRead = hooks.has('jit-prerender:afterGenerate')
-    return { ...await runJobAndRespond(job, { wait, origin, conclude, isRead }, storage), ...warned }
+    const hookNeedsResults = hooks.has('jit-prerender:afterGenerate')
+    return { ...await runJobAndRespond(job, { wait, trigger, finish, hookNeedsResults }, storage), ...warned }
   }
   const reports: ItemReport[] = []
   for (const route of copies) reports.push(await dryRun(route, deps))
-  return { ...await conclude(reports), ...warned }
+  return { ...await finish(reports), ...warned }
 }

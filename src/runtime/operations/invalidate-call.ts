@@ -6,29 +6,33 @@ import type { PageReader } from '../store/registry/pages'
 import { JitError, quote } from '../utils/errors'
 import { inSteps, mapInSteps } from '../utils/steps'
 
-/** A webhook's event: whose sources to check, and whether the closed ones too. */
+/**
+ * Asks an invalidation to check a CMS provider's sources for changed responses, as a webhook does. By default only the sources that can
+ * gain entries are checked, such as lists. With `everything`, lookups of single entries are checked too.
+ */
 export interface CheckRequest {
   provider: string
   everything?: boolean
 }
 
-/** An `invalidate` call, checked. */
-export interface InvalidateCall {
+/** The validated arguments of `invalidate`. */
+export interface InvalidateRequest {
   wait: boolean
   expire: boolean
   delay: number
-  /** As they were named. */
+  /** The tags that the caller named. `selection` has these and the recorded tags that are derived from them. */
   tags: string[]
   routes: string[]
   sources: string[]
-  /** What the registry selects by. */
+  /** The tags, routes and prefixes by which the registry selects the pages. */
   selection: Required<Selection>
+  /** The check groups (see `checkGroupFor`) whose sources the job must check for changed responses. */
   checks: string[]
 }
 
 const FIELDS = ['tags', 'routes', 'sources', 'all', 'mode', 'delay', 'wait']
-/** Past so many, a call is a program's, and looking at each would slow it. */
-const MOST_EXAMINED = 100
+/** The most fields, routes or sources that are examined for warnings. A longer list comes from a program, and would be slow to examine. */
+const MAX_EXAMINED = 100
 
 function tagsOfSource(input: unknown): string[] {
   if (typeof input !== 'string' || !/^https?:\/\//i.test(input) || !URL.canParse(input)) {
@@ -40,12 +44,14 @@ function tagsOfSource(input: unknown): string[] {
   return tagsSelectingSource(nameSource(url), withAllBelow)
 }
 
-/** macOS and some CMSs write an accent as a character of its own. */
+/** Adds both Unicode normal forms of each route, because macOS and some CMSs write an accent as a separate character. */
 const inBothForms = (routes: string[]): string[] =>
   routes.flatMap(route => [route, route.normalize('NFC'), route.normalize('NFD')])
 
 async function parseRouteList(input: unknown, site: Site): Promise<Record<'routes' | 'prefixes' | 'named', string[]>> {
-  const [routes, prefixes, named] = [new Set<string>(), new Set<string>(), new Set<string>()]
+  const routes = new Set<string>()
+  const prefixes = new Set<string>()
+  const named = new Set<string>()
   for await (const some of inSteps(parseList('routes', input))) {
     const parsed = parseSelection({ routes: some }, site)
     for (const route of inBothForms(parsed.routes)) routes.add(route)
@@ -55,7 +61,7 @@ async function parseRouteList(input: unknown, site: Site): Promise<Record<'route
   return { routes: [...routes], prefixes: [...prefixes], named: [...named] }
 }
 
-export async function parseInvalidation(fields: Fields, site: Site, check?: CheckRequest): Promise<InvalidateCall> {
+export async function parseInvalidation(fields: Fields, site: Site, check?: CheckRequest): Promise<InvalidateRequest> {
   const wait = parseChoice('wait', fields.wait, [true, false])
   const expire = parseChoice('mode', fields.mode, ['stale', 'expire']) === 'expire'
   const { all, tags } = parseSelection({ ...fields, routes: [] }, site)
@@ -63,6 +69,7 @@ export async function parseInvalidation(fields: Fields, site: Site, check?: Chec
   const sources = parseList('sources', fields.sources) as string[]
   const ofSources = (await mapInSteps(sources, tagsOfSource)).flat()
   const { provider, everything } = check ?? {}
+  // A webhook (`provider`) checks lists for changes, so it does not select a page just because one of its lists contains the entry.
   const selecting = [...tags, ...tags.map(learnedTag), ...provider ? [] : tags.map(listedTag), ...ofSources]
   return {
     wait,
@@ -76,21 +83,21 @@ export async function parseInvalidation(fields: Fields, site: Site, check?: Chec
   }
 }
 
-/** What the caller may have got wrong. */
+/** Returns warnings about likely mistakes of the caller: unknown fields, and routes, sources or tags that match no page. */
 export async function findWarnings(
   fields: Fields,
-  call: InvalidateCall,
+  request: InvalidateRequest,
   hasPages: boolean,
   site: Site,
   registry: PageReader,
 ): Promise<string[]> {
   const unknown = Object.keys(fields).filter(name => !FIELDS.includes(name))
-  const warnings = unknown.slice(0, MOST_EXAMINED).map(name => `The field ${quote(name)} is unknown, and was ignored. Use ${FIELDS.join(', ')}.`)
-  if (call.checks.length) return warnings
+  const warnings = unknown.slice(0, MAX_EXAMINED).map(name => `The field ${quote(name)} is unknown, and was ignored. Use ${FIELDS.join(', ')}.`)
+  if (request.checks.length) return warnings
 
   const hasPage = async (tags: string[]): Promise<boolean> =>
     (await Promise.all(tags.map(tag => registry.list({ tag, limit: 1 })))).some(pages => pages.length)
-  for (const route of call.routes.slice(0, MOST_EXAMINED)) {
+  for (const route of request.routes.slice(0, MAX_EXAMINED)) {
     const selection = await parseRouteList(route, site)
     const found = await Promise.all([
       ...[...selection.routes, ...selection.prefixes].flatMap(name => [registry.page(name), firstUnder(`${name}?`, registry)]),
@@ -99,11 +106,11 @@ export async function findWarnings(
     const hint = route.includes('*') && !route.endsWith('/**') ? ' Only "/**" at the end is a wildcard.' : ''
     if (!found.some(Boolean)) warnings.push(`The route ${quote(route)} matched no page.${hint}`)
   }
-  for (const source of call.sources.slice(0, MOST_EXAMINED)) {
+  for (const source of request.sources.slice(0, MAX_EXAMINED)) {
     if (!await hasPage(tagsOfSource(source))) warnings.push(`No page has requested ${quote(source)}.`)
   }
-  if (!hasPages && (call.tags.length || call.selection.all)) {
-    warnings.push(call.tags.length ? `No page has any of the tags ${quote(call.tags)}.` : 'No page is stored.')
+  if (!hasPages && (request.tags.length || request.selection.all)) {
+    warnings.push(request.tags.length ? `No page has any of the tags ${quote(request.tags)}.` : 'No page is stored.')
   }
   return warnings
 }

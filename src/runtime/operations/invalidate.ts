@@ -5,25 +5,26 @@ import type { Page } from '../model/page'
 import { joinRoute, splitRoute, variantsPrefixOf } from '../model/variants'
 import type { Trigger } from '../observe/types'
 import { toInvalidateAnswer } from './answers'
-import { type OperationDeps, parseLeftBy } from './deps'
-import { type CheckRequest, findWarnings, type InvalidateCall, parseInvalidation } from './invalidate-call'
+import { type OperationDeps, parseHookRoutes } from './deps'
+import { type CheckRequest, findWarnings, type InvalidateRequest, parseInvalidation } from './invalidate-call'
 import { findOtherOrigins, namePages, parseCopy } from './origins'
 import { runJobAndRespond } from './run-job'
 
+/** The routes to leave out of an invalidation's selection, and those to add to it. */
 interface Amendment {
   skip: string[]
   add: string[]
 }
 
 /** Lets the `beforeInvalidate` hook take pages out of the selection, and add others. */
-async function amendSelection({ selection, tags }: InvalidateCall, skip: string[], deps: OperationDeps): Promise<Amendment> {
+async function amendSelection({ selection, tags }: InvalidateRequest, skip: string[], deps: OperationDeps): Promise<Amendment> {
   const { site, hooks, log, storage } = deps
   if (!hooks.has('jit-prerender:beforeInvalidate')) return { skip, add: [] }
   const skipped = new Set(skip)
   const selected = (await storage?.registry.select(selection) ?? []).filter(route => !skipped.has(route))
   const context = { tags: [...tags], all: selection.all, routes: await namePages(selected, site) }
   await hooks.call('jit-prerender:beforeInvalidate', context)
-  const left = await parseLeftBy('beforeInvalidate', context.routes, route => parseCopy(route, site), log)
+  const left = await parseHookRoutes('beforeInvalidate', context.routes, route => parseCopy(route, site), log)
   if (!left) return { skip, add: [] }
   const wanted = new Set(left)
   const plainOf = (route: string): string => joinRoute({ ...splitRoute(route), variant: {} })
@@ -35,20 +36,21 @@ async function amendSelection({ selection, tags }: InvalidateCall, skip: string[
   return { skip: [...skip, ...selected.filter(route => !wanted.has(plainOf(route)))], add: [...added, ...variants] }
 }
 
+/** Records an invalidation, and runs the job that renders the selected pages again. */
 export async function invalidate(
   deps: OperationDeps,
   fields: Fields,
-  origin?: Trigger,
+  trigger?: Trigger,
   check?: CheckRequest,
 ): Promise<InvalidateAnswer | JobAnswer> {
   const { site, hooks, storage } = deps
-  const call = await parseInvalidation(fields, site, check)
-  const { wait, expire, delay, tags, sources, selection, checks } = call
+  const request = await parseInvalidation(fields, site, check)
+  const { wait, expire, delay, tags, sources, selection, checks } = request
   const { all } = selection
   const otherOrigins = storage ? await findOtherOrigins(fields.routes, { tags: selection.tags, all }, site, storage.registry) : []
-  const { skip, add } = await amendSelection(call, otherOrigins, deps)
+  const { skip, add } = await amendSelection(request, otherOrigins, deps)
 
-  async function conclude(reports: ItemReport[]): Promise<InvalidateAnswer> {
+  async function finish(reports: ItemReport[]): Promise<InvalidateAnswer> {
     const answer = toInvalidateAnswer(tags, all, reports)
     const { results, failed } = answer
     const routes = [...new Set(results.map(result => result.route))]
@@ -56,22 +58,22 @@ export async function invalidate(
     return answer
   }
 
-  if (!storage) return conclude([])
-  const subject = { tags, all, routes: call.routes }
+  if (!storage) return finish([])
+  const subject = { tags, all, routes: request.routes }
   const due = Date.now() + Math.ceil(delay * 1000)
   const repeated = { ...subject, sources, mode: fields.mode, check, due }
   const secondPass = delay ? { due, name: JSON.stringify(repeated) } : undefined
   const job = await storage.registry.invalidate({ ...selection, expire, checks, skip, secondPass, add })
-  let finding: Promise<string[]> | undefined
+  let pendingWarnings: Promise<string[]> | undefined
   const answer = await runJobAndRespond(job, {
     wait,
-    origin,
+    trigger,
     subject,
-    conclude,
-    isRead: hooks.has('jit-prerender:afterInvalidate'),
-    // The invalidation stands, whether or not these can be found.
-    onSelected: hasPages => finding = findWarnings(fields, call, hasPages, site, storage.registry).catch(() => []),
+    finish,
+    hookNeedsResults: hooks.has('jit-prerender:afterInvalidate'),
+    // The invalidation is already recorded, so an error while looking for warnings must not fail it.
+    onSelected: hasPages => pendingWarnings = findWarnings(fields, request, hasPages, site, storage.registry).catch(() => []),
   }, storage)
-  const warnings = await finding
+  const warnings = await pendingWarnings
   return warnings?.length ? { ...answer, warnings } : answer
 }

@@ -5,20 +5,21 @@ import { nameCopy, onOrigin, splitRoute } from '../model/variants'
 import type { PageReader } from '../store/registry/pages'
 import { mapInSteps } from '../utils/steps'
 
-/** The plain copy that `generate` means: a path is on `origin`, and a URL on its own. */
+/** Returns the registry's route for the default copy of a page. A path means the site's main origin, and a full URL its own origin. */
 export function parseCopy(input: unknown, site: Site): string {
   const { route, origin } = parseLocation(input, site)
   return onOrigin(route, origin, site)
 }
 
-/** Each page once, however many copies it has. */
+/** Returns the API's names for these copies. A page with several variants is named once. */
 export async function namePages(routes: string[], site: Site): Promise<string[]> {
   return [...new Set(await mapInSteps(routes, route => nameCopy(route, site).route))]
 }
 
 /**
- * The registry selects a route on every origin, as a path means. A full URL means only its own, so
- * this finds the copies that must be left out. `others` is what the call selects besides.
+ * Returns the copies that an operation must skip because they are on another origin than the caller meant. The registry selects a route on
+ * every origin, which is right for a path, but a full URL means only its own origin. `others` is the rest of the operation's selection,
+ * such as its tags. Copies that it selects are never skipped.
  */
 export async function findOtherOrigins(input: unknown, others: Selection, site: Site, registry: PageReader): Promise<string[]> {
   if (!site.origins.length) return []
@@ -30,11 +31,12 @@ export async function findOtherOrigins(input: unknown, others: Selection, site: 
   }
   if (byOrigin.size === 1) return []
 
-  const [meant, unmeant] = [new Set<string>(), new Set<string>()]
+  const meant = new Set<string>()
+  const unmeant = new Set<string>()
   for (const [origin, routes] of byOrigin) {
     for (const route of await registry.select({ ...parseSelection({ routes }, site), ...!origin && others })) {
       const { page, origin: own = site.origin } = splitRoute(route)
-      // A page of the build is one copy for all origins.
+      // A page that the build prerendered has one copy for all origins.
       const isMeant = !origin || own === origin || site.isBuilt(page)
       if (isMeant) meant.add(route)
       else unmeant.add(route)

@@ -5,20 +5,22 @@ import type { Subject, Trigger } from '../observe/types'
 import type { Job, Jobs } from '../store/registry/jobs'
 import type { OperationStorage } from './deps'
 
-interface Caller<Answer> {
+interface RunOptions<Answer> {
+  /** Whether to respond only when the job has finished. Otherwise the response just has the job's id. */
   wait: boolean
-  /** A hook wants the results. */
-  isRead: boolean
-  origin?: Trigger
+  /** Whether a hook needs the results, even if the caller does not wait for them. */
+  hookNeedsResults: boolean
+  trigger?: Trigger
   subject?: Subject
-  /** Told whether the job has any page. */
+  /** Called once it is known whether the job selected any page. */
   onSelected?: (hasPages: boolean) => void
-  conclude: (reports: ItemReport[]) => Promise<Answer>
+  /** Called when the job has finished. It builds the response from the reports on the job's pages. */
+  finish: (reports: ItemReport[]) => Promise<Answer>
 }
 
 const nameOf = ({ route, variant }: Omit<RouteFailure, 'error'>): string => variant ? JSON.stringify([route, variant]) : route
 
-/** Another process may have taken this one for dead, and done a part of its job. */
+/** Returns the job's failures that this process did not see. Another process may have taken this one for dead and run part of the job. */
 async function failedElsewhere({ id }: Job, reports: ItemReport[], registry: Jobs): Promise<ItemReport[]> {
   const failures = (await registry.job(id))?.failures ?? []
   const reported = new Set(failures.length ? reports.flatMap(report => failureOf(report) ?? []).map(nameOf) : [])
@@ -27,23 +29,26 @@ async function failedElsewhere({ id }: Job, reports: ItemReport[], registry: Job
     .map(failure => ({ kind: 'failed', result: { ...failure, success: false, cacheTags: [], learnedTags: [], discoveredRoutes: [] } }))
 }
 
-/** Runs a call's job, and answers the call. Without a reader for the results none are kept, so a background job's memory stays flat. */
+/**
+ * Runs an operation's job and returns the operation's response. The results for single pages are only collected if the caller or a hook
+ * needs them, so that a background job's memory use does not grow with its size.
+ */
 export async function runJobAndRespond<Answer extends object>(
   job: Job,
-  { wait, isRead, origin = newTrigger('server code'), subject, onSelected, conclude }: Caller<Answer>,
+  { wait, hookNeedsResults, trigger = newTrigger('server code'), subject, onSelected, finish }: RunOptions<Answer>,
   { registry, runner }: OperationStorage,
 ): Promise<Answer | JobAnswer> {
-  // A page may be an item of the job and of one that it shares with others.
+  // Keyed by copy, because a page can be reported twice: by this job, and by a job that it shares with other invalidations.
   const byCopy = new Map<string, ItemReport>()
-  const hasReader = wait || isRead
+  const needsResults = wait || hookNeedsResults
   const answer = runner
-    .run(job, { origin, subject, onItem: hasReader ? report => byCopy.set(nameOf(report.result), report) : undefined })
+    .run(job, { origin: trigger, subject, onItem: needsResults ? report => byCopy.set(nameOf(report.result), report) : undefined })
     .then(async (purgeError) => {
       const reports = [...byCopy.values()]
-      if (hasReader) reports.push(...await failedElsewhere(job, reports, registry))
-      return { ...await conclude(reports), ...purgeError && { success: false, purgeError } }
+      if (needsResults) reports.push(...await failedElsewhere(job, reports, registry))
+      return { ...await finish(reports), ...purgeError && { success: false, purgeError } }
     })
-  // The job's log event tells of an interruption.
+  // Avoid an unhandled rejection if nobody waits. An interrupted job is reported in its log event.
   answer.catch(() => {})
   const hasPages = await runner.acknowledged(job)
   onSelected?.(hasPages)
