@@ -8,30 +8,30 @@ import type { PageStore } from '../store/page-store'
 import type { Freshness, Invalidations } from '../store/registry/freshness'
 import type { Imports, LocalPages } from '../store/registry/pages'
 
-/** A page that `nuxt build` prerendered. Its files are relative to the public folder. */
+/** A page that `nuxt build` prerendered. The paths of its files are relative to the public folder. */
 export interface BuiltPage {
   route: string
   file: string
   payloadFile?: string
   tags: string[]
   contentType: string
-  /** Those that nuxt-security gave it. */
+  /** The response headers that nuxt-security set for the page. */
   headers?: Record<string, string>
 }
 
 /** What the build tells the server about itself. */
 export interface BuildInfo {
   id: string
-  /** Before any prerendered page read its data. */
+  /** When the build started, in milliseconds since the epoch. No prerendered page read its data before this time. */
   startedAt: number
   hasPayloads: boolean
   /** Whether the app has no `isr` rule of its own. */
   hasDefaultRule: boolean
   /** Whether the app is set up to end its links in a slash. */
   prefersSlash: boolean
-  /** Our routes, less those that the app defines itself. */
+  /** This module's API routes, except those that the app defines itself. */
   apiRoutes: string[]
-  /** From the folder of the server's entry. */
+  /** The public folder, relative to the folder of the server's entry file. */
   publicDir: string
   pages: BuiltPage[]
 }
@@ -42,9 +42,9 @@ export interface DeployDeps {
   files: PageFiles
   builtPublicDir: string
   dropOtherBuild: () => void
-  /** The registry was damaged, and with it the memory of invalidations. */
+  /** Whether the registry was damaged. Past invalidations are then unknown, so the build's prerendered pages may be out of date. */
   wasLost: boolean
-  /** A page of the build is for everyone, but `runMiddleware` holds for it too. */
+  /** The conditions for prerendered pages. Such a page is the same for every visitor, but `runMiddleware` applies to it too. */
   conditions?: Conditions
   rulesOf: (route: string) => RouteRules & { headers?: Record<string, string> }
 }
@@ -65,7 +65,10 @@ async function readBuiltPage(page: BuiltPage, { builtPublicDir, rulesOf, conditi
   )
 }
 
-/** A new container of the same build brings back the build's files, whatever became of the pages since. */
+/**
+ * Discards the files of prerendered pages that do not match the registry. A new container of the same build brings back the build's
+ * original files, even for pages that have since been rendered again or deleted.
+ */
 function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployDeps): void {
   for (const { route } of pages) {
     const copy = registry.localPage(route)?.copy
@@ -74,14 +77,14 @@ function discardRevertedPages(pages: BuiltPage[], { registry, files }: DeployDep
 }
 
 /**
- * Drops another build's pages, and takes over those that this one prerendered. If anything was
- * invalidated since the build read its data, they are rendered anew instead.
+ * Drops the stored pages of another build, and imports the pages that this build prerendered. If anything was invalidated since the build
+ * started, the prerendered pages may be out of date, and are rendered again instead.
  */
 export async function switchToBuild({ id, startedAt, pages }: BuildInfo, deps: DeployDeps): Promise<void> {
   const { registry, store, wasLost } = deps
-  const source = `build:${id}`
-  const isFirstStart = !await registry.hasImported(source)
-  // Read first: the previous build's copies, which are about to go, may have the same names.
+  const importId = `build:${id}`
+  const isFirstStart = !await registry.hasImported(importId)
+  // Read the files first. The previous build's copies are about to be removed, and may have the same file names.
   const contents = new Map<string, Content | undefined>()
   if (isFirstStart && !wasLost) {
     for (const page of pages) contents.set(page.route, await readBuiltPage(page, deps))
@@ -89,19 +92,19 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, deps: D
 
   deps.dropOtherBuild()
   const clock = await registry.clock()
-  // Of several processes that start at once, one takes them over.
-  const isMine = isFirstStart && await registry.importOnce(source, pages.map(page => [page.route, page.tags]))
-  if (!isMine || await registry.lastInvalidation() >= startedAt) contents.clear()
-  const taken = new Set<string>()
+  // If several processes start at once, only one of them imports the pages.
+  const isImporter = isFirstStart && await registry.importOnce(importId, pages.map(page => [page.route, page.tags]))
+  if (!isImporter || await registry.lastInvalidation() >= startedAt) contents.clear()
+  const imported = new Set<string>()
   for (const { route, tags } of pages) {
     const content = contents.get(route)
-    // Where it cannot be written, the import's job renders it and reports the cause.
+    // Errors are ignored here. If a page cannot be written, the import's job renders it and reports the cause.
     if (content) {
       await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).then(
-        verdict => verdict === 'stored' && taken.add(route),
+        result => result === 'stored' && imported.add(route),
         () => {},
       )
     }
   }
-  discardRevertedPages(pages.filter(page => !taken.has(page.route)), deps)
+  discardRevertedPages(pages.filter(page => !imported.has(page.route)), deps)
 }

@@ -7,7 +7,7 @@ import type { Imports } from '../store/registry/pages'
 import { describeError, errorCode } from '../utils/errors'
 import type { Log } from '../utils/log'
 
-/** Registers the routes and tags of nuxt-jit-prerender's manifest, once. The pages are rendered anew. */
+/** Imports the routes and tags from a manifest of the older module nuxt-jit-prerender, once. The pages themselves are rendered again. */
 export async function importLegacyManifest(outputDir: string, registry: Imports, site: Site, log: Log): Promise<void> {
   const file = join(outputDir, '.cache-manifest.json')
   let entries: [string, unknown][]

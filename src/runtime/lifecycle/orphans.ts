@@ -5,14 +5,14 @@ import type { PublicFolder } from '../store/public-folder'
 import type { Imports } from '../store/registry/pages'
 
 /**
- * An empty registry knows nothing of the pages that a lost one left in the folder. No invalidation
- * would reach them, while a web server went on serving them. They are removed and rendered again.
+ * Removes the page files that a lost registry left in the public folder, and has those pages rendered again. It runs once for each new
+ * registry. Otherwise no invalidation would find these pages, while a web server such as nginx went on serving their files.
  */
 export async function reclaimOrphans(registry: Imports, folder: PublicFolder, builtFiles: ReadonlySet<string>): Promise<void> {
-  const source = 'orphans'
-  if (await registry.hasImported(source)) return
+  const importId = 'orphans'
+  if (await registry.hasImported(importId)) return
   const files = new Set(folder.list())
-  // Compressed twins mark a file as ours. Anything else may be the user's.
+  // A file with both a `.br` and a `.gz` version is taken to be this module's. Any other file may be the user's.
   const orphans = [...files].filter(file => files.has(`${file}.br`) && files.has(`${file}.gz`)
     && !folder.isShipped(file) && !builtFiles.has(file) && !/(?:^|\/)(?:_nuxt\/|\.jit-staging\/|_payload\.json$)/.test(file))
   const routes = orphans.filter(file => !file.startsWith('.jit/')).map((file) => {
@@ -20,5 +20,5 @@ export async function reclaimOrphans(registry: Imports, folder: PublicFolder, bu
     return identifyPath(encodeURI(`/${path}`))
   })
   folder.remove(orphans.flatMap(allFiles))
-  await registry.importOnce(source, routes.flatMap(route => typeof route === 'string' ? [[route, []] as [string, string[]]] : []))
+  await registry.importOnce(importId, routes.flatMap(route => typeof route === 'string' ? [[route, []] as [string, string[]]] : []))
 }

@@ -16,7 +16,7 @@ export interface RestoreDeps {
   db: Database
   folder: PublicFolder
   log: Log
-  /** Takes pages from the cluster, which spares their renders. */
+  /** In a cluster: fetches pages from Redis, so that they need not be rendered again. */
   refill?: (routes: string[]) => Promise<void>
 }
 
@@ -25,12 +25,15 @@ const RETRY_MS = 2000
 
 const pause = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false })
 
-/** One job at a time, which keeps their order, and leaves out what visits have stored meanwhile. */
+/**
+ * Starts a job for those of the pages that still lack their files, and waits for it. Running one job at a time keeps the pages in order,
+ * and lets the next batch skip pages that visits have stored meanwhile.
+ */
 async function renderAgain(candidates: string[], { registry, folder }: RestoreDeps): Promise<void> {
   const routes: string[] = []
   for (const route of candidates) {
     const page = registry.localPage(route)
-    // An outdated page has a job or a retry already.
+    // An outdated page already has a job or a retry that will render it.
     if (page?.copy && !page.dirtyClock && !await hasFiles(folder, page.copy)) routes.push(route)
   }
   if (!routes.length) return
@@ -42,7 +45,7 @@ async function restoreOnce(deps: RestoreDeps): Promise<void> {
   const { db, folder, log, refill } = deps
   let withoutFiles = 0
   async function isLost(copy: Copy | undefined): Promise<boolean> {
-    // The cluster may have a copy that this machine had no room for.
+    // The cluster may have a copy for which this machine had no disk space.
     if (!copy) return !!refill
     if (await hasFiles(folder, copy)) return false
     withoutFiles++
@@ -53,7 +56,7 @@ async function restoreOnce(deps: RestoreDeps): Promise<void> {
   for await (const routes of inSteps(lost)) await (refill ? refill(routes) : renderAgain(routes, deps))
 }
 
-/** Brings back the known pages whose files are gone, as in a new container. It outlasts an outage, and never fails. */
+/** Restores the registered pages whose files are gone, as in a new container. It retries until it succeeds, and never rejects. */
 export async function restoreLostPages(deps: RestoreDeps): Promise<void> {
   const { registry, log } = deps
   for (let wait = RETRY_MS; ; wait *= 2) {

@@ -23,34 +23,40 @@ export interface UpkeepDeps {
   purger?: Purger
   log: Log
   concurrency: number
-  /** Seconds. */
+  /** Seconds for which a copy is still served while its page fails to render, or `false` for no limit. */
   maxStale: number | false
 }
 
+/** How long the record of a finished job is kept. */
 const JOBS_KEPT_MS = 24 * 3600_000
-const PURGES_HELD_MS = 10_000
+/** The longest time for which CDN purges are collected while a job is running. */
+const MAX_PURGE_DELAY_MS = 10_000
+/** The least time between two warnings about copies that were dropped at `maxStale`. */
 const DROP_WARNING_PAUSE_MS = 60_000
 
-/** Starts the background tasks, and answers with the way to stop them. */
+/** Starts the periodic background tasks, such as retries, CDN purges and resuming jobs. Returns a function that stops them. */
 export function startUpkeep(deps: UpkeepDeps): () => void {
   const { registry, store, queue, runner, operations, purger, log, concurrency, maxStale } = deps
   let isStopped = false
   let retrying = 0
   let warnedOfDropAt = 0
-  const complain = (error: unknown): void =>
+  const logError = (error: unknown): void =>
     isHalted() ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
-  // A render whose end cannot be recorded would be repeated for ever.
+  // The tasks pause while the registry cannot be written, because a render whose result is not recorded would be repeated for ever.
   const isHalted = (): boolean => isStopped || (!!registry.trouble && !registry.isStillWritable)
   const asLeader = (task: () => Promise<void>) => async (): Promise<void> => registry.isLeader ? task() : undefined
 
   async function resumeJobs(): Promise<void> {
     for (const job of await registry.claimJobs()) {
-      // The job's log event tells of an interruption.
+      // The error is ignored here, because an interrupted job is reported in its log event.
       if (!runner.has(job)) runner.run(job).catch(() => {})
     }
   }
 
-  /** A success makes room for the next at once, so the end of an outage is caught up on at full speed. */
+  /**
+   * Renders the pages that are due for a retry or have expired. Each render that does not fail starts the next at once, so that the backlog
+   * after an outage is cleared at full speed.
+   */
   async function retry(): Promise<void> {
     if (isHalted()) return
     const clock = await registry.clock()
@@ -60,13 +66,14 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
       queue.render(route, { since: clock, askedAt: clock, cause: 'a retry or its expiry' })
         .finally(() => retrying--)
         .then(({ kind }) => kind === 'failed' ? undefined : retry())
-        .catch(complain)
+        .catch(logError)
     }
   }
 
   /**
-   * The server stops sending a copy at `maxStale` by itself. This removes its files and has it purged, for nginx and a CDN.
-   * It does not wait for the page's next retry, which in a large outage may be hours away.
+   * Removes the copies of pages that have failed to render for longer than `maxStale`. The server stops sending such a copy by itself, but
+   * nginx and a CDN only stop once its files are removed and it is purged. This cannot wait for the page's next retry, which in a large
+   * outage may be hours away.
    */
   async function dropFailingCopies(): Promise<void> {
     if (maxStale === false) return
@@ -80,6 +87,7 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
     }
   }
 
+  /** Repeats the invalidations that were made with a `delay`, once that delay has passed. */
   async function runSecondPasses(): Promise<void> {
     for (const pass of await registry.outbox('pass', 100)) {
       if (pass.due > Date.now()) return
@@ -94,9 +102,12 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
     return !job || job.state === 'done'
   }
 
-  /** A job purges at its end. Meanwhile its purges gather, into full batches or one of the whole site. */
+  /**
+   * Sends the pending CDN purges. A job sends its own when it ends, so while one is running they are left to build up for a while, into
+   * full batches or a single purge of the whole site.
+   */
   async function purge(): Promise<void> {
-    if (purger && (Date.now() - purger.lastRunAt > PURGES_HELD_MS || (await isIdle()))) await purger.flush()
+    if (purger && (Date.now() - purger.lastRunAt > MAX_PURGE_DELAY_MS || (await isIdle()))) await purger.flush()
   }
 
   const tasks: [everyMs: number, task: () => Promise<void>][] = [
@@ -112,7 +123,7 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
   const timers = tasks.map(([everyMs, task]) => {
     let running: Promise<void> | undefined
     function run(): void {
-      if (!isHalted()) running ??= task().catch(complain).finally(() => running = undefined)
+      if (!isHalted()) running ??= task().catch(logError).finally(() => running = undefined)
     }
     run()
     return setInterval(run, everyMs).unref()
