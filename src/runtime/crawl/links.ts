@@ -3,11 +3,15 @@ import { type Site, splitQuery, tryParseRoute } from '../model/route'
 import { STEP } from '../utils/steps'
 import { decodeEntities } from './entities'
 
-/** The tags that lead somewhere. Comments and scripts are matched to be passed over. A tree of the whole page would block. */
+/**
+ * Matches the HTML tags that can hold a link. It also matches comments, scripts, styles and text areas, so that their contents are skipped.
+ * Parsing the whole page into a tree would block the event loop.
+ */
 const TAG = /<!--.*?(?:-->|$)|<(script|style|textarea)[\s>].*?(?:<\/\1|$)|<(a|area|base|meta)\s(?:"[^"]*"|'[^']*'|[^"'<>]){0,9999}>/gis
 const ATTRIBUTE = /([^\s"'<>/=]+)(?:\s*=\s*(?:"([^"]*)"|'([^']*)'|([^\s>]*)))?/g
-/** Links to downloads and images. A dot alone does not make a file: `/v1.2` is a page. */
+/** Matches links to files, such as downloads and images. A dot alone does not make a file: `/v1.2` is a page. */
 const FILE_EXTENSION = /\.(?!html?$)[a-z][a-z\d]{1,4}$/i
+/** The most times that one segment may occur in the path of a link that is followed. */
 const MAX_REPEATS = 3
 
 function hrefOf(name: string, tag: string): string | undefined {
@@ -16,18 +20,18 @@ function hrefOf(name: string, tag: string): string | undefined {
     attributes[key!.toLowerCase()] = decodeEntities(double ?? single ?? bare ?? '')
   }
   const { href, rel = '', download, content = '' } = attributes
-  // So the build prerenders a redirect.
+  // The build prerenders a redirect as a page with `<meta http-equiv="refresh">`.
   if (name === 'meta') return /^refresh$/i.test(attributes['http-equiv'] ?? '') ? /url\s*=\s*'?([^']+)/i.exec(content)?.[1] : undefined
   return download === undefined && !/\bnofollow\b/i.test(rel) ? href : undefined
 }
 
-/** A link that lacks its leading slash adds its segments again on each page that it leads to. */
+/** Whether a path repeats a segment too often. A link that lacks its leading slash leads to `/a/a`, then `/a/a/a`, and so on for ever. */
 function isRunaway(path: string): boolean {
   const counts = new Map<string, number>()
   return path.split('/').some(segment => counts.set(segment, (counts.get(segment) ?? 0) + 1).get(segment)! > MAX_REPEATS)
 }
 
-/** The routes of the same-origin pages that the page at `pageUrl` links to. */
+/** Returns the routes of the same-origin pages that the page at `pageUrl` links to. */
 export async function findLinks(html: string, pageUrl: string, site: Site): Promise<string[]> {
   const routes = new Set<string>()
   let base = pageUrl

@@ -10,13 +10,19 @@ export function hasRedirectRule(page: string, renderer: Renderer): boolean {
   return reason?.code === 'rule' && reason.subject === 'redirect'
 }
 
-/** Such a route is never rendered, so its outcome has no location. Nitro is asked, as it knows the rule's wildcards. */
+/**
+ * Returns the target of a route's `redirect` rule, or `undefined` if it has none. Such a route is never rendered, so no render reports the
+ * target. It is requested from Nitro, which knows how to fill in the rule's wildcards.
+ */
 export async function findRuleRedirect(route: string, site: Site, renderer: Renderer): Promise<string | undefined> {
   const address = splitRoute(route)
   if (hasRedirectRule(address.page, renderer)) return renderer.request(toUrl(address.page, site), address).then(locationOf, () => undefined)
 }
 
-/** The plain copy that a route's redirect leads to, if that is on the site. The app may not know its scheme behind a proxy. */
+/**
+ * Returns the registry's route for the target of a redirect, or `undefined` if the target is not on this site. Only hosts are compared,
+ * because an app behind a proxy may not know its own protocol.
+ */
 export function targetOf(route: string, location: string, site: Site): string | undefined {
   const { page, origin: own = site.origin } = splitRoute(route)
   const from = own + toUrl(page, site)

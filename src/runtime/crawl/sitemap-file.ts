@@ -4,11 +4,12 @@ import { describeError, JitError, quote } from '../utils/errors'
 import { decodeInSteps, findUtf16 } from '../utils/text'
 import { type SitemapEntry, type SitemapParser, startParser } from './sitemap-formats'
 
-/** Twice what the protocol allows. */
+/** The largest sitemap file that is read. It is twice what the sitemap protocol allows. */
 const MAX_MEGABYTES = 100
+/** The bytes that are parsed at a time, so that a large file does not block the event loop. */
 const STEP_BYTES = 2 ** 15
 
-export function refuseSitemap(name: string, problem: string): JitError {
+export function sitemapError(name: string, problem: string): JitError {
   return new JitError(
     `The sitemap ${quote(name)} ${problem}.`,
     'Give the path of a sitemap that this app serves: XML, an index, RSS, Atom, or text with one URL a line.',
@@ -20,7 +21,7 @@ function checkSize(name: string, bytes: number): void {
   throw new JitError(`The sitemap ${quote(name)} is larger than ${MAX_MEGABYTES} MB.`, 'Split it, and list the parts in an index.', 413)
 }
 
-/** Whole before any of it is parsed, so that a file past the limit is refused at once. */
+/** Decompresses the body if it is gzip. That is finished before any parsing, so that a file over the size limit is rejected at once. */
 async function unpack(name: string, body: Buffer): Promise<Buffer[]> {
   checkSize(name, body.length)
   if (body[0] !== 0x1F || body[1] !== 0x8B) return [body]
@@ -28,17 +29,21 @@ async function unpack(name: string, body: Buffer): Promise<Buffer[]> {
   let length = 0
   try {
     for await (const chunk of createGunzip({ chunkSize: 2 ** 18 }).end(body)) {
-      checkSize(name, length += chunk.length)
+      length += chunk.length
+      checkSize(name, length)
       chunks.push(chunk)
     }
   }
   catch (error) {
-    throw error instanceof JitError ? error : refuseSitemap(name, `is broken gzip (${describeError(error)})`)
+    throw error instanceof JitError ? error : sitemapError(name, `is broken gzip (${describeError(error)})`)
   }
   return chunks
 }
 
-/** The bytes outrank what the file declares, and that outranks its header. Many a UTF-8 file claims UTF-16. */
+/**
+ * Returns a file's character encoding. Evidence in the bytes comes first, then the XML declaration, then the `content-type` header. A
+ * declared UTF-16 is not believed, because many UTF-8 files wrongly claim it.
+ */
 function encodingOf(head: Buffer, headers: Headers): string {
   const text = head.toString('latin1', 0, 200)
   const declared = /^\s*<\?xml[^>]*encoding\s*=\s*["']([\w-]+)/.exec(text) ?? /charset="?([\w-]+)/i.exec(headers.get('content-type') ?? '')
@@ -46,7 +51,7 @@ function encodingOf(head: Buffer, headers: Headers): string {
   return findUtf16(head) ?? (isBelieved ? declared[1]! : 'utf-8')
 }
 
-/** Hands over the entries of one file, in steps. If the file breaks off, it throws after those before the break. */
+/** Parses one sitemap file in steps, and calls `onEntry` for each entry. If the file is cut off, it throws after the entries so far. */
 export async function readEntries(name: string, { body, headers }: AppAnswer, onEntry: (entry: SitemapEntry) => void): Promise<void> {
   const chunks = await unpack(name, body)
   let parser: SitemapParser | undefined
@@ -54,11 +59,11 @@ export async function readEntries(name: string, { body, headers }: AppAnswer, on
     for await (const text of decodeInSteps(chunks, encodingOf(chunks[0] ?? body, headers), STEP_BYTES)) {
       parser?.write(text)
       parser ??= startParser(text, onEntry)
-      if (!parser) throw refuseSitemap(name, 'has no <urlset>, <sitemapindex>, <rss> or <feed>')
+      if (!parser) throw sitemapError(name, 'has no <urlset>, <sitemapindex>, <rss> or <feed>')
     }
     parser!.end()
   }
   catch (error) {
-    throw error instanceof JitError ? error : refuseSitemap(name, `cannot be read to its end: ${quote(describeError(error)).slice(1, -1)}`)
+    throw error instanceof JitError ? error : sitemapError(name, `cannot be read to its end: ${quote(describeError(error)).slice(1, -1)}`)
   }
 }

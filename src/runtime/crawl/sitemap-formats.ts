@@ -4,11 +4,11 @@ import { decodeEntities } from './entities'
 
 export interface SitemapEntry {
   location: string
-  /** It names another sitemap, not a page. */
+  /** Whether the location is another sitemap, and not a page. */
   isSitemap?: boolean
 }
 
-/** Reads one file, piece by piece. Either call throws if the rest cannot be read. */
+/** Parses one file piece by piece. Both methods throw if the rest of the file cannot be read. */
 export interface SitemapParser {
   write(text: string): void
   end(): void
@@ -17,12 +17,15 @@ export interface SitemapParser {
 type OnEntry = (entry: SitemapEntry) => void
 
 const ROOT = /<(?:[\w-]+:)?(?:urlset|sitemapindex|rss|rdf|feed)[\s/>]/i
-/** The element of an entry, and its child that has the URL: in a sitemap, an index, RSS and Atom. */
+/** Maps the element of an entry to the child element that holds its URL, for a sitemap, a sitemap index, RSS and Atom. */
 const LOCATED_BY = new Map([['url', 'loc'], ['sitemap', 'loc'], ['item', 'link'], ['entry', 'link']])
 const MAX_DEPTH = 100
-/** Past any route's length, so what is cut here is refused all the same. */
+/** The characters of a URL that are kept. No route may be this long, so a URL that is cut here is rejected in any case. */
 const MAX_LOCATION = 20_000
-/** Stands in for `&`, as after a bare one the parser would swallow the `<` of the closing tag. XML forbids the character. */
+/**
+ * Replaces `&` during parsing, because after an unescaped `&` the parser would swallow the `<` of the closing tag. XML forbids this
+ * character, so a valid file does not contain it.
+ */
 const AMPERSAND = '\x01'
 
 function parseLines(onEntry: OnEntry): SitemapParser {
@@ -35,7 +38,7 @@ function parseLines(onEntry: OnEntry): SitemapParser {
   return { write, end: () => write('\n') }
 }
 
-/** Lenient, as a bare `&` or a stray tag is common and leaves no doubt about the URLs. */
+/** Parses XML leniently, because an unescaped `&` or a stray tag is common, and the URLs are still clear. */
 function parseXml(onEntry: OnEntry): SitemapParser {
   const parser = sax.parser(false, { lowercase: true, noscript: true })
   const open: string[] = []
@@ -51,7 +54,7 @@ function parseXml(onEntry: OnEntry): SitemapParser {
     if (open.push(name) > MAX_DEPTH) throw new Error(`its tags are nested more than ${MAX_DEPTH} deep`)
     const prefix = name.slice(0, name.indexOf(':') + 1)
     const kind = name.slice(prefix.length)
-    // Extensions use these names too, under another prefix, and RSS has `url` for its logo.
+    // Sitemap extensions use the same element names under another prefix, and RSS uses `url` for its logo. Neither is an entry.
     const isEntry = LOCATED_BY.has(kind) && open[0]!.startsWith(prefix) && !/^(?:image|source)$/.test(open.at(-2) ?? '')
     if (isEntry) {
       finishEntry()
@@ -79,9 +82,9 @@ function parseXml(onEntry: OnEntry): SitemapParser {
   }
 }
 
-/** Tells the format by the file's first piece, and writes that piece. Nothing if it is markup of another kind. */
+/** Detects the format from the file's first piece, and returns a parser that has read that piece. Returns `undefined` for other markup. */
 export function startParser(head: string, onEntry: OnEntry): SitemapParser | undefined {
-  // A server's warning may stand before the root.
+  // The server may have printed a warning before the root element.
   const root = head.search(ROOT)
   if (root < 0 && head.trimStart().startsWith('<')) return
   const parser = root < 0 ? parseLines(onEntry) : parseXml(onEntry)

@@ -3,12 +3,12 @@ import { parseRoute, type Site, splitQuery, toUrl, withoutBase } from '../model/
 import { type AppAnswer, locationOf } from '../render/rendered'
 import { describeError, JitError, quote, withoutKeys } from '../utils/errors'
 import { MAX_REDIRECTS } from './redirects'
-import { readEntries, refuseSitemap } from './sitemap-file'
+import { readEntries, sitemapError } from './sitemap-file'
 import type { SitemapEntry } from './sitemap-formats'
 
 const MAX_SITEMAPS = 1000
 const MAX_WARNINGS = 100
-/** A file with so many bad entries, and more than good ones, is something else than a sitemap. */
+/** A file is given up as not being a sitemap once it has this many bad entries, and more bad entries than good ones. */
 const MAX_BAD_ENTRIES = 1000
 const TIMEOUT_SECONDS = 120
 
@@ -20,14 +20,14 @@ export interface Listing {
   warnings: string[]
 }
 
-/** The sitemap is the app's own, so its URLs name the app's pages whatever host it prints. */
+/** Returns the path of a URL in a sitemap. The host is ignored: the app serves the sitemap, so its URLs are the app's own pages. */
 function toPath(location: string, site: Site): string {
   if (location.includes('\uFFFD')) throw new JitError(`The route ${quote(location)} is not in the file's encoding.`, 'Use UTF-8.')
   const path = location.replace(/^(?:https?:)?\/\/[^/?#]*\/?/i, '/')
   return withoutBase(path, site) ?? path
 }
 
-/** Unlike a page's route, it keeps its trailing slash, which a redirect may be about. */
+/** Returns the URL at which to request a sitemap. Unlike a page's route it keeps a trailing slash, which a redirect may have added. */
 function toSitemapUrl(location: string, site: Site): string {
   const route = parseRoute(location, site)
   return toUrl(route, site, splitQuery(location)[0].endsWith('/'))
@@ -45,19 +45,19 @@ async function fetchSitemap(name: string, site: Site, fetch: Fetcher): Promise<A
   let url = name
   let via = ''
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
-    const answer = await fetchInTime(url, fetch).catch((error) => {
-      throw refuseSitemap(name, `${via}failed: ${withoutKeys(describeError(error))}`)
+    const response = await fetchInTime(url, fetch).catch((error) => {
+      throw sitemapError(name, `${via}failed: ${withoutKeys(describeError(error))}`)
     })
-    if (answer.status === 200) return answer
-    const location = locationOf(answer)
-    if (!location || !URL.canParse(location, site.origin)) throw refuseSitemap(name, `${via}answered ${answer.status}`)
+    if (response.status === 200) return response
+    const location = locationOf(response)
+    if (!location || !URL.canParse(location, site.origin)) throw sitemapError(name, `${via}answered ${response.status}`)
     via = `redirects to ${quote(withoutKeys(location))}, which `
     url = toSitemapUrl(toPath(new URL(location, site.origin + url).href, site), site)
   }
-  throw refuseSitemap(name, `${via}leads in a circle or off this site`)
+  throw sitemapError(name, `${via}leads in a circle or off this site`)
 }
 
-/** Gathers the pages of a sitemap and of those that it lists. */
+/** Collects the pages of a sitemap, and of the further sitemaps that it lists. */
 class SitemapReader {
   private readonly sitemaps = new Set<string>()
   private readonly routes = new Set<string>()
@@ -77,8 +77,8 @@ class SitemapReader {
       })
     }
     const problems = fileWarnings.length + this.badEntries
-    if (!routes.size && problems) throw refuseSitemap(start, `gives no page. ${(entryWarnings[0] ?? fileWarnings[0]!).slice(0, -1)}`)
-    // A lost file matters more than a lost entry, so the cap must not hide it.
+    if (!routes.size && problems) throw sitemapError(start, `gives no page. ${(entryWarnings[0] ?? fileWarnings[0]!).slice(0, -1)}`)
+    // Warnings about whole files come first, so that the limit on warnings does not hide them behind those about single entries.
     const warnings = [...fileWarnings, ...entryWarnings].slice(0, MAX_WARNINGS)
     if (problems > MAX_WARNINGS) warnings.push(`…and ${problems - MAX_WARNINGS} more problems in the sitemap.`)
     if (!routes.size) warnings.push(`The sitemap ${quote(start)} lists no page.`)
@@ -100,11 +100,11 @@ class SitemapReader {
       }
       if (!problem) return
       if (++this.badEntries <= MAX_WARNINGS) this.entryWarnings.push(`Entry ${entries} of ${quote(sitemap)} is skipped. ${problem}`)
-      if (++bad >= MAX_BAD_ENTRIES && bad > entries / 2) throw refuseSitemap(sitemap, `is given up after ${bad} bad entries`)
+      if (++bad >= MAX_BAD_ENTRIES && bad > entries / 2) throw sitemapError(sitemap, `is given up after ${bad} bad entries`)
     })
   }
 
-  /** Answers with what is wrong with the entry, if anything is. */
+  /** Adds an entry to the pages or the sitemaps. Returns what is wrong with it, or `undefined` if it was added. */
   private add({ location, isSitemap }: SitemapEntry): string | undefined {
     if (!location) return 'It has no URL.'
     try {
@@ -118,7 +118,10 @@ class SitemapReader {
   }
 }
 
-/** The routes that a sitemap of the app lists, through indexes and redirects. It is refused only if it has problems and no page. */
+/**
+ * Returns the routes that one of the app's sitemaps lists, following indexes and redirects. Problems become warnings. It throws if there
+ * are problems and no page was found, or if the sitemap lists too many pages or sitemaps.
+ */
 export function readSitemap(start: string, site: Site, fetch: Fetcher): Promise<Listing> {
   return new SitemapReader(site, fetch).read(toSitemapUrl(start, site))
 }

@@ -1,16 +1,23 @@
 import { LRUCache } from 'lru-cache'
 import { MAX_REDIRECTS } from './redirects'
 
-/** A calendar links to its next month for ever. No real page is so many links from the start. */
+/**
+ * The most links in a row that a crawl follows. A calendar links to its next month for ever, and no real page is this far from the start.
+ */
 export const MAX_LINK_DEPTH = 1000
 
+/** How a crawl reached one route. */
 interface Way {
+  /** The number of links that were followed from a requested route. */
   links: number
-  /** The routes that redirected, in a row, to this one. */
+  /** The chain of routes that redirected to this route. */
   redirects: string[]
 }
 
-/** How a job came to its routes. One that was forgotten, as by a restart, counts as requested. */
+/**
+ * Remembers how a crawl reached each route, in order to stop endless chains of links and redirects. A route that it does not know, as after
+ * a restart, counts as requested directly.
+ */
 export class Trail {
   private readonly ways = new LRUCache<string, Way>({ maxSize: 50_000, sizeCalculation: () => 1 })
 
@@ -18,14 +25,15 @@ export class Trail {
     return this.ways.get(route) ?? { links: 0, redirects: [] }
   }
 
+  /** Whether the route was found through a link, as opposed to being requested. */
   isLinked(route: string): boolean {
     return this.wayTo(route).links > 0
   }
 
-  /** Notes the links of a page. Answers false if one leads further than a crawl goes. */
+  /** Records the links of a page. Returns false if they lead to new pages beyond `MAX_LINK_DEPTH`. */
   followLinks(route: string, targets: string[]): boolean {
     const way = { links: this.wayTo(route).links + 1, redirects: [] }
-    // A link back to where the job began must not make that a linked page.
+    // Record the requested page too, so that a link back to it does not make it count as found through a link.
     if (way.links === 1) this.ways.set(route, this.wayTo(route))
     const unseen = targets.filter(target => !this.ways.get(target))
     if (unseen.length && way.links > MAX_LINK_DEPTH) return false
@@ -33,7 +41,7 @@ export class Trail {
     return true
   }
 
-  /** Notes a redirect. Answers false if it closes a circle, or the chain has no end. */
+  /** Records a redirect. Returns false if it closes a loop, or if the chain is longer than `MAX_REDIRECTS`. */
   followRedirect(route: string, target: string): boolean {
     const { links, redirects: before } = this.wayTo(route)
     const redirects = [...before, route]
