@@ -53,10 +53,12 @@ export interface Source {
   isCounted?: boolean
 }
 
-let turns = 0
+let endedCount = 0
 
-export function endSource(source: Source, finding: SourceResult): Source {
-  return Object.assign(source, { finding, turn: ++turns })
+export function endSource(source: Source, result: SourceResult): Source {
+  source.result = result
+  source.endOrder = ++endedCount
+  return source
 }
 
 /**
