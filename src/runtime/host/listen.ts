@@ -1,9 +1,8 @@
-import { type RequestListener, Server as HttpServer } from 'node:http'
+import { Server as HttpServer } from 'node:http'
 import { Server as HttpsServer } from 'node:https'
 import { nodeEntry } from '#nuxt-jit/host/server'
-import { spareUnsentAnswers } from '../patches/idle-connections'
-
-type Wrap = (app: RequestListener) => RequestListener
+import { protectUnsentResponses } from '../patches/idle-connections'
+import { takeOverRequests, type WrapListener } from '../patches/request-listeners'
 
 function addressOf(server: HttpServer, base: string): string {
   const bound = server.address()!
@@ -13,28 +12,14 @@ function addressOf(server: HttpServer, base: string): string {
 }
 
 /**
- * Nitro's shutdown tracks each request with a listener of its own. A hit is answered at once, and
- * needs that only once the server is closing.
+ * Starts the HTTP server, with `wrap` in front of Nitro. It supports the same environment variables as Nitro's `node-server` entry, which
+ * cannot be used because it offers no way to handle a request before h3.
  */
-function answerRequests(server: HttpServer, nitro: RequestListener, wrap: Wrap): void {
-  const trackers = server.listeners('request') as RequestListener[]
-  const track: RequestListener = (req, res) => trackers.forEach(tracker => tracker(req, res))
-  const answer = wrap((req, res) => {
-    if (server.listening) track(req, res)
-    nitro(req, res)
-  })
-  server.removeAllListeners('request').on('request', (req, res) => {
-    if (!server.listening) track(req, res)
-    answer(req, res)
-  })
-}
-
-/** Honours all that Nitro's `node-server` entry does, which offers no way in ahead of h3. */
-export function listen(wrap: Wrap, base: string, announce: (address: string) => void): HttpServer {
+export function listen(wrap: WrapListener, base: string, announce: (address: string) => void): HttpServer {
   const { env } = process
   const tls = env.NITRO_SSL_CERT && env.NITRO_SSL_KEY ? { cert: env.NITRO_SSL_CERT, key: env.NITRO_SSL_KEY } : undefined
   const server = tls ? new HttpsServer(tls) : new HttpServer()
-  spareUnsentAnswers(server)
+  protectUnsentResponses(server)
   server.once('error', (error) => {
     console.error(error)
     process.exit(1)
@@ -44,7 +29,7 @@ export function listen(wrap: Wrap, base: string, announce: (address: string) => 
     : { port: Number(env.NITRO_PORT || env.PORT || 3000), host: env.NITRO_HOST || env.HOST }
   server.listen(address, () => announce(addressOf(server, base)))
 
-  answerRequests(server, nodeEntry.attach(server), wrap)
+  takeOverRequests(server, nodeEntry.attach(server), wrap)
   return server
 }
 

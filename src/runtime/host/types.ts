@@ -4,83 +4,104 @@ import type { CachedEventHandlerOptions, NitroRouteRules } from 'nitropack/types
 import type { RequestWrapper, ResponseListener, Watching } from '../patches/nitro-types'
 import type { AppAnswer } from '../render/rendered'
 
-/** What Nitro's own entry for Node does, less the listening. */
+/** The steps of Nitro's own Node entry, apart from creating the server and listening. */
 export interface NodeEntry {
-  /** Runs the app's plugins, which Nitro 3 puts off until someone asks for the app. */
+  /** Runs the app's plugins. Nitro 3 does not run them until `useNitroApp()` is first called. */
   start(): void
-  /** Sets up shutdown, websockets and scheduled tasks, and answers with the app's listener. */
+  /** Sets up graceful shutdown, websockets and scheduled tasks on the server. Returns the app's request listener. */
   attach(server: Server): RequestListener
   trapUnhandledErrors(): void
 }
 
-/** Nitro's cache, for tagged data. */
+/** What differs between the caches of Nitro 2 and 3. `defineTaggedFunction` and `defineTaggedHandler` are built on that cache. */
 export interface HostCache {
-  /** With these it keeps its entries in `useStorage`. */
+  /** The cache options that make Nitro keep its entries in `useStorage()`. */
   options: object
-  /** What a cached function gives for a value, once `transform` has answered. */
-  transformed: <T>(answer: T | null | undefined, value: T) => T
-  /** The request's headers that a cached handler with these options gets to see. */
+  /** Returns what a cached function would return, given the `result` of its `transform` option and the untransformed `value`. */
+  transformed: <T>(result: T | null | undefined, value: T) => T
+  /** Returns the names of the request headers that Nitro passes on to a cached handler with these options. */
   passedHeaders(options: CachedEventHandlerOptions): readonly string[]
-  /** A cached handler that puts its status and headers on the event, and answers with the body. */
+  /** Defines a cached handler that sets its status and headers on the event, and returns only the body. */
   defineHandler(handler: EventHandler, options: CachedEventHandlerOptions): EventHandler
-  /** Reads a handler's answer to its end if it is a response or a stream. Puts its status and headers on the event, and gives the body. */
-  settle(answer: unknown, event: H3Event): Promise<unknown>
+  /**
+   * Turns a handler's result into a body that can be cached. A `Response` or a stream is read to its end, and the status and headers of a
+   * `Response` are set on the event.
+   */
+  settle(result: unknown, event: H3Event): Promise<unknown>
   /** Sets a header of the response that is about to be cached. */
   setHeader(event: H3Event, name: string, value: string): void
 }
 
-/** With `NodeEntry`, all that the module needs of Nitro and h3 beyond their public API. */
+/**
+ * Everything that the module needs from Nitro and h3 beyond their public API, apart from `NodeEntry`. The folders `nitro2/` and `nitro3/`
+ * each implement it.
+ */
 export interface Host {
-  /** Resolves once the app's async plugins have run. Nothing if they have, or if Nitro does not wait for them. */
+  /**
+   * Returns a promise that resolves once the app's async plugins have run. Returns `undefined` if they already have, and on Nitro 2, which
+   * does not wait for them.
+   */
   pendingPlugins(): Promise<void> | undefined
-  /** Unlike a `request` hook, this can give a request an async context, and costs it no promises. */
+  /**
+   * Runs `wrapper` around the handling of every request. Unlike a `request` hook, a wrapper can run the request in an async context, and
+   * adds no promises.
+   */
   aroundRequests(wrapper: RequestWrapper): void
-  /** Runs for each request that the server middleware has let pass, before its route's handler. It may answer. */
+  /**
+   * Runs `handler` for each request that the server middleware has let pass, before the route's handler. If `handler` returns a promise, it
+   * is sending the response itself, and the route does not run.
+   */
   afterMiddleware(handler: (event: H3Event) => Promise<void> | undefined): void
   /**
-   * Runs the server middleware alone, as if the visitor had asked for `url`, and throws its response
-   * away. Answers with the context that it leaves, or with nothing if it did not let the request pass.
+   * Runs only the server middleware, as if the visitor had requested `url`, and discards the response. Returns the resulting
+   * `event.context`, or `undefined` if the middleware did not let the request pass.
    */
   tryMiddleware(event: H3Event, url: string): Promise<object | undefined>
-  /** Whether the middleware gave the request another URL or other headers, where Node's request does not show it. */
+  /**
+   * Whether middleware has changed the request's URL or headers. Always `false` on Nitro 2, where the Node request shows such changes
+   * itself.
+   */
   wasRewritten(event: H3Event): boolean
   /** Sends the app a GET request from within the process. */
   callApp(url: string, headers: Record<string, string>): Promise<AppAnswer>
-  /** The event that `aroundRequests` and the middleware got for this request. The page renderer may have another. */
+  /**
+   * Returns the event that `aroundRequests` and the middleware got for this request. On Nitro 3, the page renderer may get a different one.
+   */
   eventOf(event: H3Event): H3Event
-  /** The response through whose `writeHead`, `write` and `end` every answer to this request leaves. */
+  /** Returns the Node response whose `writeHead`, `write` and `end` are called however the app responds to this request. */
   rawResponseOf(event: H3Event): ServerResponse
-  /** Lets h3's helpers set cookies on a response that is leaving. */
+  /** Calls `write` with an event on which h3's cookie helpers still work while the response is being sent. */
   writeCookies(event: H3Event, write: (event: H3Event) => void): void
-  /** Whether the app made this request of itself, with `$fetch`, rather than a client over the network. */
+  /** Whether the request came from inside the process, as with `$fetch`, and not from a client over the network. */
   isInternalCall(event: H3Event): boolean
-  /** The web's `Request` of an event. Only Nitro 3 has one. */
+  /** Returns the event's web `Request`, or `undefined` on Nitro 2, which has none. */
   webRequestOf(event: H3Event): Request | undefined
   /**
-   * Shows `listener` the response to each request that the app makes of itself. `copyBody` leaves the app its own body.
-   * Nitro 3 tells of a response by a hook. On Nitro 2, call the returned function once the request's handler has ended.
+   * Calls `listener` with the response to each internal request. Call the returned function once such a request's handler has ended: Nitro
+   * 2 needs that call, while Nitro 3 reports responses through a hook.
    */
   onInternalResponses(listener: ResponseListener): (event: H3Event) => void
-  /** Within a middleware, the path that the router is going to match, less the base. */
+  /** Returns the path that the router is going to match, without the app's base URL. Call it from a middleware. */
   routedPathOf(event: H3Event): string
-  /** Whether a handler other than the page renderer takes this path. */
+  /** Whether the path belongs to a server route, and not to the page renderer. */
   isServerRoute(path: string): Promise<boolean>
-  /** `url` includes the base. */
+  /** Returns the route rules for a URL, which must include the app's base URL. */
   rulesOf(url: string): NitroRouteRules
   rulesOfEvent(event: H3Event): NitroRouteRules
-  /** Keeps an `swr` or `cache` rule from this request. */
+  /** Turns off the `swr` and `cache` route rules for this request. */
   ignoreCacheRule(event: H3Event): void
-  /** Marks a render as one that others will see. Modules that heed it load the visitor's state in the browser. */
+  /** Flags a request whose response other visitors will get too. Modules that check the flag load the visitor's state in the browser. */
   markShared(event: H3Event): void
-  /** Keeps later handlers from a request whose response is held back until then. */
+  /** Tells h3 that the request has been handled, although its response is delayed until the promise `until` settles. */
   markHandled(event: H3Event, until: Promise<unknown>): void
+  /** Returns the functions that are registered for a Nitro hook. */
   handlersOf(hook: string): ((...context: unknown[]) => unknown)[]
-  /** The build's public files, by URL. Changing the table changes what is served. */
+  /** Nitro's own table of the build's public files, by URL. Changing the table changes what Nitro serves. */
   readonly publicAssets: Record<string, { path: string }>
-  /** What the URLs in that table start with. */
+  /** The prefix of the URLs in `publicAssets`: the app's base URL on Nitro 3, and empty on Nitro 2. */
   readonly publicAssetBase: string
   readonly watching: Watching
   readonly cache: HostCache
-  /** The URL of the server's entry. */
+  /** Returns the `file:` URL of the server's entry module. */
   locateEntry(): Promise<string>
 }

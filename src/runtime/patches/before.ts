@@ -1,4 +1,4 @@
-/** Has `listener` see each call of a method first. Its arguments, result and errors stay as they are. */
+/** Wraps a method so that `listener` is called first, with the same arguments. The method itself behaves as before. */
 export function before<T extends object>(target: T, name: keyof T, listener: (this: T, ...args: unknown[]) => void): void {
   const original = target[name] as (...args: unknown[]) => unknown
   Object.defineProperty(target, name, {

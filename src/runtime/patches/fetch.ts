@@ -1,3 +1,11 @@
+/*
+ * Replaces: `globalThis.fetch` on the server. Outside a stored render, the wrapper only calls the original.
+ * Why: The pages of a job share identical requests, a CMS provider may adjust a request, and a stored render's writes must be stopped.
+ * If it stops fitting: `fetch` is a public API. Code that bypasses the wrapper silently loses the sharing and the adjustments, but
+ *   `undici/` still records its requests and stops its writes.
+ * Switch: None for the wrapper. `shareFetches: false`, `autoTags: false` and `readOnlyRequests: true` each turn off one of its three jobs.
+ */
+
 import { noteOutgoing, withoutMarkers } from '../reads/reads'
 import { isWatched } from '../reads/views'
 import { scopes } from '../scope/async-context'
@@ -10,7 +18,10 @@ import { describeFetch, type FetchInput, screenFetch } from '../writes/fetch'
 import { currentSender, type Sender, senders } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
 
-/** Lets each CMS change a request, as to drop a version that its client has pinned. */
+/**
+ * Returns the arguments to call `fetch` with. Each CMS provider in `readers` may change the request, for example to remove a content
+ * version that the CMS's client has fixed. The headers by which the module tracks copies of the visitor's headers are removed.
+ */
 function prepare(input: FetchInput, init: RequestInit | undefined, readers: SourceReader[]): [FetchInput, RequestInit?] {
   const isRequest = input instanceof Request
   const given = init?.headers ?? (isRequest && (readers.length || isWatched(input.headers)) ? input.headers : undefined)
@@ -19,27 +30,34 @@ function prepare(input: FetchInput, init: RequestInit | undefined, readers: Sour
   if (!readers.length || !URL.canParse(href)) return [input, headers ? { ...init, headers } : init]
 
   const request = { url: new URL(href), headers: headers ?? new Headers() }
-  const before = request.url.href
+  const originalUrl = request.url.href
   for (const reader of readers) reader.prepareRequest!(request)
-  const target = request.url.href === before ? input : isRequest ? new Request(request.url, input) : request.url.href
+  const target = request.url.href === originalUrl ? input : isRequest ? new Request(request.url, input) : request.url.href
   return [target, { ...init, headers: request.headers }]
 }
 
-/** The transports see what goes over the network. This sees to the rest: sharing, and requests that never leave. */
+/**
+ * Replaces the global `fetch`. The patches in `undici/` and `node-http/` record the requests that reach the network. This wrapper handles
+ * the rest: responses that several renders share, and requests that fail or are stopped before they are sent.
+ */
 export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
   const original = globalThis.fetch
 
+  /** Fetches for a stored render, and adds shared and failed requests to the render's sources. */
   async function fetchFor(scope: RenderScope, given: FetchInput, givenInit?: RequestInit): Promise<Response> {
     const [input, init] = prepare(given, givenInit, readers)
+    /** Sends the request in a scope of its own, so that its sources can be passed to every render that shares the response. */
     async function sendShared(): Promise<Fetched> {
-      const own = new RenderScope()
-      const response = await scopes.run(own, original, input, init).finally(() => own.sources.forEach(source => scope.sources.add(source)))
-      return { response, sources: [...own.sources] }
+      const requestScope = new RenderScope()
+      const response = await scopes.run(requestScope, original, input, init)
+        .finally(() => requestScope.sources.forEach(source => scope.sources.add(source)))
+      return { response, sources: [...requestScope.sources] }
     }
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
-      // If the app stops waiting for it, the render must end with a source that is still open.
+      // A placeholder source while the shared request runs. If the app stops waiting for the response, the render still shows an unfinished
+      // request.
       const pending: Source = { ...describeFetch(input, init), isCounted: true }
       scope.sources.add(pending)
       const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal).finally(() => scope.sources.delete(pending))
@@ -60,7 +78,7 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
   }
 
   async function sendUnlessWrite(sender: Sender, input: FetchInput, init: RequestInit | undefined): Promise<Response> {
-    // Without a sender, the transport does not screen it a second time.
+    // Send with no sender in the async context, so that `undici/guard.ts` does not check the same request again.
     return await screenFetch(sender, input, init) ?? senders.run(undefined, send, input, init)
   }
 

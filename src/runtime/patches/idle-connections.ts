@@ -1,17 +1,26 @@
+/*
+ * Replaces: `closeIdleConnections` on the HTTP server, and Nitro 2's private `_isIdle` flag on each socket.
+ * Why: At shutdown, Node and Nitro close a connection as idle once its response has ended, even if a slow client has received only part of
+ *   it.
+ * If it stops fitting: Silent. A slow client may get a truncated response during a shutdown, as it would without the module.
+ * Switch: None.
+ */
+
 import type { Server } from 'node:http'
 import type { Socket } from 'node:net'
 
+/** How many milliseconds to wait before checking again whether all sockets have sent their data. */
 const RETRY_MS = 100
 const MARKED_IDLE = Symbol('nuxt-jit:idle')
 
-interface Tracked extends Socket {
+interface TrackedSocket extends Socket {
   [MARKED_IDLE]?: boolean
-  /** The plain socket under an encrypted one. */
-  _parent?: Tracked
+  /** On a TLS socket, the TCP socket that carries it. */
+  _parent?: TrackedSocket
 }
 
-/** Nitro 2 destroys each socket that has this field set. */
-const IS_IDLE: PropertyDescriptor & ThisType<Tracked> = {
+/** The `_isIdle` property, changed to stay false while a socket has unsent data. At shutdown, Nitro 2 destroys each idle socket. */
+const IS_IDLE: PropertyDescriptor & ThisType<TrackedSocket> = {
   get() {
     return this[MARKED_IDLE] && !this.writableLength
   },
@@ -20,13 +29,13 @@ const IS_IDLE: PropertyDescriptor & ThisType<Tracked> = {
   },
 }
 
-/** At a shutdown, Node and Nitro take a connection for idle once its answer is handed over, though a slow reader has only part of it. */
-export function spareUnsentAnswers(server: Server): void {
+/** Keeps a shutdown from closing connections that still have response data to send. */
+export function protectUnsentResponses(server: Server): void {
   const sockets = new Set<Socket>()
-  function track(socket: Tracked): void {
+  function track(socket: TrackedSocket): void {
     Object.defineProperty(socket, '_isIdle', IS_IDLE)
     sockets.add(socket.once('close', () => sockets.delete(socket)))
-    // It goes with the encrypted one, which knows whether it is in use.
+    // Never count the TCP socket under a TLS socket as idle. Only the TLS socket knows whether it is in use, and it closes both.
     if (socket._parent) socket._parent[MARKED_IDLE] = false
   }
   server.prependListener('connection', track).prependListener('secureConnection', track)

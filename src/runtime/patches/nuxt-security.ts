@@ -1,3 +1,10 @@
+/*
+ * Replaces: nuxt-security's `event.context.security.rules`, on the requests of a stored render.
+ * Why: Its rate limiter would count all stored renders as one client, and soon refuse them.
+ * If it stops fitting: Stored renders get status 429 once they reach the limit, and fail with an error that says so.
+ * Switch: None. The patch is only applied if nuxt-security is installed.
+ */
+
 import type { H3Event } from 'h3'
 
 interface SecurityRules {
@@ -13,7 +20,8 @@ export function liftRateLimit(event: H3Event, onLifted: () => void): void {
     rules.rateLimiter = false
     onLifted()
   }
-  // Its hook that works the rules out comes before ours on Nitro 2, and after it on Nitro 3.
+  // nuxt-security sets `rules` in a `request` hook. On Nitro 2 that hook has already run. On Nitro 3 it runs later, so wait for the
+  // assignment.
   if (security.rules) lift(security.rules)
   else Object.defineProperty(security, 'rules', { configurable: true, get: () => undefined, set: lift })
 }

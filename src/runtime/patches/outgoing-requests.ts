@@ -10,9 +10,12 @@ import { watchNodeHttp } from './node-http/record'
 import { guardUndici } from './undici/guard'
 import { watchUndici } from './undici/record'
 
-/** Lets a render's scope see its outside requests, and its guard stop them, through any client. Call it once. */
+/**
+ * Installs the patches for `fetch`, undici and `node:http`. They record a stored render's outside requests as its sources, and stop its
+ * writes, whichever HTTP client the app uses. Call it once.
+ */
 export function watchSources(deps: SourceAnalyserDeps, rules: RequestRules): void {
-  const finder = new SourceAnalyser(deps)
+  const analyser = new SourceAnalyser(deps)
   const observe: Observe = () => {
     const scope = currentScope()
     if (!scope || scope.isReleased) return
@@ -21,7 +24,7 @@ export function watchSources(deps: SourceAnalyserDeps, rules: RequestRules): voi
       const source: Source = { method, url }
       scope.sources.add(source)
       done
-        .then(exchange => exchange.isDiscarded ? scope.sources.delete(source) : endSource(source, finder.examine(exchange)))
+        .then(exchange => exchange.isDiscarded ? scope.sources.delete(source) : endSource(source, analyser.examine(exchange)))
         .catch(error => endSource(source, { tags: [], failure: `could not be read: ${withoutKeys(describeError(error))}` }))
     }
   }

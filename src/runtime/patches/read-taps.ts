@@ -1,3 +1,14 @@
+/*
+ * Replaces: The functions of h3 and Nuxt that read headers, cookies and the URL. The build routes the functions that
+ *   `build/tapped-files.ts` lists through the handlers in this file.
+ * Why: h3 and Nuxt copy all headers to find one, and parse all cookies to find one. That would make a page depend on all of them. These
+ *   handlers record only the names that the app really uses.
+ * If it stops fitting: A function that is not tapped counts as reading everything, so more pages are rendered live, but nothing leaks. Each
+ *   start checks `getCookie` and `getRequestHeader`, and logs an error. If a tapped function starts to pass on other data of the visitor,
+ *   that read is missed silently, which is unsafe.
+ * Switch: `watchReads: false`.
+ */
+
 import type { H3Event } from 'h3'
 import { ADDRESS, EVERY_PARAMETER } from '../model/conditions'
 import { isQuiet, quietly, unobserved } from '../reads/quiet'
@@ -8,13 +19,10 @@ import { currentScope } from '../scope/scope'
 import type { Tap } from '../utils/taps'
 import { viewWebRequest } from './web-request'
 
-/*
- * h3 and Nuxt copy all headers to find one, and parse all cookies likewise. The build routes those
- * functions through here, which turns that into a read by name. A function that
- * is not tapped reads everything, which costs hits and leaks nothing.
+/**
+ * Creates a tap that runs the original function without recording its reads. If the function read from a watched request, the caller gets
+ * `view(result)`, which records the parts of the result that the caller uses.
  */
-
-/** Runs the function quietly. If it met a watched request, `view` says what the caller gets. */
 function viewing<T>(view: (value: T, watch: ReadListener, args: never[]) => unknown): Tap {
   return (original, args) => {
     const { value, watch } = quietly(original)
@@ -22,13 +30,19 @@ function viewing<T>(view: (value: T, watch: ReadListener, args: never[]) => unkn
   }
 }
 
-/** Nuxt parses the header for its jar once, so later calls meet no request. */
-const jars = new WeakMap<object, object>()
+/**
+ * The recording proxy for each object of parsed cookies. Nuxt parses the `cookie` header once and reuses the object, so later calls do not
+ * touch the request, and the proxy must be found by that object.
+ */
+const cookieViews = new WeakMap<object, object>()
 
+/** The handlers, by the tap names that `build/tapped-files.ts` uses. */
 export const READ_TAPS = {
+  // For code that reads the request but puts nothing of the visitor into the page. Its reads are not recorded.
   harmless: original => unobserved(original),
 
-  // Nitro asks for one in each request. Without the copy, that saves a live route about what its taps cost it.
+  // Looks the header up directly, where h3 would first copy all headers. Nitro calls this for every request, so the time saved roughly
+  // makes up for what the taps cost a live route.
   header(original, [event, name]: [H3Event, string] | never[]) {
     const value = event!.node?.req.headers[name!.toLowerCase()]
     return typeof value === 'string' ? value : original()
@@ -42,8 +56,8 @@ export const READ_TAPS = {
 
   cookies(original) {
     const { value, watch } = quietly<object>(original)
-    if (watch) jars.set(value, viewCookies(value, watch))
-    return jars.get(value) ?? value
+    if (watch) cookieViews.set(value, viewCookies(value, watch))
+    return cookieViews.get(value) ?? value
   },
 
   cookie(original, [, name]: string[]) {
@@ -52,7 +66,7 @@ export const READ_TAPS = {
     return value
   },
 
-  // h3 looks for the session in a header, then in a cookie.
+  // h3's `getSession` looks for the session in a header and then in a cookie, so record a read of those two.
   session(original, [, config]: { name?: string, sessionHeader?: string | false }[]) {
     const { value, watch } = quietly(original)
     const { name = 'h3', sessionHeader = `x-${name}-session` } = config ?? {}
@@ -63,27 +77,29 @@ export const READ_TAPS = {
 
   webRequest: viewing<Request>(viewWebRequest),
 
-  // Most who ask for the URL want its path.
+  // Most callers use only the URL's path. Record a read of the host or the protocol only if the caller accesses it.
   url: viewing<URL>((url, watch) => viewUrl(url, watch)),
 
-  // The visitor's URL may have ignored parameters.
+  // `useRequestURL()`. A visitor's URL may have parameters from `ignoreQuery` that the stored render's URL lacks, so any access to the
+  // query counts as a read of every parameter.
   pageUrl(original) {
     const [url, reads] = [original() as URL, currentScope()?.reads]
     if (!reads) return url
     return onProperties(url, ['search', 'searchParams', 'href', 'toString', 'toJSON'], () => reads.parameters.add(EVERY_PARAMETER))
   },
 
-  // Nuxt's renderer looks for a fragment in `href`.
+  // Like `url`, but reading `href` is not recorded, because Nuxt's renderer reads it only to look for a fragment.
   eventUrl: viewing<URL>((url, watch) => viewUrl(url, watch, [])),
 
-  // Nuxt gives the app an event with a new URL, which has the base.
+  // Nuxt gives the app an event with a new `URL` object that includes the base URL. Record the reads of that object too.
   eventWithUrl(original, [event, url]: [{ url: URL }, URL] | never[]) {
     const { watch } = quietly(() => event!.url.href)
     if (watch) viewUrl(url!, watch)
     return original()
   },
 
-  // h3 copies the headers twice, and only one copy reaches the route.
+  // h3's `toRequest` would copy the watched headers twice, and a copy that never reaches a route counts as a read of all headers. So copy
+  // them once here, and give h3 the plain result.
   newRequest(original, args) {
     const init = args[1] as RequestInit | undefined
     const headers = init && Object.getPrototypeOf(init) === Object.prototype && init.headers
@@ -91,7 +107,8 @@ export const READ_TAPS = {
     return original()
   },
 
-  // h3 gives it the visitor's host and address. It is watched only if it has their headers too.
+  // h3 gives a sub-request the visitor's host and IP address. A sub-request is only watched if it also carries a copy of the visitor's
+  // headers. If it does not, assume that its route reads both values.
   subRequest(original) {
     const { value, watch } = quietly<Request>(original)
     if (watch && ![...value.headers.keys()].some(isCopyMarker)) ['host', ADDRESS].forEach(name => watch.noteHeader(name))

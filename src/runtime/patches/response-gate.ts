@@ -1,27 +1,34 @@
+/*
+ * Replaces: `writeHead`, `flushHeaders`, `write` and `end` on the response to a request that uses a session.
+ * Why: The session must be saved, and its cookie set, before the response is sent. Nitro's `beforeResponse` hook cannot do that: it is not
+ *   called for redirects and streams, and it swallows errors.
+ * If it stops fitting: Silent. These methods are public, but a response that is sent in another way would go out without saving the session
+ *   or setting its cookie.
+ * Switch: `session: false`.
+ */
+
 import type { ServerResponse } from 'node:http'
-import { absorbHead } from './response'
+import { applyHeadArguments } from './response'
 
-const SENDERS = ['writeHead', 'flushHeaders', 'write', 'end'] as const
-type Sender = typeof SENDERS[number]
-type Senders = Record<Sender, (...args: unknown[]) => unknown>
+const SEND_METHODS = ['writeHead', 'flushHeaders', 'write', 'end'] as const
+type SendMethod = typeof SEND_METHODS[number]
+type SendMethods = Record<SendMethod, (...args: unknown[]) => unknown>
 
+/** The callbacks of `gateResponse`. */
 export interface Gate {
-  /** Called when the response is about to leave. With a promise, the response waits for it. */
+  /** Called when the app first tries to send anything. If it returns a promise, the response is delayed until that settles. */
   prepare: () => Promise<void> | undefined
-  /** The last word on the headers. */
+  /** Called just before the headers are sent, to make the final changes to them. */
   stamp: () => void
-  /** Sends another response in place of the held one. */
+  /** Called if `prepare` rejects. It must send an error response, which replaces the app's. */
   fail: (error: unknown) => void
 }
 
-/**
- * Holds a response back until `prepare` has settled. Nitro's `beforeResponse` hook cannot: it
- * misses redirects and streams, and swallows errors.
- */
+/** Delays a response until `prepare` has settled. The app's calls of `write`, `end` and the like are queued meanwhile. */
 export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate): void {
-  const senders = res as unknown as Senders
-  const originals = Object.fromEntries(SENDERS.map(name => [name, senders[name]])) as Senders
-  const held: [Sender, unknown[]][] = []
+  const methods = res as unknown as SendMethods
+  const originals = Object.fromEntries(SEND_METHODS.map(name => [name, methods[name]])) as SendMethods
+  const queued: [SendMethod, unknown[]][] = []
   let state: 'waiting' | 'holding' | 'open' | 'failed' = 'waiting'
 
   function open(): void {
@@ -31,7 +38,7 @@ export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate
 
   function release(): void {
     open()
-    for (const [name, args] of held) originals[name].apply(res, args)
+    for (const [name, args] of queued) originals[name].apply(res, args)
   }
 
   function replace(error: unknown): void {
@@ -41,10 +48,10 @@ export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate
     state = 'failed'
   }
 
-  for (const name of SENDERS) {
-    senders[name] = (...args) => {
+  for (const name of SEND_METHODS) {
+    methods[name] = (...args) => {
       if (name === 'writeHead' && state === 'waiting') {
-        absorbHead(res, args)
+        applyHeadArguments(res, args)
         args = [res.statusCode]
       }
       if (state === 'waiting') {
@@ -54,7 +61,7 @@ export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate
         else open()
       }
       if (state === 'open') return originals[name].apply(res, args)
-      if (state === 'holding') held.push([name, args])
+      if (state === 'holding') queued.push([name, args])
       return name === 'write' || res
     }
   }

@@ -1,9 +1,19 @@
+/*
+ * Replaces: Methods of single `ServerResponse` objects: `writeHead` on every response that Nitro handles, the header setters after a stored
+ *   page was sent, `emit` in a stored render, and `end` on a live render under overload.
+ * Why: The module must remove its tag header and mark personal responses as private, and Nitro's hooks miss redirects and streams. The
+ *   other three functions give their reasons below.
+ * If it stops fitting: Silent and unsafe. Node calls `writeHead` for every response today. If it stopped, the tag header would reach
+ *   clients, and a CDN could cache a draft or a visitor's own page.
+ * Switch: None.
+ */
+
 import { AsyncLocalStorage } from 'node:async_hooks'
 import type { OutgoingHttpHeader, ServerResponse } from 'node:http'
 import { before } from './before'
 
-/** Moves the arguments of `writeHead` onto the response, where they can still be changed. */
-export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): void {
+/** Sets the status and headers from the arguments of a `writeHead` call on the response, where they can still be changed. */
+export function applyHeadArguments(res: ServerResponse, [status, ...rest]: unknown[]): void {
   res.statusCode = status as number
   if (typeof rest[0] === 'string') res.statusMessage = rest[0]
   const headers = rest.find(argument => argument && typeof argument === 'object')
@@ -15,27 +25,33 @@ export function absorbHead(res: ServerResponse, [status, ...rest]: unknown[]): v
   }
 }
 
-/** Has the last word on the headers. Every way of answering ends in `writeHead`, while Nitro's hooks miss redirects and streams. */
+/** Calls `amend` just before the response's headers are sent, however the app sends the response. */
 export function beforeHead(res: ServerResponse, amend: (res: ServerResponse) => void): void {
   const writeHead = res.writeHead as (status: number) => ServerResponse
   res.writeHead = (...args: unknown[]) => {
-    absorbHead(res, args)
+    applyHeadArguments(res, args)
     amend(res)
     return writeHead.call(res, res.statusCode)
   }
 }
 
-/** Makes later changes of the headers do nothing, where Node would throw because they are already sent. */
+/**
+ * Turns the header setters into no-ops on a response that has been sent. The app's response hooks still run, and Node would throw if they
+ * set a header.
+ */
 export function ignoreHeaderChanges(res: ServerResponse): void {
   res.setHeader = res.appendHeader = res.removeHeader = () => res
 }
 
-/** Has the response's listeners run in the current async context, whichever code ends the response. */
+/**
+ * Makes the response's event listeners run in the current async context, not in that of the code that ends the response. A request that a
+ * middleware sends from a `finish` listener then counts as the middleware's, not as the page's.
+ */
 export function bindEventsToContext(res: ServerResponse): void {
   res.emit = AsyncLocalStorage.bind(res.emit.bind(res))
 }
 
-/** Calls `listener` when the app ends the response. No event tells of that if the client has left, though the render goes on. */
+/** Calls `listener` when the app calls `res.end()`. Node emits no event for that once the client has disconnected. */
 export function onResponseEnd(res: ServerResponse, listener: () => void): void {
   before(res, 'end', listener)
 }

@@ -1,3 +1,13 @@
+/*
+ * Replaces: `query`, `fullPath` and `href` on the route objects of a stored render, and the route that Nuxt provides to components under
+ *   its private `PageRouteSymbol`.
+ * Why: A visitor's URL may have parameters from `ignoreQuery` that the stored render's URL lacks. The visitor may only get the stored page
+ *   if the page does not read them.
+ * If it stops fitting: The build fails if Nuxt moves the symbol. Other changes are silent: either a page that reads such a parameter is
+ *   served as if the parameter were absent, or more requests that have one are rendered live.
+ * Switch: `watchReads: false`.
+ */
+
 import { toRaw } from 'vue'
 import { PageRouteSymbol } from '#app/components/injections'
 import { EVERY_PARAMETER } from '../model/conditions'
@@ -5,64 +15,92 @@ import type { Reads } from '../reads/reads'
 
 type Route = Record<string | symbol, unknown>
 
-/** The properties that hold the whole query. */
-const wholesOf = (route: object): string[] => ['fullPath', 'href'].filter(name => name in route)
+/** Returns the names of the route's properties that contain the whole query string. */
+const fullQueryKeysOf = (route: object): string[] => ['fullPath', 'href'].filter(name => name in route)
 
-/** Notes what a stored render reads of its route's query, since a visitor's URL may have parameters that the render's lacks. */
+/** Records which query parameters a stored render reads from its Vue Router routes. */
 export class QueryWatch {
-  /** The router reads the whole route as it navigates, which puts nothing into the page. */
+  /** While this is set, reads are not recorded. The router reads the whole route as it navigates, which does not affect the page. */
   isPaused = false
-  private wholeReads = 0
+  /** How often `fullPath` or `href` was read, not counting the reads that only copied a route. */
+  private fullQueryReads = 0
   private readonly watched = new WeakSet<object>()
 
   constructor(private readonly reads: Reads) {}
 
-  watch(given: object, isRouters = true): void {
+  /** Starts to record the reads of a route. `isFromRouter` is false for a copy of a route that Nuxt has made. */
+  watch(given: object, isFromRouter = true): void {
     const route = toRaw(given) as Route
     if (this.watched.has(route)) return
     this.watched.add(route)
     let query = this.view(route.query as object)
     Object.defineProperty(route, 'query', { get: () => query, set: value => query = this.view(value) })
 
-    const wholes = wholesOf(route)
-    for (const name of wholes) {
+    const fullQueryKeys = fullQueryKeysOf(route)
+    for (const name of fullQueryKeys) {
       let value = route[name]
-      Object.defineProperty(route, name, { get: () => (this.count(1), value), set: next => value = next })
+      Object.defineProperty(route, name, {
+        get: () => {
+          this.count(1)
+          return value
+        },
+        set: next => value = next,
+      })
     }
-    if (!isRouters) return
-    // The router copies the current route for each link, and uses only its path. A copy reads symbols too, which takes its reads back.
-    Object.defineProperty(route, Symbol('nuxt-jit:copied'), { enumerable: true, get: () => this.count(-wholes.length) })
+    if (!isFromRouter) return
+    // The router copies the current route for each link, which reads `fullPath` and `href`, but then uses only the path. Copying an object
+    // also reads its enumerable symbols, so this getter detects a copy and subtracts those reads.
+    Object.defineProperty(route, Symbol('nuxt-jit:copied'), { enumerable: true, get: () => this.count(-fullQueryKeys.length) })
   }
 
-  /** For a route that Nuxt hands to a page. Where that is a copy, making it was no read, and the copy must be watched. */
+  /**
+   * Handles a route that Nuxt provides to a page. If the route is an unwatched copy, the reads that made the copy are subtracted, and the
+   * copy is watched from now on.
+   */
   watchProvided(given: object): void {
     const route = toRaw(given)
     if (!Object.getOwnPropertyDescriptor(route, 'fullPath')?.writable) return
-    this.count(-wholesOf(route).length)
+    this.count(-fullQueryKeysOf(route).length)
     this.watch(route, false)
   }
 
-  /** Call it once the page is rendered. */
+  /** Records a read of every parameter if the page used `fullPath` or `href`. Call it once the page is rendered. */
   finish(): void {
-    if (this.wholeReads > 0) this.reads.parameters.add(EVERY_PARAMETER)
+    if (this.fullQueryReads > 0) this.reads.parameters.add(EVERY_PARAMETER)
   }
 
   private count(reads: number): void {
-    if (!this.isPaused) this.wholeReads += reads
+    if (!this.isPaused) this.fullQueryReads += reads
   }
 
+  /** Returns a proxy of the query object that records each parameter that is accessed. */
   private view(query: object): object {
     const note = (name: string | symbol): unknown => typeof name === 'string' && !this.isPaused && this.reads.parameters.add(name)
     return new Proxy(query, {
-      get: (target, name) => (note(name), Reflect.get(target, name)),
-      has: (target, name) => (note(name), Reflect.has(target, name)),
-      getOwnPropertyDescriptor: (target, name) => (note(name), Reflect.getOwnPropertyDescriptor(target, name)),
-      ownKeys: target => (note(EVERY_PARAMETER), Reflect.ownKeys(target)),
+      get(target, name) {
+        note(name)
+        return Reflect.get(target, name)
+      },
+      has(target, name) {
+        note(name)
+        return Reflect.has(target, name)
+      },
+      getOwnPropertyDescriptor(target, name) {
+        note(name)
+        return Reflect.getOwnPropertyDescriptor(target, name)
+      },
+      ownKeys(target) {
+        note(EVERY_PARAMETER)
+        return Reflect.ownKeys(target)
+      },
     })
   }
 }
 
-/** What a component provides inherits from its parent's, so a setter there sees each route that Nuxt provides further down. */
+/**
+ * Passes each route that Nuxt provides to a component to `watch`. In Vue, a component's `provides` object inherits from its parent's, so a
+ * setter on the app's object is called for `provide()` anywhere in the tree.
+ */
 export function watchProvidedRoutes(provides: object, route: object, watch: QueryWatch): void {
   Object.defineProperty(provides, PageRouteSymbol, {
     configurable: true,
@@ -74,5 +112,5 @@ export function watchProvidedRoutes(provides: object, route: object, watch: Quer
   })
 }
 
-/** By Nuxt app. */
+/** The `QueryWatch` of each stored render, keyed by the render's Nuxt app. */
 export const queryWatches = new WeakMap<object, QueryWatch>()

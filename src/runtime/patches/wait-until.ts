@@ -1,4 +1,15 @@
-/** Tells `listener` of the work that a request is given by `waitUntil`. `holder` is the object on which Nitro keeps that function. */
+/*
+ * Replaces: `waitUntil` on the requests of a stored render.
+ * Why: The render waits briefly for the app's background work, to see whether that work sends a write.
+ * If it stops fitting: Silent and unsafe. The render ends without waiting, and a write that the background work sends afterwards is not
+ *   stopped.
+ * Switch: None.
+ */
+
+/**
+ * Calls `listener` with each promise that the app passes to `waitUntil`. `holder` is the object on which Nitro looks for that function:
+ * `event.context` on Nitro 2, and the web `Request` on Nitro 3.
+ */
 export function onWaitUntil(holder: object, listener: (work: unknown) => void): void {
   const target = holder as { waitUntil?: (work: unknown) => void }
   const { waitUntil } = target

@@ -1,11 +1,26 @@
+/*
+ * Replaces: `globalThis.Request` with a proxy, from the first time that a web `Request` is watched (on Nitro 3, from start-up). Also `url`,
+ *   `clone` and the methods of `headers` on each watched `Request`.
+ * Why: `new Request(request)` and `request.clone()` copy the headers internally, so reads of the new request would not be recorded.
+ * If it stops fitting: On Nitro 3, a self-check at start-up logs an error and pages are rendered live. On Nitro 2 it is silent and unsafe:
+ *   a page that reads a header in this way is stored and served to everyone.
+ * Switch: `watchReads: false`.
+ */
+
 import type { ReadListener } from '../reads/read-listener'
 import { onProperties, viewWebHeaders } from '../reads/views'
 
-/** By a request's headers, which a proxy of it shares, as h3's `requestWithURL` makes one. */
+/**
+ * The listener of each watched request. The key is the request's `Headers` object, so that a proxy of the request, such as h3's
+ * `requestWithURL` returns, finds the same listener.
+ */
 const watches = new WeakMap<Headers, ReadListener>()
 let isConstructorWatched = false
 
-/** `new Request(request)` takes the headers over without asking for them. Only an app that has such a request pays for this. */
+/**
+ * Replaces the global `Request`, so that a request that is constructed from a watched one is watched too. This is done on first use, so an
+ * app that never has a watched `Request` does not pay for the proxy.
+ */
 function watchConstructor(): void {
   isConstructorWatched = true
   globalThis.Request = new Proxy(Request, {
@@ -17,14 +32,14 @@ function watchConstructor(): void {
   })
 }
 
-/** The web's `Request` for a watched one, and its copies. */
+/** Makes a web `Request` and its clones report reads of their headers and URL to `watch`. Returns the same object. */
 export function viewWebRequest(request: Request, watch: ReadListener): Request {
   if (watches.has(request.headers)) return request
   if (!isConstructorWatched) watchConstructor()
   watches.set(request.headers, watch)
   viewWebHeaders(request.headers, watch)
   const clone = (): Request => viewWebRequest(Request.prototype.clone.call(request), watch)
-  // A proxy may give its own method only for one that can be changed.
+  // Keep the property configurable and writable. Otherwise JavaScript forbids a proxy of the request to return its own `clone`.
   Object.defineProperty(request, 'clone', { value: clone, configurable: true, writable: true })
   return onProperties(request, ['url'], () => watch.noteHeader('host'))
 }

@@ -3,14 +3,17 @@ import { type H3Event, splitCookiesString } from 'h3'
 import { defineCachedEventHandler, getRouteRules, useNitroApp } from 'nitropack/runtime'
 import publicAssets from '#nitro-internal-virtual/public-assets-data'
 import { splitQuery } from '../../model/route'
+import { markShared } from '../../patches/cache-flag'
 import { afterMiddleware, tryMiddleware } from '../../patches/nitro2/middleware'
-import { aroundRequests, copyBody, ignoreCacheRule } from '../../patches/nitro2/requests'
+import { aroundRequests, copyBody, ignoreCacheRule, markHandled } from '../../patches/nitro2/requests'
 import { watching } from '../../patches/nitro2/watch'
 import type { AppAnswer } from '../../render/rendered'
 import type { Host } from '../types'
 import { settle } from './settle'
 
-/** As Nitro's `localFetch`, which would send each page through a web stream. */
+/**
+ * Sends the app a GET request from within the process. Nitro's `localFetch` does the same, but would pass each page through a web stream.
+ */
 async function callApp(url: string, requestHeaders: Record<string, string>): Promise<AppAnswer> {
   const { status, statusText, body, headers: sent } = await useNitroApp().localCall({ url, headers: requestHeaders })
   const headers = new Headers()
@@ -24,13 +27,15 @@ async function callApp(url: string, requestHeaders: Record<string, string>): Pro
   return { status, statusText, headers, body: Buffer.from(body) }
 }
 
-/** Nitro 2, with h3 1. */
+/** The adapter for Nitro 2, which uses h3 1. */
 export const host: Host = {
   callApp,
   publicAssets,
   aroundRequests,
   afterMiddleware,
   ignoreCacheRule,
+  markHandled,
+  markShared,
   tryMiddleware,
   watching,
   publicAssetBase: '',
@@ -38,7 +43,7 @@ export const host: Host = {
   cache: {
     options: {},
     settle,
-    transformed: (answer, value) => answer || value,
+    transformed: (result, value) => result || value,
     passedHeaders: ({ varies = [] }) => varies,
     defineHandler: (handler, options) => defineCachedEventHandler(handler, options),
     setHeader({ node: { res } }, name, value) {
@@ -73,14 +78,6 @@ export const host: Host = {
 
   rulesOfEvent: event => getRouteRules(event),
 
-  markShared(event) {
-    event.context.cache ??= { options: {} }
-  },
-
-  markHandled(event) {
-    event._handled = true
-  },
-
   handlersOf(hook) {
     let handlers: ReturnType<Host['handlersOf']> = []
     useNitroApp().hooks.callHookWith((found) => {
@@ -89,7 +86,7 @@ export const host: Host = {
     return handlers
   },
 
-  // Nitro points `import.meta.url` at the server's entry, but only once all chunks have loaded.
+  // Nitro sets `import.meta.url` to the server's entry, but it holds a placeholder until all chunks have loaded.
   async locateEntry() {
     while (import.meta.url === 'file:///_entry.js') await nextTurn()
     return import.meta.url

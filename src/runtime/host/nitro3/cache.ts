@@ -4,13 +4,14 @@ import { fromLegacyBody, toResponse } from '#nitro/virtual/nuxt-jit'
 import type { WebEvent } from '../../patches/nitro3/types'
 import type { HostCache } from '../types'
 
-/** Nitro 3 keeps its cache apart from `useStorage`, where ours is mounted. */
+/** Makes Nitro 3's cache use `useStorage()`, where the driver for tagged data is mounted. By default it has a separate storage. */
 const storage = {
   get: (key: string) => useStorage().getItem(key),
   set: (key: string, entry: object | null, options?: { ttl?: number }) =>
     entry ? useStorage().setItem(key, entry, options) : useStorage().removeItem(key),
 }
 
+/** Sets a response's status and headers on the event, and returns its body. */
 async function unpack(response: Response, { res }: WebEvent): Promise<Buffer> {
   const body = Buffer.from(await response.arrayBuffer())
   Object.assign(res, { status: response.status, statusText: response.statusText })
@@ -18,13 +19,14 @@ async function unpack(response: Response, { res }: WebEvent): Promise<Buffer> {
   return body
 }
 
-const isWhole = (body: unknown): boolean =>
+/** Whether a handler's result can be cached as it is, unlike a `Response` or a stream. */
+const isPlainBody = (body: unknown): boolean =>
   typeof body !== 'object' || body instanceof Uint8Array || Array.isArray(body) || Object.getPrototypeOf(body) === Object.prototype
 
 export const cache: HostCache = {
   options: { storage },
 
-  transformed: (answer, value) => answer ?? value,
+  transformed: (result, value) => result ?? value,
 
   passedHeaders(options) {
     const { allowCookies, allowAuthorization } = options as { allowCookies?: string[], allowAuthorization?: boolean }
@@ -36,21 +38,23 @@ export const cache: HostCache = {
     const cached = defineCachedEventHandler(handler, options)
     return (async (given: H3Event) => {
       const event = given as unknown as WebEvent
-      // Node's request has lost these already, but for an internal call that is a copy.
+      // `tagged/handler.ts` has removed these headers from the Node request. For an internal request that is only a copy of the headers, so
+      // remove them from the web request too.
       for (const name of ['if-none-match', 'if-modified-since']) event.req.headers.delete(name)
-      const answer: unknown = await cached(given)
-      return answer instanceof Response ? unpack(answer, event) : answer
+      const result: unknown = await cached(given)
+      return result instanceof Response ? unpack(result, event) : result
     }) as EventHandler
   },
 
-  async settle(answer, given) {
+  async settle(result, given) {
     const event = given as unknown as WebEvent
-    const body = fromLegacyBody(event, answer)
-    // h3 drops the event's headers, and so the stamp, from an error and from a `Response` with a status of 400 or more.
+    const body = fromLegacyBody(event, result)
+    // Throw a returned error, and unpack a `Response`. h3 would drop the event's headers, including the one with the cache metadata, from
+    // an error and from a `Response` with a status of 400 or more.
     if (body instanceof Error) throw body
-    return isWhole(body) ? body : unpack(await toResponse(body, event, {}), event)
+    return isPlainBody(body) ? body : unpack(await toResponse(body, event, {}), event)
   },
 
-  // A refresh in the background has the event of a request that was answered long ago.
+  // Do not check whether the headers were sent: a background refresh uses the event of a request whose response has long ended.
   setHeader: (event, name, value) => (event as unknown as WebEvent).res.headers.set(name, value),
 }

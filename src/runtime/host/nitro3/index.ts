@@ -3,9 +3,10 @@ import { getRouteRules } from 'nitropack/runtime'
 import type { NitroRouteRules } from 'nitropack/types'
 import { matchRouteRules, publicAssets, useNitroApp } from '#nitro/virtual/nuxt-jit'
 import { splitQuery } from '../../model/route'
+import { markShared } from '../../patches/cache-flag'
 import { createLocalRequest, LocalResponse } from '../../patches/nitro3/local-node'
 import { afterMiddleware, tryMiddleware, wrapMiddleware } from '../../patches/nitro3/middleware'
-import { aroundRequests, rawResponseOf, renders, stateOf, wasRewritten, wrapApp } from '../../patches/nitro3/requests'
+import { aroundRequests, rawResponseOf, renderRequests, stateOf, wasRewritten, wrapApp } from '../../patches/nitro3/requests'
 import type { WebEvent, WebRequest } from '../../patches/nitro3/types'
 import { watching } from '../../patches/nitro3/watch'
 import type { AppAnswer } from '../../render/rendered'
@@ -15,15 +16,18 @@ import { cache } from './cache'
 
 const base = (import.meta as { baseURL?: string }).baseURL?.replace(/\/$/, '') ?? ''
 
-/** With a Node request and response, as a visitor has: Nuxt's stand-ins lack much that middleware uses. */
+/**
+ * Sends the app a GET request from within the process. The request gets real Node request and response objects, as a visitor's has, because
+ * Nuxt's mock ones lack much of what middleware uses.
+ */
 async function callApp(url: string, headers: Record<string, string>): Promise<AppAnswer> {
   const request: WebRequest = new Request(`${headers['x-forwarded-proto'] ?? 'http'}://${headers.host}${url}`, { headers })
   const req = createLocalRequest(request, url)
   const res = new LocalResponse(req)
   request.runtime = { name: 'node', node: { req, res } }
   request.waitUntil = work => void Promise.resolve(work).catch(console.error)
-  renders.add(request)
-  // An async plugin may have added its own since the start.
+  renderRequests.add(request)
+  // Wrap again, because an async plugin may have added its own wrappers since start-up.
   wrapApp()
   wrapMiddleware()
   const response = await useNitroApp().fetch(request)
@@ -31,17 +35,16 @@ async function callApp(url: string, headers: Record<string, string>): Promise<Ap
   return { status: res.statusCode, statusText: res.statusMessage, headers: res.sentHeaders, body: Buffer.concat(res.chunks) }
 }
 
-/** h3 drops a rule that is `false`, where Nuxt gives all other routes `ssr: true`, and it turns `swr` into `cache`. */
-const asWritten = (rules: NitroRouteRules): NitroRouteRules =>
+/**
+ * Restores the route rules to the form that they have on Nitro 2. h3 2 drops a rule whose value is `false`, and Nuxt sets `ssr: true` on
+ * all other routes, so a missing `ssr` means `false`. h3 2 also turns `swr` into `cache`.
+ */
+const toNitro2Rules = (rules: NitroRouteRules): NitroRouteRules =>
   ({ ssr: false, ...rules, swr: rules.cache && rules.cache.swr }) as NitroRouteRules
 
 const eventOf = (event: H3Event): H3Event => stateOf(event)?.event as H3Event | undefined ?? event
 
-function markShared(event: H3Event): void {
-  event.context.cache ??= { options: {} }
-}
-
-// Sessions and drafts know a cached handler by this mark, which Nitro 2 sets by itself.
+// Set `event.context.cache` inside cached handlers, as Nitro 2 does itself. Sessions and drafts check it to stay out of cached responses.
 installTaps({
   cachedRequest(original, [, event]) {
     markShared(event!)
@@ -49,7 +52,7 @@ installTaps({
   },
 })
 
-/** Nitro 3, with h3 2, under the layer through which Nuxt runs code for Nitro 2 there. */
+/** The adapter for Nitro 3, which uses h3 2. The rest of the module runs on Nuxt's compatibility layer for Nitro 2 code. */
 export const host: Host = {
   callApp,
   publicAssets,
@@ -95,16 +98,16 @@ export const host: Host = {
     return !!match?.data.route && match.data.route !== '/**'
   },
 
-  rulesOf: url => asWritten(matchRouteRules('GET', splitQuery(url)[0]).routeRules),
+  rulesOf: url => toNitro2Rules(matchRouteRules('GET', splitQuery(url)[0]).routeRules),
 
-  rulesOfEvent: event => asWritten(getRouteRules(event)),
+  rulesOfEvent: event => toNitro2Rules(getRouteRules(event)),
 
   ignoreCacheRule(event) {
     stateOf(event)!.skipsCacheRule = true
   },
 
   markHandled(event, until) {
-    stateOf(event)!.held = until
+    stateOf(event)!.pendingSend = until
   },
 
   handlersOf: hook => [...useNitroApp().hooks._hooks[hook] ?? []],

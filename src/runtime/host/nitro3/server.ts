@@ -3,7 +3,10 @@ import { useNitroApp } from '#nitro/virtual/nuxt-jit'
 import * as nitro from '#nitro/virtual/nuxt-jit-server'
 import type { NodeEntry } from '../types'
 
-/** As srvx does for a server of its own: requests under way get some seconds, and then the `close` hook runs. */
+/**
+ * Shuts down gracefully on SIGINT and SIGTERM, as srvx does for a server that it has started. Running requests get
+ * `SERVER_SHUTDOWN_TIMEOUT` seconds to finish, and then Nitro's `close` hook runs.
+ */
 function closeOnSignals(server: Server, finishWork: () => Promise<void>): void {
   const seconds = Number.parseInt(process.env.SERVER_SHUTDOWN_TIMEOUT ?? '') || 5
   let isClosing = false
@@ -18,7 +21,7 @@ function closeOnSignals(server: Server, finishWork: () => Promise<void>): void {
     if (isClosing) return server.closeAllConnections()
     isClosing = true
     open.forEach(endConnection)
-    // Node closes only the connections that are idle at this moment.
+    // Repeat this, because Node closes only the connections that are idle at the time of the call.
     setInterval(() => server.closeIdleConnections(), 100)
     const closed = new Promise(resolve => server.close(resolve))
     await Promise.race([closed.then(finishWork), new Promise(resolve => setTimeout(resolve, seconds * 1000))])
@@ -33,13 +36,14 @@ export const nodeEntry: NodeEntry = {
   start: useNitroApp,
   attach(server) {
     const app = useNitroApp()
-    // Nitro holds an early request only inside h3, past the wrappers that plugins have yet to add.
+    // Make an early request wait for the async plugins here. Nitro waits only inside h3, so the request would miss the wrappers that those
+    // plugins have yet to put around `fetch`.
     function fetch(request: Request): unknown {
       return app.ready ? app.ready.catch(() => {}).then(() => app.fetch(request)) : app.fetch(request)
     }
-    // They trace requests, if the app asks for that.
+    // These srvx plugins trace requests, if the app has turned tracing on.
     const { plugins } = nitro.resolveServeOptions({})
-    // It never listens, and only lends its listener.
+    // This srvx server never listens. Only its request handler is used, on the module's own server.
     const srvx = nitro.serve({ fetch, plugins, manual: true, gracefulShutdown: false })
     closeOnSignals(server, () => srvx.close())
     if (import.meta._websocket) {

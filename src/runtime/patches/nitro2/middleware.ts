@@ -1,3 +1,12 @@
+/*
+ * Replaces: Nothing, but it inserts a layer into h3's private `stack`, just before Nitro's router.
+ * Why: Nitro has no hook between the server middleware and the route. At that point the module serves the hits that need middleware, and
+ *   starts to attribute reads and writes to the page instead of the middleware.
+ * If it stops fitting: The server fails to start if the stack is gone. If the layer is misplaced or never called, it is silent and unsafe:
+ *   a page's reads of headers may count as the middleware's, or a hit may skip some middleware.
+ * Switch: None.
+ */
+
 import { type IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { Writable } from 'node:stream'
@@ -7,9 +16,10 @@ import { useNitroApp } from 'nitropack/runtime'
 type Handler = (event: H3Event) => Promise<void> | undefined
 
 const handlers: Handler[] = []
-/** Trial requests, and whether each has passed. */
+/** The requests that `tryMiddleware` has made, and whether the middleware let each one pass. */
 const trials = new WeakMap<H3Event, boolean>()
-const answers = new WeakMap<H3Event, Promise<void>>()
+/** For a request that one of the `handlers` is responding to, the promise of that response. */
+const responses = new WeakMap<H3Event, Promise<void>>()
 
 function runHandlers(event: H3Event): Promise<void> | undefined {
   if (trials.has(event)) {
@@ -18,25 +28,30 @@ function runHandlers(event: H3Event): Promise<void> | undefined {
     return Promise.resolve()
   }
   for (const handler of handlers) {
-    const answering = handler(event)
-    if (answering) return answering
+    const responding = handler(event)
+    if (responding) return responding
   }
 }
 
-/** h3 awaits each layer that matches, so ours does its work while it is asked, and matches only if it answers. */
-function isAnswering(_path: string, event?: H3Event): boolean {
-  const answering = event && runHandlers(event)
-  if (answering) answers.set(event, answering)
-  return !!answering
+/**
+ * The layer's `match` function. h3 awaits each layer that matches, which costs every request time. So the handlers run here, synchronously,
+ * and the layer matches only if one of them sends the response.
+ */
+function isResponding(_path: string, event?: H3Event): boolean {
+  const responding = event && runHandlers(event)
+  if (responding) responses.set(event, responding)
+  return !!responding
 }
 
+/** Implements `Host.afterMiddleware`: runs `handler` between the server middleware and the route. */
 export function afterMiddleware(handler: Handler): void {
   if (handlers.push(handler) > 1) return
   const { h3App: { stack }, router } = useNitroApp()
-  const layer = { route: '/', match: isAnswering, handler: eventHandler(event => answers.get(event)) }
+  const layer = { route: '/', match: isResponding, handler: eventHandler(event => responses.get(event)) }
   stack.splice(stack.findIndex(other => other.handler === router.handler), 0, layer)
 }
 
+/** Implements `Host.tryMiddleware`: runs only the server middleware for `url`, and discards the response. */
 export async function tryMiddleware(event: H3Event, url: string): Promise<object | undefined> {
   const req: IncomingMessage = Object.assign(Object.create(event.node.req), { url, originalUrl: url })
   const res = new ServerResponse(req)
@@ -45,7 +60,7 @@ export async function tryMiddleware(event: H3Event, url: string): Promise<object
   res.once('finish', () => sink.destroy())
   const trial = createEvent(req, res)
   trials.set(trial, false)
-  // Middleware refuses a request by throwing.
+  // A middleware that refuses the request throws, and the trial then stays marked as not passed.
   await Promise.resolve(useNitroApp().h3App.handler(trial)).catch(() => res.end())
   return trials.get(trial) ? trial.context : undefined
 }

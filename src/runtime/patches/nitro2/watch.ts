@@ -1,3 +1,11 @@
+/*
+ * Replaces: `req.headers`, `event.headers`, the socket's remote address and h3's private `event._path`, on the requests of a stored render.
+ * Why: The module must know what a page and each middleware read from the request, to decide which visitors may get the stored page.
+ * If it stops fitting: The server fails to start if `event.headers` is no longer a getter. Other changes are silent and can be unsafe:
+ *   without `_path`, the reads of different middleware are not told apart, and a new way to reach the headers is not recorded.
+ * Switch: `watchReads: false`.
+ */
+
 import { IncomingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
 import { createEvent } from 'h3'
@@ -17,11 +25,11 @@ export const watching: Watching = {
       get: () => webHeaders ??= viewWebHeaders(unobserved(() => readWebHeaders!.call(event)), watch),
     })
     req.headers = viewHeaders(req.headers, watch)
-    // An internal call has no address of its own, without the module either.
+    // Watch the address only on the page's own request. A call to the app's own routes has no client address, even without the module.
     if (watch.isTop) onProperties(req.socket, ['remoteAddress', 'remotePort', 'remoteFamily'], () => watch.noteHeader(ADDRESS))
   },
 
-  // h3 puts `url` back after each middleware.
+  // Use `originalUrl`, because h3 resets `req.url` for each middleware.
   snapshot: ({ node: { req } }) => ({ ...unviewed(req.headers), [REQUEST_URL]: req.originalUrl || req.url }),
 
   takeHeaders({ node: { req: { headers } } }, matches) {
@@ -30,7 +38,7 @@ export const watching: Watching = {
     return names
   },
 
-  // h3 sets the path anew for each layer of its stack.
+  // h3 assigns `event._path` before it runs each middleware, so a setter shows when the next one starts.
   followMiddleware(event, watch) {
     let path = event._path
     Object.defineProperty(event, '_path', {
@@ -47,7 +55,7 @@ export const watching: Watching = {
     return createEvent(req, new ServerResponse(req))
   },
 
-  // h3 1 knows a request only through Node's.
+  // There is nothing to test: h3 1 reads a request only through Node's request object, which `watchRequest` covers.
   seesAllReads: () => true,
   sharesContext: false,
   endsBeforeBody: false,

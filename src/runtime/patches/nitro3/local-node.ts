@@ -1,10 +1,18 @@
+/*
+ * Node request and response objects for requests that Nitro 3 handles inside the process, with no real socket. Middleware that was written
+ * for Nitro 2 needs them.
+ */
+
 import { IncomingMessage, ServerResponse } from 'node:http'
 import type { Socket } from 'node:net'
 import { Writable } from 'node:stream'
-import { absorbHead } from '../response'
+import { applyHeadArguments } from '../response'
 import type { WebRequest } from './types'
 
-/** A socket to nowhere. Code for Nitro 2 knows a request from within the process by its `readyState`. */
+/**
+ * Creates a socket that discards what is written to it. Code written for Nitro 2 recognises an internal request by
+ * `readyState: 'readOnly'`.
+ */
 function createSocket(request: WebRequest): Socket {
   const sink = new Writable({ write: (_chunk, _encoding, done) => done() })
   const itself = (): Writable => sink
@@ -12,7 +20,10 @@ function createSocket(request: WebRequest): Socket {
   return Object.defineProperty(sink, 'remoteAddress', { get: () => request.ip }) as unknown as Socket
 }
 
-/** Node's request for one that came through no socket. As with a visitor's, a header that is set on it is set on both. */
+/**
+ * Creates a Node request for an internal web `Request`. As with a visitor's request, setting or deleting a header on the Node request
+ * changes the web request too.
+ */
 export function createLocalRequest(request: WebRequest, url: string): IncomingMessage {
   const headers = new Proxy(Object.fromEntries(request.headers), {
     set(object, name, value) {
@@ -29,7 +40,7 @@ export function createLocalRequest(request: WebRequest, url: string): IncomingMe
   return Object.assign(req, { url, originalUrl: url, method: request.method, headers, httpVersion: '1.1', complete: true })
 }
 
-/** Node's response, for code that needs a real one. It keeps its body. */
+/** A real `ServerResponse` for an internal request. It collects the body in `chunks` instead of sending it. */
 export class LocalResponse extends ServerResponse {
   readonly chunks: Uint8Array[] = []
   readonly whenSent: Promise<unknown>
@@ -42,8 +53,8 @@ export class LocalResponse extends ServerResponse {
     this.whenSent = new Promise(resolve => this.once('close', resolve))
   }
 
-  /** Keeps the chunk among the arguments of `write` or `end`, and answers with their callback. */
-  private keep(args: unknown[]): (() => void) | undefined {
+  /** Saves the chunk from the arguments of `write` or `end`, and returns the callback among those arguments, if any. */
+  private saveChunk(args: unknown[]): (() => void) | undefined {
     const [chunk, encoding] = args
     const bytes = typeof chunk === 'string' ? Buffer.from(chunk, typeof encoding === 'string' ? encoding as 'utf8' : 'utf8') : chunk
     if (bytes instanceof Uint8Array && !this.writableEnded) this.chunks.push(bytes)
@@ -51,7 +62,7 @@ export class LocalResponse extends ServerResponse {
   }
 
   override writeHead(...args: unknown[]): this {
-    absorbHead(this, args)
+    applyHeadArguments(this, args)
     return super.writeHead(this.statusCode)
   }
 
@@ -60,15 +71,18 @@ export class LocalResponse extends ServerResponse {
   }
 
   override write(...args: unknown[]): boolean {
-    super.write('', this.keep(args))
+    super.write('', this.saveChunk(args))
     return true
   }
 
   override end(...args: unknown[]): this {
-    return super.end(this.keep(args))
+    return super.end(this.saveChunk(args))
   }
 
-  /** Sends this as srvx would, unless the app has answered by itself. The body is left out unless it is given. */
+  /**
+   * Writes a web `Response`'s status and headers as srvx would, and ends with `body`, if given. Whatever the app has already sent through
+   * this object is left as it is.
+   */
   async send({ status, statusText, headers }: Response, body?: Uint8Array): Promise<void> {
     if (!this.headersSent) this.writeHead(status, statusText, [...headers].flat())
     if (!this.writableEnded) this.end(body)

@@ -1,3 +1,14 @@
+/*
+ * Replaces: h3's private `~getMiddleware`, and resets its cached `~dispatch`. On single requests, it deletes Nitro's private
+ *   `nitro.cacheRule` symbol.
+ * Why: Nitro has no hook between the server middleware and the route. At that point the module serves the hits that need middleware, and
+ *   starts to attribute reads and writes to the page instead of the middleware.
+ * If it stops fitting: If `~getMiddleware` is gone, a self-check at start-up logs an error and pages are rendered live. If h3 keeps the
+ *   method but stops calling it, it is silent and unsafe: a page's reads of headers count as the middleware's. If the symbol changes, a
+ *   `cache` rule silently applies to drafts and to the module's routes.
+ * Switch: None.
+ */
+
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
 import { useNitroApp } from '#nitro/virtual/nuxt-jit'
@@ -8,65 +19,75 @@ import type { H3App, Middleware, WebEvent, WebRequest } from './types'
 type Handler = (event: H3Event) => Promise<void> | undefined
 
 const handlers: Handler[] = []
-/** Trial requests, and whether each has passed. */
+/** The requests that `tryMiddleware` has made, and whether the middleware let each one pass. */
 const trials = new WeakMap<IncomingMessage, boolean>()
 
-/** What `next()` gives in place of the page, for middleware that goes on with it. srvx drops it if Node's response has ended. */
-const answered = ({ statusCode }: ServerResponse): Response =>
+/**
+ * Creates the empty response that a middleware gets from `next()` when the page is not rendered, or has already been sent. srvx ignores it
+ * if Node's response has ended.
+ */
+const placeholderFor = ({ statusCode }: ServerResponse): Response =>
   new Response(null, { status: statusCode, headers: { 'content-type': 'text/html;charset=utf-8' } })
 
 function runHandlers(event: WebEvent): unknown {
   const { req, res } = event.node
-  if (res.writableEnded) return answered(res)
+  if (res.writableEnded) return placeholderFor(res)
   if (trials.has(req)) {
     trials.set(req, res.statusCode === 200 && !wasRewritten(stateOf(event)!))
-    return answered(res)
+    return placeholderFor(res)
   }
   for (const handler of handlers) {
-    const answering = handler(event as unknown as H3Event)
-    if (answering) return answering.then(() => answered(res))
+    const responding = handler(event as unknown as H3Event)
+    if (responding) return responding.then(() => placeholderFor(res))
   }
 }
 
-/** Nitro's first middleware leaves the rule on the event, for its last. */
+/** Removes the `cache` route rule from an event. Nitro's first middleware stores the rule there, and its last middleware applies it. */
 function dropCacheRule(event: WebEvent): void {
   const key = Object.getOwnPropertySymbols(event).find(symbol => symbol.description === 'nitro.cacheRule')
   if (key) Reflect.deleteProperty(event, key)
 }
 
-function followed(middleware: Middleware, call: RequestState): Middleware {
+/** Wraps a middleware, to report when it starts and when it calls `next()`, and to remove the `cache` rule if the request skips it. */
+function instrument(middleware: Middleware, state: RequestState): Middleware {
   return (event, next) => {
-    if (call.skipsCacheRule) dropCacheRule(event)
-    call.onMiddleware?.()
+    if (state.skipsCacheRule) dropCacheRule(event)
+    state.onMiddleware?.()
     return middleware(event, () => {
-      call.onWrapping?.()
+      state.onWrapping?.()
       return next()
     })
   }
 }
 
-let ownLister: H3App['~getMiddleware'] | undefined
+let currentWrapper: H3App['~getMiddleware'] | undefined
 
-/** Puts our handlers behind all middleware that the app has so far, or adds later. */
+/**
+ * Makes h3 run the `handlers` after all of the app's middleware, including any that is added later. Call it again if a plugin may have
+ * replaced `~getMiddleware`. Only the outermost wrapper then takes effect.
+ */
 export function wrapMiddleware(): void {
   const { h3 } = useNitroApp()
-  const list = h3['~getMiddleware']
-  if (list === ownLister) return
-  const lister: typeof list = (event, route) => {
-    const theirs = list.call(h3, event, route)
-    const call = lister === ownLister && stateOf(event)
-    if (!call) return theirs
-    return [...call.onMiddleware || call.skipsCacheRule ? theirs.map(middleware => followed(middleware, call)) : theirs, runHandlers]
+  const original = h3['~getMiddleware']
+  if (original === currentWrapper) return
+  const wrapper: typeof original = (event, route) => {
+    const appMiddleware = original.call(h3, event, route)
+    const state = wrapper === currentWrapper && stateOf(event)
+    if (!state) return appMiddleware
+    const isInstrumented = state.onMiddleware || state.skipsCacheRule
+    return [...isInstrumented ? appMiddleware.map(middleware => instrument(middleware, state)) : appMiddleware, runHandlers]
   }
-  h3['~getMiddleware'] = ownLister = lister
+  h3['~getMiddleware'] = currentWrapper = wrapper
   h3['~dispatch'] = undefined
 }
 
+/** Implements `Host.afterMiddleware`: runs `handler` between the server middleware and the route. */
 export function afterMiddleware(handler: Handler): void {
   handlers.push(handler)
   wrapMiddleware()
 }
 
+/** Implements `Host.tryMiddleware`: runs only the server middleware for `url`, and discards the response. */
 export async function tryMiddleware(visit: H3Event, url: string): Promise<object | undefined> {
   const { event } = stateOf(visit)!
   const req: IncomingMessage = Object.assign(Object.create(event.node.req), { url })

@@ -1,3 +1,13 @@
+/*
+ * Replaces: `nitroApp.fetch` and h3's private `~request`, through which Nitro 3 passes every request. The module creates the request's
+ *   event in h3's place. After an internal request, it also replaces `event.node.res` with a record of the response.
+ * Why: A `request` hook cannot run a request in an async context, which stored renders, sessions and drafts need.
+ * If it stops fitting: No self-check covers this. If Nitro bypasses both functions, stored renders fail with an error. If h3 stops using
+ *   `~request`, its own sub-requests silently skip the module, so their writes are not stopped. A step that h3 adds to `~request` is
+ *   silently left out.
+ * Switch: None.
+ */
+
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import type { H3Event } from 'h3'
 import { H3Event as Event, prepareLegacyEvent, toResponse, useNitroApp } from '#nitro/virtual/nuxt-jit'
@@ -5,51 +15,64 @@ import type { Handle, RequestWrapper } from '../nitro-types'
 import { createLocalRequest, LocalResponse } from './local-node'
 import type { Context, Fetch, WebEvent, WebRequest } from './types'
 
-/** One request on its way through the app. h3 and Nuxt make several events for it, which share their context. */
+/** What the module tracks about one request. h3 and Nuxt create several events for a request, which share one context. */
 export interface RequestState {
   event: WebEvent
-  /** As it arrived. */
+  /** The path and query with which the request arrived. */
   path: string
-  /** Code for Nitro 2 may change this one instead. */
+  /** The `url` of the Node request on arrival. Middleware written for Nitro 2 may rewrite that URL instead of the event's. */
   nodeUrl?: string
   isInternal: boolean
-  /** It came with a Node request of its own, and its maker sends the response. */
+  /** Whether the request came with its own Node request and response. Whoever created those then sends the response. */
   hasNode: boolean
-  /** What the answer is written to in the end. Other calls get one only when it is asked for. */
+  /** The Node response that the result is finally written to. A request without one gets one when `rawResponseOf` is first called. */
   res?: ServerResponse
-  /** Something holds `res` back until then. */
-  held?: Promise<unknown>
+  /** Set while the sending of `res` is delayed, as when a session is being saved. It settles when the delay ends. */
+  pendingSend?: Promise<unknown>
   skipsCacheRule?: boolean
+  /** Called when each middleware starts. */
   onMiddleware?: () => void
+  /** Called when a middleware calls `next()` itself, which lets it change the response afterwards. */
   onWrapping?: () => void
   response?: Response
+  /** Passes the request on to the app. */
   proceed: () => Response | Promise<Response>
 }
 
-const CALL = Symbol('nuxt-jit:call')
+const STATE = Symbol('nuxt-jit:call')
 const MALFORMED_URL = Symbol.for('h3.internal.event.malformed')
 
-/** h3 hands a visitor's Node request on to some calls that the app makes, so only the first to come with one is the visitor's. */
+/**
+ * The Node requests that already belong to a request. h3 passes a visitor's Node request on to some internal requests, so only the first
+ * request that comes with it is the visitor's.
+ */
 const claimed = new WeakSet<IncomingMessage>()
-/** The calls that have not reached h3 yet. */
-const waiting = new WeakMap<WebRequest, RequestState>()
-/** The calls that run in their caller's very context, as with `requestWithURL`. The mark on it stays the caller's. */
-const guests = new WeakMap<object, RequestState>()
-/** Our own requests, which are internal though they come with a Node request. */
-export const renders = new WeakSet<WebRequest>()
+/** The requests that have passed the wrapper of `fetch`, but have not reached h3 yet. */
+const undispatched = new WeakMap<WebRequest, RequestState>()
+/**
+ * The state of each request that uses its caller's context object, as one from `requestWithURL` does. It cannot be stored on that context,
+ * which holds the caller's state.
+ */
+const sharingContext = new WeakMap<object, RequestState>()
+/** The requests that the module makes to render pages. They count as internal, although they come with a Node request. */
+export const renderRequests = new WeakSet<WebRequest>()
 
-/** The first event has the mark too, as middleware may give it a new context. */
+/**
+ * Returns the state of the request that an event belongs to. The state is stored on the first event as well as on the context, because
+ * middleware may replace the context.
+ */
 export function stateOf(holder: { req?: object, context?: object }): RequestState | undefined {
-  const state = (holder as Context)[CALL] ?? guests.get(holder.req!) ?? (holder.context as Context | undefined)?.[CALL]
+  const state = (holder as Context)[STATE] ?? sharingContext.get(holder.req!) ?? (holder.context as Context | undefined)?.[STATE]
   return state as RequestState | undefined
 }
 
-export function rawResponseOf(call: RequestState): ServerResponse {
-  return call.res ??= new LocalResponse(createLocalRequest(new Request('http://localhost'), '/'))
+export function rawResponseOf(state: RequestState): ServerResponse {
+  return state.res ??= new LocalResponse(createLocalRequest(new Request('http://localhost'), '/'))
 }
 
 const pathOf = ({ url }: WebEvent): string => url.pathname + url.search
 
+/** Whether middleware has changed the request's URL or headers since it arrived. */
 export function wasRewritten({ event, path, nodeUrl }: RequestState): boolean {
   const arrived = event.node.req.headers
   const headers = [...event.req.headers]
@@ -57,38 +80,43 @@ export function wasRewritten({ event, path, nodeUrl }: RequestState): boolean {
   return hasOtherHeaders || pathOf(event) !== path || event.node.req.url !== nodeUrl
 }
 
-/** For a Node request that stands in for a call's own. */
+/** Marks a Node request that the module has created as taken, so that a later request that inherits it counts as internal. */
 export const claim = (req: IncomingMessage): void => void claimed.add(req)
 
-function startCall(request: WebRequest, context: Context | undefined, proceed: RequestState['proceed']): RequestState {
+/** Creates the event and the state for a new request. */
+function startRequest(request: WebRequest, context: Context | undefined, proceed: RequestState['proceed']): RequestState {
   const event = new Event(request, context ?? request.context ?? {}, useNitroApp().h3)
   const { req, res } = request.runtime?.node ?? {}
   const isFirst = !!req && !claimed.has(req)
-  const call: RequestState = { event, path: pathOf(event), isInternal: !isFirst || renders.has(request), hasNode: isFirst, proceed }
+  const isInternal = !isFirst || renderRequests.has(request)
+  const state: RequestState = { event, path: pathOf(event), isInternal, hasNode: isFirst, proceed }
   if (isFirst) {
-    call.res = res
-    call.nodeUrl = req.url
+    state.res = res
+    state.nodeUrl = req.url
     claimed.add(req)
     Object.assign(req, { originalUrl: req.url })
   }
-  waiting.set(request, call)
-  // Not enumerable, as Nuxt copies a context for the calls that a page makes.
-  const mark = { value: call, configurable: true }
-  Object.defineProperty(event, CALL, mark)
-  if (Object.hasOwn(event.context, CALL)) guests.set(request, call)
-  else Object.defineProperty(event.context, CALL, mark)
-  return call
+  undispatched.set(request, state)
+  // Not enumerable, because Nuxt copies the context for a page's internal requests, and those need their own state.
+  const descriptor = { value: state, configurable: true }
+  Object.defineProperty(event, STATE, descriptor)
+  if (Object.hasOwn(event.context, STATE)) sharingContext.set(request, state)
+  else Object.defineProperty(event.context, STATE, descriptor)
+  return state
 }
 
-/** An internal call's answer, once it has passed what was put on its `res`. */
+/** Sends an internal request's response through its `res`, so that the patches on `res` take effect, and returns the result. */
 async function passThrough(res: LocalResponse, response: Response): Promise<Response> {
   await res.send(response)
   const body = res.chunks.length ? Buffer.concat(res.chunks) : response.body
   return new Response(body, { status: res.statusCode, statusText: res.statusMessage, headers: res.sentHeaders })
 }
 
-/** h3 empties the event's status and headers into the response, and they are still asked for afterwards. */
-function keepOutcome({ node }: WebEvent, { status, headers }: Response): void {
+/**
+ * Keeps the status and headers readable on `event.node.res`. h3 clears them from the event when it builds the `Response`, but the module
+ * reads them later.
+ */
+function keepResponseHead({ node }: WebEvent, { status, headers }: Response): void {
   node.res = Object.create(node.res, {
     statusCode: { value: status, writable: true },
     headersSent: { value: true },
@@ -98,19 +126,23 @@ function keepOutcome({ node }: WebEvent, { status, headers }: Response): void {
   })
 }
 
+/** The innermost handler: runs the app, and stores its response in the request's state. */
 async function finish(event: H3Event): Promise<void> {
-  const call = stateOf(event)!
-  call.response = await call.proceed()
-  // Or srvx would send its own response after the one that is held.
-  if (call.held) await call.held.catch(() => {})
-  if (call.hasNode) return
-  if (call.res) call.response = await passThrough(call.res as LocalResponse, call.response)
-  keepOutcome(call.event, call.response)
+  const state = stateOf(event)!
+  state.response = await state.proceed()
+  // Wait for a delayed response to be sent. Otherwise srvx would send a second one.
+  if (state.pendingSend) await state.pendingSend.catch(() => {})
+  if (state.hasNode) return
+  if (state.res) state.response = await passThrough(state.res as LocalResponse, state.response)
+  keepResponseHead(state.event, state.response)
 }
 
 let handle: Handle = finish
 
-/** A call that has borrowed its caller's Node request and response gets Nuxt's stand-ins as `node`, or it would pass for the caller. */
+/**
+ * Gives the event the `node` property that code written for Nitro 2 expects. If the request has inherited its caller's Node objects, they
+ * are hidden meanwhile, so that Nuxt creates mock ones. Otherwise the request would be mistaken for its caller.
+ */
 function prepareEvent({ event, hasNode }: RequestState): void {
   const { runtime } = event.req
   if (hasNode || !runtime?.node) return void prepareLegacyEvent(event)
@@ -119,46 +151,48 @@ function prepareEvent({ event, hasNode }: RequestState): void {
   event.req.runtime = runtime
 }
 
-async function run(call: RequestState): Promise<Response> {
-  prepareEvent(call)
-  await handle(call.event as unknown as H3Event)
-  return call.response ?? new Response(null)
+async function run(state: RequestState): Promise<Response> {
+  prepareEvent(state)
+  await handle(state.event as unknown as H3Event)
+  return state.response ?? new Response(null)
 }
 
-/** As h3's `~request`, but with the event that the wrappers were given. */
-function dispatch(call: RequestState, original: Fetch): Response | Promise<Response> {
-  const { event } = call
+/** Does what h3's `~request` does, but uses the event that the `aroundRequests` wrappers were given instead of creating one. */
+function dispatch(state: RequestState, original: Fetch): Response | Promise<Response> {
+  const { event } = state
   const { h3 } = useNitroApp()
-  waiting.delete(event.req)
-  // A plugin in front of `fetch` may have put a copy in the context's place, as Nuxt does in development.
+  undispatched.delete(event.req)
+  // A plugin that wraps `fetch` may have replaced the context with a copy, as Nuxt does in development. Merge the copy back.
   if (event.req.context !== event.context) event.req.context = Object.assign(event.context, event.req.context)
   if (MALFORMED_URL in event) return original.call(h3, event.req)
-  async function answer(): Promise<unknown> {
+  async function respond(): Promise<unknown> {
     await h3.config.onRequest?.(event)
     return h3.handler(event)
   }
-  return toResponse(answer(), event, h3.config)
+  return toResponse(respond(), event, h3.config)
 }
 
-let ownFetch: Fetch | undefined
+let wrappedFetch: Fetch | undefined
 
-/** Starts each request's call outside of all that the app's plugins have so far put around `fetch`. */
+/** Wraps the app's `fetch`, outside any wrappers that plugins have added so far. Call it again if a plugin may have added another. */
 export function wrapApp(): void {
   const app = useNitroApp()
   const { h3, fetch } = app
-  if (fetch === ownFetch) return
-  if (!ownFetch) {
+  if (fetch === wrappedFetch) return
+  if (!wrappedFetch) {
     const original = h3['~request']
-    // h3's own calls of the app, and an entry that took `fetch` early, come in only here.
+    // Some requests skip the wrapped `fetch` and arrive only here: h3's own sub-requests, and those of an entry that saved `fetch` earlier.
     h3['~request'] = (request, context) => {
-      if (waiting.has(request)) return dispatch(waiting.get(request)!, original)
-      const call: RequestState = startCall(request, context, () => dispatch(call, original))
-      return run(call)
+      if (undispatched.has(request)) return dispatch(undispatched.get(request)!, original)
+      const state: RequestState = startRequest(request, context, () => dispatch(state, original))
+      return run(state)
     }
   }
-  app.fetch = ownFetch = request => waiting.has(request) ? fetch(request) : run(startCall(request, undefined, () => fetch(request)))
+  wrappedFetch = request => undispatched.has(request) ? fetch(request) : run(startRequest(request, undefined, () => fetch(request)))
+  app.fetch = wrappedFetch
 }
 
+/** Implements `Host.aroundRequests`: runs `wrapper` around the handling of every request. */
 export function aroundRequests(wrapper: RequestWrapper): void {
   const inner = handle
   handle = event => wrapper(event, inner)

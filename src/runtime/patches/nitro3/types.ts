@@ -1,6 +1,9 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
-/* The parts of Nitro 3, h3 2 and srvx that are used here. The package does not depend on them, so it lacks their types. */
+/*
+ * The parts of Nitro 3, h3 2 and srvx that the module uses. They are not dependencies of this package, so their own types are not
+ * available.
+ */
 
 export type Context = Record<string | symbol, unknown>
 
@@ -14,7 +17,7 @@ export interface WebRequest extends Request {
   runtime?: { name: string, node?: Partial<NodePair> }
   ip?: string
   waitUntil?: (work: unknown) => void
-  /** h3 takes this as the event's URL. */
+  /** If it is set, h3 uses it as the event's URL instead of parsing `url`. */
   _url?: URL
 }
 
@@ -23,7 +26,10 @@ export interface WebEvent {
   url: URL
   context: Context
   res: { status?: number, statusText?: string, headers: Headers }
-  /** Nuxt's stand-in, whose `res` also knows the status and headers that wait in the event's. */
+  /**
+   * The Node request and response as Nuxt provides them for code written for Nitro 2. This `res` also shows the status and headers that
+   * were set on `event.res`.
+   */
   node: NodePair
 }
 
@@ -42,7 +48,7 @@ export interface H3App {
 export interface NitroApp {
   fetch: Fetch
   h3: H3App
-  /** Set while async plugins run. */
+  /** Resolves once the app's async plugins have run. It is only set while they are running. */
   ready?: Promise<void>
   hooks: {
     _hooks: Record<string, ((...context: unknown[]) => unknown)[] | undefined>

@@ -1,3 +1,12 @@
+/*
+ * Replaces: The headers, URL and client address on the requests of a stored render, both on the web `Request` (including its private `_url`
+ *   and `runtime`) and on `event.node.req`.
+ * Why: The module must know what a page and each middleware read from the request, to decide which visitors may get the stored page.
+ * If it stops fitting: Each start tries every known way to read the visitor's data. If one is not recorded, the server logs an error and
+ *   pages are rendered live. A new way that `PROBES` does not list is missed silently, which is unsafe.
+ * Switch: `watchReads: false`.
+ */
+
 import type { H3Event } from 'h3'
 import { H3Event as Event, prepareLegacyEvent, useNitroApp } from '#nitro/virtual/nuxt-jit'
 import { ADDRESS, EVERY_HEADER } from '../../model/conditions'
@@ -11,11 +20,14 @@ import { createLocalRequest } from './local-node'
 import { claim, stateOf } from './requests'
 import type { WebEvent } from './types'
 
-/** All that h3 2 knows of a request hangs on the request, from which Nuxt makes further events. */
+/**
+ * Makes a request report the app's reads to `watch`. The patches go on the web `Request` and not only on the event, because Nuxt creates
+ * further events from that request.
+ */
 function watchRequest(given: H3Event, watch: RequestWatch): void {
   const event = given as unknown as WebEvent
   const { req: request, url } = event
-  // Nuxt's stand-in would copy all headers to find one.
+  // Replace Nuxt's mock Node request, which copies all headers to look up one and so would count as reading them all.
   const req = stateOf(event)?.hasNode ? event.node.req : createLocalRequest(request, url.pathname + url.search)
   if (event.node.req !== req) {
     claim(req)
@@ -25,7 +37,7 @@ function watchRequest(given: H3Event, watch: RequestWatch): void {
   req.headers = viewHeaders(req.headers, watch)
   onProperties(req, ['rawHeaders', 'headersDistinct'], () => watch.noteHeader(EVERY_HEADER))
 
-  // `event.fetch` hands the address on, and `$fetch` does not.
+  // Watch the client address only where there is one: `event.fetch` passes it on to an internal request, and `$fetch` does not.
   if (watch.isTop || 'ip' in request) {
     const noteAddress = (): void => watch.noteHeader(ADDRESS)
     onProperties(Object.assign(request, { ip: request.ip }), ['ip'], noteAddress)
@@ -40,7 +52,7 @@ function createEvent(): H3Event {
   return prepareLegacyEvent(new Event(new Request('http://localhost/'), {})) as unknown as H3Event
 }
 
-/** Each way to a visitor that needs no tap, with what must be noted for it. */
+/** For the self-check: each way to read the visitor's data without a tapped function, and the name that must be recorded for it. */
 const PROBES: [noted: string, read: (event: WebEvent) => unknown][] = [
   ['a', ({ req }) => req.headers.get('a')],
   ['a', ({ req }) => req.clone().headers.get('a')],
@@ -88,7 +100,8 @@ export const watching: Watching = {
 
   takeHeaders(event, matches) {
     const { headers } = (event as unknown as WebEvent).req
-    // A proxy of a watched request stays under that watch. One of its own would change the original.
+    // A proxy of a watched request shares that request's headers, and is already covered by its watch. Removing headers or adding a second
+    // watch would change the original request.
     if (isWatched(headers)) return []
     const names = [...headers.keys()].filter(matches)
     for (const name of names) headers.delete(name)

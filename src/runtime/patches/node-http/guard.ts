@@ -1,10 +1,18 @@
+/*
+ * Replaces: `write`, `end` and `flushHeaders` on a `node:http` request of a stored render, if the request may be a write.
+ * Why: The request must not be sent until its body shows whether it is a write or only a read, such as a GraphQL query.
+ * If it stops fitting: Silent and unsafe. These methods are public, but if Node sent a request without them, a stored render's write would
+ *   go out.
+ * Switch: `readOnlyRequests: true`.
+ */
+
 import type { ClientRequest } from 'node:http'
 import { currentSender, errorOf, StoppedWrite } from '../../writes/guard'
 import { headerOf, urlOf } from './requests'
 
-const SENDING = ['write', 'end', 'flushHeaders'] as const
+const SEND_METHODS = ['write', 'end', 'flushHeaders'] as const
 
-type Methods = Record<typeof SENDING[number], (...args: unknown[]) => unknown>
+type Methods = Record<typeof SEND_METHODS[number], (...args: unknown[]) => unknown>
 
 function bytesOf([chunk, encoding]: unknown[]): Uint8Array {
   if (typeof chunk === 'string') return Buffer.from(chunk, typeof encoding === 'string' ? encoding as BufferEncoding : 'utf8')
@@ -12,28 +20,29 @@ function bytesOf([chunk, encoding]: unknown[]): Uint8Array {
 }
 
 /**
- * Keeps all of a request back until its body is whole, since the body may show that it only reads.
- * `onAdmitted` is called just before any of it is sent.
+ * Buffers a stored render's request until its body is complete. The request is then sent if it only reads, and fails with an error if it is
+ * a write. `onAllowed` is called just before any of the request is sent.
  */
-export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void): void {
+export function guardNodeRequest(request: ClientRequest, onAllowed: () => void): void {
   const sender = currentSender()
   const { method } = request
-  if (!sender || method === 'CONNECT') return onAdmitted()
+  if (!sender || method === 'CONNECT') return onAllowed()
   const url = urlOf(request)
-  if (sender.guard.rules.isHarmless(method, url)) return onAdmitted()
+  if (sender.guard.rules.isHarmless(method, url)) return onAllowed()
 
   const methods = request as unknown as Methods
-  const originals = Object.fromEntries(SENDING.map(name => [name, methods[name]]))
+  const originals = Object.fromEntries(SEND_METHODS.map(name => [name, methods[name]]))
   const chunks: Uint8Array[] = []
   const screen = (body?: string): Promise<void> | undefined =>
     sender.guard.screen({ method, url, body, header: name => headerOf(request, name) }, sender)
-  // Without a listener, the error would be an uncaught exception.
+  // Add a listener first. If the app has none, the error would become an uncaught exception.
   const fail = (error: Error): void => void request.on('error', () => {}).destroy(error)
 
-  // Node sends such a head as soon as it has a socket, and the body waits for the answer.
+  // With an `Expect` header, Node sends the headers as soon as it has a socket, and the client sends the body only after the server's
+  // reply. So decide now, without the body.
   if (headerOf(request, 'expect')) {
     const refusal = screen()
-    if (!refusal) return onAdmitted()
+    if (!refusal) return onAllowed()
     refusal.catch(() => {})
     return fail(new StoppedWrite('a write'))
   }
@@ -41,7 +50,7 @@ export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void)
   methods.flushHeaders = () => {}
   methods.write = (...args) => {
     chunks.push(bytesOf(args))
-    // Some clients wait for this before they end the request.
+    // Some clients wait for the `write` callback before they call `end`.
     const callback = args.find(argument => typeof argument === 'function')
     if (callback) process.nextTick(callback)
     return true
@@ -55,7 +64,7 @@ export function guardNodeRequest(request: ClientRequest, onAdmitted: () => void)
       return request
     }
     Object.assign(methods, originals)
-    onAdmitted()
+    onAllowed()
     for (const chunk of chunks) request.write(chunk)
     return methods.end(...args)
   }

@@ -1,3 +1,12 @@
+/*
+ * Replaces: `write`, `end`, `destroy` and `emit` on each `node:http` request of a stored render, and `push`, `destroy` and `emit` on its
+ *   response. The wrappers only observe. They also read the response's private `_dumped` flag.
+ * Why: The module learns a page's tags and failures from its outside requests.
+ * If it stops fitting: Silent. A page may be stored without its learned tags, so that a webhook does not refresh it, or although one of its
+ *   requests failed.
+ * Switch: None.
+ */
+
 import type { ClientRequest, IncomingMessage } from 'node:http'
 import type { Observe, Observer } from '../../sources/exchange'
 import { Recording } from '../../sources/recording'
@@ -6,29 +15,32 @@ import { headerOf, onNodeRequests, urlOf } from './requests'
 
 type Response = IncomingMessage & { _dumped?: boolean }
 
-/** Calls `onAdmitted` once the request may be sent, if ever. */
-type Admit = (request: ClientRequest, onAdmitted: () => void) => void
+/** Decides whether a request may be sent, and calls `onAllowed` if it may. */
+type RequestGuard = (request: ClientRequest, onAllowed: () => void) => void
 
-/** Shows the requests of `node:http` and `node:https` to their observers. Call it once. */
-export function watchNodeHttp(observe: Observe, admit: Admit = (_, onAdmitted) => onAdmitted()): void {
+/** Records each `node:http` and `node:https` request for which `observe` returns an observer. Call it once. */
+export function watchNodeHttp(observe: Observe, guard: RequestGuard = (_, onAllowed) => onAllowed()): void {
   onNodeRequests((request) => {
     const observer = observe()
-    admit(request, () => {
+    guard(request, () => {
       if (observer && request.method !== 'CONNECT' && !headerOf(request, 'upgrade')) record(request, observer)
     })
   })
 }
 
-/** Wraps methods, since a listener would swallow an error, make a stream flow, or keep an unwanted response from being dropped. */
+/**
+ * Records one request and its response. It wraps methods because event listeners would change the behaviour: they would swallow an error,
+ * start a stream flowing, or keep Node from discarding a response that the app does not want.
+ */
 function record(request: ClientRequest, observer: Observer): void {
   const recording = new Recording(observer, request.method, urlOf(request))
-  /** A `timeout` event only says that the socket is idle. It is a timeout if the app then gives up. */
+  /** Set by a `timeout` event, which only means that the socket is idle. The request has timed out if it is then aborted or fails. */
   let isIdle = false
   let isAborted = false
 
   function abort(reason?: unknown): void {
     isAborted = true
-    // Some clients abort first, and then emit the error that says why.
+    // Wait a microtask, because some clients abort first and then emit the error that gives the reason.
     queueMicrotask(() => isIdle ? recording.timeOut() : recording.abort(reason))
   }
 
@@ -38,23 +50,23 @@ function record(request: ClientRequest, observer: Observer): void {
     else recording.fail(error)
   }
 
-  function follow(response: Response): void {
+  function recordResponse(response: Response): void {
     isIdle = false
     recording.respond(response.statusCode!, response.rawHeaders)
-    // The parser pushes bytes, whatever encoding the app sets and whenever it reads.
+    // Node's parser calls `push` with the raw bytes, whatever encoding the app sets and whenever the app reads them.
     before(response, 'push', (chunk) => {
       if (chunk !== null) {
         isIdle = false
         recording.received.add(chunk)
       }
-      // Node drops the bytes of a response that nobody listens for.
+      // Node discards the body of a response that has no listener, so the recorded body is incomplete.
       else if (response._dumped) recording.abort()
       else if (response.complete) recording.complete()
     })
     before(response, 'emit', (event) => {
       if (event === 'timeout') isIdle = true
     })
-    // Node destroys a response once its socket is gone; the app does so before.
+    // If the socket is already destroyed, Node is reporting a network failure. Otherwise the app is aborting the response.
     before(response, 'destroy', error => response.socket?.destroyed && !isAborted ? fail(error) : abort(error))
   }
 
@@ -67,12 +79,12 @@ function record(request: ClientRequest, observer: Observer): void {
   })
   before(request, 'destroy', abort)
   before(request, 'emit', (event, value) => {
-    if (event === 'response') follow(value as Response)
+    if (event === 'response') recordResponse(value as Response)
     else if (event === 'timeout') isIdle = true
     else if (event === 'error') fail(value)
     else if (event === 'close' && !isAborted) fail(undefined)
     else if (event === 'upgrade') {
-      // It was asked for after the request was made.
+      // The app set the `Upgrade` header after it had created the request. There is no body to record.
       recording.respond((value as Response).statusCode!, (value as Response).rawHeaders)
       recording.abort()
     }

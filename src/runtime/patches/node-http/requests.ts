@@ -1,3 +1,12 @@
+/*
+ * Replaces: `write`, `end` and `flushHeaders` on `ClientRequest.prototype`, before Node 24. Later versions have a diagnostics channel, and
+ *   nothing is replaced. It also reads a request's private `_header`.
+ * Why: The module must see each `node:http` request before it is sent, to record a stored render's sources and stop its writes.
+ * If it stops fitting: Silent and unsafe. Requests made with `node:http` are not seen, so their tags and failures are missed and their
+ *   writes are sent.
+ * Switch: None.
+ */
+
 import { subscribe } from 'node:diagnostics_channel'
 import { ClientRequest } from 'node:http'
 import { toUrl } from '../../sources/recording'
@@ -5,15 +14,17 @@ import { WireHeaders } from '../../sources/wire-headers'
 
 type Methods = Record<string, (...args: unknown[]) => unknown>
 
-/** Calls `listener` for each request of `node:http` and `node:https`, in its maker's async context and before any of it is sent. */
+/**
+ * Calls `listener` for each `node:http` and `node:https` request before any of it is sent, in the async context of the code that makes it.
+ */
 export function onNodeRequests(listener: (request: ClientRequest) => void): void {
   if (Number.parseInt(process.versions.node) >= 24) {
     subscribe('http.client.request.created', message => listener((message as { request: ClientRequest }).request))
     return
   }
 
-  // Not every older Node has that channel, and `http.client.request.start` waits for a socket.
-  // The first write comes from the caller too, however it got hold of `http.request`.
+  // Some older versions of Node lack that channel, and `http.client.request.start` fires too late, once there is a socket. So detect a
+  // request by its first write. That runs in the caller's async context, however the caller imported `http.request`.
   const seen = new WeakSet<ClientRequest>()
   const prototype = ClientRequest.prototype as unknown as Methods
   for (const name of ['write', 'end', 'flushHeaders']) {
@@ -23,7 +34,7 @@ export function onNodeRequests(listener: (request: ClientRequest) => void): void
       seen.add(this)
       const called = this[name]
       listener(this)
-      // What the listener has put in this method's place must see this first call too.
+      // If the listener has replaced this method on the request, the replacement must get this first call too.
       return (this[name] === called ? original : this[name]!).apply(this, args)
     }
   }
@@ -32,7 +43,7 @@ export function onNodeRequests(listener: (request: ClientRequest) => void): void
 export function headerOf(request: ClientRequest & { _header?: string | null }, name: string): string | undefined {
   const value = request.getHeader(name)
   if (value !== undefined) return [value].flat().join(', ')
-  // Headers given as an array are kept only as the text to send.
+  // If the app passed the headers as an array, Node keeps them only as serialised text, in `_header`.
   if (!request._header || request.getHeaderNames().length) return undefined
   return new WireHeaders(request._header.split('\r\n').slice(1).flatMap(line => /^([^:]+):\s*(.*)/.exec(line)?.slice(1) ?? [])).get(name)
 }

@@ -1,3 +1,12 @@
+/*
+ * Replaces: Node's `ServerResponse` for a hit on the quick path. The response is written straight to the socket's file descriptor (the
+ *   private `_handle.fd`), and the keep-alive timeout is set here. It also reads the private `_httpMessage`.
+ * Why: Node's response object and the socket's stream cost more than the rest of a hit.
+ * If it stops fitting: `self-check.ts` compares bytes, order and timeouts with Node's at each start. If they differ, it logs a warning and
+ *   hits take Node's ordinary path. The check does not cover the descriptor. Without one, the bytes go through the socket.
+ * Switch: `quickHits: false`.
+ */
+
 import { writevSync } from 'node:fs'
 import type { IncomingHttpHeaders, Server } from 'node:http'
 import type { Socket } from 'node:net'
@@ -9,21 +18,24 @@ import { type HeadEnd, headOf } from './heads'
 export interface HttpSocket extends Socket {
   encrypted?: boolean
   _handle?: { fd?: number }
-  /** The response that is being made or written. */
+  /** The `ServerResponse` that currently uses the socket, if any. */
   _httpMessage?: object | null
 }
 
-/** Node waits this much longer than it announces, as the client's next request may be under way. */
+/**
+ * How many milliseconds Node keeps an idle connection open beyond the timeout that it announces, in case the client's next request is
+ * already on its way. Used if the server has no `keepAliveTimeoutBuffer`.
+ */
 const KEEP_ALIVE_GRACE_MS = 1000
 
-/** Writes hits to one connection, and does for them what a `ServerResponse` would. */
+/** Writes hits directly to one client connection, and manages the keep-alive timeout as a `ServerResponse` would. */
 export class Connection implements ReplyWriter {
-  /** Whether the request in hand is a HEAD. */
+  /** Whether the current request is a HEAD request, whose response has no body. */
   isHead = false
   readonly isEncrypted: boolean
-  /** Negative where bytes must pass through the socket: with TLS, and on Windows. */
+  /** The socket's file descriptor. It is negative if the bytes must go through the socket's stream: with TLS, and on Windows. */
   private readonly descriptor: number
-  private hasOwnTimer = false
+  private hasIdleTimer = false
 
   constructor(private readonly server: Server, private readonly socket: HttpSocket, private readonly headEnd: HeadEnd) {
     this.isEncrypted = !!socket.encrypted
@@ -31,8 +43,9 @@ export class Connection implements ReplyWriter {
   }
 
   /**
-   * Behind an answer that is not yet out, Node keeps the order and stops reading from a client that does not read.
-   * A socket that is no longer writable may have given its descriptor to another.
+   * Whether a hit may be written now. While an earlier response is unfinished, the request is left to Node, which keeps responses in order
+   * and stops reading from a client that does not read. A socket that is no longer writable must not be used either, because its file
+   * descriptor may already belong to another connection.
    */
   get isFree(): boolean {
     const { socket } = this
@@ -43,46 +56,53 @@ export class Connection implements ReplyWriter {
     return this.socket.writableLength > 0
   }
 
+  /** Writes a stored reply. Returns `false`, having written nothing, if the reply has a header that Node must handle. */
   send(headers: IncomingHttpHeaders, stored: Reply, status: CacheStatus): boolean {
     const reply = replyFor(headers, stored, status)
     const statusCode = statusCodeFor(headers, reply)
     const head = headOf(reply, statusCode)
     if (!head) return false
     const pieces = statusCode === 200 && !this.isHead ? [head, this.headEnd.now, reply.body] : [head, this.headEnd.now]
-    const written = this.writeAtOnce(pieces)
+    const written = this.writeDirectly(pieces)
     if (written === pieces[0]!.length + pieces[1]!.length + (pieces[2]?.length ?? 0)) this.startIdleTimer()
     else this.writeRest(pieces, written)
     return true
   }
 
-  /** Call it before Node takes a request, as it knows only of the timers that it has set itself. */
+  /**
+   * Cancels the keep-alive timeout that a hit has set. Call it before Node handles a request, because Node only cancels the timeouts that
+   * it has set itself.
+   */
   stopIdleTimer(): void {
-    if (!this.hasOwnTimer) return
-    this.hasOwnTimer = false
+    if (!this.hasIdleTimer) return
+    this.hasIdleTimer = false
     this.socket.setTimeout(this.server.timeout)
   }
 
-  /** Node starts a running timer anew at each read. */
+  /** Sets the keep-alive timeout. A timeout that is already set is left alone, because Node restarts it whenever data arrives. */
   private startIdleTimer(): void {
     const { keepAliveTimeout, keepAliveTimeoutBuffer = KEEP_ALIVE_GRACE_MS } = this.server
     if (!keepAliveTimeout) return
-    this.hasOwnTimer = true
+    this.hasIdleTimer = true
     const idleMs = keepAliveTimeout + keepAliveTimeoutBuffer
     if (this.socket.timeout !== idleMs) this.socket.setTimeout(idleMs)
   }
 
-  /** How many bytes the system took. It spares the hit the socket's stream and its callbacks. */
-  private writeAtOnce(pieces: Buffer[]): number {
+  /** Writes synchronously to the file descriptor, which avoids the cost of the socket's stream. Returns the number of bytes written. */
+  private writeDirectly(pieces: Buffer[]): number {
     try {
       return this.descriptor < 0 ? 0 : writevSync(this.descriptor, pieces)
     }
     catch {
-      // The socket waits out a full buffer, and meets any other fault again.
+      // Fall back to the socket's stream. It waits if the kernel's buffer is full, and runs into any other error again and handles it.
       return 0
     }
   }
 
-  /** A client that is still reading is not idle. */
+  /**
+   * Writes all but the first `written` bytes through the socket's stream. The keep-alive timeout starts only once they are sent, because a
+   * client that is still receiving is not idle.
+   */
   private writeRest(pieces: Buffer[], written: number): void {
     const { socket, server } = this
     socket.setTimeout(server.timeout)

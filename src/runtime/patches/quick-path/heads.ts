@@ -1,13 +1,16 @@
+/* Encodes the head of a hit's response (the status line and the headers) into the same bytes that Node would send. */
+
 import { type Server, STATUS_CODES } from 'node:http'
 import type { Reply } from '../../serve/replies'
 import { headersFor } from '../../serve/send'
 
-/** Node acts on these, or encodes them in a way of its own. */
+/** Headers that Node acts on or encodes specially. A reply that has one is left to Node. */
 const SPECIAL_NAME = /^(?:connection|keep-alive|date|transfer-encoding|trailer|expect|content-disposition)$/i
+/** The characters that Node allows in a header's name and value. */
 const NAME = /^[\w!#$%&'*+.^`|~-]+$/
 const VALUE = /^[\t\x20-\x7E\x80-\xFF]*$/
 
-function encodeHead(reply: Reply, statusCode: 200 | 304, isKept: boolean): Buffer | undefined {
+function encodeHead(reply: Reply, statusCode: 200 | 304, isCached: boolean): Buffer | undefined {
   const headers = headersFor(reply, statusCode)
   let text = `HTTP/1.1 ${statusCode} ${STATUS_CODES[statusCode]}\r\n`
   for (let index = 0; index < headers.length; index += 2) {
@@ -15,19 +18,25 @@ function encodeHead(reply: Reply, statusCode: 200 | 304, isKept: boolean): Buffe
     if (!NAME.test(name) || SPECIAL_NAME.test(name) || !VALUE.test(value)) return
     text += `${name}: ${value}\r\n`
   }
-  // One that is kept must not hold on to a whole slab of Node's pool.
-  const head = isKept ? Buffer.allocUnsafeSlow(text.length) : Buffer.allocUnsafe(text.length)
+  // A cached buffer gets its own memory. As a slice of Node's shared buffer pool, it would keep the pool's whole block alive.
+  const head = isCached ? Buffer.allocUnsafeSlow(text.length) : Buffer.allocUnsafe(text.length)
   head.write(text, 'latin1')
   return head
 }
 
-/** The status line and the reply's own headers. Nothing if Node must have its say on one of them. */
+/**
+ * Returns the encoded status line and headers of a reply, or `undefined` if Node must handle one of the headers. The result is cached on
+ * the reply, unless the headers were changed for this request.
+ */
 export function headOf(reply: Reply, statusCode: 200 | 304): Buffer | undefined {
   const { heads } = reply
   return heads?.of === reply.headers ? heads[statusCode] ??= encodeHead(reply, statusCode, true) : encodeHead(reply, statusCode, false)
 }
 
-/** The headers that Node adds to each response on a kept-alive connection, and the empty line. */
+/**
+ * The end of a response's head: the `Date`, `Connection` and `Keep-Alive` headers that Node would add, and the empty line. The bytes are
+ * cached until the date changes, once a second.
+ */
 export class HeadEnd {
   private bytes = Buffer.alloc(0)
   private second = 0

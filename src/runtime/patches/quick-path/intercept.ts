@@ -1,3 +1,12 @@
+/*
+ * Replaces: The private `kOnHeadersComplete` callback of Node's HTTP parser, on each connection to the server.
+ * Why: Node's callback creates an `IncomingMessage` and a `ServerResponse`, which cost more than the rest of a hit. The wrapper serves
+ *   simple hits without them (the "quick path"), and passes all other requests on to Node.
+ * If it stops fitting: `self-check.ts` tests the quick path at each start. If the test fails, it logs a warning and hits take Node's
+ *   ordinary path.
+ * Switch: `quickHits: false`.
+ */
+
 import type { Server } from 'node:http'
 import { Server as TlsServer } from 'node:tls'
 import type { Hits } from '../../serve/hits'
@@ -5,15 +14,13 @@ import { Connection, type HttpSocket } from './connection'
 import { HeadEnd } from './heads'
 import { plainHeaders } from './request-headers'
 
-/*
- * Node's parser calls a function once it has read a request's headers, and that function makes the
- * `IncomingMessage` and the `ServerResponse`, which cost more than the rest of a hit. This puts one
- * ahead of it. None of that is public, so `self-check.ts` tries it at each start.
- */
-
 export type HitServer = Pick<Hits, 'locate' | 'serveTo'>
 
-/** The method is llhttp's number. Once a request has had over 31 headers, its connection's headers and URLs are left on the parser. */
+/**
+ * The callback that Node's parser calls once it has read a request's headers. `method` is llhttp's number for the HTTP method. After a
+ * request with more than 31 headers, `rawHeaders` and `url` are `undefined` for the rest of the connection, and the values are in the
+ * parser's `_headers` and `_url`.
+ */
 type OnHeaders = (
   this: Parser,
   major: number,
@@ -27,6 +34,7 @@ type OnHeaders = (
   isKeptAlive: boolean,
 ) => number
 
+/** The private members of Node's `HTTPParser` that are used here. */
 interface Parser {
   constructor: { kOnHeadersComplete?: number }
   socket: Intercepted | null
@@ -43,14 +51,18 @@ interface Intercepted extends HttpSocket {
   [INTERCEPTION]?: { server: Server, connection: Connection, hits: HitServer }
 }
 
-const [GET, HEAD] = [1, 2]
+// llhttp's numbers for these HTTP methods.
+const GET = 1
+const HEAD = 2
 
-/** Node's functions by ours and ours by themselves, since a parser is used again and must be wrapped once. */
+/**
+ * Maps each of Node's callbacks to its wrapper, and each wrapper to itself. Node reuses parsers, and a callback must not be wrapped twice.
+ */
 const wrappers = new WeakMap<OnHeaders, OnHeaders>()
 
-function wrap(ordinary: OnHeaders): OnHeaders {
+function wrap(original: OnHeaders): OnHeaders {
   return function (major, minor, rawHeaders, method, url, statusCode, statusMessage, isUpgrade, isKeptAlive) {
-    // A parser that has come back from Node's pool may serve a client, or another server.
+    // Node pools its parsers, so this one may now belong to an outgoing request or to another server. Such a socket has no interception.
     const interception = this.socket?.[INTERCEPTION]
     if (interception) {
       const { server, connection, hits } = interception
@@ -60,7 +72,7 @@ function wrap(ordinary: OnHeaders): OnHeaders {
       const headers = located === undefined ? undefined : plainHeaders(rawHeaders ?? this._headers)
       connection.isHead = method === HEAD
       if (headers && hits.serveTo(connection, located!, headers)) {
-        // The end of this request must not reach the one before it.
+        // Clear the previous request. Otherwise Node would apply this request's "message complete" callback to it.
         this.incoming = null
         if (!rawHeaders) this._headers = []
         if (url === undefined) this._url = ''
@@ -68,11 +80,11 @@ function wrap(ordinary: OnHeaders): OnHeaders {
       }
       connection.stopIdleTimer()
     }
-    return ordinary.call(this, major, minor, rawHeaders, method, url, statusCode, statusMessage, isUpgrade, isKeptAlive)
+    return original.call(this, major, minor, rawHeaders, method, url, statusCode, statusMessage, isUpgrade, isKeptAlive)
   }
 }
 
-/** Has `hits` answer the plain requests of the server's new connections. All others, and its misses, go on to Node. */
+/** Lets `hits` serve simple GET and HEAD requests on the server's new connections. Cache misses and all other requests go on to Node. */
 export function interceptHits(server: Server, hits: HitServer): void {
   const headEnd = new HeadEnd(server)
   server.on(server instanceof TlsServer ? 'secureConnection' : 'connection', (socket: Intercepted) => {

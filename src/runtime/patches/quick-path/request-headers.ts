@@ -1,21 +1,27 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { memoize } from '../../utils/memoize'
 
-/** Node has a limit of its own, which is higher. */
-const MOST_HEADERS = 100
+/** The most headers that a request on the quick path may have. Node's own limit is higher. */
+const MAX_HEADERS = 100
 
-/** Empty for a header that announces a body or changes the course of the exchange. */
+/** Returns a header's name in lower case, or an empty string if the header announces a body or needs special handling by Node. */
 const keyOf = memoize((name) => {
   const key = name.toLowerCase()
   return /^(?:content-length|transfer-encoding|expect|upgrade)$/.test(key) ? '' : key
 }, 1000)
 
-/** The last name at each place, and its key. Browsers keep to one order, and comparing is cheaper than looking up. */
+/**
+ * The header names of recent requests by position, each followed by its `keyOf` result. Browsers send their headers in a fixed order, and
+ * comparing a name is cheaper than looking it up.
+ */
 const recent: string[] = []
 
-/** What `req.headers` would be, from names and values in turn. Nothing for a request that is not plain. */
+/**
+ * Builds what `req.headers` would be from a list of alternating names and values. Returns `undefined` if the request must be left to Node:
+ * it has a body, a special or repeated header, too many headers, or no `Host`.
+ */
 export function plainHeaders(raw: string[]): IncomingHttpHeaders | undefined {
-  if (raw.length > MOST_HEADERS * 2) return
+  if (raw.length > MAX_HEADERS * 2) return
   const headers: IncomingHttpHeaders = {}
   for (let index = 0; index < raw.length; index += 2) {
     if (raw[index] !== recent[index]) {
@@ -23,7 +29,7 @@ export function plainHeaders(raw: string[]): IncomingHttpHeaders | undefined {
       recent[index + 1] = keyOf(raw[index]!)
     }
     const key = recent[index + 1]
-    // Node joins some repeated headers and drops others.
+    // Leave repeated headers to Node, which joins some and drops others.
     if (!key || headers[key] !== undefined) return
     headers[key] = raw[index + 1]
   }

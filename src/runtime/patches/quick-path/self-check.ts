@@ -1,3 +1,8 @@
+/*
+ * The start-up test of the quick path, which relies on private parts of Node. It sends the same requests to two in-memory servers, one with
+ * the quick path and one without, and compares the results.
+ */
+
 import { createServer } from 'node:http'
 import { Duplex } from 'node:stream'
 import { setImmediate as nextTurn } from 'node:timers/promises'
@@ -6,13 +11,17 @@ import { interceptHits } from './intercept'
 
 const REPLY = { body: Buffer.from('page'), headers: ['content-length', '4'] }
 
-/** A tracing tool sees some of these requests, so their paths say what they are. */
-const [PAGE, SLOW] = ['/__nuxt-jit/self-check/page', '/__nuxt-jit/self-check/slow']
+// Tracing tools see some of the test's requests, so the paths say where they come from.
+const PAGE = '/__nuxt-jit/self-check/page'
+const SLOW = '/__nuxt-jit/self-check/slow'
 const MANY_HEADERS = Array.from({ length: 40 }, (_, index) => `x-${index}: a\r\n`).join('')
 
 const request = (method: string, path: string, headers = ''): string => `${method} ${path} HTTP/1.1\r\nHost: a\r\n${headers}\r\n`
 
-/** What a client writes, with a pause after each. Only the first two requests and the last but one are for the quick path. */
+/**
+ * The chunks that the test client sends, with a pause after each. Only the first two requests and the second to last should take the quick
+ * path.
+ */
 const WRITES = [
   request('GET', PAGE) + request('HEAD', PAGE, MANY_HEADERS),
   request('GET', SLOW) + request('GET', PAGE),
@@ -20,23 +29,28 @@ const WRITES = [
   request('GET', PAGE),
   request('GET', PAGE, 'Connection: close\r\n'),
 ]
-const QUICK_ANSWERS = 3
-const TURNS_OF_A_PAUSE = 4
+const EXPECTED_QUICK_HITS = 3
+/** The length of each pause, in turns of the event loop. */
+const TURNS_PER_PAUSE = 4
 
-/** What a server answers on a connection in memory, and the time-out that each write leaves. */
-async function converse(isQuick: boolean): Promise<{ transcript: string, quickAnswers: number }> {
-  let [transcript, quickAnswers] = ['', 0]
+/**
+ * Sends `WRITES` to an in-memory server. Returns a transcript of the responses and of the socket's timeout after each chunk, and the number
+ * of requests that took the quick path.
+ */
+async function runRequests(isQuick: boolean): Promise<{ transcript: string, quickHits: number }> {
+  let transcript = ''
+  let quickHits = 0
   const server = createServer((req, res) => {
-    const answer = (): unknown => res.writeHead(200, REPLY.headers).end(REPLY.body)
-    if (req.url === PAGE) return void answer()
+    const respond = (): unknown => res.writeHead(200, REPLY.headers).end(REPLY.body)
+    if (req.url === PAGE) return void respond()
     transcript += `[waits with ${socket.timeout}]`
-    setImmediate(answer)
+    setImmediate(respond)
   })
   Object.defineProperty(server, 'listening', { value: true })
   if (isQuick) {
     interceptHits(server, {
       locate: url => url === PAGE ? url : undefined,
-      serveTo: (outlet, _url, headers) => headers.host === 'a' && outlet.send(headers, REPLY, 'HIT') && !!++quickAnswers,
+      serveTo: (writer, _url, headers) => headers.host === 'a' && writer.send(headers, REPLY, 'HIT') && !!++quickHits,
     })
   }
   const stream = new Duplex({
@@ -50,18 +64,18 @@ async function converse(isQuick: boolean): Promise<{ transcript: string, quickAn
   server.emit('connection', socket)
   for (const text of WRITES) {
     socket.push(text)
-    for (let turn = 0; turn < TURNS_OF_A_PAUSE; turn++) await nextTurn()
+    for (let turn = 0; turn < TURNS_PER_PAUSE; turn++) await nextTurn()
     transcript += `[idle with ${socket.timeout}]`
   }
   socket.destroy()
-  return { transcript, quickAnswers }
+  return { transcript, quickHits }
 }
 
-/** Holds one conversation with and without the quick path. Says what is wrong with it on this Node, if anything. */
+/** Runs the test. Returns why the quick path does not work on this version of Node, or `undefined` if it works. */
 export async function findQuickPathFault(): Promise<string | undefined> {
   try {
-    const [ordinary, quick] = await Promise.all([converse(false), converse(true)])
-    if (quick.quickAnswers !== QUICK_ANSWERS) return 'its HTTP parser has changed'
+    const [ordinary, quick] = await Promise.all([runRequests(false), runRequests(true)])
+    if (quick.quickHits !== EXPECTED_QUICK_HITS) return 'its HTTP parser has changed'
     return quick.transcript === ordinary.transcript ? undefined : 'its responses have changed'
   }
   catch (error) {

@@ -1,7 +1,18 @@
+/*
+ * Replaces: `push` on the private queue class of each undici package that the app has loaded. It also reads a request's private `handler`
+ *   symbol.
+ * Why: A request that waits in a full connection pool is announced in the async context of some other request. The module must know which
+ *   render really made it.
+ * If it stops fitting: Silent and unsafe, for queued, redirected and retried requests. One may be attributed to the wrong render, so that a
+ *   source is missed, a stored render's write is sent, or a visitor's write is stopped.
+ * Switch: None.
+ */
+
 import { createRequire } from 'node:module'
 import { toUrl } from '../../sources/recording'
 import { before } from '../before'
 
+/** The members of undici's internal request object that are used here. */
 export interface UndiciRequest {
   origin: string | URL
   path: string
@@ -9,7 +20,7 @@ export interface UndiciRequest {
   upgrade?: string | null
   headers?: unknown
   body?: unknown
-  /** Up to undici 7. */
+  /** `onData` and `onBodySent` exist only up to undici 7. */
   onData?: unknown
   onBodySent?: unknown
   [key: symbol]: object | undefined
@@ -19,21 +30,28 @@ export const urlOf = (request: UndiciRequest): string => toUrl(String(request.or
 
 const handlerKeys = new WeakMap<object, symbol | undefined>()
 
-/** Under this key a request holds the handler that is told of its answer. Each copy of undici has its own. */
+/**
+ * Returns the private symbol under which a request keeps its handler, the object that receives the response. Each installed undici package
+ * has its own symbol.
+ */
 export function handlerKeyOf(request: UndiciRequest): symbol | undefined {
-  const copy = request.constructor
-  if (!handlerKeys.has(copy)) handlerKeys.set(copy, Object.getOwnPropertySymbols(request).find(key => key.description === 'handler'))
-  return handlerKeys.get(copy)
+  const requestClass = request.constructor
+  if (!handlerKeys.has(requestClass)) {
+    handlerKeys.set(requestClass, Object.getOwnPropertySymbols(request).find(key => key.description === 'handler'))
+  }
+  return handlerKeys.get(requestClass)
 }
 
 /**
- * Undici announces a request only as it leaves a full pool's queue, and an interceptor's redirect or retry from a socket's callback:
- * both in the async context of some other request. So a request's handler keeps what `readContext` gave where it was first seen.
- * That misses an interceptor's later hops on undici 7, which wraps the handler anew for each.
+ * Returns a function that tells who made an undici request: the value that `readContext` had in the async context of that code.
+ *
+ * Undici announces a queued request only when it leaves the pool's queue, and an interceptor's redirect or retry from a socket's callback.
+ * Both happen in the async context of another request. So the value is saved for each handler when the handler is first seen. On undici 7
+ * this misses an interceptor's redirects and retries, because each of them gets a new handler.
  */
 export function traceCallers<Caller>(readContext: () => Caller | undefined): (request: UndiciRequest) => Caller | undefined {
   const callers = new WeakMap<object, Caller | undefined>()
-  const copies = new WeakSet<object>()
+  const requestClasses = new WeakSet<object>()
   const queues = new WeakSet<object>()
 
   function callerOf(handler: object | undefined): Caller | undefined {
@@ -42,7 +60,10 @@ export function traceCallers<Caller>(readContext: () => Caller | undefined): (re
     return callers.get(handler)
   }
 
-  /** No channel tells of the queue, and the app's copy of undici cannot be imported from here. */
+  /**
+   * Wraps `push` on the queue class of every loaded undici package, to see requests as they are queued. No diagnostics channel reports
+   * that. The class is found in the `require` cache, because the app's undici cannot be imported from here.
+   */
   function watchQueues(): void {
     for (const [file, module] of Object.entries(createRequire(process.execPath).cache)) {
       if (!/undici[^\\/]*[\\/]lib[\\/]\w+[\\/]fixed-queue\.js$/.test(file)) continue
@@ -54,9 +75,9 @@ export function traceCallers<Caller>(readContext: () => Caller | undefined): (re
   }
 
   return (request) => {
-    // The first request of a copy of undici, which cannot have queued any yet.
-    if (!copies.has(request.constructor)) {
-      copies.add(request.constructor)
+    // This is the first request of an undici package. It has queued nothing yet, so there is still time to patch its queue.
+    if (!requestClasses.has(request.constructor)) {
+      requestClasses.add(request.constructor)
       watchQueues()
     }
     const key = handlerKeyOf(request)

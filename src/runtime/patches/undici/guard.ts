@@ -1,3 +1,12 @@
+/*
+ * Replaces: `onConnect`, `onRequestStart`, `body` and the handler on undici's private request object, if a stored render's request may be a
+ *   write.
+ * Why: Writes must also be stopped when a client uses undici directly, or saved `fetch` before the module wrapped it.
+ * If it stops fitting: Unsafe. Such a client's write is sent. If undici also stops announcing its requests, this is silent and the page is
+ *   stored. Writes through the global `fetch` are still stopped.
+ * Switch: `readOnlyRequests: true`.
+ */
+
 import { subscribe } from 'node:diagnostics_channel'
 import { Readable } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
@@ -8,14 +17,17 @@ import { handlerKeyOf, traceCallers, type UndiciRequest, urlOf } from './callers
 
 type Handler = Record<string, (...args: unknown[]) => unknown>
 
-/** Undici calls the first two, by its version, just before it writes to the socket, and gives the request up if they throw. */
+/**
+ * Keeps a request from being sent. Just before it writes to the socket, undici calls `onConnect` or `onRequestStart`, depending on its
+ * version, and it aborts the request if that call throws.
+ */
 function refuse(request: UndiciRequest, refusal: Promise<void>): void {
   const failure = errorOf(refusal)
-  const giveUp = (): never => {
+  const abort = (): never => {
     throw new StoppedWrite('a write')
   }
-  Object.assign(request, { onConnect: giveUp, onRequestStart: giveUp })
-  // The app hears of it only once the guard has decided.
+  Object.assign(request, { onConnect: abort, onRequestStart: abort })
+  // Delay the error for the app until the write guard has decided what to do with the write.
   const key = handlerKeyOf(request)
   if (!key) return
   const handler = request[key] as Handler
@@ -25,14 +37,17 @@ function refuse(request: UndiciRequest, refusal: Promise<void>): void {
   }
 }
 
-/** `fetch` hands its body over as an iterator. On HTTP/1, nothing of a request is written before the first chunk. */
+/**
+ * Checks a request whose body is an async iterator, as `fetch` passes it. The whole body is read and checked before undici gets the first
+ * chunk. On HTTP/1, undici sends nothing of the request until then.
+ */
 function screenOnceRead(request: UndiciRequest, screen: (body: string) => Promise<void> | undefined): void {
   const screened = buffer(request.body as AsyncIterable<Uint8Array>).then(async (bytes) => {
     const refusal = screen(bytes.toString())
     if (refusal) throw await errorOf(refusal)
     return bytes
   })
-  // The body is never asked for if no connection comes about.
+  // Avoid an unhandled rejection: if the connection fails, undici never reads the body.
   screened.catch(() => {})
   request.body = (async function* () {
     yield await screened
@@ -41,8 +56,11 @@ function screenOnceRead(request: UndiciRequest, screen: (body: string) => Promis
 
 const isIterator = (body: unknown): boolean => !!body && Symbol.asyncIterator in Object(body) && !(body instanceof Readable)
 
-/** Screens the requests of every copy of undici, and so of a `fetch` that a client took before ours was in place. Call it once. */
-export function guardUndici(forget: (request: object) => void): void {
+/**
+ * Stops a stored render's writes in every undici package, including the one behind Node's `fetch`. `discardRecording` is called for each
+ * request that is stopped. Call it once.
+ */
+export function guardUndici(discardRecording: (request: object) => void): void {
   const senderOf = traceCallers<Sender>(currentSender)
   subscribe('undici:request:create', (message) => {
     const { request } = message as { request: UndiciRequest }
@@ -55,7 +73,7 @@ export function guardUndici(forget: (request: object) => void): void {
     const header: OutgoingRequest['header'] = name => Array.isArray(headers) ? new WireHeaders(headers).get(name) : undefined
     function screen(text?: string): Promise<void> | undefined {
       const refusal = sender!.guard.screen({ method, url, header, body: text }, sender!)
-      if (refusal) forget(request)
+      if (refusal) discardRecording(request)
       return refusal
     }
     if (isIterator(body)) return screenOnceRead(request, screen)

@@ -1,3 +1,12 @@
+/*
+ * Replaces: `onData` and `onBodySent` on undici's private request object, for a stored render's requests, up to undici 7. The wrappers only
+ *   observe. Everything else comes from undici's public diagnostics channels.
+ * Why: The module learns a page's tags and failures from its outside requests, and older versions of undici have no channel for bodies.
+ * If it stops fitting: Silent. A page may be stored without its learned tags, so that a webhook does not refresh it, or although one of its
+ *   requests failed. Node's `fetch` is built on undici, so this concerns most apps.
+ * Switch: None.
+ */
+
 import { subscribe } from 'node:diagnostics_channel'
 import type { Observe, Observer } from '../../sources/exchange'
 import { Recording } from '../../sources/recording'
@@ -14,8 +23,8 @@ interface Message {
 }
 
 /**
- * Shows the requests of every copy of undici, Node's own included, to their observers. Call it once.
- * It answers with the way to take a request back that will never be sent.
+ * Records each request for which `observe` returns an observer, in every undici package including Node's own. Call it once. Returns a
+ * function that discards the recording of a request that will never be sent.
  */
 export function watchUndici(observe: Observe): (request: object) => void {
   const observerOf = traceCallers(observe)
@@ -53,12 +62,13 @@ export function watchUndici(observe: Observe): (request: object) => void {
 
 function record(request: UndiciRequest, observer: Observer): Recording {
   const recording = new Recording(observer, request.method, urlOf(request))
-  // Known even if no connection comes about.
+  // Record a buffered body at once, so that it is known even if the connection fails.
   if (Buffer.isBuffer(request.body)) {
     recording.sent.add(request.body)
     recording.isSent = true
   }
-  // The channels for chunks came late in undici 7, so Node 20 and 22 lack them. All versions before 8 have these methods.
+  // The diagnostics channels for body chunks were added late in undici 7, so Node 20 and 22 lack them. Wrap these methods instead, which
+  // all versions before 8 have.
   if (request.onData) {
     before(request, 'onData', chunk => recording.received.add(chunk))
     if (request.onBodySent && !recording.isSent) before(request, 'onBodySent', chunk => recording.sent.add(chunk))
@@ -66,7 +76,10 @@ function record(request: UndiciRequest, observer: Observer): Recording {
   return recording
 }
 
-/** The app may abort with any reason, so it is the failures that are told by their looks. */
+/**
+ * Whether the app aborted the request, as opposed to a network failure. An app can abort with any value, so network errors are recognised
+ * by their code or name, and the rest count as aborts.
+ */
 function isAbort(error: unknown, hasResponse: boolean): boolean {
   if (!(error instanceof Error) || error.name === 'AbortError') return true
   const code = errorCode(error)
