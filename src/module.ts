@@ -34,6 +34,7 @@ export type {
 } from './runtime/cms/types'
 export type { SourceExchange, SourceReading } from './runtime/sources/types'
 export type { JitHooks } from './runtime/server/types'
+/** The options under `jitPrerender` in `nuxt.config`. */
 export type ModuleOptions = Partial<JitOptions>
 
 async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
@@ -44,13 +45,13 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   const logger = useLogger('nuxt-jit')
   const otherBuilder = findOtherBuilder(nuxt)
   const otherTarget = otherBuilder ?? (nuxt.options.dev || nuxt.options._prepare ? undefined : findOtherTarget(nuxt))
-  // Another target may have no disk or no server, so there sessions must be asked for.
+  // Another deployment target may have no disk or no server, so there sessions are only on if the app sets the `session` option.
   const hasSessions = session && !otherBuilder && (!otherTarget || !!configured.session)
 
   nuxt.options.build.transpile.push(resolve('runtime'), resolve('nitro-preset'))
   addAutoImports(nuxt, resolver)
   provideHost(nuxt, resolver)
-  // The package's own types, so that hooks are typed and `SessionData` can be augmented in server code too.
+  // Import the package's types in both the app and the server, so that hooks are typed and `SessionData` can be augmented in both.
   addTypeTemplate(
     { filename: 'types/nuxt-jit.d.ts', getContents: () => `import ${JSON.stringify(resolve('types.mjs'))}\n` },
     { nuxt: true, nitro: true },
@@ -84,7 +85,8 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   for (const name of ['payload.server', 'draft.server', 'payloads.client', 'query-reads.server', 'own-query.client']) {
     addPlugin(resolve('runtime/app', name))
   }
-  // After the other modules, so that it also comes ahead of the middleware that runs a page's `validate`.
+  // Add this middleware after the other modules have added theirs, so that it runs first, even before the one that calls a page's
+  // `validate`.
   nuxt.hook('modules:done', () => {
     addRouteMiddleware({ name: 'nuxt-jit-query', path: resolve('runtime/app/query-middleware'), global: true }, { prepend: true })
   })

@@ -1,4 +1,4 @@
-// The part of `sax` that is used here. It ships no types.
+// The `sax` package ships no types. These cover the part of it that the module uses.
 declare module 'sax' {
   interface Parser {
     onopentag?: (tag: { name: string, attributes: Record<string, string | undefined> }) => void

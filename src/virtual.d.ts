@@ -1,10 +1,15 @@
+// Types for the virtual modules that `build/` generates, and for the internal modules of Nitro that the runtime imports.
+
 declare module '#nuxt-jit/build' {
   export const build: import('./runtime/lifecycle/deploy').BuildInfo
   export const configured: Partial<import('./runtime/server/options').JitOptions>
 }
 
 declare module '#nuxt-jit/route-patterns' {
-  /** The app's pages in the router's order, as far as the last one with a secret. */
+  /**
+   * The URL patterns of the app's pages, in the order in which the router tries them. `secret` names a path parameter that may hold a
+   * one-time secret. The list ends with the last page that has one.
+   */
   export const routePatterns: { pattern: RegExp, secret?: string }[]
 }
 
@@ -41,7 +46,7 @@ declare module '#nuxt-jit/libsql' {
 }
 
 declare module '#nuxt-jit/dashboard' {
-  /** In base64, by name. */
+  /** The contents of the dashboard's files in base64, by file name. */
   export const dashboardFiles: Record<string, string>
 }
 
@@ -60,8 +65,8 @@ declare module '#nuxt-jit/host/server' {
 declare module '#nitro/virtual/nuxt-jit' {
   type WebEvent = import('./runtime/patches/nitro3/types').WebEvent
   export const H3Event: new (request: Request, context?: object, app?: object) => WebEvent
-  export function toResponse(answer: unknown, event: WebEvent, config: object): Response | Promise<Response>
-  export function fromLegacyBody(event: WebEvent, answer: unknown): unknown
+  export function toResponse(result: unknown, event: WebEvent, config: object): Response | Promise<Response>
+  export function fromLegacyBody(event: WebEvent, result: unknown): unknown
   export function prepareLegacyEvent(event: WebEvent): WebEvent
   export function matchRouteRules(method: string, pathname: string): { routeRules: import('nitropack/types').NitroRouteRules }
   export function useNitroApp(): import('./runtime/patches/nitro3/types').NitroApp

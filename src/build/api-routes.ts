@@ -6,7 +6,10 @@ import type { Log } from '../runtime/utils/log'
 import { nitroMajorOf } from './host'
 import { isDynamic, relationOf } from './route-overlap'
 
-/** The first of the `methods` is the one that a route cannot do without. One that `isPublic` needs no token. */
+/**
+ * The module's routes, by their path under `apiBase`. `file` names the handler in `runtime/server/routes/`. The first of the `methods` is
+ * the main one: if the app handles it at the same path, the module's route is left out. A public route needs no token.
+ */
 type Routes = Record<string, { file: string, methods: string[], isPublic?: boolean }>
 
 export const SESSION_ROUTES: Routes = { '/_session': { file: 'session', methods: ['GET', 'PATCH', 'DELETE'], isPublic: true } }
@@ -35,10 +38,11 @@ export const webhookRoutes = (names: string[]): Routes =>
 
 const FIX = 'Set jitPrerender.apiBase to a prefix that the app does not use, such as "/_jit-api", to keep them apart.'
 
+/** Removes the parameter names and a trailing slash from a route, so that routes that match the same paths compare equal. */
 const shapeOf = (route: string): string => route.replace(/:[^/]+/g, ':').replace(/\/$/, '')
 
 function routesOfApp({ scannedHandlers, options }: Nitro): { route: string, method?: string }[] {
-  // Only Nitro 3 has these two.
+  // The options `routes` and `serverEntry` exist only on Nitro 3.
   const { routes = {} } = options as { routes?: Record<string, string | { method?: string }> }
   const { serverEntry } = options as { serverEntry?: { handler?: string } }
   return [
@@ -48,20 +52,21 @@ function routesOfApp({ scannedHandlers, options }: Nitro): { route: string, meth
   ]
 }
 
-function describeOverlaps(theirs: Set<string>, ours: EarlyRoute[]): string {
-  const guarded = ours.filter(({ needsToken }) => needsToken).map(({ route }) => route)
-  const open = ours.filter(({ needsToken }) => !needsToken).map(({ route, methods }) => `${methods[0]} ${route}`)
+function describeOverlaps(appRoutes: Set<string>, moduleRoutes: EarlyRoute[]): string {
+  const withToken = moduleRoutes.filter(({ needsToken }) => needsToken).map(({ route }) => route)
+  const withoutToken = moduleRoutes.filter(({ needsToken }) => !needsToken).map(({ route, methods }) => `${methods[0]} ${route}`)
   return [
-    `The app's routes ${[...theirs].join(', ')} overlap with nuxt-jit's.`,
-    guarded.length && `Unless jitPrerender.auth is false, a request for one of these without the token goes to the app: ${guarded.join(', ')}.`,
-    open.length && `These need no token, so nuxt-jit answers them in the app's place: ${open.join(', ')}.`,
+    `The app's routes ${[...appRoutes].join(', ')} overlap with nuxt-jit's.`,
+    withToken.length && `Unless jitPrerender.auth is false, a request for one of these without the token goes to the app: ${withToken.join(', ')}.`,
+    withoutToken.length && `These need no token, so nuxt-jit answers them in the app's place: ${withoutToken.join(', ')}.`,
     FIX,
   ].filter(Boolean).join(' ')
 }
 
 /**
- * Adds our routes, but for those that the app defines. One that would hide a route of the app's in Nitro's router is answered
- * early, by a middleware. The list it answers with fills once Nitro has scanned the app.
+ * Adds the module's routes to Nitro, except those that the app defines itself. A route that would hide one of the app's routes in Nitro's
+ * router becomes an "early route", which a middleware serves instead of the router. Returns the list of added routes, which stays empty
+ * until Nitro has scanned the app.
  */
 export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { resolve }: Resolver, logger: Pick<Log, 'warn'>): string[] {
   const added: string[] = []
@@ -76,36 +81,37 @@ export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { reso
   })
 
   nuxt.hook('nitro:init', (nitro) => {
-    const theirs = routesOfApp(nitro)
+    const appRoutes = routesOfApp(nitro)
     const overlapping = new Set<string>()
     for (const [path, { file, methods, isPublic }] of Object.entries(routes)) {
       const route = apiBase + path
       const handler = resolve('runtime/server/routes', file)
-      const rivals = theirs.filter(their => shapeOf(their.route) === shapeOf(route))
-      if (rivals.some(({ method }) => !method || method.toUpperCase() === methods[0])) {
+      const samePath = appRoutes.filter(other => shapeOf(other.route) === shapeOf(route))
+      if (samePath.some(({ method }) => !method || method.toUpperCase() === methods[0])) {
         logger.warn(
           `The app defines ${route}, so nuxt-jit's own route is left out. Set jitPrerender.apiBase, such as "/api/jit", to have both.`,
         )
         continue
       }
       added.push(route)
-      const related = theirs.filter(their => !rivals.includes(their) && relationOf(their.route, route) !== 'apart')
-      // In the router, a fixed path of the app's wins over our parameter.
-      if (!related.some(their => isDynamic(their.route))) {
-        // Without a method of its own, a route can tell a caller which one to use.
-        nitro.options.handlers.push({ route, method: rivals.length ? methods[0]!.toLowerCase() as 'get' : undefined, handler, lazy: true })
+      const related = appRoutes.filter(other => !samePath.includes(other) && relationOf(other.route, route) !== 'apart')
+      // If the related routes of the app are all static, the router can be used, because a static path wins over the module's parameter.
+      if (!related.some(other => isDynamic(other.route))) {
+        // Register the route for all methods, unless the app uses the path too. The handler can then tell a caller which method to use.
+        const method = samePath.length ? methods[0]!.toLowerCase() as 'get' : undefined
+        nitro.options.handlers.push({ route, method, handler, lazy: true })
         continue
       }
-      const matching = related.map(their => their.route).filter(their => relationOf(their, route) === 'overlap')
-      const overlaps = [...matching.filter(isDynamic), ...rivals.map(rival => rival.route)]
-      for (const their of overlaps) overlapping.add(their)
-      const exceptions = matching.filter(their => !isDynamic(their))
+      const matching = related.map(other => other.route).filter(other => relationOf(other, route) === 'overlap')
+      const overlaps = [...matching.filter(isDynamic), ...samePath.map(other => other.route)]
+      for (const other of overlaps) overlapping.add(other)
+      const exceptions = matching.filter(other => !isDynamic(other))
       early.push({ route, methods, needsToken: !isPublic, isOverlapped: overlaps.length > 0, exceptions, handler })
     }
 
     if (overlapping.size) logger.warn(describeOverlaps(overlapping, early.filter(({ isOverlapped }) => isOverlapped)))
     if (!early.length) return
-    // It must come after all of the app's middleware, and Nitro 3 runs those that have a route last.
+    // The middleware for early routes must run after all of the app's middleware. Nitro 3 runs middleware that has a route last.
     const route = nitroMajorOf(nuxt) === 3 ? `${apiBase}/**` : undefined
     nitro.options.handlers.push({ route, middleware: true, handler: resolve('runtime/server/routes/early') })
   })

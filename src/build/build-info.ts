@@ -5,17 +5,18 @@ import type { BuildInfo, BuiltPage } from '../runtime/lifecycle/deploy'
 import type { JitOptions } from '../runtime/server/options'
 import { hasIsrRule } from './route-rules'
 
+/** Whether the app's links end with a slash, according to the options of NuxtLink, nuxt-site-config or @nuxtjs/i18n. */
 function prefersSlash({ options }: Nuxt): boolean {
   const { site, i18n } = options as { site?: { trailingSlash?: boolean }, i18n?: { trailingSlash?: boolean } }
   return options.experimental.defaults?.nuxtLink?.trailingSlash === 'append' || !!site?.trailingSlash || !!i18n?.trailingSlash
 }
 
 /**
- * Provides `#nuxt-jit/build` to the server. Not through runtime config, which Nitro copies for
- * each request and whose reading of the environment would turn a token of digits into a number.
+ * Provides the server's virtual module `#nuxt-jit/build`, with facts about the build and the configured options. Runtime config is not used
+ * for this: Nitro copies it for each request, and would parse a token of only digits from the environment as a number.
  */
 export function provideBuildInfo(nuxt: Nuxt, configured: Partial<JitOptions>, apiRoutes: string[], pages: () => BuiltPage[]): void {
-  // Our own id, as an app may pin Nuxt's.
+  // Do not use Nuxt's build id, because an app may set that to a fixed value.
   const id = randomUUID()
   const startedAt = Date.now()
   let hasDefaultRule = false
@@ -25,7 +26,7 @@ export function provideBuildInfo(nuxt: Nuxt, configured: Partial<JitOptions>, ap
     publicDir = relative(output.serverDir, output.publicDir)
   })
   nuxt.hook('nitro:config', (config) => {
-    // This hook runs ahead of the one that adds the default.
+    // This hook runs before the one in `route-rules.ts` that adds the default `isr` rule, so it sees only the app's own rules.
     hasDefaultRule = !hasIsrRule(config)
     config.virtual ??= {}
     config.virtual['#nuxt-jit/build'] = () => {

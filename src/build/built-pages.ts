@@ -13,9 +13,9 @@ const identify = (route: string): string | undefined => {
   return typeof path === 'string' ? path : undefined
 }
 
-/** Follows the build's prerendering. The function it answers with lists the pages, with their tags. */
+/** Tracks the pages that `nuxt build` prerenders. Returns a function that lists them with their tags, once prerendering is done. */
 export function watchBuiltPages(nuxt: Nuxt): () => BuiltPage[] {
-  // The `build-tags` plugin fills it.
+  // The server plugin `build-tags` appends a line to this file for each URL that is prerendered, with its tags and headers.
   const notesFile = join(nuxt.options.buildDir, 'nuxt-jit-pages.jsonl')
   addServerTemplate({ filename: '#nuxt-jit/build-notes', getContents: () => `export const notesFile = ${JSON.stringify(notesFile)}` })
   let notesByUrl: [url: string, note: Pick<BuiltPage, 'tags' | 'headers'>][] = []
@@ -33,14 +33,15 @@ export function watchBuiltPages(nuxt: Nuxt): () => BuiltPage[] {
       if (route.fileName && !route.error && !route.skip) written.set(identify(withoutBase(route.route, nuxt.options.app.baseURL)), route)
     })
   })
-  // Shared data would hide an API route's tags from all but the first page that calls it.
+  // If prerendered pages shared their data, only the first page that calls an API route would get that route's tags.
   nuxt.options.experimental.sharedPrerenderData = false
 
   return () => {
     const notes = new Map(notesByUrl.map(([url, note]) => [identify(withoutBase(url, nuxt.options.app.baseURL)), note]))
     const fileOf = (route: string): string | undefined => written.get(route)?.fileName!.slice(1)
     return [...written].flatMap(([route, { contentType = '' }]) => {
-      // Nuxt makes a payload for each page that it renders, and none for a server route or an error page.
+      // An HTML file counts as a page if it has a payload or declares a tag. Nuxt writes a payload for each page that it renders, but none
+      // for a server route or an error page.
       const isPage = route && contentType.startsWith('text/html') && (fileOf(payloadOf(route)) || notes.get(route)?.tags.some(isDeclared))
       return isPage
         ? [{ route, contentType, file: fileOf(route)!, payloadFile: fileOf(payloadOf(route)), tags: [], ...notes.get(route) }]

@@ -3,13 +3,16 @@ import { addServerTemplate, type Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import { joinURL } from 'ufo'
 
-/** The dashboard is plain files in the server's bundle, so the site's own bundle has none of it. */
+/**
+ * Embeds the dashboard's static files in the server's bundle, and adds a tab for it to Nuxt DevTools. The site's browser bundle gets none
+ * of its code.
+ */
 export function setupDashboard(nuxt: Nuxt, apiBase: string, { resolve }: Resolver): void {
   const folder = resolve('runtime/dashboard')
   addServerTemplate({
     filename: '#nuxt-jit/dashboard',
     getContents() {
-      // In base64, as Nitro rewrites phrases such as `typeof window` even inside strings.
+      // Encode the files in base64, because Nitro replaces expressions such as `typeof window` even inside strings.
       const files = readdirSync(folder)
         .filter(name => /\.(?:html|css|js)$/.test(name))
         .map(name => [name, readFileSync(resolve(folder, name), 'base64')])
@@ -25,6 +28,6 @@ export function setupDashboard(nuxt: Nuxt, apiBase: string, { resolve }: Resolve
       view: { type: 'iframe', src: joinURL(nuxt.options.app.baseURL, apiBase, '_jit') },
     })
   }
-  // The hook's type comes with DevTools, which the app may not have.
+  // The casts are needed because this hook is typed by DevTools, which may not be installed.
   nuxt.hook('devtools:customTabs' as never, addTab as never)
 }

@@ -4,10 +4,13 @@ import type { Nuxt } from '@nuxt/schema'
 import { resolveModulePath } from 'exsolve'
 import { dirname, join } from 'pathe'
 
-/** Before 4.7, Nuxt does not say, and has only Nitro 2. */
+/** Returns the major version of Nitro that the app builds with. Nuxt before 4.7 does not set `_nitroMajor`, and always uses Nitro 2. */
 export const nitroMajorOf = (nuxt: Nuxt): number => (nuxt.options as { _nitroMajor?: number })._nitroMajor ?? 2
 
-/** Nuxt's builder for Nitro 3 has this file, which gives an event the `node` that code for Nitro 2 expects. */
+/**
+ * Returns the path of the file in Nuxt's Nitro 3 builder that adds `event.node` for code written for Nitro 2, or `undefined` if it is
+ * missing.
+ */
 function findLegacyEvent({ options }: Nuxt): string | undefined {
   const from = [`${options.appDir}/`, `${options.rootDir}/`]
   const builder = resolveModulePath('@nuxt/nitro-v3-server', { from, try: true })
@@ -15,7 +18,7 @@ function findLegacyEvent({ options }: Nuxt): string | undefined {
   return file && existsSync(file) ? file : undefined
 }
 
-/** The server builder, if it is one for which `runtime/host/` has nothing. */
+/** Returns a description of the app's server builder if `runtime/host/` has no adapter for it, and `undefined` if it is supported. */
 export function findOtherBuilder(nuxt: Nuxt): string | undefined {
   const { builder = '@nuxt/nitro-server' } = (nuxt.options as { server?: { builder?: unknown } }).server ?? {}
   if (typeof builder !== 'string') return 'a server builder of the app\'s own'
@@ -24,13 +27,19 @@ export function findOtherBuilder(nuxt: Nuxt): string | undefined {
   if (major !== 2 && !(major === 3 && findLegacyEvent(nuxt))) return `Nitro ${major} with this version of Nuxt`
 }
 
-/** Without the file the module is switched off, but the server utils must still build. */
+/**
+ * Returns code that re-exports the helpers from the file that `findLegacyEvent` found. Without that file the module is switched off, but
+ * its server utils must still build, so the code then exports stubs.
+ */
 const exportLegacyEvent = (file?: string): string =>
   file
     ? `export { fromLegacyBody, prepareLegacyEvent } from ${JSON.stringify(file)}`
     : 'export const fromLegacyBody = (event, body) => body, prepareLegacyEvent = event => event'
 
-/** Nitro resolves what a module under its own prefix imports from its own package, so these are its versions. */
+/**
+ * Returns the virtual modules through which the runtime imports Nitro 3's internals and dependencies. Their names start with `#nitro/`, so
+ * Nitro resolves their imports from its own package, and they get the versions of h3 and srvx that Nitro uses.
+ */
 const nitro3Modules = (nuxt: Nuxt): Record<string, string> => ({
   '#nitro/virtual/nuxt-jit': `
     export { H3Event, toResponse } from 'h3'
@@ -46,7 +55,7 @@ const nitro3Modules = (nuxt: Nuxt): Record<string, string> => ({
     export { startScheduleRunner } from '#nitro/runtime/task'`,
 })
 
-/** Provides `#nuxt-jit/host` to the server. */
+/** Points the server's alias `#nuxt-jit/host` at the adapter for the app's version of Nitro. */
 export function provideHost(nuxt: Nuxt, { resolve }: Resolver): void {
   const major = nitroMajorOf(nuxt)
   nuxt.hook('nitro:config', (config) => {

@@ -1,9 +1,11 @@
 import { addImports, addServerImports, type Resolver } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 
+/** Registers the module's composables and server utils as auto-imports. */
 export function addAutoImports(nuxt: Nuxt, { resolve }: Resolver): void {
   addImports(['useCacheTags', 'useCacheExpiry'].map(name => ({ name, from: resolve('runtime/app/cache-tags') })))
-  // Swapped among the presets, as Nuxt warns of a name that `addImports` takes over.
+  // Replace Nuxt's `prerenderRoutes` with a version that also works in stored renders. This edits the import presets, because Nuxt warns if
+  // `addImports` overrides one of its own names.
   nuxt.hook('imports:sources', (presets) => {
     for (const preset of presets) {
       if ('imports' in preset) preset.imports = preset.imports.filter(name => name !== 'prerenderRoutes')

@@ -4,29 +4,35 @@ import { resolveModulePath } from 'exsolve'
 import { normalize } from 'pathe'
 import { nitroMajorOf } from './host'
 
-/** From 4.5 on, every Node that Nuxt supports has `node:sqlite`. */
+/**
+ * Whether the server may run on a Node without `node:sqlite`: either the build's own Node lacks it, or Nuxt is older than 4.5. From Nuxt
+ * 4.5 on, every supported Node has it.
+ */
 async function mayLackSqlite(nuxt: Nuxt): Promise<boolean> {
   const [major = 0, minor = 0] = process.versions.node.split('.').map(Number)
   const lacksItHere = major < 22 || (major === 22 && minor < 13) || (major === 23 && minor < 4)
   return lacksItHere || await hasNuxtCompatibility({ nuxt: '<4.5.0' }, nuxt)
 }
 
-/** Nitro 3 bundles it, and would leave its native code behind. */
+/** Makes Nitro 3 copy the libsql package into the output. By default Nitro 3 would bundle it, and leave out its native code. */
 function copyNativeCode(nuxt: Nuxt): void {
   nuxt.hook('nitro:config', config => void ((config as { traceDeps?: string[] }).traceDeps ??= []).push('libsql'))
 }
 
-/** Provides `#nuxt-jit/libsql`. Nitro copies into the output whatever package an import names, native code and all. */
+/**
+ * Provides the server's virtual module `#nuxt-jit/libsql`, which loads the fallback for `node:sqlite`. The module imports libsql by name
+ * only if it is wanted, because Nitro copies each imported package into the output, including its native code.
+ */
 export async function provideLibsql(nuxt: Nuxt, option: boolean | 'auto'): Promise<void> {
   const isWanted = option === 'auto' ? await mayLackSqlite(nuxt) : option
-  // An optional dependency, as it refuses to install on some platforms.
+  // libsql may be missing. It is an optional dependency, because it cannot be installed on some platforms.
   const file = isWanted && resolveModulePath('libsql', { from: import.meta.url, try: true })
   if (file && nitroMajorOf(nuxt) === 3) copyNativeCode(nuxt)
   addServerTemplate({
     filename: '#nuxt-jit/libsql',
     getContents: () => file
       ? `export const importLibsql = () => import(${JSON.stringify(normalize(file))})`
-      // No bundler follows this name, and Node still finds a copy that is installed beside the output.
+      // Bundlers do not follow an import of a variable, but Node still finds libsql if it is installed next to the output.
       : 'export const importLibsql = (name = "libsql") => import(name)',
   })
 }

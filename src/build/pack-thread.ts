@@ -1,7 +1,10 @@
 import { readFileSync } from 'node:fs'
 import { addServerTemplate, type Resolver } from '@nuxt/kit'
 
-/** The server's bundle has no file to start the packing thread from, so it carries that file as a `data:` URL. */
+/**
+ * Embeds the code of the worker thread that compresses pages as a `data:` URL, because the server's bundle has no separate file to start
+ * the thread from.
+ */
 export function bundlePackThread({ resolve }: Resolver): void {
   addServerTemplate({
     filename: '#nuxt-jit/pack-thread',

@@ -1,13 +1,19 @@
+/*
+ * Replaces: The expression `useStorage('cache:nuxt:payload')` in Nuxt's server code, with `null`.
+ * Why: Under an `isr` rule, Nuxt 4.4 caches each payload with its path as the key. unstorage 1.17.6 rejects the key "/" before any driver
+ *   sees it, so the home page would fail with status 500. `server/plugins/payload-cache.ts` explains why nothing may be cached there
+ *   anyway.
+ * If it stops fitting: The build does not warn. The home page may fail with status 500. The server plugin still keeps that storage empty.
+ * Switch: None.
+ */
+
 import type { Nuxt } from '@nuxt/schema'
 import { addRollupPlugin } from './rollup-plugin'
 
 const FILE = /[\\/]nitro-server[\\/]dist[\\/]runtime[\\/]utils[\\/]cache\.m?js$/
 const STORAGE = /useStorage\(["']cache:nuxt:payload["']\)/
 
-/**
- * Under an `isr` rule Nuxt 4.4 keeps each payload with its path as the key. unstorage 1.17.6 refuses "/" before any driver
- * sees it, so the home page would answer 500. The runtime's `server/plugins/payload-cache.ts` says why nothing may be kept.
- */
+/** Removes Nuxt 4.4's payload cache from the server's bundle. */
 export function dropPayloadCache(nuxt: Nuxt): void {
   addRollupPlugin(nuxt, {
     name: 'nuxt-jit:payload-cache',

@@ -3,7 +3,7 @@ import { resolveModulePath } from 'exsolve'
 import { provider } from 'std-env'
 import { nitroMajorOf } from './host'
 
-/** Hosts for which Nitro picks a preset of its own accord. */
+/** Hosting providers that Nitro detects, and for which it picks a preset automatically. */
 const HOSTS = new Set([
   'aws_amplify',
   'azure_static',
@@ -17,20 +17,26 @@ const HOSTS = new Set([
   'zeabur',
 ])
 
-/** Nitro 3 takes a `server.ts` for its entry. Such a file can put middleware in front of the app, where no read is seen. */
+/**
+ * Whether the app has its own server entry for Nitro 3, such as a `server.ts`. That file can run middleware in front of the app, where the
+ * module cannot see what is read from a request.
+ */
 function hasServerEntry({ options: { nitro, rootDir, serverDir } }: Nuxt): boolean {
   const { serverEntry } = nitro as { serverEntry?: unknown }
   const extensions = ['.ts', '.js', '.mts', '.mjs', '.tsx', '.jsx'].flatMap(extension => [extension, `.node${extension}`])
   return !!(serverEntry ?? resolveModulePath('./server', { from: [`${serverDir}/`, `${rootDir}/`], extensions, try: true, cache: false }))
 }
 
-/** The target that the user chose in place of a Node server, if any. Ours extends `node-server`. */
+/**
+ * Returns a description of the deployment target if the module cannot run on it, and `undefined` for a plain Node server. The module's
+ * preset extends `node-server`, and cannot be combined with another.
+ */
 export function findOtherTarget(nuxt: Nuxt): string | undefined {
   const { nitro } = nuxt.options
   if (nitro.static || (nuxt.options as { _generate?: boolean })._generate) return '`nuxt generate`'
   if (nitroMajorOf(nuxt) === 3) {
     if (hasServerEntry(nuxt)) return 'Nitro 3 with a server entry of the app\'s own'
-    // It sends each request through the app again, where a visitor cannot be told from the app itself.
+    // This option sends each request through the app a second time, so a visitor's request would look like an internal one.
     if ((nuxt.options.experimental as { runtimeBaseURL?: boolean }).runtimeBaseURL) return 'Nitro 3 with experimental.runtimeBaseURL'
   }
   const preset = nitro.preset || process.env.NITRO_PRESET || process.env.SERVER_PRESET
@@ -38,4 +44,5 @@ export function findOtherTarget(nuxt: Nuxt): string | undefined {
   return HOSTS.has(provider) ? `the host "${provider}"` : undefined
 }
 
+/** Returns the advice for the build's warning about a target from `findOtherTarget`. */
 export const fixFor = (target: string): string => target.startsWith('Nitro 3') ? 'do without that' : 'run `nuxt build` without a preset'

@@ -8,9 +8,10 @@ import type { JitOptions } from '../runtime/server/options'
 import { JitError, quote } from '../runtime/utils/errors'
 import { findProvider } from '../runtime/utils/providers'
 
+/** Whether an option's value is a file path or an alias, and not the name of something built in. */
 export const isPath = (name: string): boolean => /^[./~@]|^[a-z]:[/\\]/i.test(name)
 
-/** Checks the providers' names, and bundles the app's own as `#nuxt-jit/providers`. */
+/** Checks that the configured webhook and CDN providers exist, and bundles the app's own provider files as `#nuxt-jit/providers`. */
 export async function setupProviders({ webhooks, cdn }: JitOptions): Promise<void> {
   const named: [option: string, name: string, builtIn: Record<string, unknown>][] = [...resolveWebhooks(webhooks, {})]
     .map(([name, { provider }]) => [`webhooks.${name}.provider`, provider, WEBHOOK_PROVIDERS])
@@ -35,7 +36,7 @@ export async function setupProviders({ webhooks, cdn }: JitOptions): Promise<voi
   addServerTemplate({ filename: '#nuxt-jit/providers', getContents: () => exportByName('ownProviders', files) })
 }
 
-/** The source of a module that holds each file's default export under its name. */
+/** Returns the code of a module that exports one object named `exported`. It maps each key of `files` to that file's default export. */
 export function exportByName(exported: string, files: Map<string, string>): string {
   return [
     ...[...files.values()].map((file, index) => `import file${index} from ${JSON.stringify(file)}`),

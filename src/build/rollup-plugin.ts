@@ -5,7 +5,7 @@ interface TransformPlugin {
   transform: (code: string, id: string) => { code: string, map: null } | undefined
 }
 
-/** Adds a plugin to Nitro's bundler, ahead of those that are configured. */
+/** Adds a plugin to Nitro's bundler, before the plugins that are already configured. */
 export function addRollupPlugin(nuxt: Nuxt, plugin: TransformPlugin): void {
   nuxt.hook('nitro:config', (config) => {
     config.rollupConfig ??= {}

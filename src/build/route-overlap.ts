@@ -1,26 +1,29 @@
 const segmentsOf = (route: string): string[] => route.split('/').filter(Boolean)
 
-/** Whether it has a parameter or a wildcard, in the syntax of either Nitro's router. */
+/** Whether a route has a parameter or a wildcard, in the syntax of Nitro 2 or Nitro 3. */
 export const isDynamic = (route: string): boolean => /[:*({]/.test(route)
 
-/** It may stand for several segments, or for none. */
+/** Whether a segment of a route can match several segments of a path, or none. */
 const isOpenEnded = (segment: string): boolean => /^\*\*|:.*[*+?]$|\{/.test(segment)
 
 /**
- * How a route of the app's stands to one of ours. They `overlap` if a path can match both. They are `near` if they only start alike,
- * through a parameter. That matters as Nitro 2's router never goes back on a segment: our `/api/jobs/:id` would keep `/api/jobs`
- * from the app's `/api/:name`.
+ * Compares a route of the app with a route of the module.
+ * - `overlap`: some path matches both.
+ * - `near`: no path matches both, but their first segments match through a parameter. This matters because Nitro 2's router does not
+ *   backtrack: the module's `/api/jobs/:id` would keep `/api/jobs` from reaching the app's `/api/:name`.
+ * - `apart`: neither affects the other.
  */
-export function relationOf(theirRoute: string, ourRoute: string): 'overlap' | 'near' | 'apart' {
-  const [theirs, ours] = [segmentsOf(theirRoute), segmentsOf(ourRoute)]
+export function relationOf(appRoute: string, moduleRoute: string): 'overlap' | 'near' | 'apart' {
+  const appSegments = segmentsOf(appRoute)
+  const moduleSegments = segmentsOf(moduleRoute)
   let hasParameter = false
-  for (const [index, their] of theirs.entries()) {
-    const our = ours[index]
-    if (isOpenEnded(their)) return 'overlap'
-    if (our === undefined) break
-    if (isDynamic(their) || isDynamic(our)) hasParameter = true
-    else if (their !== our) return hasParameter ? 'near' : 'apart'
+  for (const [index, appSegment] of appSegments.entries()) {
+    const moduleSegment = moduleSegments[index]
+    if (isOpenEnded(appSegment)) return 'overlap'
+    if (moduleSegment === undefined) break
+    if (isDynamic(appSegment) || isDynamic(moduleSegment)) hasParameter = true
+    else if (appSegment !== moduleSegment) return hasParameter ? 'near' : 'apart'
   }
-  if (theirs.length === ours.length) return 'overlap'
+  if (appSegments.length === moduleSegments.length) return 'overlap'
   return hasParameter ? 'near' : 'apart'
 }

@@ -4,17 +4,17 @@ import { nitroMajorOf } from './host'
 
 export const hasIsrRule = ({ routeRules = {} }: NitroConfig): boolean => Object.values(routeRules).some(rule => rule?.isr)
 
-/** Makes every page storable unless the app has `isr` rules of its own, and inlines payloads. */
+/** Adds the default rule `'/**': { isr: true }` unless the app has `isr` rules of its own, and makes Nuxt inline each page's data. */
 export function setupRouteRules(nuxt: Nuxt): void {
-  // Inlined, a page's data can never be of another version than its HTML.
+  // Inline the data in the HTML, so that a page can never hydrate with the data of another version of itself.
   if (nuxt.options.experimental.payloadExtraction) nuxt.options.experimental.payloadExtraction = 'client'
 
   nuxt.hook('nitro:config', (config) => {
     const rules = config.routeRules ??= {}
-    // Without server rendering, every URL would store the same empty shell.
+    // Skip the default rule if `ssr` is off, because every URL would store the same empty HTML shell.
     if (nuxt.options.ssr && !hasIsrRule(config)) rules['/**'] = { isr: true, ...rules['/**'] }
     if (nitroMajorOf(nuxt) === 2) return
-    // h3 2 drops a rule that is `false`, and a server route without one may be stored.
+    // Turn `isr: false` into `isr: 0`. h3 2 drops a rule whose value is `false`, and a server route without an `isr` rule may be stored.
     for (const [route, rule] of Object.entries(rules)) {
       if (rule?.isr === false) rules[route] = { ...rule, isr: 0 }
     }

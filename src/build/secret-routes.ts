@@ -1,20 +1,34 @@
+/*
+ * Finds the pages whose path may hold a one-time secret, such as `/reset/:token`. Rendering such a page could use the secret up, so the
+ * server must recognise it beforehand and render it only for the visitor.
+ */
+
 import { pathToFileURL } from 'node:url'
 import { addServerTemplate, importModule } from '@nuxt/kit'
 import type { Nuxt, NuxtPage } from '@nuxt/schema'
 import { isNamedLikeSecret, maySpendSecret } from '../runtime/model/secret-words'
 
-/** With its own pattern, which must not be taken for segments. */
+/**
+ * Matches a parameter in a Vue Router path, including its custom pattern in brackets, so that the pattern is not mistaken for path
+ * segments.
+ */
 const PARAMETER = /(?<!\\):(\w+)(?:\((?:\\.|[^)])*\))?/g
 
 const parametersOf = (path: string): string[] => Array.from(path.matchAll(PARAMETER), ([, name]) => name!)
 
-/** The name of a parameter in a router's path, such as `/reset/:id()`, that a page may spend when it is rendered. */
+/**
+ * Returns the name of the parameter that may hold a one-time secret in a router path such as `/reset/:id()`, or `undefined` if there is
+ * none.
+ */
 export function findSecretParameter(path: string): string | undefined {
   const names = parametersOf(path)
   return names.find(isNamedLikeSecret) ?? (maySpendSecret(path.replace(PARAMETER, '')) ? names.at(-1) : undefined)
 }
 
-/** The path that a page's file stands for, less its route groups. A module may have replaced that path with translations. */
+/**
+ * Returns the router path that a page's file name implies, without route groups. The page's actual path may differ, because a module such
+ * as i18n can replace it with translations.
+ */
 const pathOfFile = (file: string): string => (/.*\/pages(\/.*)\.\w+$/.exec(file)?.[1] ?? '')
   .replace(/\/\([^/]*\)(?=\/)/g, '')
   .replace(/\[+(?:\.\.\.)?(\w+)\]+/g, ':$1()')
@@ -29,7 +43,10 @@ type VueRouter = { createRouterMatcher: (routes: object[], options: object) => {
 const toRecord = ({ path, file, alias, children = [] }: NuxtPage): object =>
   ({ path, component: {}, meta: { file }, alias: alias ?? [], children: children.map(toRecord) })
 
-/** A page that has a secret under one of its paths has it under its aliases and translations too. */
+/**
+ * Returns the name of the secret parameter for each route, or `undefined` where there is none. If one path of a page has a secret, the
+ * page's aliases and translated paths count as having one too.
+ */
 function findSecrets(matchers: Matcher[]): (string | undefined)[] {
   const secretFiles = new Set(matchers
     .filter(({ record: { path, meta: { file } } }) => file && (findSecretParameter(path) ?? findSecretParameter(pathOfFile(file))))
@@ -38,7 +55,10 @@ function findSecrets(matchers: Matcher[]): (string | undefined)[] {
     findSecretParameter(path) ?? (secretFiles.has(meta.file) ? parametersOf(path).at(-1) : undefined))
 }
 
-/** The router's own patterns, in its order, so that `/reset/help` is not taken for `/reset/:id`. */
+/**
+ * Returns the code for the entries of `routePatterns`. They are Vue Router's own patterns in its own order, so that a page `/reset/help` is
+ * not mistaken for `/reset/:id`.
+ */
 async function listPatterns(nuxt: Nuxt): Promise<string> {
   const pages = nuxt.apps.default?.pages ?? []
   if (!pages.length) return ''
@@ -51,7 +71,10 @@ async function listPatterns(nuxt: Nuxt): Promise<string> {
     .join(',\n')
 }
 
-/** Provides `#nuxt-jit/route-patterns`, by which the server knows a page with a secret in its path before it renders it. */
+/**
+ * Provides the virtual module `#nuxt-jit/route-patterns`, with which the server recognises a page with a secret in its path before
+ * rendering it.
+ */
 export function provideRoutePatterns(nuxt: Nuxt): void {
   const getContents = async (): Promise<string> => `export const routePatterns = [${await listPatterns(nuxt)}]`
   addServerTemplate({ filename: '#nuxt-jit/route-patterns', getContents })

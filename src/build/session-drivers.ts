@@ -6,12 +6,17 @@ import { builtinDrivers } from 'unstorage'
 import { JitError, quote } from '../runtime/utils/errors'
 import { exportByName, isPath } from './providers'
 
+/** The session drivers that the module implements itself, without unstorage. */
 const NATIVE = ['sqlite', 'redis']
-/** Need no package, so any build can switch to them at start-up. `fs` differs from `fs-lite` only by a watcher. */
+/**
+ * The unstorage drivers that every build includes, so that they can be chosen at start-up. They need no extra package. `fs` maps to
+ * `fs-lite`, which lacks only a file watcher.
+ */
 const ALWAYS_BUNDLED = { 'memory': builtinDrivers.memory, 'fs': builtinDrivers.fsLite, 'fs-lite': builtinDrivers.fsLite }
 
 const fromHere = (id: string): string => resolveModulePath(id, { from: import.meta.url })
 
+/** Returns the file of an unstorage driver, given its name or path. Throws if the driver, or a package that it imports, is missing. */
 async function locate(driver: string): Promise<string> {
   if (isPath(driver)) {
     const file = await resolvePath(driver)
@@ -39,7 +44,7 @@ async function locate(driver: string): Promise<string> {
   return file
 }
 
-/** The source of `#nuxt-jit/session-drivers`: the unstorage drivers that this build can use. */
+/** Returns the code of the virtual module `#nuxt-jit/session-drivers`, which exports the unstorage drivers that this build can use. */
 export async function bundleDrivers(driver: string): Promise<string> {
   const files = new Map(Object.entries(ALWAYS_BUNDLED).map(([name, id]) => [name, fromHere(id)]))
   if (!NATIVE.includes(driver) && !files.has(driver)) files.set(driver, await locate(driver))

@@ -2,6 +2,7 @@ import { addImports, addServerImports, addServerPlugin, addServerTemplate, addTe
 import { resolveSessionOptions, type SessionConfig } from '../runtime/session/options'
 import { bundleDrivers } from './session-drivers'
 
+/** Adds sessions to the app: the storage drivers, the server plugin, and the auto-imports for the server and the Vue app. */
 export async function setupSessions(configured: SessionConfig, apiBase: string, { resolve }: Resolver): Promise<void> {
   const { driver } = resolveSessionOptions(configured, {})
   const drivers = await bundleDrivers(process.env.NUXT_JIT_PRERENDER_SESSION_DRIVER || driver)

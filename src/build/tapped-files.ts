@@ -1,25 +1,36 @@
+/** A file of h3, Nuxt or a library, and the taps that `taps.ts` inserts into it. */
 export interface TappedFile {
+  /** Matches the file's path. If a new version moves the file, the entry is skipped without a warning or an error. */
   file: RegExp
-  /** The tap for each function, by the function's name. Versions differ in which they have. */
+  /** Maps the name of each function to the name of its tap. A version of the file may have only some of the functions. */
   taps: Record<string, string>
-  /** The functions make others, and those are tapped. The tap's arguments are then both calls'. */
+  /** The listed functions are factories, so tap the functions that they return. The handler gets `[factoryArguments, callArguments]`. */
   isFactory?: boolean
-  /** What is lost if the file has none of them. */
+  /** The consequence that the build's warning names if no tap fits the file. Without it, the build does not warn. */
   loss?: string
-  /** Code that reads the request's URL, and lets nothing of its host into a page. */
+  /** Expressions that read the request's URL but put nothing of its host into a page. Their reads are not recorded. */
   harmless?: string[]
-  /** Has ocache's cached functions go through a tap. They are made with properties, and known by identity. */
+  /**
+   * Tap ocache's cached functions from the inside. They cannot be wrapped as with `isFactory`, because they have properties and are
+   * recognised by identity.
+   */
   hasCachedFunction?: boolean
-  /** One of the file's taps without another could hide a read, so it gets all or none. */
+  /** Insert the file's taps only if all of them fit, because one without the others could hide a read. */
   isAllOrNothing?: boolean
-  /** Without its taps, one visitor's data could reach another, so the build stops. */
+  /** Fail the build unless all of the file's taps fit, because one visitor's data could otherwise reach another. */
   isRequired?: boolean
 }
 
 const MORE_LIVE = 'more pages than necessary are rendered live'
 
-/** The runtime's `patches/read-taps.ts` says why. */
+/** The taps for every version of Nitro. docs/patches.md lists them for users. */
 export const TAPPED: TappedFile[] = [
+  /*
+   * Replaces: The functions of h3, Nuxt and Nitro that read headers, cookies and the URL. The handlers are in `patches/read-taps.ts`.
+   * Why: They read all headers or cookies to find one, which would make a page depend on all of them.
+   * If it stops fitting: More pages are rendered live. The build warns for the entries that have `loss`, and each start checks h3.
+   * Switch: `watchReads: false`.
+   */
   {
     file: /\/h3\/dist\/index\.mjs$/,
     taps: {
@@ -34,35 +45,84 @@ export const TAPPED: TappedFile[] = [
   },
   { file: /\/dist\/app\/composables\/cookie\.js$/, taps: { readServerCookieJar: 'cookies', readRawCookies: 'cookies' }, loss: MORE_LIVE },
   { file: /\/dist\/app\/composables\/ssr\.js$/, taps: { useRequestHeaders: 'someHeaders' }, loss: MORE_LIVE },
-  {
-    file: /\/dist\/app\/composables\/url\.js$/,
-    taps: { useRequestURL: 'pageUrl' },
-    loss: 'a page that takes an ignored parameter from useRequestURL() loses it',
-  },
-  {
-    file: /\/dist\/app\/composables\/asyncData\.js$/,
-    taps: { buildAsyncData: 'asyncData' },
-    loss: 'a useAsyncData handler that fills a store does not run after a link to a prerendered page. Set experimental.payloadExtraction to false',
-  },
   { file: /\/nuxt[^/]*\/dist\/server\/index\.js$/, taps: { getCookie: 'cookie', parseCookies: 'cookies', getRequestHeaders: 'headers' } },
   { file: /\/nitro-server\/dist\/runtime\/server\.mjs$/, taps: { getRequestHeaders: 'headers' } },
   { file: /\/nitro-server\/dist\/runtime\/utils\/event\.mjs$/, taps: { toWebRequest: 'webRequest', resolveEventURL: 'eventUrl' } },
   { file: /\/nitro-server\/dist\/runtime\/utils\/error\.mjs$/, taps: { isJsonRequest: 'harmless' } },
   { file: /\/nitropack\/dist\/runtime\/internal\/error\/(?:prod|dev)\.mjs$/, taps: { defaultHandler: 'harmless' } },
+
+  /*
+   * Replaces: Nuxt's `useRequestURL`.
+   * Why: A page that reads the query from this URL depends on the parameters in `ignoreQuery` too.
+   * If it stops fitting: The build warns. Such a page is served as if those parameters were absent.
+   * Switch: `watchReads: false`.
+   */
+  {
+    file: /\/dist\/app\/composables\/url\.js$/,
+    taps: { useRequestURL: 'pageUrl' },
+    loss: 'a page that takes an ignored parameter from useRequestURL() loses it',
+  },
+
+  /*
+   * Replaces: The cookie lookup of @nuxtjs/i18n, and the rule lookup of @nuxtjs/robots.
+   * Why: They read the whole `cookie` header and the `user-agent` on every page.
+   * If it stops fitting: Silent. Pages depend on those headers, so fewer requests are hits.
+   * Switch: `watchReads: false`.
+   */
+  { file: /\/i18n\/dist\/runtime\/shared\/detection\.js$/, taps: { getCookieLocale: 'cookie' } },
+  { file: /\/robots\/dist\/runtime\/server\/composables\/getPathRobotConfig\.js$/, taps: { getPathRobotConfig: 'robots' } },
+
+  /*
+   * Replaces: Nuxt's function behind `useAsyncData`. The handler is in `app/payload.server.ts`.
+   * Why: To see which handlers change the app's state, and which fail because their entry does not exist.
+   * If it stops fitting: The build warns. After a link, a handler that fills a store may be skipped, and a deleted entry may count as an
+   *   outage.
+   * Switch: None.
+   */
+  {
+    file: /\/dist\/app\/composables\/asyncData\.js$/,
+    taps: { buildAsyncData: 'asyncData' },
+    loss: 'a useAsyncData handler that fills a store does not run after a link to a prerendered page. Set experimental.payloadExtraction to false',
+  },
+
+  /*
+   * Replaces: The functions that Nitro 2's `defineCachedFunction` returns. The handler is in `tagged/nitro-cache.ts`.
+   * Why: Stored renders must bypass Nitro's cache, which no invalidation reaches.
+   * If it stops fitting: The build warns. A page may be stored with old data, and without that data's tags.
+   * Switch: None.
+   */
   {
     file: /\/nitropack\/dist\/runtime\/internal\/cache\.mjs$/,
     taps: { defineCachedFunction: 'cachedFunction' },
     isFactory: true,
     loss: 'a page may be stored with old data from Nitro\'s cache. Use defineTaggedFunction and defineTaggedHandler',
   },
+
+  /*
+   * Replaces: The function in which ofetch resolves its options. The handler is in `payloads/recording.ts`.
+   * Why: To record a stored render's `$fetch` responses, which the browser reuses after a link.
+   * If it stops fitting: Silent but harmless. The browser sends those requests itself.
+   * Switch: `trustPayloads: true`.
+   */
   { file: /\/ofetch\/dist\/(?:shared\/ofetch\.[\w-]+|index)\.mjs$/, taps: { resolveFetchOptions: 'fetchOptions' } },
+
+  /*
+   * Replaces: The request function of Prismic's client. The handler is in `server/plugins/sources.ts`.
+   * Why: The client merges identical requests of different renders, and only the first render would record the source.
+   * If it stops fitting: Silent. A page may be stored without the tags of that request, so that a webhook does not refresh it.
+   * Switch: None.
+   */
   { file: /\/@prismicio\/client\/dist\/lib\/request\.js$/, taps: { request: 'prismicRequest' } },
-  { file: /\/i18n\/dist\/runtime\/shared\/detection\.js$/, taps: { getCookieLocale: 'cookie' } },
-  { file: /\/robots\/dist\/runtime\/server\/composables\/getPathRobotConfig\.js$/, taps: { getPathRobotConfig: 'robots' } },
 ]
 
-/** Beside those above. In h3 2 the host is a part of the request's URL, which Nuxt reads whole to get at the path. */
+/** The additional taps for Nitro 3. */
 export const TAPPED_ON_NITRO_3: TappedFile[] = [
+  /*
+   * Replaces: The functions of h3 2 that read headers, cookies and the URL, or that copy a request.
+   * Why: They read all headers or cookies to find one, which would make a page depend on all of them.
+   * If it stops fitting: More pages are rendered live. Each start checks the reads of one cookie and one header, and logs an error.
+   * Switch: `watchReads: false`.
+   */
   {
     file: /\/h3\/dist\/(?!index\.)\w+\.mjs$/,
     taps: {
@@ -75,7 +135,21 @@ export const TAPPED_ON_NITRO_3: TappedFile[] = [
       createSubRequest: 'subRequest',
     },
   },
+
+  /*
+   * Replaces: The cached functions and handlers of ocache, which is Nitro 3's cache.
+   * Why: Stored renders must bypass the cache, and sessions and drafts must stay out of it.
+   * If it stops fitting: The build fails if the file has changed. If the file has moved, it is silent and unsafe.
+   * Switch: None.
+   */
   { file: /\/ocache\/dist\/index\.mjs$/, taps: { narrowRequest: 'cachedRequest' }, hasCachedFunction: true, isRequired: true },
+
+  /*
+   * Replaces: The places where Nuxt reads or copies a request's whole URL.
+   * Why: In h3 2 that URL includes the host. Nuxt mostly needs only the path, but every page would depend on the host.
+   * If it stops fitting: More pages are rendered live. The build warns for the entries that have `loss`.
+   * Switch: `watchReads: false`.
+   */
   {
     file: /\/nitro-v3-server\/dist\/runtime\/host\/nuxt4\.mjs$/,
     taps: { requestURL: 'harmless', withRequestURL: 'eventWithUrl' },

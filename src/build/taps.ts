@@ -1,3 +1,8 @@
+/*
+ * Inserts the taps into the server's bundles. A tap is a hook in a function of h3, Nuxt or a library: the function calls a handler that the
+ * runtime has registered with `installTaps`, or runs unchanged if there is none. `tapped-files.ts` lists the functions.
+ */
+
 import { addVitePlugin } from '@nuxt/kit'
 import type { Nuxt } from '@nuxt/schema'
 import { JitError } from '../runtime/utils/errors'
@@ -7,9 +12,13 @@ import { nitroMajorOf } from './host'
 import { addRollupPlugin } from './rollup-plugin'
 import { TAPPED, TAPPED_ON_NITRO_3, type TappedFile } from './tapped-files'
 
+/** Returns a statement that looks up a tap's handler at run time, and assigns it to `tap`. */
 const findTap = (tap: string): string => `const tap = globalThis[Symbol.for(${JSON.stringify(TAPS_KEY)})]?.${tap}`
 
-/** Renames the function, and adds one under its name that goes through the tap. Lines stay where they are, and so do source maps. */
+/**
+ * Taps a function: renames it, and appends a wrapper with the original name that calls the tap's handler. No existing line moves, so source
+ * maps stay valid. Returns the code unchanged if the function is not found.
+ */
 function tapFunction(code: string, name: string, tap: string, isFactory?: boolean): string {
   const declaration = new RegExp(`^(export )?(?:(async )?function ${name}(?=\\()|(const) ${name}(?= = \\())`, 'm')
   const found = declaration.exec(code)
@@ -21,16 +30,21 @@ function tapFunction(code: string, name: string, tap: string, isFactory?: boolea
   return `${code.replace(declaration, `${constant ?? `${async}function`} ${name}Untapped`)}\n${exported}function ${name}(...args) { ${body} }\n`
 }
 
+/** Wraps an expression in the `harmless` tap, so that what it reads from the request is not recorded. */
 function tapExpression(code: string, expression: string): string {
   return code.replace(expression, () => `((read) => { ${findTap('harmless')}; return tap ? tap(read, []) : read() })(() => ${expression})`)
 }
 
+/** Taps the body of the function that ocache creates for each cached function. */
 function tapCachedFunction(code: string): string {
   const call = `${findTap('cachedFunction')}; return tap ? tap(() => untapped(...args), [[fn, opts], args]) : untapped(...args)`
   return code.replace('const cachedFn = async (...args) => {', `const cachedFn = async (...args) => { ${call} }; const untapped = async (...args) => {`)
 }
 
-/** The code with the file's taps. Nothing if it has none, or too few. */
+/**
+ * Returns a file's code with its taps inserted. Returns `undefined` if no tap fits, or if the entry needs all its taps and one does not
+ * fit.
+ */
 export function tapFile(code: string, entry: TappedFile): string | undefined {
   const steps = [
     ...Object.entries(entry.taps).map(([name, tap]) => (source: string) => tapFunction(source, name, tap, entry.isFactory)),
@@ -42,7 +56,7 @@ export function tapFile(code: string, entry: TappedFile): string | undefined {
   return tapped === code ? undefined : tapped
 }
 
-/** Lets the server's bundles tell which cookies and headers a render reads. The browser's bundle stays as it is. */
+/** Adds the plugin that inserts the taps to the server builds of Vite and Nitro. The browser's bundle is not changed. */
 export function setupTaps(nuxt: Nuxt, logger: Pick<Log, 'warn'>): void {
   const isNitro3 = nitroMajorOf(nuxt) === 3
   const files = isNitro3 ? [...TAPPED, ...TAPPED_ON_NITRO_3] : TAPPED
@@ -61,7 +75,7 @@ export function setupTaps(nuxt: Nuxt, logger: Pick<Log, 'warn'>): void {
   addVitePlugin({ ...plugin, enforce: 'pre' }, { client: false })
   addRollupPlugin(nuxt, plugin)
   nuxt.hook('nitro:config', (config) => {
-    // What is left outside the bundle cannot be tapped.
+    // Make Nitro bundle these packages, because an external package cannot be tapped.
     if (isNitro3) {
       const { noExternals = [] } = config as { noExternals?: true | unknown[] }
       if (noExternals !== true) Object.assign(config, { noExternals: [...noExternals, 'h3', 'ocache', '@prismicio/client'] })

@@ -1,3 +1,5 @@
+/* The entry of the built server. It takes the place of Nitro's `node-server` entry, so that hits can be served before h3 sees them. */
+
 import '../runtime/host/polyfills'
 import { isRenderThread } from '../runtime/render/threads/render-thread'
 import { speedUpHits, withStoredPages } from '../runtime/server/front'
@@ -6,7 +8,7 @@ import { useSettings } from '../runtime/server/settings'
 
 function announce(address: string): void {
   const { options, log } = useSettings()
-  // Tools that wait for a Nitro server look for this line, bare.
+  // Tools that wait for a Nitro server to start look for exactly this line, so print it without the logger's prefix, except in JSON logs.
   const print = options.ci ? log.info : console.log
   print(`Listening on ${address}`)
 }

@@ -4,8 +4,9 @@ import type { NitroConfig } from 'nitropack/types'
 export default {
   extends: 'node-server',
   entry: fileURLToPath(new URL('./entry', import.meta.url)),
-  // Nitro's ES2019 turns private fields into WeakMaps, which slow every NuxtLink and the garbage collector.
+  // With Nitro's default target, ES2019, private class fields compile to WeakMaps, which slow down every NuxtLink and garbage collection.
   esbuild: { options: { target: 'es2022' } },
-  // The tracer takes a dependency's mention of `node` for the npm package of that name, which is all of Node.
+  // Nitro's dependency tracer mistakes a mention of `node` in a dependency for the npm package `node`, and would copy a whole Node
+  // installation into the output.
   externals: { traceOptions: { ignore: path => /node_modules[/\\]node[/\\]/.test(path) } },
 } satisfies NitroConfig
