@@ -1,32 +1,39 @@
 import { quote } from '../utils/errors'
 import type { Log } from '../utils/log'
 import { matchNames } from '../utils/options'
-import { bytesOf, type Standing } from './drivers/driver'
+import { bytesOf, type EvictionList } from './drivers/driver'
 import type { SessionOptions } from './options'
 import type { SessionRecord } from './record'
 
-/** Tells which sessions may be evicted. A key that only server code can set may be a login, unless the app says that it is none. */
+/**
+ * Decides which sessions are anonymous and can therefore be evicted. A key that only server code can set may hold a login, so it protects
+ * its session from eviction unless the app lists it in `anonymousKeys`.
+ */
 export class Anonymity {
   private readonly isAnonymousKey: (key: string) => boolean
-  private doubtfulBytes = 0
+  /** The total size of the sessions created by this process that have no owner, but have a key that may hold a login. */
+  private possibleLoginBytes = 0
   private hasWarned = false
 
   constructor(private readonly options: SessionOptions, private readonly log: Log) {
-    const isNamed = matchNames(options.anonymousKeys)
-    this.isAnonymousKey = key => options.client.write.includes(key) || isNamed(key)
+    const isListedKey = matchNames(options.anonymousKeys)
+    this.isAnonymousKey = key => options.client.write.includes(key) || isListedKey(key)
   }
 
-  /** Nothing for a session that is, or may be, signed in. */
-  standingOf({ owner, values, isNew }: Pick<SessionRecord, 'owner' | 'values' | 'isNew'>): Standing | undefined {
+  /** Returns the eviction list that a session belongs on, or `undefined` if its visitor is or may be signed in. */
+  evictionListOf({ owner, values, isNew }: Pick<SessionRecord, 'owner' | 'values' | 'isNew'>): EvictionList | undefined {
     if (owner !== undefined || ![...values.keys()].every(this.isAnonymousKey)) return
     return isNew ? 'new' : 'returned'
   }
 
-  /** Warns once if sessions that are kept only because they may be logins outgrow the limit. */
+  /**
+   * Counts a new session that has no owner but cannot be evicted, because one of its keys may hold a login. Warns once when such sessions
+   * together exceed `maxAnonymousBytes`.
+   */
   noteCreated(record: SessionRecord, text: string): void {
-    if (this.hasWarned || record.owner !== undefined || this.standingOf(record)) return
-    this.doubtfulBytes += bytesOf(text)
-    if (this.doubtfulBytes <= (this.options.maxAnonymousBytes || Infinity)) return
+    if (this.hasWarned || record.owner !== undefined || this.evictionListOf(record)) return
+    this.possibleLoginBytes += bytesOf(text)
+    if (this.possibleLoginBytes <= (this.options.maxAnonymousBytes || Infinity)) return
     this.hasWarned = true
     const keys = [...record.values.keys()].filter(key => !this.isAnonymousKey(key))
     this.log.warn(

@@ -2,8 +2,12 @@ import { parse } from 'devalue'
 import { JitError, quote } from '../utils/errors'
 import { liveValues, type Value } from './record'
 
-/** What a request has changed and not saved yet. Only this is laid over the stored record. */
+/**
+ * The session changes that a request has not saved yet. Only these are applied to the stored record, so concurrent requests that change
+ * different keys do not overwrite each other.
+ */
 export class Changes {
+  /** The changed keys. `undefined` means that the key is deleted. */
   readonly values = new Map<string, Value | undefined>()
   isCleared = false
   owner?: string
@@ -12,12 +16,13 @@ export class Changes {
     return !this.values.size && !this.isCleared && this.owner === undefined
   }
 
-  /** Whether it is worth starting a session for. */
-  get adds(): boolean {
+  /** Whether the changes set a value or an owner. Deletions alone do not start a new session. */
+  get addsData(): boolean {
     return this.owner !== undefined || [...this.values.values()].some(Boolean)
   }
 
-  over(stored: Map<string, Value> | undefined): Map<string, Value> {
+  /** Returns a new map of the stored values with these changes applied, leaving out expired values. */
+  applyTo(stored: Map<string, Value> | undefined): Map<string, Value> {
     const values = new Map(this.isCleared ? [] : stored)
     for (const [key, value] of this.values) {
       if (value) values.set(key, value)
@@ -26,6 +31,7 @@ export class Changes {
     return liveValues(values)
   }
 
+  /** Returns a new `Changes` that has the effect of these changes and then the `later` ones. */
   followedBy(later: Changes): Changes {
     const both = new Changes()
     both.isCleared = this.isCleared || later.isCleared
@@ -34,9 +40,9 @@ export class Changes {
     return both
   }
 
-  /** For the hooks. */
+  /** Describes the changes for the `beforeWrite` and `afterWrite` hooks. */
   describe(stored: Map<string, Value>): { changes: Record<string, unknown>, removed: string[] } {
-    const kept = this.over(stored)
+    const kept = this.applyTo(stored)
     return {
       changes: Object.fromEntries([...this.values].flatMap(([key, value]) => value ? [[key, parse(value.text)]] : [])),
       removed: [...liveValues(stored).keys()].filter(key => !kept.has(key)),
@@ -44,6 +50,7 @@ export class Changes {
   }
 }
 
+/** Throws a 413 error if `values` are larger than `maxBytes`. `keys` are the keys being written, for the error message. */
 export function checkSize(values: Map<string, Value>, maxBytes: number, keys: Iterable<string>): void {
   let bytes = 0
   for (const [key, { text }] of values) bytes += Buffer.byteLength(key) + Buffer.byteLength(text)

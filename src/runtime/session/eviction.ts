@@ -1,20 +1,24 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { metrics } from '../observe/metrics'
 import type { Log } from '../utils/log'
-import { bytesOf, type SessionDriver, type Standing, type StoredSession } from './drivers/driver'
+import { bytesOf, type EvictionList, type ListEntry, type SessionDriver, type StoredSession } from './drivers/driver'
 import type { GuardedDriver } from './guarded-driver'
 
-/** Sessions that have not come back keep this share of the limit, or in a full store none would last until it could. */
+/**
+ * The fraction of the limit that is reserved for new sessions, whose cookie has not come back yet. New sessions are evicted first, so
+ * without this reserve a full store would evict each one before its visitor's second request.
+ */
 const SHARE_OF_NEW = 0.1
+/** One eviction step removes at most this many records, and about `STEP_BYTES` bytes. */
 const STEP_RECORDS = 100
 const STEP_BYTES = 2 * 2 ** 20
 
-/** Answers with how the record should be stored, if it may not be evicted from the list that has it. */
-type Refile = (key: string, text: string, listed: Standing) => StoredSession | undefined
+/** Returns `undefined` if a record may be evicted from `currentList`, and otherwise the corrected entry to store for it. */
+type CorrectListing = (key: string, text: string, currentList: EvictionList) => StoredSession | undefined
 
-/** Keeps the anonymous sessions within their limit, in short steps. */
+/** Evicts the oldest anonymous sessions when their total size exceeds the limit. It works in short steps, so that requests can run. */
 export class SessionEviction {
-  /** The writes that wait for the next round. */
+  /** The next round of eviction, and the total size of the writes that are waiting for it. */
   private waiting?: { bytes: number, round: Promise<void> }
   private lastRound = Promise.resolve()
   private hasWarned = false
@@ -22,17 +26,22 @@ export class SessionEviction {
   constructor(
     private readonly driver: GuardedDriver,
     private readonly limit: number,
-    private readonly refile: Refile,
+    private readonly correctListing: CorrectListing,
     private readonly log: Log,
   ) {}
 
   /**
-   * A writer waits until as much is evicted as it wrote, so that a flood cannot outrun eviction. The write
-   * stands whatever happens here, and leaves half of its time to the steps that may follow it.
+   * Called after an anonymous session is written. If the limit is exceeded, waits until as many bytes have been evicted as were written, so
+   * that a flood of writes cannot outrun eviction. It never fails the write, and waits at most half of the time left until `deadline`,
+   * because the caller may have more to do.
    */
-  async makeRoomFor(text: string, deadline: number): Promise<void> {
+  async evictForWrite(text: string, deadline: number): Promise<void> {
     if (this.limit === Infinity) return
-    const waiting = this.waiting ??= { bytes: 0, round: this.lastRound = this.lastRound.then(() => this.runRound()) }
+    if (!this.waiting) {
+      this.lastRound = this.lastRound.then(() => this.runRound())
+      this.waiting = { bytes: 0, round: this.lastRound }
+    }
+    const { waiting } = this
     waiting.bytes += bytesOf(text)
     let timer: NodeJS.Timeout | undefined
     await Promise.race([waiting.round, new Promise(resolve => timer = setTimeout(resolve, (deadline - Date.now()) / 2))])
@@ -42,40 +51,47 @@ export class SessionEviction {
   private async runRound(): Promise<void> {
     const { bytes } = this.waiting!
     this.waiting = undefined
-    // Twice as much, to work off any excess. The guard has logged a failure.
-    await this.free(bytes * 2).catch(() => {})
+    // Evict up to twice what was written, so that an existing excess shrinks too. `driver.call` has already logged any error.
+    await this.evictUpTo(bytes * 2).catch(() => {})
   }
 
-  /** Evicts until the limit is kept, or `most` bytes are gone. */
-  async free(most: number): Promise<void> {
-    for (let left = most; left > 0; await nextTurn()) {
+  /** Evicts sessions until the total is within the limit, or until `maxBytes` bytes have been freed. */
+  async evictUpTo(maxBytes: number): Promise<void> {
+    for (let left = maxBytes; left > 0; await nextTurn()) {
       const freed = await this.driver.call(this.driver.deadline(), driver => this.step(driver, left))
       if (freed === undefined) return
       left -= freed
     }
   }
 
-  /** Answers with the bytes freed, or with nothing if none need be. */
-  private async step(driver: SessionDriver, most: number): Promise<number | undefined> {
+  /** Evicts one batch. Returns the number of bytes freed, or `undefined` if there is nothing to evict. */
+  private async step(driver: SessionDriver, maxBytes: number): Promise<number | undefined> {
     const bytes = await driver.anonymousBytes()
     const excess = bytes.new + bytes.returned - this.limit
     if (excess <= 0) return
-    const spareOfNew = bytes.new - this.limit * SHARE_OF_NEW
-    const standing = spareOfNew > 0 ? 'new' : 'returned'
-    let wanted = Math.min(most, excess, STEP_BYTES, standing === 'new' ? spareOfNew : Infinity)
-    const oldest = await driver.oldestAnonymous(standing, Math.min(STEP_RECORDS, Math.ceil(wanted / bytesOf(''))))
+    const excessOfNew = bytes.new - this.limit * SHARE_OF_NEW
+    const list = excessOfNew > 0 ? 'new' : 'returned'
+    let wanted = Math.min(maxBytes, excess, STEP_BYTES, list === 'new' ? excessOfNew : Infinity)
+    const oldest = await driver.oldestAnonymous(list, Math.min(STEP_RECORDS, Math.ceil(wanted / bytesOf(''))))
     if (!oldest.length) return
-    const chosen = oldest.filter(line => (wanted -= line.bytes) + line.bytes > 0)
-    const freed = await Promise.all(chosen.map(async line => await this.evict(driver, line.key, standing) ? line.bytes : 0))
+    const chosen: ListEntry[] = []
+    for (const entry of oldest) {
+      if (wanted > 0) chosen.push(entry)
+      wanted -= entry.bytes
+    }
+    const freed = await Promise.all(chosen.map(async entry => await this.evict(driver, entry.key, list) ? entry.bytes : 0))
     return freed.reduce((sum, part) => sum + part)
   }
 
-  /** The record has the last word, not the list: another build, or one with other options, may have written it since. */
-  private async evict(driver: SessionDriver, key: string, listed: Standing): Promise<boolean> {
+  /**
+   * Evicts one session, and returns whether it did. The record is read and checked first, because the list may be wrong: a different build,
+   * or a process with different options, may have written the record since it was listed.
+   */
+  private async evict(driver: SessionDriver, key: string, currentList: EvictionList): Promise<boolean> {
     const text = await driver.read(key)
-    const refiled = text === undefined ? undefined : this.refile(key, text, listed)
-    if (refiled) await driver.swap(key, text, refiled)
-    if (refiled || !await driver.evict(key, text)) return false
+    const corrected = text === undefined ? undefined : this.correctListing(key, text, currentList)
+    if (corrected) await driver.swap(key, text, corrected)
+    if (corrected || !await driver.evict(key, text)) return false
     if (text !== undefined) this.noteEviction()
     return true
   }

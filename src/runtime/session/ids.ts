@@ -1,8 +1,11 @@
 import { createHash, randomBytes } from 'node:crypto'
 
-const SHAPE = /^[\w-]{43}$/
+const SECRET_FORMAT = /^[\w-]{43}$/
 
-/** The cookie holds the secret. The store, the log and `session.id` have only its hash, the key. */
+/**
+ * A session's id in its two forms. Only the cookie holds the `secret`. The store, the log and `session.id` use the `key`, which is a hash
+ * of the secret.
+ */
 export interface Identity {
   secret: string
   key: string
@@ -10,8 +13,9 @@ export interface Identity {
 
 export const hash = (text: string): string => createHash('sha256').update(text).digest('hex')
 
+/** Returns the identity for a cookie's value, or `undefined` if the value is missing or malformed. */
 export function identityOf(secret: string | undefined): Identity | undefined {
-  return secret && SHAPE.test(secret) ? { secret, key: hash(secret) } : undefined
+  return secret && SECRET_FORMAT.test(secret) ? { secret, key: hash(secret) } : undefined
 }
 
 export const newIdentity = (): Identity => identityOf(randomBytes(32).toString('base64url'))!

@@ -1,4 +1,4 @@
-/** Runs the tasks of one key one after another. */
+/** An in-process lock for each key: tasks with the same key run one at a time, in the order in which they were added. */
 export class KeyLock {
   private readonly tails = new Map<string, Promise<unknown>>()
 

@@ -6,54 +6,95 @@ import { JitError } from '../utils/errors'
 import { amount, applyRules, type Environment, flag, names, type OptionRule, parseJson, text } from '../utils/options'
 
 export interface SessionCookie {
+  /**
+   * The name of the session cookie.
+   * @default 'nuxt-jit-session'
+   */
   name: string
+  /**
+   * The cookie's `Path` attribute.
+   * @default '/'
+   */
   path: string
+  /** The cookie's `Domain` attribute. By default there is none, so the cookie is sent only to the host that set it. */
   domain: string
+  /**
+   * Whether the cookie is hidden from scripts in the browser.
+   * @default true
+   */
   httpOnly: boolean
-  /** On in production. Switch it off for a site on plain HTTP. */
+  /**
+   * Whether the cookie is sent only over HTTPS. Set it to `false` for a site on plain HTTP.
+   * @default true in production, false in development
+   */
   secure: boolean
+  /**
+   * The cookie's `SameSite` attribute. `'none'` needs `secure: true`.
+   * @default 'lax'
+   */
   sameSite: 'lax' | 'strict' | 'none'
+  /**
+   * Whether the cookie has the `Partitioned` attribute (CHIPS), for a site that is embedded in other sites.
+   * @default false
+   */
   partitioned: boolean
 }
 
 export interface SessionOptions {
-  /** `sqlite`, `redis`, an unstorage driver's name, or the path of your own. */
+  /**
+   * Where sessions are stored: `sqlite`, `redis`, the name of an unstorage driver, or the path of a file whose default export is an
+   * unstorage driver.
+   * @default 'redis' if `redisUrl` is set, otherwise 'sqlite'
+   */
   driver: string
+  /** The driver's own options, such as `file` for `sqlite` or `url` for `redis`. */
   options: Record<string, unknown>
+  /** The name and attributes of the session cookie. */
   cookie: SessionCookie
   /**
-   * Seconds for which an unused session lives.
-   * @default 2592000
+   * How long a session lives without being used, in seconds. Using a session renews it.
+   * @default 2592000 (30 days)
    */
   maxAge: number
-  /** Seconds for which one value lives, unless `set` says otherwise. By default, as long as the session. */
+  /**
+   * How long each value in a session lives, in seconds, unless `set()` is given its own `ttl`. With `0`, values live as long as the
+   * session.
+   * @default 0
+   */
   ttl: number
-  /** The keys that the browser may see, and may set. */
+  /** The session keys that the browser may read (`read`) and change (`write`) through `useSession()`. Both lists are empty by default. */
   client: { read: string[], write: string[] }
   /**
-   * The size of a session's keys and serialised values.
-   * @default 1048576
+   * The maximum size of one session in bytes, counting its keys and serialised values. A write that would exceed it throws.
+   * @default 1048576 (1 MB)
    */
   maxBytes: number
   /**
-   * The size of all anonymous sessions together, past which some are evicted. `false` keeps them all.
-   * @default 134217728
+   * The maximum total size of all anonymous sessions, in bytes. Above it, the oldest are evicted. `false` turns the limit off.
+   * `anonymousKeys` decides which sessions are anonymous.
+   * @default 134217728 (128 MB)
    */
   maxAnonymousBytes: number | false
   /**
-   * Keys that are no sign of a login, beside those in `client.write`. A trailing `*` matches any ending.
-   * A session is anonymous while it has no owner and no other key.
+   * Session keys that never hold a login, such as `cart`. A trailing `*` matches any ending. A session is anonymous, and can be evicted
+   * under `maxAnonymousBytes`, while it has no owner and all its keys are listed here or in `client.write`.
+   * @default []
    */
   anonymousKeys: string[]
-  /** Sessions are encrypted with the first, and decrypted with any. */
+  /**
+   * Secrets for encrypting stored sessions, each at least 32 characters long. The first one encrypts and any of them can decrypt, so to
+   * rotate a secret, put the new one first. With no secrets, sessions are stored unencrypted.
+   * @default []
+   */
   secrets: string[]
   /**
-   * Older sessions pass through the `jit-prerender:session:migrate` hook.
+   * The version of your session data. Raise it when the data changes shape: sessions stored with a lower version then pass through the
+   * `jit-prerender:session:migrate` hook when they are read.
    * @default 1
    */
   version: number
   /**
-   * Seconds after which a slow driver gives a 503.
+   * How long the session driver may take, in seconds. After that, the request fails with a 503.
    * @default 3
    */
   timeout: number
@@ -66,8 +107,14 @@ type DriverConfig
   = | { [Name in keyof OptionsByDriver]: { driver: Name, options?: Partial<OptionsByDriver[Name]> } }[keyof OptionsByDriver]
     | { driver?: `${'.' | '/' | '~' | '@'}${string}`, options?: Record<string, unknown> }
 
+/** The `jitPrerender.session` option as it is written in `nuxt.config`. */
 export type SessionConfig = DriverConfig & Partial<Omit<SessionOptions, 'driver' | 'options' | 'cookie' | 'client'>> & {
+  /**
+   * The name of the session cookie, or an object with its name and attributes.
+   * @default 'nuxt-jit-session'
+   */
   cookie?: string | Partial<SessionCookie>
+  /** The session keys that the browser may read (`read`) and change (`write`) through `useSession()`. Both lists are empty by default. */
   client?: Partial<SessionOptions['client']>
 }
 
@@ -102,7 +149,7 @@ function resolveCookie(configured: string | object, env: Environment, isProducti
   return cookie
 }
 
-/** ioredis also takes a path, or a host without a scheme. */
+/** Throws if a Redis or Sentinel URL is malformed. Other values pass, because ioredis also accepts a socket path or a bare host. */
 function checkRedisUrl(url: unknown): void {
   if (typeof url !== 'string' || !(isSentinelUrl(url) || /^rediss?:/.test(url)) || isRedisUrl(url)) return
   throw new JitError(
@@ -111,6 +158,7 @@ function checkRedisUrl(url: unknown): void {
   )
 }
 
+/** Validates the session options, and applies the defaults and the overrides from environment variables. */
 export function resolveSessionOptions(
   configured: SessionConfig,
   env: Environment,
@@ -137,18 +185,19 @@ export function resolveSessionOptions(
     timeout: positive(3, 'seconds'),
   }, configured, env, 'session.') as SessionOptions
 
-  const single = Object.entries(env).filter(([name, value]) => name.startsWith(OPTIONS_PREFIX) && value).map(([name, value]) => {
+  const singleEnvOptions = Object.entries(env).filter(([name, value]) => name.startsWith(OPTIONS_PREFIX) && value).map(([name, value]) => {
     const option = camelCase(name.slice(OPTIONS_PREFIX.length).toLowerCase())
-    // A password of digits is still text.
+    // Credentials are not parsed as JSON, so that a password made of digits stays a string.
     return [option, /password|secret|token|key|user/i.test(option) ? value : parseJson(value!)]
   })
+  // If the environment selects a different driver, the driver options in the config no longer apply.
   const hasOtherDriver = !!configured.driver && configured.driver !== session.driver
   const fromEnv = session.options === configured.options ? {} : session.options
   const options: SessionOptions['options'] = {
     ...session.driver === 'redis' && redisUrl && { url: redisUrl, ...redisPrefix && { base: redisPrefix } },
     ...!hasOtherDriver && configured.options,
     ...fromEnv,
-    ...Object.fromEntries(single),
+    ...Object.fromEntries(singleEnvOptions),
   }
   if (session.driver === 'redis') checkRedisUrl(options.url)
   return {

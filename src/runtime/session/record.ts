@@ -3,23 +3,23 @@ import { stringify } from 'devalue'
 import { describeError, JitError, quote } from '../utils/errors'
 
 export interface Value {
-  /** devalue text. */
+  /** The value, serialised with devalue. */
   text: string
   expiresAt?: number
 }
 
 export interface SessionRecord {
-  /** The app's `session.version`. */
+  /** The value of the `session.version` option that the record's data conforms to. */
   version: number
   createdAt: number
   expiresAt: number
   owner?: string
-  /** Anonymous, and its cookie has not come back yet. */
+  /** Set on an anonymous session until a later request sends its cookie back. Such sessions are evicted first. */
   isNew?: true
   values: Map<string, Value>
 }
 
-/** What a destroyed or regenerated id leaves behind, for requests that were already under way. */
+/** Replaces the record of a destroyed or regenerated session, so that requests still in flight can tell that the session has ended. */
 export interface Tombstone {
   endedAt: number
 }
@@ -38,6 +38,7 @@ export function serialise(key: string, value: unknown): string {
   }
 }
 
+/** Returns a new map with only the values that have not expired. */
 export function liveValues(values: Map<string, Value> | undefined): Map<string, Value> {
   const now = Date.now()
   return new Map([...values ?? []].filter(([, { expiresAt = Infinity }]) => expiresAt > now))
@@ -46,7 +47,12 @@ export function liveValues(values: Map<string, Value> | undefined): Map<string, 
 const IV_BYTES = 12
 const TAG_BYTES = 16
 
-/** Format version 1: `1p<JSON>`, `1e<base64 of AES-256-GCM iv, tag, JSON>` or, for a tombstone, `1x<time>`. */
+/**
+ * Converts session records to and from the text that a driver stores. The text starts with the format version, `1`, and a letter:
+ * - `1p<JSON>` is a plain record.
+ * - `1e<base64 of the IV, the auth tag and the ciphertext>` is a record encrypted with AES-256-GCM.
+ * - `1x<time>` is a tombstone.
+ */
 export class RecordCodec {
   private readonly keys: Buffer[]
 
@@ -59,13 +65,16 @@ export class RecordCodec {
     const json = JSON.stringify({ ...record, values: [...record.values] })
     if (!this.keys[0]) return `1p${json}`
     const iv = randomBytes(IV_BYTES)
-    // Bound to its key, a record cannot be copied under another id.
+    // The session key is authenticated along with the data, so a record that is copied to another key fails to decrypt.
     const cipher = createCipheriv('aes-256-gcm', this.keys[0], iv).setAAD(Buffer.from(key))
     const sealed = Buffer.concat([cipher.update(json), cipher.final()])
     return `1e${Buffer.concat([iv, cipher.getAuthTag(), sealed]).toString('base64')}`
   }
 
-  /** `isCurrent` is false where the record should be encrypted anew. Errors never quote the record. */
+  /**
+   * Parses stored text, and throws if it is unreadable. `isCurrent` is false if the record should be written again to encrypt it with the
+   * first secret. Error messages never include the session's content.
+   */
   decode(key: string, text: string): Tombstone | { record: SessionRecord, isCurrent: boolean } {
     const [format, body] = [text.slice(0, 2), text.slice(2)]
     if (format === '1x') return { endedAt: Number(body) }
@@ -97,7 +106,7 @@ function parseRecord(json: string): SessionRecord {
     if (typeof record.expiresAt === 'number' && Array.isArray(record.values)) return { ...record, values: new Map(record.values) }
   }
   catch {
-    // The parser's message would quote the session's content.
+    // The error is dropped, because the message of `JSON.parse` would include the session's content.
   }
   throw new Error('it is damaged')
 }

@@ -6,168 +6,177 @@ import type { SessionRecord, Value } from './record'
 import type { SessionStore } from './store'
 import type { SessionWrite } from './types'
 
-/** Runs inside the atomic step, and may add to the changes. */
+/** A callback that runs inside the atomic read-modify-write. It receives the current values, and may add to `changes`. */
 type Amend = (values: Map<string, Value>, changes: Changes) => Promise<void>
 
-/** The share of `maxAge` after which use renews a session, so that reads rarely write. */
+/** The fraction of `maxAge` that must pass before using a session renews it, so that most reads cause no write. */
 const RENEW_AFTER = 0.1
 
-/** One request's view of its visitor's session, and the steps that bring it to the store. */
+/** One request's view of its visitor's session. It loads the record lazily, collects the request's changes and saves them to the store. */
 export class RequestSession {
   pending = new Changes()
-  /** What the response owes the browser: a secret to keep, or `null` to drop the cookie. */
+  /** What the response must do with the session cookie: a string sets it to that secret, `null` deletes it, `undefined` leaves it. */
   cookie?: string | null
-  /** Ended by another request since this one began. Its writes must not start a new session. */
-  isOvertaken = false
+  /** Another request ended the session after this request began. This request's writes are then dropped, and start no new session. */
+  isEndedElsewhere = false
   private identity?: Identity
   private record?: SessionRecord
-  /** On their way to the store, and still part of this request's view. */
+  /** The changes that are being saved right now. Reads in this request must still see them. */
   private saving?: Changes
   private loading?: Promise<void>
-  private isDue = false
-  /** The session is from an earlier request. */
+  /** The record must be written even if nothing changes: to renew, migrate or re-encrypt it, or to clear its `isNew` flag. */
+  private needsWriteBack = false
+  /** The session was created by an earlier request, so the browser has sent its cookie back. */
   private hasReturned = false
-  private steps = 0
+  private pendingTasks = 0
   private readonly lock = new KeyLock()
 
   constructor(
     private readonly store: SessionStore,
     private readonly event: H3Event,
-    private readonly claimed: Identity | undefined,
+    private readonly cookieIdentity: Identity | undefined,
     private readonly startedAt: number,
   ) {}
 
   get key(): string | undefined {
-    if (!this.claimed && this.pending.adds) this.identity ??= newIdentity()
+    if (!this.cookieIdentity && this.pending.addsData) this.identity ??= newIdentity()
     return this.identity?.key
   }
 
   get values(): Map<string, Value> {
-    return this.pending.over(this.saving ? this.saving.over(this.record?.values) : this.record?.values)
+    return this.pending.applyTo(this.saving ? this.saving.applyTo(this.record?.values) : this.record?.values)
   }
 
   get isSaved(): boolean {
-    return this.pending.isEmpty && !this.isDue && !this.steps
+    return this.pending.isEmpty && !this.needsWriteBack && !this.pendingTasks
   }
 
   load(): Promise<void> {
     return this.loading ??= this.read()
   }
 
-  /** The cookie's id is adopted only if the store knows it. */
+  /** Loads the record. The id in the cookie is used only if the store knows it, so a client cannot choose its own session id. */
   private async read(): Promise<void> {
-    if (!this.claimed) return
-    const { record, endedAt = 0, isOutdated } = await this.store.read(this.claimed.key)
-    this.isOvertaken = endedAt > this.startedAt
+    if (!this.cookieIdentity) return
+    const { record, endedAt = 0, needsRewrite } = await this.store.read(this.cookieIdentity.key)
+    this.isEndedElsewhere = endedAt > this.startedAt
     if (!record) return
-    this.identity = this.claimed
+    this.identity = this.cookieIdentity
     this.record = record
     this.hasReturned = true
-    this.isDue = !!isOutdated || !!record.isNew || this.needsRenewal(record)
+    this.needsWriteBack = !!needsRewrite || !!record.isNew || this.needsRenewal(record)
   }
 
   private needsRenewal({ expiresAt }: SessionRecord): boolean {
     const lifetime = this.store.options.maxAge * 1000
     const left = expiresAt - Date.now()
-    // More than a lifetime is left after `maxAge` was lowered.
+    // The second condition shortens a session that was stored before `maxAge` was lowered.
     return left < lifetime * (1 - RENEW_AFTER) || left > lifetime * (1 + RENEW_AFTER)
   }
 
-  /** One at a time, as the internal calls of a render may run side by side. */
-  private step(task: () => Promise<void>): Promise<void> {
-    this.steps++
-    return this.lock.run('', () => this.load().then(task)).finally(() => this.steps--)
+  /** Runs tasks one at a time, once the record is loaded. A render's internal requests share this session and may run concurrently. */
+  private enqueue(task: () => Promise<void>): Promise<void> {
+    this.pendingTasks++
+    return this.lock.run('', () => this.load().then(task)).finally(() => this.pendingTasks--)
   }
 
-  /** Saves what is pending. A renewal that fails is no reason to fail a request that only read. */
+  /**
+   * Saves the pending changes. If the record only needs writing back, as for a renewal, errors are ignored: they should not fail a request
+   * that only read the session.
+   */
   save(): Promise<void> {
-    return this.step(async () => {
+    return this.enqueue(async () => {
       if (!this.pending.isEmpty) await this.write()
-      else if (this.isDue) await this.write().catch(() => {})
+      else if (this.needsWriteBack) await this.write().catch(() => {})
     })
   }
 
   update(amend: Amend): Promise<void> {
-    return this.step(() => this.write(amend))
+    return this.enqueue(() => this.write(amend))
   }
 
   regenerate(): Promise<void> {
-    return this.step(() => this.write(undefined, newIdentity()))
+    return this.enqueue(() => this.write(undefined, newIdentity()))
   }
 
   destroy(): Promise<void> {
-    return this.step(async () => {
+    return this.enqueue(async () => {
       this.pending = new Changes()
-      const key = this.identity?.key ?? this.claimed?.key
+      const key = this.identity?.key ?? this.cookieIdentity?.key
       if (key) await this.store.end(key)
       this.forget()
     })
   }
 
-  /** For a session that this request ended itself, and so may follow with a new one. */
+  /** Drops the session and its cookie after this request itself has ended the session. A later write in the request starts a new one. */
   forget(): void {
     this.identity = this.record = undefined
-    this.isDue = this.hasReturned = false
-    this.cookie = this.claimed ? null : undefined
+    this.needsWriteBack = this.hasReturned = false
+    this.cookie = this.cookieIdentity ? null : undefined
   }
 
-  /** An evicted session leaves no tombstone. Its request goes on in a new one, as it may be signing in. */
+  /**
+   * Whether the session disappeared through eviction, which leaves no tombstone. In that case the request continues with a new session,
+   * because its visitor may be signing in.
+   */
   private async wasEvicted(key: string, record: SessionRecord): Promise<boolean> {
-    return !!this.store.anonymity.standingOf(record) && (await this.store.read(key)).text === undefined
+    return !!this.store.anonymity.evictionListOf(record) && (await this.store.read(key)).text === undefined
   }
 
-  private async write(amend?: Amend, successor?: Identity): Promise<void> {
+  /** Saves the pending changes, and creates the session if there is none. With `nextIdentity`, it also moves the session to that id. */
+  private async write(amend?: Amend, nextIdentity?: Identity): Promise<void> {
     const { store, event } = this
     const { maxAge, maxBytes, version } = store.options
     const changes = this.saving = this.pending
     this.pending = new Changes()
-    this.isDue = false
-    // A second try must start from the stored value, not from what the first made of it.
+    this.needsWriteBack = false
+    // `amend` adds to `changes`, so keep a snapshot. A retry must start from the stored value, not from the first attempt's result.
     const before = changes.followedBy(new Changes())
     let write: SessionWrite | undefined
     let isRenewed = false
 
     const edit = async (record: SessionRecord): Promise<SessionRecord> => {
-      await amend?.(before.over(record.values), changes)
-      const values = changes.over(record.values)
+      await amend?.(before.applyTo(record.values), changes)
+      const values = changes.applyTo(record.values)
       const owner = changes.owner ?? record.owner
-      if (changes.adds) checkSize(values, maxBytes, changes.values.keys())
+      if (changes.addsData) checkSize(values, maxBytes, changes.values.keys())
       write = changes.isEmpty ? undefined : { event, owner, ...changes.describe(record.values) }
       if (write) await store.hooks.callOrThrow('jit-prerender:session:beforeWrite', write)
-      isRenewed = !!successor || this.needsRenewal(record)
+      isRenewed = !!nextIdentity || this.needsRenewal(record)
       const expiresAt = isRenewed ? Math.round(Date.now() + maxAge * 1000) : record.expiresAt
-      const isNew = !this.hasReturned && !!store.anonymity.standingOf({ values, owner })
+      const isNew = !this.hasReturned && !!store.anonymity.evictionListOf({ values, owner })
       return { ...record, values, owner, expiresAt, isNew: isNew || undefined }
     }
 
     try {
       if (this.record) {
         const { key } = this.identity!
-        const saved = await (successor ? store.move(key, successor.key, edit) : store.change(key, edit))
-        this.isOvertaken = !saved && !await this.wasEvicted(key, this.record)
+        const saved = await (nextIdentity ? store.move(key, nextIdentity.key, edit) : store.change(key, edit))
+        this.isEndedElsewhere = !saved && !await this.wasEvicted(key, this.record)
         this.record = saved
-        this.identity = saved && (successor ?? this.identity)
+        this.identity = saved && (nextIdentity ?? this.identity)
         this.hasReturned &&= !!saved
       }
-      if (!this.record && !this.isOvertaken && (changes.adds || amend)) {
+      if (!this.record && !this.isEndedElsewhere && (changes.addsData || amend)) {
         const record = await edit({ version, createdAt: Date.now(), expiresAt: 0, values: new Map() })
-        if (!changes.adds) return
-        const identity = (!successor && this.identity) || newIdentity()
+        if (!changes.addsData) return
+        const identity = (!nextIdentity && this.identity) || newIdentity()
         await store.create(identity.key, record)
         this.identity = identity
         this.record = record
       }
     }
     catch (error) {
-      // The caller may catch this, but the earlier `set` calls are still owed a save or a failed response.
-      if (amend || successor) this.pending = before.followedBy(this.pending)
+      // The app may catch an error from `update()` or `regenerate()`. Put the changes from earlier `set()` calls back, so that they are
+      // either saved with the response or make it fail.
+      if (amend || nextIdentity) this.pending = before.followedBy(this.pending)
       throw error
     }
     finally {
       this.saving = undefined
     }
 
-    if (this.isOvertaken) this.cookie = undefined
+    if (this.isEndedElsewhere) this.cookie = undefined
     if (!this.record || !this.identity) return
     if (isRenewed) this.cookie = this.identity.secret
     if (write) await store.hooks.call('jit-prerender:session:afterWrite', { ...write, id: this.identity.key })

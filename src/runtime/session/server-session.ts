@@ -7,7 +7,7 @@ import type { RequestSession } from './request-session'
 import type { SessionKey, SessionValue } from './types'
 
 export interface SetOptions {
-  /** Seconds for which the value lives. */
+  /** How long this value lives, in seconds. It overrides the `session.ttl` option. */
   ttl?: number
 }
 
@@ -16,12 +16,15 @@ export function parseOwner(owner: unknown): string {
   throw new JitError(`A session's owner cannot be ${quote(owner)}.`, 'Give the user\'s id, as a string or a number.', 500)
 }
 
-/** The session as server code sees it. */
+/** A visitor's session in server code, as returned by `useServerSession(event)`. */
 export class ServerSession {
-  /** `use` notes that the response depends on the session, and throws where a write could not be saved. */
+  /** `use` returns the request's session and records that the response depends on it. It throws for a write that could not be saved. */
   constructor(private readonly use: (access: 'read' | 'write') => RequestSession, private readonly options: SessionOptions) {}
 
-  /** A hash of the cookie's secret, safe to show. For a returning visitor it is known after the first `await`. */
+  /**
+   * The session's id. It is a hash of the cookie's secret, so it is safe to show or log. For a returning visitor it is `undefined` until
+   * the session has been loaded, for example by `await session.get()`.
+   */
   get id(): string | undefined {
     return this.use('read').key
   }
@@ -32,6 +35,7 @@ export class ServerSession {
     return session.values
   }
 
+  /** Returns the value of `key`, or `undefined` if there is none. After changing a returned object, call `set()` to save it. */
   async get<Key extends SessionKey>(key: Key): Promise<SessionValue<Key> | undefined> {
     const value = (await this.values()).get(key)
     return value && parse(value.text)
@@ -49,7 +53,7 @@ export class ServerSession {
     return [...await this.values()].map(([key, { text }]) => [key, parse(text)])
   }
 
-  /** `undefined` deletes the key. */
+  /** Validates and serialises a value. Returns `undefined` if `value` is `undefined`, which deletes the key. */
   private toValue(key: string, value: unknown, ttl: number | undefined): Value | undefined {
     if (typeof key !== 'string' || !key) throw new JitError(`A session key cannot be ${quote(key)}.`, 'Give a non-empty string.', 500)
     if (ttl !== undefined && !(ttl > 0 && Number.isFinite(ttl))) {
@@ -59,7 +63,10 @@ export class ServerSession {
     return value === undefined ? undefined : { text: serialise(key, value), expiresAt: seconds ? Date.now() + seconds * 1000 : undefined }
   }
 
-  /** Takes a copy of the value now, and saves it before the response's headers leave. */
+  /**
+   * Sets a value. It is serialised at once, so later changes to the object are not included, and it is saved just before the response's
+   * headers are sent. Throws if the response has already started.
+   */
   set<Key extends SessionKey>(key: Key, value: SessionValue<Key>, { ttl }: SetOptions = {}): void {
     const session = this.use('write')
     const serialised = this.toValue(key, value, ttl)
@@ -71,13 +78,17 @@ export class ServerSession {
     this.use('write').pending.values.set(key, undefined)
   }
 
+  /** Removes all values. The session keeps its id and its owner. */
   clear(): void {
     const { pending } = this.use('write')
     pending.values.clear()
     pending.isCleared = true
   }
 
-  /** An atomic read-change-write. `change` runs again if another process got in between. The value keeps its expiry. */
+  /**
+   * Updates a value atomically and returns the new value. `change` receives the current value, and is called again if another process
+   * writes to the session in the meantime. The value keeps its expiry unless `ttl` is given.
+   */
   async update<Key extends SessionKey>(
     key: Key,
     change: (value: SessionValue<Key> | undefined) => SessionValue<Key> | Promise<SessionValue<Key>>,
@@ -91,19 +102,23 @@ export class ServerSession {
       const next = this.toValue(key, outcome.value, ttl)
       changes.values.set(key, next && current && ttl === undefined ? { ...current, text: next.text } : next)
     })
-    if (session.isOvertaken || !outcome) throw new JitError('The session was ended by another request.', 'Send the request again.', 409)
+    if (session.isEndedElsewhere || !outcome) {
+      throw new JitError('The session was ended by another request.', 'Send the request again.', 409)
+    }
     return outcome.value
   }
 
+  /** Assigns the session to a user, so that `listSessions()` and `destroySessions()` find it. A session with an owner is never evicted. */
   setOwner(userId: string | number): void {
     this.use('write').pending.owner = parseOwner(userId)
   }
 
-  /** Keeps the data under a new id, and ends the old one. Call it at sign-in. */
+  /** Moves the session's data to a new id and ends the old id. Call it at sign-in, to prevent session fixation. */
   async regenerate(): Promise<void> {
     await this.use('write').regenerate()
   }
 
+  /** Ends the session and deletes its cookie. */
   async destroy(): Promise<void> {
     await this.use('write').destroy()
   }

@@ -11,7 +11,9 @@ import { identityOf } from './ids'
 import { RequestSession } from './request-session'
 import type { SessionStore } from './store'
 
-/** One request, and the one that made it if it is an internal call. */
+/**
+ * Links a request to its session context. For an internal request, such as a `$fetch` on the server, `caller` is the request that made it.
+ */
 export interface SessionRequest {
   event: H3Event
   exchange: SessionContext
@@ -23,8 +25,8 @@ export const sessionRequests = new AsyncLocalStorage<SessionRequest>()
 export const sessionCookieOf = (event: H3Event, store: SessionStore): string | undefined =>
   unobserved(() => getCookie(event, store.options.cookie.name))
 
-function answerFailure(res: ServerResponse, error: unknown, log: Log): void {
-  // A hook that refuses a write with `createError` means its message for the client.
+function sendSaveError(res: ServerResponse, error: unknown, log: Log): void {
+  // An error with a status code is meant for the client, as when a hook rejects the write with `createError`. Others are only logged.
   const { statusCode, message, fix } = error as Partial<JitError>
   if (!statusCode) log.error(`A session was not saved: ${describeError(error)}`)
   res.statusCode = statusCode ?? 500
@@ -39,7 +41,10 @@ function answerFailure(res: ServerResponse, error: unknown, log: Log): void {
   )
 }
 
-/** A visitor's request with all its internal calls: one session, and one response to carry its cookie. */
+/**
+ * The session state that a visitor's request shares with all its internal requests. They use one session, which is saved just before the
+ * outer response is sent. That response also carries the cookie.
+ */
 export class SessionContext {
   saving?: Promise<void>
   private session?: RequestSession
@@ -56,6 +61,7 @@ export class SessionContext {
     return this.session
   }
 
+  /** Returns the session, and opens it on first use. Throws for a write once the response has started, as the write could not be saved. */
   use(access: 'read' | 'write'): RequestSession {
     if (access === 'write' && (this.isSending || this.event.node.res.headersSent)) {
       throw new JitError('The session cannot change once the response has begun.', 'Write to it before you send anything.', 500)
@@ -73,17 +79,18 @@ export class SessionContext {
         this.isSending = true
         if (session.isSaved) return
         this.saving = session.save()
-        // h3 would take a held response for none, and go on to the next handler.
+        // While the response is held back for the save, h3 would think that nothing was sent and would run the next handler.
         host.markHandled(event, this.saving)
         return this.saving
       },
-      stamp: () => this.stamp(session),
-      fail: error => answerFailure(res, error, this.log),
+      stamp: () => this.writeHeaders(session),
+      fail: error => sendSaveError(res, error, this.log),
     })
     return session
   }
 
-  private stamp({ cookie }: RequestSession): void {
+  /** Sets or deletes the session cookie, and keeps shared caches and CDNs from storing the response. */
+  private writeHeaders({ cookie }: RequestSession): void {
     const { event } = this
     const res = host.rawResponseOf(event)
     const { maxAge, cookie: { name, ...attributes } } = this.store.options

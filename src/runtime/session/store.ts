@@ -4,7 +4,7 @@ import { describeError } from '../utils/errors'
 import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
 import { Anonymity } from './anonymity'
-import type { Standing, StoredSession } from './drivers/driver'
+import type { EvictionList, StoredSession } from './drivers/driver'
 import { SessionEviction } from './eviction'
 import type { GuardedDriver } from './guarded-driver'
 import { hash } from './ids'
@@ -13,19 +13,24 @@ import type { SessionOptions } from './options'
 import { liveValues, RecordCodec, serialise, type SessionRecord, type Tombstone } from './record'
 import type { SessionHooks, SessionInfo } from './types'
 
-/** What a key holds. With neither `record` nor `endedAt`, it is unknown, expired or unreadable. */
+/** The result of reading a session key. If neither `record` nor `endedAt` is set, the session is unknown, expired or unreadable. */
 export interface FoundSession {
+  /** The raw stored text, which a later compare-and-swap expects to find. */
   text?: string
   record?: SessionRecord
+  /** When the session was destroyed or regenerated, if the key holds a tombstone. */
   endedAt?: number
-  /** Migrated, or not yet encrypted with the first secret: worth writing back. */
-  isOutdated?: boolean
+  /** The record should be written back, because it was just migrated or is not encrypted with the first secret. */
+  needsRewrite?: boolean
 }
 
-/** Longer than any request that could still hold the id. */
+/** How long a tombstone is kept. It must outlast any request that could still be using the ended session. */
 const TOMBSTONE_MS = 3600_000
 
-/** Sessions by key. Only `create` makes a record, and only for a new id, so an ended one stays dead. */
+/**
+ * Reads and writes sessions by key, using the driver's compare-and-swap. A record is only ever created under a newly generated id, so a
+ * session that has ended cannot come back.
+ */
 export class SessionStore {
   readonly anonymity: Anonymity
   private readonly codec: RecordCodec
@@ -40,13 +45,13 @@ export class SessionStore {
   ) {
     this.codec = new RecordCodec(options.secrets)
     this.anonymity = new Anonymity(options, log)
-    this.eviction = new SessionEviction(driver, options.maxAnonymousBytes || Infinity, (...args) => this.refile(...args), log)
+    this.eviction = new SessionEviction(driver, options.maxAnonymousBytes || Infinity, (...args) => this.correctListing(...args), log)
   }
 
   async read(key: string, deadline = this.driver.deadline()): Promise<FoundSession> {
     const found = await this.readAsStored(key, deadline)
     if (!found.record || found.record.version >= this.options.version) return found
-    return { ...found, record: await this.migrate(found.record), isOutdated: true }
+    return { ...found, record: await this.migrate(found.record), needsRewrite: true }
   }
 
   private async readAsStored(key: string, deadline: number): Promise<FoundSession> {
@@ -55,7 +60,7 @@ export class SessionStore {
     try {
       const decoded = this.codec.decode(key, text)
       if ('endedAt' in decoded) return { text, ...decoded }
-      return decoded.record.expiresAt > Date.now() ? { text, record: decoded.record, isOutdated: !decoded.isCurrent } : {}
+      return decoded.record.expiresAt > Date.now() ? { text, record: decoded.record, needsRewrite: !decoded.isCurrent } : {}
     }
     catch (error) {
       this.log.error(`The session ${key} is unreadable, as ${describeError(error)}. It is kept, and its visitor starts afresh.`)
@@ -76,12 +81,12 @@ export class SessionStore {
 
   private toStored(text: string, record: SessionRecord): StoredSession {
     const owner = record.owner === undefined ? undefined : hash(record.owner)
-    return { text, expiresAt: record.expiresAt, owner, standing: this.anonymity.standingOf(record) }
+    return { text, expiresAt: record.expiresAt, owner, list: this.anonymity.evictionListOf(record) }
   }
 
   private async swapStored(key: string, expected: string | undefined, stored: StoredSession, deadline: number): Promise<boolean> {
     const isWritten = await this.driver.call(deadline, driver => driver.swap(key, expected, stored))
-    if (isWritten && stored.standing) await this.eviction.makeRoomFor(stored.text, deadline)
+    if (isWritten && stored.list) await this.eviction.evictForWrite(stored.text, deadline)
     return isWritten
   }
 
@@ -91,12 +96,15 @@ export class SessionStore {
     return this.swapStored(key, expected, stored, deadline)
   }
 
-  /** Leaves a tombstone for `last`. An anonymous client can leave any number of them, so those count as anonymous too. */
-  private bury(key: string, expected: string | undefined, last: SessionRecord | undefined, deadline: number): Promise<boolean> {
+  /**
+   * Replaces a session with a tombstone. `last` is the session's last record. If that was anonymous, the tombstone can be evicted too,
+   * because an anonymous client can create any number of them.
+   */
+  private writeTombstone(key: string, expected: string | undefined, last: SessionRecord | undefined, deadline: number): Promise<boolean> {
     const endedAt = Date.now()
-    const standing = last && this.anonymity.standingOf(last) && 'new'
+    const list = last && this.anonymity.evictionListOf(last) && 'new'
     const text = this.codec.encode(key, { endedAt })
-    return this.swapStored(key, expected, { text, expiresAt: endedAt + TOMBSTONE_MS, standing }, deadline)
+    return this.swapStored(key, expected, { text, expiresAt: endedAt + TOMBSTONE_MS, list }, deadline)
   }
 
   private tryDecoding(key: string, text: string): SessionRecord | Tombstone | undefined {
@@ -109,32 +117,39 @@ export class SessionStore {
     }
   }
 
-  /** How a record should be stored, if it does not belong on the list that has it. An unreadable one is kept. */
-  private refile(key: string, text: string, listed: Standing): StoredSession | undefined {
+  /**
+   * Checks a record that is about to be evicted from `currentList`. Returns `undefined` if it does belong on that list, and otherwise the
+   * corrected entry to store. An unreadable record is taken off the list and kept.
+   */
+  private correctListing(key: string, text: string, currentList: EvictionList): StoredSession | undefined {
     const found = this.tryDecoding(key, text)
     if (!found) return { text, expiresAt: Math.round(Date.now() + this.options.maxAge * 1000) }
     if ('endedAt' in found) return
     const stored = this.toStored(text, found)
-    return stored.standing === listed ? undefined : stored
+    return stored.list === currentList ? undefined : stored
   }
 
-  /** Deletes expired records, and evicts what is over a limit that was lowered. */
+  /** Deletes expired records. Also evicts anonymous sessions that exceed `maxAnonymousBytes`, as they can after the limit is lowered. */
   async sweep(): Promise<void> {
     const driver = await this.driver.connect()
     await driver.sweep((key, text) => {
       const found = this.tryDecoding(key, text)
-      return found && 'values' in found ? this.anonymity.standingOf(found) : undefined
+      return found && 'values' in found ? this.anonymity.evictionListOf(found) : undefined
     })
-    await this.eviction.free(Infinity)
+    await this.eviction.evictUpTo(Infinity)
   }
 
   async create(key: string, record: SessionRecord): Promise<void> {
     if (!await this.swap(key, undefined, record, this.driver.deadline())) throw new Error('A new session\'s id is already in use.')
   }
 
-  /** Repeats `attempt` while another process gets in between its read and its swap. */
-  private retrying<T>(key: string, attempt: (deadline: number) => Promise<{ result: T } | false>): Promise<T> {
-    // Counted from now, or each write in line behind a hung driver would wait for all before it.
+  /**
+   * Runs `attempt` under this process's lock for `key`, and retries while it returns `false`. That happens when another process writes the
+   * session between the attempt's read and its compare-and-swap.
+   */
+  private withRetries<T>(key: string, attempt: (deadline: number) => Promise<{ result: T } | false>): Promise<T> {
+    // The timeout starts before the lock is taken. Otherwise, if the driver hangs, each queued write would wait for the timeouts of all the
+    // writes ahead of it.
     const deadline = this.driver.deadline()
     return this.lock.run(key, async () => {
       for (let tries = 0; ; tries++) {
@@ -145,41 +160,46 @@ export class SessionStore {
     })
   }
 
-  /** Applies `edit` to the newest record, atomically. Nothing if the session is no more. */
+  /** Applies `edit` to the latest record atomically. Returns the saved record, or `undefined` if the session no longer exists. */
   change(key: string, edit: (record: SessionRecord) => Promise<SessionRecord>): Promise<SessionRecord | undefined> {
-    return this.retrying(key, async (deadline) => {
+    return this.withRetries(key, async (deadline) => {
       const { text, record } = await this.read(key, deadline)
       if (!record) return { result: undefined }
       const editedAt = Date.now()
       const next = await edit(record)
-      // The time that the app's own code takes is not the driver's.
+      // `edit` runs the app's own code, so its duration does not count towards the driver's timeout.
       return await this.swap(key, text, next, deadline + Date.now() - editedAt) && { result: next }
     })
   }
 
-  /** Moves the session to a new key. The copy comes first, so that a failure loses nothing. */
+  /**
+   * Applies `edit` and moves the session to `newKey`. Returns `undefined` if the session no longer exists. The new record is written before
+   * the old one is ended, so a failure in between loses no data.
+   */
   move(key: string, newKey: string, edit: (record: SessionRecord) => Promise<SessionRecord>): Promise<SessionRecord | undefined> {
-    return this.retrying(key, async (deadline) => {
+    return this.withRetries(key, async (deadline) => {
       const { text, record } = await this.read(key, deadline)
-      const copy = await this.readAsStored(newKey, deadline)
-      // A copy from an earlier try that has been ended since was signed out by its owner.
-      const next = record && !copy.endedAt ? await edit(record) : undefined
+      const target = await this.readAsStored(newKey, deadline)
+      // A tombstone at the new key means that an earlier attempt wrote the record there and its owner has since signed out everywhere. The
+      // session must then stay ended.
+      const next = record && !target.endedAt ? await edit(record) : undefined
       if (!next) {
-        if (copy.record) await this.bury(newKey, copy.text, copy.record, deadline)
+        if (target.record) await this.writeTombstone(newKey, target.text, target.record, deadline)
         return { result: undefined }
       }
-      return await this.swap(newKey, copy.text, next, deadline) && await this.bury(key, text, next, deadline) && { result: next }
+      const isMoved = await this.swap(newKey, target.text, next, deadline) && await this.writeTombstone(key, text, next, deadline)
+      return isMoved && { result: next }
     })
   }
 
-  /** Says whether there was a session to end. With `owner`, another owner's is left alone. */
+  /** Ends a session, and returns whether there was one to end. If `owner` is given, a session of any other owner is left alone. */
   async end(key: string, owner?: string): Promise<boolean> {
-    const ended = await this.retrying(key, async (deadline) => {
+    const ended = await this.withRetries(key, async (deadline) => {
       const found = await this.readAsStored(key, deadline)
       if (found.text === undefined || found.endedAt || (owner !== undefined && found.record && found.record.owner !== owner)) {
         return { result: undefined }
       }
-      return await this.bury(key, found.text, found.record, deadline) && { result: found }
+      return await this.writeTombstone(key, found.text, found.record, deadline) && { result: found }
     })
     if (ended) await this.hooks.call('jit-prerender:session:afterDestroy', { id: key, owner: ended.record?.owner })
     return !!ended
@@ -198,7 +218,10 @@ export class SessionStore {
     return sessions.sort((a, b) => +a.createdAt - +b.createdAt)
   }
 
-  /** Lists again until nothing is new, as a session may move to another id meanwhile. */
+  /**
+   * Ends all sessions of `owner` apart from `except`, and returns their keys. It lists the sessions repeatedly until no new key appears,
+   * because another request may move a session to a new id in the meantime.
+   */
   async endAll(owner: string, except?: string): Promise<string[]> {
     const seen = new Set([except])
     const ended: string[] = []

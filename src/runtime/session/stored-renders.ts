@@ -8,23 +8,26 @@ import type { SessionUse } from './session-use'
 const uses = new WeakMap<Reads, SessionUse>()
 
 /**
- * A stored render has an empty `useSession()`, which a page fills after hydration. A redirect or
- * an error may be for want of a user and gets no such chance, so there it counts as a read of the cookie.
+ * Handles a request of a stored render, and records a read of the session cookie if the app called `useSession()` and the status is not
+ * 200. In a stored render the session is empty. A normal page loads the real one after hydration, but a redirect or an error cannot, and it
+ * may have happened only because nobody was signed in. So visitors who have the cookie must not get that response.
  */
 export async function watchSessionUse(event: H3Event, handle: Handle, reads: Reads, cookieName: string): Promise<unknown> {
-  // Nuxt renders an error page in a request of its own.
+  // Nuxt renders an error page in a second request, which shares the `SessionUse` of the first.
   if (uses.has(reads)) {
     event.context.jitSessionUse = uses.get(reads)
     return handle(event)
   }
   const use: SessionUse = { isUsed: false, countAsRead: () => void reads.cookies.add(cookieName) }
-  uses.set(reads, event.context.jitSessionUse = use)
+  event.context.jitSessionUse = use
+  uses.set(reads, use)
 
   const res = host.rawResponseOf(event)
   function checkStatus(status = res.statusCode): void {
     if (use.isUsed && status !== 200) use.countAsRead()
   }
-  // Nitro 3 sets the status after the handler has ended, and Nitro 2 writes no head for an internal request.
+  // The status is checked both here and after the handler. Nitro 3 sets it only after the handler has returned, and Nitro 2 never writes
+  // the response headers of an internal request.
   beforeHead(res, () => checkStatus())
   try {
     const result = await handle(event)

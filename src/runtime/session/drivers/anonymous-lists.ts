@@ -1,20 +1,20 @@
-import type { Listed, Standing } from './driver'
+import type { EvictionList, ListEntry } from './driver'
 
-export interface Line extends Listed {
-  standing: Standing
+export interface MemoryListEntry extends ListEntry {
+  list: EvictionList
   expiresAt: number
 }
 
-/** The lists of anonymous records in this process's memory, for a store that cannot keep them in order. */
+/** Keeps the eviction lists of anonymous sessions in this process's memory, for a storage backend that cannot keep ordered lists. */
 export class AnonymousLists {
-  readonly bytes: Record<Standing, number> = { new: 0, returned: 0 }
-  private readonly lists = { new: new Map<string, Line>(), returned: new Map<string, Line>() }
+  readonly bytes: Record<EvictionList, number> = { new: 0, returned: 0 }
+  private readonly lists = { new: new Map<string, MemoryListEntry>(), returned: new Map<string, MemoryListEntry>() }
 
-  private find(key: string): Line | undefined {
+  private find(key: string): MemoryListEntry | undefined {
     return this.lists.new.get(key) ?? this.lists.returned.get(key)
   }
 
-  private all(): Line[] {
+  private all(): MemoryListEntry[] {
     return [...this.lists.new.values(), ...this.lists.returned.values()]
   }
 
@@ -23,29 +23,29 @@ export class AnonymousLists {
   }
 
   remove(key: string): void {
-    const line = this.find(key)
-    if (!line) return
-    this.lists[line.standing].delete(key)
-    this.bytes[line.standing] -= line.bytes
+    const entry = this.find(key)
+    if (!entry) return
+    this.lists[entry.list].delete(key)
+    this.bytes[entry.list] -= entry.bytes
   }
 
-  append(line: Line): void {
-    this.remove(line.key)
-    this.lists[line.standing].set(line.key, line)
-    this.bytes[line.standing] += line.bytes
+  append(entry: MemoryListEntry): void {
+    this.remove(entry.key)
+    this.lists[entry.list].set(entry.key, entry)
+    this.bytes[entry.list] += entry.bytes
   }
 
-  /** A key that is listed already keeps its line and its place. */
-  prepend(earlier: Line[]): void {
-    for (const line of [...earlier, ...this.all()]) this.append(line)
+  /** Adds older entries to the front of the lists. A key that is already listed keeps its existing entry and position. */
+  prepend(earlier: MemoryListEntry[]): void {
+    for (const entry of [...earlier, ...this.all()]) this.append(entry)
   }
 
-  oldest(standing: Standing, limit: number): Listed[] {
-    const lines: Listed[] = []
-    for (const line of this.lists[standing].values()) {
-      if (lines.push(line) >= limit) break
+  oldest(list: EvictionList, limit: number): ListEntry[] {
+    const entries: ListEntry[] = []
+    for (const entry of this.lists[list].values()) {
+      if (entries.push(entry) >= limit) break
     }
-    return lines
+    return entries
   }
 
   dropExpired(): void {

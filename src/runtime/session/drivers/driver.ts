@@ -1,8 +1,11 @@
-/** The two classes of anonymous sessions: whether a later request has brought the cookie back. */
-export type Standing = 'new' | 'returned'
+/**
+ * The two lists on which a driver keeps anonymous sessions for eviction, oldest first. A session is `new` until a later request sends its
+ * cookie back, and `returned` from then on.
+ */
+export type EvictionList = 'new' | 'returned'
 
-/** A line of a driver's list of anonymous records. */
-export interface Listed {
+/** An entry of an eviction list: a session's key and its size. */
+export interface ListEntry {
   key: string
   bytes: number
 }
@@ -10,31 +13,39 @@ export interface Listed {
 export interface StoredSession {
   text: string
   expiresAt: number
-  /** A hash, under which `keysOf` finds the record. */
+  /** The hash of the owner's id, by which `keysOf` finds the record. */
   owner?: string
-  /** Puts the record at the end of that list of anonymous ones. Without it, the record is on neither. */
-  standing?: Standing
+  /** The eviction list to append the record to. If it is not set, the record is on neither list and is never evicted. */
+  list?: EvictionList
 }
 
-/** About what a record's key and its entries in the indexes take, so that many tiny ones count too. */
+/** The approximate size of a record's key and index entries. It is added to each record's size, so that many tiny records count too. */
 const OVERHEAD_BYTES = 512
 
 export const bytesOf = (text: string): number => Buffer.byteLength(text) + OVERHEAD_BYTES
 
-/** Where sessions are kept. All merging is built on `swap`, so a driver knows nothing of the format. */
+/**
+ * The storage backend for sessions. `SessionStore` merges concurrent writes by using `swap`, so a driver treats a record as opaque text.
+ */
 export interface SessionDriver {
   read(key: string): Promise<string | undefined>
-  /** Writes only if the key still holds `expected`, atomically, and says whether it did. */
+  /** Atomic compare-and-swap: writes `next` only if the key still holds `expected`. Returns whether it wrote. */
   swap(key: string, expected: string | undefined, next: StoredSession): Promise<boolean>
-  /** May also list keys that have since expired or changed owner. */
+  /** Returns the keys of an owner's sessions. The result may include sessions that have since expired or changed owner. */
   keysOf(owner: string): Promise<string[]>
-  /** The total of each list. */
-  anonymousBytes(): Promise<Record<Standing, number>>
-  /** The start of a list. It may name records that have since expired, or were written by a process that keeps no list. */
-  oldestAnonymous(standing: Standing, limit: number): Promise<Listed[]>
-  /** Deletes a record and its line only if it is still listed and holds `expected`, atomically, and says whether it did. */
+  /** Returns the total size of the sessions on each eviction list, in bytes. */
+  anonymousBytes(): Promise<Record<EvictionList, number>>
+  /**
+   * Returns the oldest `limit` entries of an eviction list. An entry can be out of date: its record may have expired, or may have been
+   * rewritten by a process that does not update the list.
+   */
+  oldestAnonymous(list: EvictionList, limit: number): Promise<ListEntry[]>
+  /**
+   * Atomically deletes a record and its list entry, but only if the record is still on an eviction list and still holds `expected`. Returns
+   * whether it deleted the record.
+   */
   evict(key: string, expected: string | undefined): Promise<boolean>
-  /** Deletes what has expired. `standingOf` is for a driver whose lists do not outlive the process. */
-  sweep(standingOf: (key: string, text: string) => Standing | undefined): Promise<void>
+  /** Deletes expired records. A driver that keeps its eviction lists in memory uses `evictionListOf` to rebuild them after a restart. */
+  sweep(evictionListOf: (key: string, text: string) => EvictionList | undefined): Promise<void>
   close(): Promise<void>
 }

@@ -1,6 +1,11 @@
 /*
- * KEYS of each script: a hash with the bytes of each anonymous record and the total of each list, the
- * lists `new` and `returned` by time of writing, then the record, and its owner's index if it has one.
+ * The Lua scripts of the Redis session driver. They all take their KEYS in this order:
+ * 1. A hash with the size of each anonymous record and the total size of each eviction list.
+ * 2. The eviction list `new`, a sorted set ordered by time of writing.
+ * 3. The eviction list `returned`, ordered in the same way.
+ * 4. The session's record, if the script works on one.
+ * 5. The index of the owner's sessions, if the session has an owner.
+ * In the scripts, `standing` is the name of an eviction list.
  */
 const LISTS = `
   local BYTES, LISTS, RECORD = KEYS[1], { new = KEYS[2], returned = KEYS[3] }, KEYS[4]
@@ -15,6 +20,7 @@ const LISTS = `
   end
 `
 
+/** Implements `SessionDriver.swap`, and updates the eviction lists and the owner's index in the same atomic step. */
 export const SWAP = `${LISTS}
   local key, expected, text, expiresAt, now, standing, bytes = unpack(ARGV)
   if (redis.call('GET', RECORD) or '') ~= expected then return 0 end
@@ -34,7 +40,10 @@ export const SWAP = `${LISTS}
   end
   return 1`
 
-// A Redis that may evict keys can lose a list and keep its total, or the other way round. These two scripts mend that.
+/**
+ * Implements `SessionDriver.oldestAnonymous`. A Redis with an eviction policy can drop a list but keep its total, so the script resets the
+ * total of an empty list.
+ */
 export const OLDEST = `${LISTS}
   local standing, limit = unpack(ARGV)
   local lines = {}
@@ -44,6 +53,7 @@ export const OLDEST = `${LISTS}
   if #lines == 0 then redis.call('HDEL', BYTES, standing) end
   return lines`
 
+/** Implements `SessionDriver.evict`. It also works if a Redis with an eviction policy has dropped the hash of sizes but kept the lists. */
 export const EVICT = `${LISTS}
   local key, expected = unpack(ARGV)
   if (redis.call('GET', RECORD) or '') ~= expected then return 0 end

@@ -1,43 +1,50 @@
 import { isDemotion, reconnectIfSilent } from '../../store/redis/clients'
 import { Primary } from '../../store/redis/primary'
 import type { RedisDriverOptions } from '../options'
-import { bytesOf, type Listed, type SessionDriver, type Standing } from './driver'
+import { bytesOf, type EvictionList, type ListEntry, type SessionDriver } from './driver'
 import { EVICT, OLDEST, SWAP } from './redis-scripts'
 
-/** A primary that has become a replica still answers reads, perhaps old ones. So reads ask this often whether it takes writes. */
-const TRUST_MS = 1000
-const SWEPT_AT_ONCE = 100
+/**
+ * How often the driver confirms that its server is still the primary, by sending a write that changes nothing. After a failover, the old
+ * primary becomes a replica and still serves reads, which may return old data.
+ */
+const PRIMARY_CHECK_MS = 1000
+const SWEEP_BATCH_SIZE = 100
 
-export function openRedisDriver({ url, base = 'nuxt-jit', ...given }: RedisDriverOptions, patience: number): SessionDriver {
+export function openRedisDriver({ url, base = 'nuxt-jit', ...given }: RedisDriverOptions, timeoutMs: number): SessionDriver {
   const primary = new Primary(url, { ...given, lazyConnect: false })
   const { redis } = primary
   const recordKey = (key: string): string => `${base}:session:${key}`
   const indexKey = (owner: string): string => `${base}:owner:${owner}`
   const listKeys = ['bytes', 'new', 'returned'].map(name => `${base}:anonymous:${name}`)
-  let trustedUntil = 0
-  redis.on('close', () => trustedUntil = 0)
+  let confirmedUntil = 0
+  redis.on('close', () => confirmedUntil = 0)
 
   async function confirmPrimary(): Promise<void> {
-    const until = performance.now() + TRUST_MS
+    const until = performance.now() + PRIMARY_CHECK_MS
     try {
       await redis.del(`${base}:nothing`)
     }
     catch (error) {
-      // A primary that refuses writes for another reason can still be read.
+      // Only a demotion to replica is an error here. A primary that rejects writes for another reason can still serve reads.
       if (isDemotion(error)) throw error
     }
-    if (primary.isConnected) trustedUntil = until
+    if (primary.isConnected) confirmedUntil = until
   }
 
   async function attempt<T>(command: () => Promise<T>): Promise<T> {
-    if (!primary.isConnected) await primary.connected(patience)
-    if (performance.now() < trustedUntil) return command()
-    // A server that falls silent is soon not trusted, so only these commands need watching.
-    const stopWatching = reconnectIfSilent(redis, patience)
+    if (!primary.isConnected) await primary.connected(timeoutMs)
+    if (performance.now() < confirmedUntil) return command()
+    // Only commands sent with a primary check are watched for a timeout. If the server stops responding, the last confirmation soon expires
+    // and the next command takes this path.
+    const stopWatching = reconnectIfSilent(redis, timeoutMs)
     return (await Promise.all([confirmPrimary(), command()]).finally(stopWatching))[1]
   }
 
-  /** A replica has changed nothing, so its refusal is the one failure after which a command may be sent again. */
+  /**
+   * Sends a command, and retries once if the server turns out to be a replica. No other error is safe to retry, because only a replica's
+   * rejection proves that nothing was written.
+   */
   const send = <T>(command: () => Promise<T>): Promise<T> => attempt(command)
     .catch(error => isDemotion(error) ? attempt(command) : Promise.reject(error))
     .catch(error => Promise.reject(primary.explain(error)))
@@ -45,24 +52,24 @@ export function openRedisDriver({ url, base = 'nuxt-jit', ...given }: RedisDrive
   const run = (script: string, keys: string[], ...args: (string | number)[]): Promise<unknown> =>
     send(() => redis.eval(script, listKeys.length + keys.length, ...listKeys, ...keys, ...args))
 
-  async function oldestAnonymous(standing: Standing, limit: number): Promise<Listed[]> {
-    return (await run(OLDEST, [], standing, limit) as [string, number][]).map(([key, bytes]) => ({ key, bytes }))
+  async function oldestAnonymous(list: EvictionList, limit: number): Promise<ListEntry[]> {
+    return (await run(OLDEST, [], list, limit) as [string, number][]).map(([key, bytes]) => ({ key, bytes }))
   }
 
   const evict = async (key: string, expected = ''): Promise<boolean> => !!await run(EVICT, [recordKey(key)], key, expected)
 
-  /** Redis expires the records, but not their lines. */
-  async function dropExpired(standing: Standing): Promise<void> {
-    const lines = await oldestAnonymous(standing, SWEPT_AT_ONCE)
-    const dropped = await Promise.all(lines.map(({ key }) => evict(key)))
-    if (dropped.includes(true)) await dropExpired(standing)
+  /** Removes the list entries of expired sessions. Redis expires the records by itself, but not their entries in the eviction lists. */
+  async function dropExpired(list: EvictionList): Promise<void> {
+    const entries = await oldestAnonymous(list, SWEEP_BATCH_SIZE)
+    const dropped = await Promise.all(entries.map(({ key }) => evict(key)))
+    if (dropped.includes(true)) await dropExpired(list)
   }
 
   return {
     read: async key => await send(() => redis.get(recordKey(key))) ?? undefined,
-    async swap(key, expected, { text, expiresAt, owner, standing }) {
+    async swap(key, expected, { text, expiresAt, owner, list }) {
       const keys = owner ? [recordKey(key), indexKey(owner)] : [recordKey(key)]
-      return !!await run(SWAP, keys, key, expected ?? '', text, expiresAt, Date.now(), ...standing ? [standing, bytesOf(text)] : [])
+      return !!await run(SWAP, keys, key, expected ?? '', text, expiresAt, Date.now(), ...list ? [list, bytesOf(text)] : [])
     },
     keysOf: owner => send(() => redis.zrangebyscore(indexKey(owner), '-inf', '+inf')),
     async anonymousBytes() {

@@ -1,8 +1,11 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { Database } from '../../store/sqlite/database'
-import { bytesOf, type Listed, type SessionDriver, type Standing, type StoredSession } from './driver'
+import { bytesOf, type EvictionList, type ListEntry, type SessionDriver, type StoredSession } from './driver'
 
-/** One entry a format version. A released entry never changes. */
+/**
+ * The schema migrations, one for each version. Never change a migration that has been released. The table `anonymous` holds the eviction
+ * lists: `standing` is the name of the list, and `turn` gives the order of writing.
+ */
 const MIGRATIONS = [`
   CREATE TABLE sessions (key TEXT PRIMARY KEY, record TEXT NOT NULL, expires_at INTEGER NOT NULL, owner TEXT);
   CREATE INDEX sessions_by_expiry ON sessions (expires_at);
@@ -35,17 +38,17 @@ export async function openSqliteDriver(file: string): Promise<SessionDriver> {
   return {
     read: async key => db.get<{ record: string }>('SELECT record FROM sessions WHERE key = ?', key)?.record,
     async swap(key, expected, next) {
-      const { standing, text } = next
-      if (!standing) return write(key, expected, next)
-      const list = (): number => db.run('INSERT INTO anonymous (key, standing, bytes) VALUES (?, ?, ?)', key, standing, bytesOf(text))
-      return db.transaction(() => write(key, expected, next) && !!list())
+      const { list, text } = next
+      if (!list) return write(key, expected, next)
+      const addToList = (): number => db.run('INSERT INTO anonymous (key, standing, bytes) VALUES (?, ?, ?)', key, list, bytesOf(text))
+      return db.transaction(() => write(key, expected, next) && !!addToList())
     },
     keysOf: async owner => db.all<{ key: string }>('SELECT key FROM sessions WHERE owner = ?', owner).map(row => row.key),
     anonymousBytes: async () => Object.fromEntries(
-      db.all<{ standing: Standing, bytes: number }>('SELECT * FROM anonymous_totals').map(row => [row.standing, row.bytes]),
-    ) as Record<Standing, number>,
-    oldestAnonymous: async (standing, limit) =>
-      db.all<Listed>('SELECT key, bytes FROM anonymous WHERE standing = ? ORDER BY turn LIMIT ?', standing, limit),
+      db.all<{ standing: EvictionList, bytes: number }>('SELECT * FROM anonymous_totals').map(row => [row.standing, row.bytes]),
+    ) as Record<EvictionList, number>,
+    oldestAnonymous: async (list, limit) =>
+      db.all<ListEntry>('SELECT key, bytes FROM anonymous WHERE standing = ? ORDER BY turn LIMIT ?', list, limit),
     evict: (key, expected = '') => db.groupedTransaction(() =>
       !!db.run('DELETE FROM sessions WHERE key = (SELECT key FROM anonymous WHERE key = ?) AND record = ?', key, expected)),
     async sweep() {
