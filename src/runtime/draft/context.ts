@@ -2,10 +2,13 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import type { H3Event } from 'h3'
 import { currentScope } from '../scope/scope'
 
-/** Holds an editor's request, or the internal call that is being made for it. */
+/** Holds the current request while it is in draft mode: an editor's request, or an internal request made on its behalf. */
 export const drafts = new AsyncLocalStorage<H3Event>()
 
-/** What others will see is no draft, even if an editor's request set it off: a stored render, or a handler that Nitro caches. */
+/**
+ * Whether the current code runs in draft mode. Always false in a stored render or a handler that Nitro caches, even if an editor's request
+ * started it, because other visitors will see the result.
+ */
 export function isInDraft(): boolean {
   const event = drafts.getStore()
   return !!event && !event.context.cache && !currentScope()

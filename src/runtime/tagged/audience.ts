@@ -1,19 +1,22 @@
 import { currentScope, type RenderScope } from '../scope/scope'
 
 /**
- * Callers who may share a tagged value. Nothing tells us what a visitor's request gave to a value, so stored renders never take
- * one of those. Nor is anything known of what an unwatched render, such as that of a prerendered route, has read.
+ * A group of callers that may share a cached value of `defineTaggedFunction` or `defineTaggedHandler`. Each group has its own cache
+ * entries.
+ * - `visitors`: live requests. Their values may depend on the visitor in ways that are not tracked, so stored renders never use them.
+ * - `renders`: stored renders whose reads of the request are tracked.
+ * - `unwatched-renders`: stored renders whose reads are not tracked, such as the render of a prerendered route.
  */
 export type Audience = 'visitors' | 'renders' | 'unwatched-renders'
 
 const audiencesOfFills = new WeakMap<RenderScope, Audience>()
 
-/** A value that is computed within another is for the same audience. */
+/** Records the audience of the scope in which a value is computed, so that tagged functions called inside it get the same audience. */
 export const setAudience = (fillScope: RenderScope, audience: Audience): void => void audiencesOfFills.set(fillScope, audience)
 
 export function currentAudience(): Audience {
   const scope = currentScope()
-  // A socket or a timer may carry a finished render's scope into a visitor's request.
+  // A released scope counts as none, because a socket or timer can carry a finished render's async context into a visitor's request.
   if (!scope || scope.isReleased) return 'visitors'
   return audiencesOfFills.get(scope) ?? (scope.reads ? 'renders' : 'unwatched-renders')
 }

@@ -4,42 +4,47 @@ import type { Freshness } from '../store/registry/freshness'
 import type { SharedData, StoredEntry } from '../store/shared-data'
 import type { CacheMetadata } from './fill'
 
+/** The mount point in Nitro's storage through which all tagged values are read and written. */
 export const MOUNT = 'nuxt-jit-tagged'
-/** A header, as that is the one place where Nitro lets a cached handler keep something beside its body. */
-export const STAMP_HEADER = 'x-jit-prerender-stamp'
+/**
+ * The header that holds a cached value's `CacheMetadata`. Headers are the only place where Nitro lets a cached handler store extra data.
+ */
+export const METADATA_HEADER = 'x-jit-prerender-stamp'
 
-export const encodeStamp = (stamp: CacheMetadata): string => Buffer.from(JSON.stringify(stamp)).toString('base64')
-export const decodeStamp = (text: unknown): CacheMetadata => JSON.parse(Buffer.from(String(text), 'base64').toString())
+export const encodeMetadata = (metadata: CacheMetadata): string => Buffer.from(JSON.stringify(metadata)).toString('base64')
+export const decodeMetadata = (text: unknown): CacheMetadata => JSON.parse(Buffer.from(String(text), 'base64').toString())
 
-function stampOf(entry: StoredEntry | null): CacheMetadata | undefined {
-  const text = entry?.value?.headers?.[STAMP_HEADER]
-  return text ? decodeStamp(text) : undefined
+function metadataOf(entry: StoredEntry | null): CacheMetadata | undefined {
+  const text = entry?.value?.headers?.[METADATA_HEADER]
+  return text ? decodeMetadata(text) : undefined
 }
 
 /**
- * Stands between Nitro's cache and its storage, and hides each entry that an invalidation has
- * voided. Nothing has to be deleted, so a fill that ends late cannot bring old data back.
+ * Creates an unstorage driver that sits between Nitro's cache and the real storage. It reports a miss for an entry that has expired, or
+ * whose tags were invalidated after its computation began. Entries are checked on read instead of being deleted, so a slow computation that
+ * finishes after an invalidation cannot bring old data back.
  */
-export function createGuardingDriver(storage: SharedData, freshness: Freshness): Driver {
+export function createFreshnessDriver(storage: SharedData, freshness: Freshness): Driver {
   async function getItem(key: string): Promise<StoredEntry | null> {
     const entry = await storage.getItem(key)
-    const stamp = stampOf(entry)
-    if (!stamp || (stamp.expiresAt ?? Infinity) <= Date.now()) return null
-    return await freshness.isCurrent(withCheckGroups(stamp.tags), stamp.clock) ? entry : null
+    const metadata = metadataOf(entry)
+    if (!metadata || (metadata.expiresAt ?? Infinity) <= Date.now()) return null
+    return await freshness.isCurrent(withCheckGroups(metadata.tags), metadata.clock) ? entry : null
   }
   return {
     getItem,
     hasItem: async key => !!await getItem(key),
     async setItem(key, text, options) {
       const entry = JSON.parse(text)
-      const { failure, refusals, owner } = stampOf(entry) ?? {}
+      const { failure, refusals, owner } = metadataOf(entry) ?? {}
+      // A value that may be incomplete, or that belongs to one render, is not stored.
       if (!failure && !refusals?.length && owner === undefined) await storage.setItem(key, entry, options)
     },
     removeItem: key => storage.removeItem(key),
-    // The entries are listed where they really are.
+    // The underlying storage already lists these entries under its own mount point.
     getKeys: () => [],
   }
 }
 
-/** unstorage cuts a key at its `?`, so two that differ only behind it would share a value. */
+/** Escapes `?` in a cache key. unstorage drops everything from a `?` on, so keys that differ only after it would share one value. */
 export const escapeKey = (key: string): string => key.replace(/[%?]/g, encodeURIComponent)

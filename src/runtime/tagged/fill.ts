@@ -4,21 +4,26 @@ import { currentScope, type Failure, RenderScope } from '../scope/scope'
 import type { SourceRefusal } from '../sources/source'
 import { type Audience, setAudience } from './audience'
 
-/** What a cached value depends on. It is stored with the value. */
+/** What a cached value depends on, and what went wrong while it was computed. It is stored with the value. */
 export interface CacheMetadata {
-  /** The freshness counter before the value's data was read. */
+  /** The freshness counter just before the value was computed. A later invalidation of one of `tags` makes the value invalid. */
   clock: number
   tags: string[]
-  /** Why the value may be incomplete. Such a one is never stored. */
+  /** An error that may have left the value incomplete. A value with a failure is never stored. */
   failure?: Failure
+  /** The outside requests that were refused during the computation, as with a 401 or 403. A value with refusals is never stored. */
   refusals?: [source: string, refusal: SourceRefusal][]
+  /** Why a page that uses the value must be rendered live. */
   liveReason?: string
   expiresAt?: number
-  /** The only scope that may have the value, if it read that render's request or had a write stopped. Such a one is never stored. */
+  /**
+   * The id (see `idOf`) of the only render scope that may use the value. It is set if the computation read that render's request, or had a
+   * write blocked. A value with an owner is never stored.
+   */
   owner?: number
 }
 
-/** For whom a value is computed, and at which value of the freshness counter. */
+/** The circumstances of a cache fill: which audience the value is for, and the freshness counter before the fill starts. */
 export interface FillContext {
   audience: Audience
   clock: number
@@ -26,28 +31,35 @@ export interface FillContext {
 
 interface Filled<T> {
   value: T
-  stamp: CacheMetadata
+  metadata: CacheMetadata
 }
 
 const scopeIds = new WeakMap<RenderScope, number>()
 let lastId = 0
 
+/** Returns a number that identifies a render scope within this process, or 0 if there is no scope. */
 export function idOf(scope: RenderScope | undefined): number {
   if (!scope) return 0
   if (!scopeIds.has(scope)) scopeIds.set(scope, ++lastId)
   return scopeIds.get(scope)!
 }
 
-/** A fill that threw still has tags: the page that answers 404 needs them to come back. */
-export const stampsOfErrors = new WeakMap<object, CacheMetadata>()
+/**
+ * The metadata of computations that threw, by error. The tags still matter: a page that became a 404 because of the error needs them to be
+ * rendered again when its entry is published.
+ */
+export const metadataOfErrors = new WeakMap<object, CacheMetadata>()
 
-/** Computes a value in a scope of its own, so that it has no session, and its tags and failures are noted apart from its caller's. */
+/**
+ * Computes a value for the cache, and returns it with its metadata. `compute` runs in a `RenderScope` of its own, so it cannot see the
+ * caller's session, and its tags and failures are collected separately from the caller's.
+ */
 export async function fill<T>({ audience, clock }: FillContext, tags: string[], compute: () => T): Promise<Filled<Awaited<T>>> {
   const caller = currentScope()
   const scope = new RenderScope(caller?.share)
   scope.traffic = caller?.traffic ?? scope.traffic
   setAudience(scope, audience)
-  async function seal(): Promise<CacheMetadata> {
+  async function finish(): Promise<CacheMetadata> {
     await readRequests(scope, 0)
     scope.release()
     return {
@@ -61,10 +73,10 @@ export async function fill<T>({ audience, clock }: FillContext, tags: string[], 
     }
   }
   try {
-    return { value: await scopes.run(scope, compute), stamp: await seal() }
+    return { value: await scopes.run(scope, compute), metadata: await finish() }
   }
   catch (error) {
-    if (error && typeof error === 'object') stampsOfErrors.set(error, await seal())
+    if (error && typeof error === 'object') metadataOfErrors.set(error, await finish())
     throw error
   }
 }

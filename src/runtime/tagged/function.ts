@@ -4,7 +4,7 @@ import { hash } from 'ohash'
 import { isInDraft } from '../draft/context'
 import { host } from '../host/index'
 import { declareTags } from '../scope/scope'
-import { decodeStamp, encodeStamp, escapeKey, STAMP_HEADER } from './driver'
+import { decodeMetadata, encodeMetadata, escapeKey, METADATA_HEADER } from './driver'
 import { fill, type FillContext } from './fill'
 import { optionsFor, perFillContext, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
 import { takeValue } from './take'
@@ -15,6 +15,7 @@ export function createTaggedFunction<T, Args extends unknown[]>(
   options: CacheOptions<T, Args> & Tagged<Args>,
   useCache: UseTaggedCache,
 ): (...args: Args) => Promise<T> {
+  /** The value in the shape of a cached handler's response, so that the storage driver finds the metadata of both in the same place. */
   interface Wrapped {
     body: T
     headers: Record<string, string>
@@ -22,28 +23,28 @@ export function createTaggedFunction<T, Args extends unknown[]>(
   type Lookup = (...args: Args) => Promise<CacheEntry<Wrapped>>
 
   const { validate = entry => entry.value !== undefined, transform, shouldBypassCache, base, getKey, ...rest } = options
-  // Only Nitro 3 has it.
+  // The `getMaxAge` option exists only in Nitro 3.
   const { getMaxAge } = options as { getMaxAge?: (entry: CacheEntry<T>, ...more: unknown[]) => unknown }
   const unwrap = (entry: CacheEntry<Wrapped>): CacheEntry<T> => ({ ...entry, value: entry.value?.body })
   const shared = {
     ...rest,
     ...getKey && { getKey: async (...args: Args) => escapeKey(String(await getKey(...args))) },
     ...getMaxAge && { getMaxAge: (entry: CacheEntry<Wrapped>, ...more: unknown[]) => getMaxAge(unwrap(entry), ...more) },
-    // Nitro's own default would put all unnamed functions under one key.
+    // With Nitro's default name, all anonymous functions would share their cache keys.
     name: options.name || compute.name || hash(compute).replace(/\W/g, ''),
     integrity: options.integrity || hash([compute, options]),
     validate: (entry: CacheEntry<Wrapped>, ...args: Args) => validate(unwrap(entry), ...args),
-    // This has Nitro answer with the whole entry. The app's own `transform` gets it later, with the caller's copy of the value.
+    // Makes Nitro return the whole entry. The app's own `transform` is called further down, on the caller's clone of the value.
     transform: (entry: CacheEntry<Wrapped>, ..._args: Args) => entry,
   }
-  const filler = (occasion: FillContext) => async (...args: Args): Promise<Wrapped> => {
-    const { value, stamp } = await fill(occasion, await tagsFor(options, args), () => compute(...args))
-    return { body: value, headers: { [STAMP_HEADER]: encodeStamp(stamp) } }
+  const filler = (context: FillContext) => async (...args: Args): Promise<Wrapped> => {
+    const { value, metadata } = await fill(context, await tagsFor(options, args), () => compute(...args))
+    return { body: value, headers: { [METADATA_HEADER]: encodeMetadata(metadata) } }
   }
   const useLookup = perFillContext<Lookup>(
     useCache,
-    occasion => async (...args) => ({ value: await filler(occasion)(...args) }),
-    occasion => defineCachedFunction<Wrapped, Args>(filler(occasion), { ...shared, ...optionsFor(occasion, base) }) as Lookup,
+    context => async (...args) => ({ value: await filler(context)(...args) }),
+    context => defineCachedFunction<Wrapped, Args>(filler(context), { ...shared, ...optionsFor(context, base) }) as Lookup,
   )
 
   async function entryFor(args: Args): Promise<CacheEntry<T>> {
@@ -53,7 +54,7 @@ export function createTaggedFunction<T, Args extends unknown[]>(
     }
     return takeValue(async (mayJoin) => {
       const entry = await (await useLookup(mayJoin))(...args)
-      return { value: unwrap(entry), stamp: decodeStamp(entry.value!.headers[STAMP_HEADER]) }
+      return { value: unwrap(entry), metadata: decodeMetadata(entry.value!.headers[METADATA_HEADER]) }
     })
   }
 

@@ -6,14 +6,15 @@ import { isInDraft } from '../draft/context'
 import { host } from '../host/index'
 import { splitHeaderList, TAG_HEADER } from '../model/tags'
 import { currentScope, declareTags } from '../scope/scope'
-import { decodeStamp, encodeStamp, STAMP_HEADER } from './driver'
+import { decodeMetadata, encodeMetadata, METADATA_HEADER } from './driver'
 import { fill, type FillContext } from './fill'
 import { optionsFor, perFillContext, type Tagged, tagsFor, type UseTaggedCache } from './lookup'
 import { takeValue } from './take'
 
 /**
- * Nitro hands a handler a copy of some headers, on which no read is seen, and leaves them out of a key that the app makes.
- * Reading them for the key makes them count for each page, and keeps the values of variants apart.
+ * Extends the app's `getKey` with the request headers that Nitro passes to a cached handler. The handler gets a copy of those headers, on
+ * which reads are not tracked, and Nitro does not add them to a custom key. Reading them here records them as reads of each page that uses
+ * the value, and gives each variant of a page its own cache entry.
  */
 function keyWithHeaders(options: CachedEventHandlerOptions): CachedEventHandlerOptions['getKey'] {
   return options.getKey && (async (event: H3Event) => {
@@ -22,9 +23,10 @@ function keyWithHeaders(options: CachedEventHandlerOptions): CachedEventHandlerO
   })
 }
 
-/** Answers with a function that puts the response's status and headers back as they are now. */
+/** Takes a snapshot of the response's status and headers, and returns a function that restores it. */
 function saveHead(res: ServerResponse): () => void {
-  const [statusCode, headers] = [res.statusCode, { ...res.getHeaders() }]
+  const { statusCode } = res
+  const headers = { ...res.getHeaders() }
   return () => {
     res.statusCode = statusCode
     for (const name of Object.keys(res.getHeaders())) res.removeHeader(name)
@@ -39,20 +41,20 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
   useCache: UseTaggedCache,
 ): EventHandler<Request, Response> {
   const shared = { ...options, shouldBypassCache: undefined, integrity: options.integrity || hash([handler, options]) }
-  const filler = (occasion: FillContext) => async (event: H3Event<Request>): Promise<Response> => {
-    const { value, stamp } = await fill(occasion, await tagsFor(options, [event]), async () => {
-      // A body that is still to come has sources and tags of its own.
+  const filler = (context: FillContext) => async (event: H3Event<Request>): Promise<Response> => {
+    const { value, metadata } = await fill(context, await tagsFor(options, [event]), async () => {
+      // Read a streamed body to its end inside the fill, because producing it may make more requests and declare more tags.
       const body = await host.cache.settle(await handler(event), event) as Response
       declareTags(splitHeaderList(getResponseHeader(event, TAG_HEADER)))
       return body
     })
-    host.cache.setHeader(event, STAMP_HEADER, encodeStamp(stamp))
+    host.cache.setHeader(event, METADATA_HEADER, encodeMetadata(metadata))
     return value
   }
-  const createCached = (occasion: FillContext): EventHandler => host.cache.defineHandler(filler(occasion) as EventHandler, {
+  const createCached = (context: FillContext): EventHandler => host.cache.defineHandler(filler(context) as EventHandler, {
     ...shared,
-    ...optionsFor(occasion, options.base),
-    ...occasion.audience !== 'visitors' && { getKey: keyWithHeaders(options) },
+    ...optionsFor(context, options.base),
+    ...context.audience !== 'visitors' && { getKey: keyWithHeaders(options) },
   })
   const useHandler = perFillContext<(event: H3Event<Request>) => unknown>(useCache, filler, createCached)
 
@@ -68,28 +70,30 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
       declareTags(await tagsFor(options, [event]))
       return handler(event)
     }
-    // Nitro would answer 304 by whole seconds, and before the tags are known.
-    const known = headers['if-none-match']
+    // Hide the conditional headers from Nitro. It would send a 304 before the value's tags are known, and it compares times only to the
+    // second. The ETag is compared at the end of this handler instead.
+    const clientEtag = headers['if-none-match']
     delete headers['if-none-match']
     delete headers['if-modified-since']
 
     const restoreHead = saveHead(res)
     const body = await takeValue(async (mayJoin) => {
-      // The answer that was meant for another caller has left its status and headers on this response.
+      // This is the second attempt. The first got a value meant for another caller, and left its status and headers on this response.
       if (!mayJoin) restoreHead()
       const value = await (await useHandler(mayJoin))(event)
-      const stamp = res.getHeader(STAMP_HEADER)
-      // On Nitro 3, an internal call counts as sent once the handler has used a helper such as `sendStream`.
-      return { value, stamp: stamp || !res.headersSent ? decodeStamp(stamp) : undefined }
+      const metadata = res.getHeader(METADATA_HEADER)
+      // The metadata header can be missing on Nitro 3, where the response to an internal request counts as sent once the handler has used a
+      // helper such as `sendStream`.
+      return { value, metadata: metadata || !res.headersSent ? decodeMetadata(metadata) : undefined }
     })
     if (res.headersSent) return body
-    res.removeHeader(STAMP_HEADER)
-    // No invalidation reaches a browser or a CDN, so they must ask each time.
+    res.removeHeader(METADATA_HEADER)
+    // An invalidation cannot reach a browser's or a CDN's cache, so they must revalidate the response on every use.
     if (!/private|no-store/.test(String(res.getHeader('cache-control')))) {
-      // Unless `generate` is storing this very route, which then is a page like any other.
+      // The exception is when `generate` is storing this route itself. It then gets the same cache headers as any stored page.
       if (currentScope()?.events[0] === event) res.removeHeader('cache-control')
       else res.setHeader('cache-control', 'private, no-cache')
     }
-    return known && known === res.getHeader('etag') ? sendNoContent(event, 304) : body
+    return clientEtag && clientEtag === res.getHeader('etag') ? sendNoContent(event, 304) : body
   }) as EventHandler<Request, Response>
 }

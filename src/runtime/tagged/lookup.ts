@@ -5,7 +5,7 @@ import { currentScope } from '../scope/scope'
 import type { Freshness } from '../store/registry/freshness'
 import type { SharedData } from '../store/shared-data'
 import { currentAudience } from './audience'
-import { createGuardingDriver, MOUNT } from './driver'
+import { createFreshnessDriver, MOUNT } from './driver'
 import type { FillContext } from './fill'
 
 export interface TaggedCache {
@@ -13,45 +13,53 @@ export interface TaggedCache {
   sharedData?: SharedData
 }
 
-/** Waits for the store to open. Gives `undefined` where the server has none. */
+/** Returns the tagged cache once the store is open, or `undefined` if this server has no store. */
 export type UseTaggedCache = () => Promise<TaggedCache | undefined>
 
 type Tags = string | string[]
 
 export interface Tagged<Args extends unknown[]> {
-  /** Invalidating one of them voids the cached value. Tags declared while it is computed count too. */
+  /**
+   * The tags of the cached value: one tag, a list, or a function of the arguments that returns them. Invalidating any of them discards the
+   * value. Tags declared with `useCacheTags()` while the value is computed count too.
+   */
   tags?: Tags | ((...args: Args) => Tags | Promise<Tags>)
 }
 
 export const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args>, args: Args): Promise<string[]> =>
   parseTags(typeof tags === 'function' ? await tags(...args) : tags)
 
-/** Nothing where no invalidation could void a value: in development, during a build, while Redis is down. */
+/**
+ * Returns the freshness counter, and mounts the storage driver on first use. Returns `undefined` if values must not be cached, because an
+ * invalidation could not discard them: in development, during a build, or while Redis is down.
+ */
 async function readClock(useCache: UseTaggedCache): Promise<number | undefined> {
   const cache = await useCache()
   if (!cache) return
   const { freshness, sharedData } = cache
   const storage = useStorage()
-  if (!storage.getMount(`${MOUNT}:`).base) storage.mount(MOUNT, createGuardingDriver(sharedData ?? storage as SharedData, freshness))
+  if (!storage.getMount(`${MOUNT}:`).base) storage.mount(MOUNT, createFreshnessDriver(sharedData ?? storage as SharedData, freshness))
   return freshness.clock().catch(() => undefined)
 }
 
 /**
- * Gives the current caller the function to call: one from `createCached`, or from `createFiller` where nothing is cached.
- * Nitro lets a call join a fill in flight, within one cached function. So there is one for each audience, and a new one for
- * each value of the counter, as no call may join a fill from before an invalidation.
+ * Returns a getter for the function that the current caller should use. That function comes from `createCached`, or from `createFiller`
+ * when caching is unavailable.
+ * Nitro makes concurrent calls of one cached function share a computation in flight. A call must not share one that is for another
+ * audience, or that started before an invalidation. So each audience has its own cached function, which is replaced whenever the freshness
+ * counter changes. With `mayJoin` false, the caller gets a new function that shares no computation.
  */
-export function perFillContext<Call>(
+export function perFillContext<Fn>(
   useCache: UseTaggedCache,
-  createFiller: (occasion: FillContext) => Call,
-  createCached: (occasion: FillContext) => Call,
-): (mayJoin: boolean) => Promise<Call> {
-  const newest = new Map<string, { clock: number, cached: Call }>()
-  return async (mayJoin: boolean): Promise<Call> => {
+  createFiller: (context: FillContext) => Fn,
+  createCached: (context: FillContext) => Fn,
+): (mayJoin: boolean) => Promise<Fn> {
+  const newest = new Map<string, { clock: number, cached: Fn }>()
+  return async (mayJoin: boolean): Promise<Fn> => {
     const audience = currentAudience()
     const now = await readClock(useCache)
     if (now === undefined) return createFiller({ audience, clock: 0 })
-    // A fill takes responses from the job's share, which may be from before the latest invalidation.
+    // Renders in a job reuse each other's fetch responses, which may predate the latest invalidation. Use the older counter in that case.
     const clock = Math.min(now, currentScope()?.share?.clock ?? now)
     if (!mayJoin) return createCached({ audience, clock })
     if (newest.get(audience)?.clock !== clock) newest.set(audience, { clock, cached: createCached({ audience, clock }) })
@@ -59,7 +67,10 @@ export function perFillContext<Call>(
   }
 }
 
-/** Each audience has its own place in the storage. A stored page would keep an expired value, so its render waits for the new one. */
+/**
+ * Returns Nitro's cache options for an audience, each of which has its own storage prefix. `swr` is off for stored renders: they must wait
+ * for a fresh value, because an expired one would stay in the stored page.
+ */
 export function optionsFor({ audience }: FillContext, base = 'cache'): { base: string, swr?: false } {
   if (audience === 'visitors') return { ...host.cache.options, base: `${MOUNT}:${base}` }
   return { ...host.cache.options, base: `${MOUNT}:${base}:${audience}`, swr: false }

@@ -9,11 +9,11 @@ interface CacheOptions {
   base?: string | string[]
   shouldBypassCache?: Compute
   transform?: (entry: { value: unknown, status: string }, ...args: unknown[]) => unknown
-  /** Nitro 3's. It makes a value of a handler's response. */
+  /** Nitro 3 only: converts a handler's response into the value to cache. */
   serialize?: (entry: { value: unknown }, context: { args: unknown[] }) => unknown
 }
 
-/** What Nitro 2 makes of a cached handler's answer. */
+/** Whether a value is the object in which Nitro 2 wraps a cached handler's response. */
 const isResponse = (value: unknown): value is { body: unknown } =>
   !!value && Object.getPrototypeOf(value) === Object.prototype && Object.keys(value).join() === 'code,headers,body'
 
@@ -21,16 +21,18 @@ async function computeValue(compute: Compute, { serialize }: CacheOptions, args:
   const computed = await compute(...args)
   const value = serialize ? await serialize({ value: computed }, { args }) : computed
   if (!isResponse(value)) return takeValue(async () => ({ value }))
-  // Nitro knows by this very object that the response is the caller's own. Given a copy, it might run the handler again.
+  // Return the same object, with only its body cloned. Nitro uses the object's identity to tell that the response belongs to this caller,
+  // and might run the handler again if it got a clone.
   return Object.assign(value, { body: await takeValue(async () => ({ value: value.body })) })
 }
 
 /**
- * No invalidation reaches Nitro's cache, and its values have lost their tags and sources. So each stored render
- * computes them anew, in its own scope. Cached handlers and `swr` rules go through cached functions too.
+ * Creates the tap (a hook that the build adds to Nitro's cached functions) that makes stored renders bypass Nitro's cache. Invalidations do
+ * not clear that cache, and its values carry no tags or sources, so each stored render computes them again in its own scope. This also
+ * covers cached handlers and `swr` route rules, which are built on cached functions.
  */
-export const passNitrosCache = (transformed: (answer: unknown, value: unknown) => unknown): Tap => (original, [made, args]) => {
-  const [compute, options = {}] = made as unknown as [Compute, CacheOptions?]
+export const passNitrosCache = (transformed: (result: unknown, value: unknown) => unknown): Tap => (original, [definition, args]) => {
+  const [compute, options = {}] = definition as unknown as [Compute, CacheOptions?]
   const scope = currentScope()
   if (!scope || scope.isReleased || String(options.base).startsWith(MOUNT)) return original()
   return (async (given: unknown[]) => {

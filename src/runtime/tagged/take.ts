@@ -1,20 +1,21 @@
 import { currentScope } from '../scope/scope'
 import { copyData } from './copy'
-import { type CacheMetadata, idOf, stampsOfErrors } from './fill'
+import { type CacheMetadata, idOf, metadataOfErrors } from './fill'
 
-export interface Offer<T> {
+export interface LookupResult<T> {
   value: T
-  /** Absent if the value was computed in the caller's own scope. */
-  stamp?: CacheMetadata
+  /** `undefined` if the value was computed in the caller's own scope, which then already has its tags and failures. */
+  metadata?: CacheMetadata
 }
 
-const isForAnother = (stamp: CacheMetadata | undefined): boolean => stamp?.owner !== undefined && stamp.owner !== idOf(currentScope())
+const isForAnotherCaller = (metadata: CacheMetadata | undefined): boolean =>
+  metadata?.owner !== undefined && metadata.owner !== idOf(currentScope())
 
-/** Makes a value's tags and faults those of the page, or the outer fill, that uses it. */
-function adopt(stamp: CacheMetadata | undefined): void {
+/** Adds a cached value's tags, failures and expiry to the current scope: that of the page, or of the outer cached value, that uses it. */
+function addToScope(metadata: CacheMetadata | undefined): void {
   const scope = currentScope()
-  if (!scope || !stamp) return
-  const { tags, failure, refusals = [], liveReason, expiresAt, owner } = stamp
+  if (!scope || !metadata) return
+  const { tags, failure, refusals = [], liveReason, expiresAt, owner } = metadata
   for (const tag of tags) scope.tags.add(tag)
   for (const [source, refusal] of refusals) scope.refusals.set(source, refusal)
   if (expiresAt) scope.expiresAt = Math.min(expiresAt, scope.expiresAt ?? Infinity)
@@ -24,13 +25,15 @@ function adopt(stamp: CacheMetadata | undefined): void {
 }
 
 /**
- * The one way by which a cached value reaches its caller, who gets a copy of its own, and the value's tags and faults.
- * `ask` may join a fill in flight. If that fill turns out to be for another caller alone, `ask` is called again and must not join.
+ * Gets a value from `lookup`, adds its tags and failures to the caller's scope, and returns a clone that the caller may change. Every
+ * cached value reaches its caller through this function.
+ * `lookup` may join a computation that another caller started. If the result turns out to be private to that caller, `lookup` is called
+ * again with `mayJoin` set to false.
  */
-export async function takeValue<T>(ask: (mayJoin: boolean) => Promise<Offer<T>>, mayJoin = true): Promise<T> {
-  const outcome = await ask(mayJoin).catch((error: object) => ({ error, stamp: stampsOfErrors.get(error) }))
-  if (mayJoin && isForAnother(outcome.stamp)) return takeValue(ask, false)
-  adopt(outcome.stamp)
+export async function takeValue<T>(lookup: (mayJoin: boolean) => Promise<LookupResult<T>>, mayJoin = true): Promise<T> {
+  const outcome = await lookup(mayJoin).catch((error: object) => ({ error, metadata: metadataOfErrors.get(error) }))
+  if (mayJoin && isForAnotherCaller(outcome.metadata)) return takeValue(lookup, false)
+  addToScope(outcome.metadata)
   if ('error' in outcome) throw outcome.error
   return copyData(outcome.value)
 }
