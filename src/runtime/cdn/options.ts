@@ -20,11 +20,14 @@ const RULES: OptionRules<CdnOptions> = {
   keyPrefix: text('jit', 'up to 16 lower-case letters, digits and hyphens', /^[a-z0-9-]{1,16}$/),
 }
 
-/** Fastly purges its caches in no fixed order, so an edge can refill from a shield that is not purged yet. It advises this pause. */
+/**
+ * The default `repeatAfter` for Fastly, in seconds, as Fastly advises. It purges its caches in no fixed order, so an edge server can refill
+ * from a shield server that has not been purged yet.
+ */
 const FASTLY_REPEAT_AFTER = 2
 
 export function resolveCdnOptions(configured: Partial<CdnOptions>, env: Environment): CdnOptions {
-  // The environment may name another provider than the config does.
+  // The default of `repeatAfter` depends on the provider, which an environment variable can override. So resolve the provider first.
   const { provider } = applyRules({ provider: RULES.provider }, { provider: configured.provider }, env, 'cdn.')
   const repeatAfter = configured.repeatAfter ?? (provider === 'fastly' ? FASTLY_REPEAT_AFTER : undefined)
   return applyRules(RULES, { ...configured, repeatAfter }, env, 'cdn.')
@@ -40,4 +43,5 @@ export function requireOptions(options: CdnOptions, ...required: ('token' | 'zon
   }
 }
 
-export const apiOf = ({ url }: CdnOptions, usual: string): string => ([url].flat()[0] ?? usual).replace(/\/$/, '')
+/** Returns the base URL of the CDN's API: the `url` option if it is set, and otherwise `defaultUrl`. */
+export const apiOf = ({ url }: CdnOptions, defaultUrl: string): string => ([url].flat()[0] ?? defaultUrl).replace(/\/$/, '')

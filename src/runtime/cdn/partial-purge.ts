@@ -1,6 +1,9 @@
 import { describeError } from '../utils/errors'
 
-/** Some of a CDN's servers took the purge. They must go on getting new ones while the others are down. */
+/**
+ * Thrown when some of a CDN's servers accepted a purge and others failed. The purger then keeps sending new purges without a backoff, so
+ * that the working servers stay up to date.
+ */
 export class PartialPurge extends Error {
   constructor(cause: unknown) {
     super(`one of its servers failed: ${describeError(cause)}`)

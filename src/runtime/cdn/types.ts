@@ -1,45 +1,58 @@
 export interface CdnOptions {
-  /** The CDN's name, or the path of a file whose default export is a `CdnProviderFactory`. */
+  /**
+   * The CDN in front of the site: `cloudflare`, `fastly`, `varnish`, or the path of a file whose default export is a `CdnProviderFactory`.
+   */
   provider: 'cloudflare' | 'fastly' | 'varnish' | (string & {})
-  /** The API token. Prefer `NUXT_JIT_PRERENDER_CDN_TOKEN`. */
+  /**
+   * The API token that Cloudflare or Fastly needs for purging. Prefer setting it with the `NUXT_JIT_PRERENDER_CDN_TOKEN` environment
+   * variable.
+   */
   token: string
-  /** Cloudflare's zone id. */
+  /** The id of the site's Cloudflare zone. Required for `cloudflare`. */
   zone: string
-  /** Fastly's service id. */
+  /** The id of the site's Fastly service. Required for `fastly`. */
   service: string
-  /** Each Varnish server. For another provider, the address of its API, if not the usual one. */
+  /**
+   * For `varnish`, the URL of each Varnish server (required). For other providers, the URL of the CDN's API if it is not the standard one.
+   */
   url: string | string[]
   /**
-   * Seconds for which the CDN may keep a page that no purge reaches.
-   * @default 86400
+   * How long the CDN may cache a page that is not purged, in seconds. A numeric `isr` route rule lowers it for its pages.
+   * @default 86400 (one day)
    */
   ttl: number
   /**
-   * With more pages than this to purge, the whole site is purged in one call.
+   * If more pages than this are waiting to be purged, the whole site is purged with a single request instead.
    * @default 1000
    */
   purgeAllAbove: number
   /**
-   * Seconds after which each purge is sent once more, for a CDN whose edges can refill from a shield. `0` turns it off.
-   * @default 2 for Fastly, else 0
+   * Sends each purge a second time after this many seconds. Use it if the CDN's edge servers can refill from a shield cache that has not
+   * been purged yet. `0` turns it off.
+   * @default 2 for Fastly, otherwise 0
    */
   repeatAfter: number
   /**
-   * Starts every key. Sites that share a CDN zone need different ones.
+   * The prefix of every cache key that is sent to the CDN. Sites that share a CDN zone need different prefixes.
    * @default 'jit'
    */
   keyPrefix: string
 }
 
+/** An adapter for one CDN: how to make it cache a response, and how to purge it. */
 export interface CdnProvider {
+  /** The maximum number of keys that one call of `purge` may receive. */
   keysPerCall: number
-  /** Whether it keeps responses apart by their `Vary`. If not, it gets no page that depends on the visitor. */
+  /** Whether the CDN respects the `Vary` header. If it does not, pages that depend on the visitor are sent as `private`. */
   honoursVary?: boolean
-  /** Lets the CDN keep a response for `ttl` seconds, under these keys. */
+  /** Returns the response headers that make the CDN cache a response for `ttl` seconds and label it with `keys` for purging. */
   headers(keys: string[], ttl: number): Record<string, string>
-  /** For a response that must not be kept, beside `cache-control: private`. */
+  /** Headers to add, besides `cache-control: private`, to a response that the CDN must not cache. */
   uncachedHeaders?: Record<string, string>
-  /** A failure is thrown, or is a response that is not ok. `Retry-After` is honoured. */
+  /**
+   * Purges all responses that have one of `keys`. To report a failure, throw or return a response that is not `ok`. The purge is then
+   * retried, and not before the response's `Retry-After`. `signal` aborts after 10 seconds.
+   */
   purge(keys: string[], signal: AbortSignal): Promise<Response | undefined>
 }
 

@@ -2,14 +2,14 @@ import { requireOptions } from '../options'
 import { PartialPurge } from '../partial-purge'
 import type { CdnProviderFactory } from '../types'
 
-/** The other half is `deploy/varnish.vcl`. */
+/** The provider for Varnish. Each Varnish server must run the VCL in `deploy/varnish.vcl`. */
 export const varnish: CdnProviderFactory = (options) => {
   requireOptions(options, 'url')
 
   async function purgeAt(url: string, keys: string[], signal: AbortSignal): Promise<void> {
     const response = await fetch(url, { method: 'PURGE', headers: { xkey: keys.join(' ') }, redirect: 'manual', signal })
     await response.body?.cancel()
-    // A stock VCL hands PURGE to the site, whose 200 proves nothing.
+    // The module's VCL confirms a purge with `x-jit-purged`. The default VCL forwards PURGE to the site, so a 200 alone proves nothing.
     if (!response.ok || !response.headers.has('x-jit-purged')) {
       throw new Error(
         `${new URL(url).host} answered ${response.status} without purging. Load nuxt-jit's VCL, and list this server in its ACL`,
@@ -18,7 +18,7 @@ export const varnish: CdnProviderFactory = (options) => {
   }
 
   return {
-    // Within a header line of 8 KB.
+    // The keys are sent in one header, which must stay under 8 KB.
     keysPerCall: 150,
     honoursVary: true,
     headers: (keys, ttl) => ({ 'xkey': keys.join(' '), 'x-jit-cdn-ttl': String(ttl) }),
