@@ -1,26 +1,32 @@
 import { idOf, type JsonObject } from './sources'
 
-/** A field with a selection of its own. */
+/** A field of a GraphQL query that has a selection set. */
 export interface QueryField {
-  /** Its name in the answer. */
+  /** The field's key in the response: its alias if it has one, and otherwise its name. */
   key: string
   name: string
-  /** Without spaces or commas, and with `?` for each text or number, whether written out or in a variable: `where:{slug:?}`. */
+  /**
+   * The field's arguments without spaces or commas, such as `where:{slug:?}`. Each string or number is replaced by `?`, whether it is a
+   * literal or comes from a variable.
+   */
   args: string
 }
 
 export interface QueryOutline {
   roots: QueryField[]
-  /** By key, wherever they stand. */
+  /** The fields below the root that have a selection set, by response key, at any depth. */
   nested: Map<string, QueryField>
-  /** The names of the fields without a selection. */
+  /** The names of the fields that have no selection set. */
   scalars: Set<string>
 }
 
 const TOKEN = /#.*|"(?:[^"\\\n]|\\.)*"?|\.{3}|[$@]?\w+|[^\s,]/g
 const MAX_QUERY_LENGTH = 200_000
 
-/** The arguments that open at `start`, and the index after them. */
+/**
+ * Reads the argument list that starts at the token `start`, if there is one. Returns it as in `QueryField.args`, with the next token's
+ * index.
+ */
 function readArguments(tokens: string[], start: number, variables: JsonObject): [args: string, next: number] {
   if (tokens[start] !== '(') return ['', start]
   const close = tokens.indexOf(')', start)
@@ -30,14 +36,18 @@ function readArguments(tokens: string[], start: number, variables: JsonObject): 
 }
 
 /**
- * As much of a query as tells a lookup from a list. The server has checked its syntax. `undefined` for what this cannot follow:
- * anything but one query, a fragment at its root, or an alias that hides an id or stands for two fields.
+ * Parses just enough of a GraphQL query to tell a lookup of one entry from a list. It does not validate the syntax, as the CMS has already
+ * done so. Returns `undefined` for what it does not support: anything but a single query, a fragment at the root, an alias named `id` or
+ * `sys`, or one alias used for two different fields.
  */
 export function outlineOf(query: unknown, variables: JsonObject): QueryOutline | undefined {
   if (typeof query !== 'string' || query.length > MAX_QUERY_LENGTH || query.includes('"""')) return
   const tokens = (query.match(TOKEN) ?? []).filter(token => token[0] !== '#')
   const outline: QueryOutline = { roots: [], nested: new Map(), scalars: new Set() }
-  let [index, depth, operations, inFragment] = [0, 0, 0, false]
+  let index = 0
+  let depth = 0
+  let operations = 0
+  let inFragment = false
 
   while (index < tokens.length) {
     const token = tokens[index++]!
@@ -60,7 +70,9 @@ export function outlineOf(query: unknown, variables: JsonObject): QueryOutline |
       if (/^\w/.test(tokens[index] ?? '')) index += tokens[index] === 'on' ? 2 : 1
     }
     else if (token[0] !== '@') {
-      const name = tokens[index] === ':' ? tokens[(index += 2) - 1] ?? '' : token
+      const isAlias = tokens[index] === ':'
+      const name = isAlias ? tokens[index + 1] ?? '' : token
+      if (isAlias) index += 2
       if (name !== token && /^(?:id|sys)$/.test(token)) return
       const [args, next] = readArguments(tokens, index, variables)
       index = next

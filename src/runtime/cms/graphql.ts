@@ -4,21 +4,30 @@ import { outlineOf, type QueryField, type QueryOutline } from './graphql-query'
 import { distinct, isObject, type JsonObject, objectsIn } from './sources'
 import type { WebhookPayload } from './types'
 
-/** How one CMS's schema shows its entries. */
+/** Describes how entries appear in one CMS's GraphQL schema. */
 export interface GraphqlDialect {
-  /** The tag of an object that is an entry. */
+  /** Returns the tag of an object in the response, or `undefined` if the object is not an entry. */
   tagOf(object: JsonObject): string | undefined
-  /** The entry that a root field found, if it asked for one by its key. Without this no answer is closed. */
+  /**
+   * Returns the entry that a root field found, if the field looks up a single entry by id or slug. If a dialect lacks this method, its
+   * responses are never closed (see `SourceReading.isClosed`), so they are checked after every webhook.
+   */
   lookedUp?(field: QueryField, value: WebhookPayload): unknown
-  /** Whether a nested field's value is a part of the entry above it, and not a reference to another. */
+  /** Whether a nested field's value is part of its parent entry, as opposed to a reference to another entry. */
   isPart?(name: string, value: WebhookPayload): boolean
-  /** Lists of references that the entry above holds itself, and from which nothing drops out unseen. */
+  /**
+   * Matches the names of reference lists that can only change through an edit of the parent entry or of an entry in the list. The parent
+   * stores such a list itself, and an unpublished item does not silently disappear from it.
+   */
   heldLists?: RegExp
-  /** Scalars that are computed from other entries. */
+  /** Matches the names of scalar fields that are computed from other entries, and so can change without an edit of their own entry. */
   computed?: RegExp
 }
 
-/** Paths that only one CMS uses. They spare a site with two CMSs the checks of one's sources after the other's events. */
+/**
+ * GraphQL endpoint paths that identify one CMS. On a site with two CMSs, they keep the requests to one CMS from being checked after every
+ * webhook of the other.
+ */
 const ENDPOINTS = Object.entries({
   contentful: /\/content\/v1\/spaces\/[^/]+/,
   hygraph: /^\/(?:v2|content)\/c[a-z\d]{24}\/[\w-]+$/,
@@ -26,9 +35,9 @@ const ENDPOINTS = Object.entries({
   shopify: /\/api\/(?:\d{4}-\d\d|unstable)\/graphql\.json$/,
 })
 
-const isAnswer = (json: unknown): boolean => isObject(json) && ('data' in json || 'errors' in json)
+const isGraphqlResponse = (json: unknown): boolean => isObject(json) && ('data' in json || 'errors' in json)
 
-/** A persisted query has only a hash or an id in place of its text. */
+/** Whether a request's body or parameters look like a GraphQL operation. A persisted query sends a hash or an id instead of its text. */
 const isOperation = (sent: unknown): boolean =>
   isObject(sent) && (/[{}]/.test(typeof sent.query === 'string' ? sent.query : '') || 'queryId' in sent || 'extensions' in sent)
 
@@ -38,8 +47,9 @@ function operationOf({ url, requestBody }: SourceExchange): WebhookPayload {
 }
 
 /**
- * Whether all that an entry shows comes from entries with tags. A reference to an unpublished entry reads as `null` or is left out of
- * its list, and a list may be the far side of other entries' references, so neither will do.
+ * Whether everything in `entry` comes from entries that have a tag, so that no other edit can change it. A `null` reference fails this
+ * test, because it may be an unpublished entry whose id is unknown. So do most lists: they leave out unpublished entries, and they may be
+ * reverse references, which change when another entry is edited.
  */
 function isSelfContained(entry: JsonObject, { nested }: QueryOutline, dialect: GraphqlDialect): boolean {
   const pending = [entry]
@@ -59,6 +69,7 @@ function isSelfContained(entry: JsonObject, { nested }: QueryOutline, dialect: G
   return true
 }
 
+/** Whether only an edit of an entry in the response can change the response. Every root field must be a lookup that found its entry. */
 function isClosed(operation: WebhookPayload, { data, errors }: JsonObject, dialect: GraphqlDialect): boolean {
   if (!dialect.lookedUp || errors || !isObject(data)) return false
   const outline = outlineOf(operation?.query, isObject(operation?.variables) ? operation.variables : {})
@@ -69,16 +80,19 @@ function isClosed(operation: WebhookPayload, { data, errors }: JsonObject, diale
   })
 }
 
-/** Reads any GraphQL exchange that is not plainly another CMS's than `cms`. */
+/**
+ * Extracts the tags from a GraphQL response for the provider named `cms`. Returns `undefined` if the request is not GraphQL, or if its path
+ * belongs to a different CMS.
+ */
 export function readGraphql(cms: string, source: SourceExchange, dialect?: GraphqlDialect): SourceReading | undefined {
   const { url, json } = source
   const isBatch = Array.isArray(json)
-  if (!isAnswer(isBatch ? json[0] : json)) return
+  if (!isGraphqlResponse(isBatch ? json[0] : json)) return
   const operation = operationOf(source)
   if (!isOperation(Array.isArray(operation) ? operation[0] : operation) && !/graphql/i.test(url.pathname)) return
   if (ENDPOINTS.some(([owner, path]) => owner !== cms && path.test(url.pathname))) return
 
-  // `extensions` has costs and timings, and errors carry request ids.
+  // Only `data` is compared between responses. `extensions` holds costs and timings, and errors hold request ids, which differ every time.
   const answer = [json].flat().map(result => result?.data)
   if (!dialect) return { tags: [], answer }
   return { tags: distinct(objectsIn(answer).map(dialect.tagOf)), isClosed: !isBatch && isClosed(operation, json, dialect), answer }

@@ -12,7 +12,10 @@ const RULES: OptionRules<WebhookOptions> = {
   delay: amount(0, `seconds, from 0 to ${MAX_DELAY}`, value => value >= 0 && value <= MAX_DELAY),
 }
 
-/** `ownProviders` are the app's, by path. They are asked for their default `delay`, as the built-in ones are. */
+/**
+ * Validates the `webhooks` option, and applies the defaults and the overrides from environment variables. `ownProviders` holds the app's
+ * custom providers by path. Like the built-in ones, they can supply the default `delay`.
+ */
 export function resolveWebhooks(
   configured: Record<string, WebhookConfig>,
   env: Environment,
@@ -30,7 +33,7 @@ export function resolveWebhooks(
         throw new JitError(`The option jitPrerender.webhooks.${name} is not an object.`, 'Set it to one such as { provider: "sanity" }.')
       }
       const group = `webhooks.${name}.`
-      // The environment may name another provider than the config does.
+      // The default of `delay` depends on the provider, which an environment variable can override. So resolve the provider first.
       const { provider } = applyRules(RULES, config, env, group)
       const sender = (ownProviders[provider] ?? WEBHOOK_PROVIDERS[provider]) as WebhookProvider | undefined
       return [name, applyRules(RULES, { ...config, delay: config.delay ?? sender?.delay }, env, group)]

@@ -3,12 +3,14 @@ import { JitError } from '../utils/errors'
 import { walkJson } from '../utils/json'
 import type { WebhookPayload } from './types'
 
-const [ZERO, NINE] = [0x30, 0x39]
-/** With one of these beside them, digits are only a part of a number. */
+const ZERO = 0x30
+const NINE = 0x39
+/** Digits next to one of these characters are not a whole number by themselves: they belong to a negative, decimal or exponent form. */
 const NUMBER_PART = /[.e+-]/i
+/** An integer with at most this many digits always fits in a JavaScript number. */
 const SAFE_DIGITS = 15
 
-/** The body's text, with quotes around the integers that a number would round, as Shopify's ids may be. */
+/** Decodes a JSON body, and puts quotes around the integers that `JSON.parse` would round. Shopify's ids can be that large. */
 async function quoteLongIntegers(body: Buffer): Promise<string> {
   const json = decodeText(body)
   const pieces: string[] = []
@@ -27,12 +29,13 @@ async function quoteLongIntegers(body: Buffer): Promise<string> {
   return pieces.join('') + json.slice(copied)
 }
 
+/** Parses a webhook's JSON body. An empty body gives `{}`, and an integer too large for a number becomes a string. */
 export async function parsePayload(body: Buffer): Promise<WebhookPayload> {
   try {
     return JSON.parse((await quoteLongIntegers(body)).trim() || '{}') ?? {}
   }
   catch {
-    // The parser's message quotes the body, which may hold the secret.
+    // The original error is dropped, because its message quotes the body, which may contain the secret.
     throw new JitError('The body is not JSON.', 'Have the sender post UTF-8 JSON.')
   }
 }

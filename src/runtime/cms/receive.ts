@@ -11,6 +11,7 @@ import type { WebhookOptions } from './options'
 import { parsePayload } from './payload'
 import type { Delivery, WebhookAnswer, WebhookChange, WebhookContext, WebhookHooks, WebhookProvider } from './types'
 
+/** A configured webhook: its options, its name, and in `sender` the implementation of its `provider`. */
 export interface Webhook extends WebhookOptions {
   name: string
   sender: WebhookProvider
@@ -22,11 +23,12 @@ export interface ReceiverDeps {
   origin: Trigger
   site: Site
   log: Log
+  /** Whether pages learn their tags from the CMS's responses (the `autoTags` option). */
   learnsTags: boolean
 }
 
 export function missingSecret(name: string): JitError {
-  // Senders retry a 503, so events from before the secret was set can still arrive.
+  // The status is 503 because senders retry it, so events sent before the secret was set can still arrive.
   return new JitError(
     `The webhook "${name}" has no secret, so it accepts nothing.`,
     `Set ${variableOf(`webhooks.${name}.secret`)} to the secret that the sender uses.`,
@@ -45,27 +47,34 @@ function tagsOf({ entries = [], tags }: WebhookChange): string[] {
   return [...new Set([...named, ...parseList('tags', tags) as string[]])]
 }
 
-/** A hook that adds a bad tag or route must not cost the event its good ones. The sender's own are left for the call to refuse. */
-function soundItems(name: string, left: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
-  const items = parseAmended('The list that the webhook hook left', log, () => toList(name, left)) ?? sent
+/**
+ * Returns the tags or routes that the app's `jit-prerender:webhook` hook left in its context, without any invalid ones that the hook added.
+ * Those are logged and skipped, so that they do not fail the whole event. Values from the CMS (`sent`) are not checked here: the
+ * invalidation itself rejects them if they are invalid.
+ */
+function validItems(name: string, fromHook: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
+  const items = parseAmended('The list that the webhook hook left', log, () => toList(name, fromHook)) ?? sent
   const original = new Set<unknown>(sent)
-  const isSound = (item: unknown): boolean => !!parseAmended('A value that the webhook hook added', log, () => parse(item))
-  return items.filter((item): item is string => original.has(item) || isSound(item))
+  const isValid = (item: unknown): boolean => !!parseAmended('A value that the webhook hook added', log, () => parse(item))
+  return items.filter((item): item is string => original.has(item) || isValid(item))
 }
 
-async function isGenuine({ name, sender, secret }: Webhook, delivery: Delivery, log: Log): Promise<boolean> {
+async function isVerified({ name, sender, secret }: Webhook, delivery: Delivery, log: Log): Promise<boolean> {
   try {
     return await sender.verify(delivery, secret) === true
   }
   catch (error) {
     if (error instanceof JitError) throw error
-    // The caller is unknown, so the cause is for the log alone.
+    // The request is not authenticated, so the cause goes only to the log and not into the response.
     log.error(`The provider of the webhook "${name}" threw: ${quote(describeError(error))}`)
     throw new JitError('The request could not be verified.', 'See the server\'s log.', 503)
   }
 }
 
-/** Answers as soon as the job is recorded: some senders wait only two seconds. */
+/**
+ * Handles a webhook request: verifies it, works out its tags and routes, and invalidates them. Returns as soon as the job is recorded,
+ * without waiting for the renders, because some senders time out after two seconds.
+ */
 export async function receive(
   webhook: Webhook,
   delivery: Delivery,
@@ -73,7 +82,7 @@ export async function receive(
 ): Promise<WebhookAnswer> {
   const { name, provider, sender, secret, delay } = webhook
   if (!secret) throw missingSecret(name)
-  if (!await isGenuine(webhook, delivery, log)) {
+  if (!await isVerified(webhook, delivery, log)) {
     throw new JitError(
       'The signature or secret is missing or wrong.',
       `Give the sender and the webhook "${name}" the same secret, and let no proxy alter the request.`,
@@ -86,8 +95,8 @@ export async function receive(
   const context: WebhookContext = { name, provider, payload, headers: delivery.headers, tags: [...sent.tags], routes: [...sent.routes] }
   await hooks.call('jit-prerender:webhook', context)
 
-  const tags = soundItems('tags', context.tags, sent.tags, tag => parseTags([tag]), log)
-  const routes = soundItems('routes', context.routes, sent.routes, route => parseRoute(route, site), log)
+  const tags = validItems('tags', context.tags, sent.tags, tag => parseTags([tag]), log)
+  const routes = validItems('routes', context.routes, sent.routes, route => parseRoute(route, site), log)
   const check = learnsTags && sender.readSource ? { provider, everything: !!change.everything } : undefined
   if (!tags.length && !routes.length && !check?.everything) return { success: true, job: null, tags }
   const answer = await operations.invalidate({ tags, routes, delay, wait: false }, origin, check)

@@ -1,3 +1,8 @@
+/*
+ * Helpers with which the CMS providers read a CMS's API responses. A provider extracts a tag for each entry in a response, and decides
+ * whether the response is closed: whether only an edit of one of those entries can change it.
+ */
+
 import type { SourceExchange } from '../sources/types'
 import { tryParseJson } from '../utils/json'
 import type { WebhookPayload } from './types'
@@ -15,7 +20,10 @@ export const listOf = (value: unknown): WebhookPayload[] => Array.isArray(value)
 
 export const onlyItemOf = (list: unknown): WebhookPayload => Array.isArray(list) && list.length === 1 ? list[0] : undefined
 
-/** An integer beyond the safe range was rounded by the parser, so it names nothing. */
+/**
+ * Returns a value as an id string, or `undefined` if it cannot be an id. An integer beyond the safe range is rejected, because `JSON.parse`
+ * has rounded it.
+ */
 export function idOf(value: unknown): string | undefined {
   if (Number.isSafeInteger(value)) return String(value)
   return typeof value === 'string' && value && value.length <= MAX_ID_LENGTH ? value : undefined
@@ -25,14 +33,17 @@ export function tagOf(type: unknown, id: unknown): string | undefined {
   return idOf(type) && idOf(id) && `${type}:${id}`
 }
 
-/** Names an entry whose type is not given and whose id is only unique within that type. Its webhook can say the same. */
-export function stampOf(id: unknown, createdAt: unknown): string | undefined {
+/**
+ * Returns the tag `<id>@<createdAt>`. It identifies an entry whose id is unique only within its type, when the response does not give the
+ * type. The entry's webhook has both values, so it produces the same tag.
+ */
+export function creationTagOf(id: unknown, createdAt: unknown): string | undefined {
   return idOf(id) && idOf(createdAt) && `${id}@${createdAt}`
 }
 
 export const distinct = (tags: (string | undefined)[]): string[] => [...new Set(tags)].filter((tag): tag is string => !!tag)
 
-/** Every object in a JSON value, however deep, except what lies within those for which `isLeaf` holds. */
+/** Returns every object in a JSON value, at any depth. If `isLeaf` returns true for an object, the objects inside it are skipped. */
 export function objectsIn(json: unknown, isLeaf?: (object: JsonObject) => boolean): JsonObject[] {
   const found: JsonObject[] = []
   const pending = [json]
@@ -50,16 +61,22 @@ export function objectsIn(json: unknown, isLeaf?: (object: JsonObject) => boolea
   return found
 }
 
-/** What identifies a request whose parameters `names` only pin a version. */
+/**
+ * Returns a string that identifies a request, leaving out the query parameters `names`. Use it for parameters that only select a content
+ * version, so that the request stays the same across versions.
+ */
 export function requestWithout({ method, url, requestBody }: SourceExchange, ...names: string[]): string {
-  const unpinned = new URL(url)
-  for (const name of names) unpinned.searchParams.delete(name)
-  return `${method} ${unpinned.href} ${requestBody}`
+  const stripped = new URL(url)
+  for (const name of names) stripped.searchParams.delete(name)
+  return `${method} ${stripped.href} ${requestBody}`
 }
 
 export const lastSegmentOf = (path: string): string | undefined => path.split('/').findLast(Boolean)
 
-/** The conditions in a parameter such as `filter[slug][_eq]=a` or `filter={"slug":{"_eq":"a"}}`, each as its path: `slug/_eq`. */
+/**
+ * Returns the path of each filter condition in a query parameter. For example, both `filter[slug][_eq]=a` and `filter={"slug":{"_eq":"a"}}`
+ * give `['slug/_eq']`.
+ */
 export function conditionsOf(url: URL, parameter: string): string[] {
   const paths: string[] = []
   for (const [name, text] of url.searchParams) {
@@ -74,7 +91,10 @@ export function conditionsOf(url: URL, parameter: string): string[] {
   return paths.map(path => path.replace(/^(?:[$_]?and\/\d+\/)+/, '').replace(/\/\d+$/, ''))
 }
 
-/** Whether one condition picks an entry by its key, and the others look only at that entry's own fields. */
+/**
+ * Whether a filter looks up a single entry: one condition matches `key` (an id or a slug), and all others test only that entry's own
+ * fields.
+ */
 export function picksByKey(conditions: string[], key: RegExp, ownField: RegExp): boolean {
   return conditions.some(path => key.test(path)) && conditions.every(path => key.test(path) || ownField.test(path))
 }

@@ -2,7 +2,10 @@ import type { SourceReader } from '../sources/types'
 import type { Hook } from '../utils/hooks'
 
 export interface WebhookConfig {
-  /** The sender's name, or the path of a file whose default export is a `WebhookProvider`. */
+  /**
+   * The CMS that sends this webhook, or the path of a file whose default export is a `WebhookProvider`. `standard` accepts any sender that
+   * follows the Standard Webhooks specification.
+   */
   provider:
     | 'standard'
     | 'contentful'
@@ -19,47 +22,61 @@ export interface WebhookConfig {
     | 'drupal'
     | 'payload'
     | (string & {})
-  /** Without one the hook accepts nothing. Prefer `NUXT_JIT_PRERENDER_WEBHOOKS_<NAME>_SECRET`. */
+  /**
+   * The secret that the CMS signs or sends its requests with. Without it, the webhook rejects every request with a 503. Prefer setting it
+   * with the `NUXT_JIT_PRERENDER_WEBHOOKS_<NAME>_SECRET` environment variable.
+   */
   secret?: string
   /**
-   * Seconds after which the same pages are rendered once more, for a CMS whose own CDN lags.
-   * @default the provider's own, or 0
+   * Repeats each invalidation after this many seconds, which renders the same pages a second time. Use it if the CMS's own CDN serves old
+   * content for a while after an edit. `0` turns it off.
+   * @default the provider's `delay`, or 0 if it has none
    */
   delay?: number
 }
 
-/** A webhook's request, as it arrived. */
+/** A webhook request exactly as it was received. */
 export interface Delivery {
-  /** With its query. */
+  /** The request's path, including its query string. */
   path: string
-  /** By lower-case name. */
+  /** The request's headers, with lower-case names. */
   headers: Record<string, string | undefined>
   body: Buffer
 }
 
-/** What an event is about. An entry gives the tags `<type>`, `<type>:<id>` and `<id>`, as far as it names them. */
+/** What a webhook event has changed, and so what to invalidate. */
 export interface WebhookChange {
+  /** The entries that changed. Each invalidates the tags `<type>`, `<type>:<id>` and `<id>`, or those for which it has the values. */
   entries?: { type?: unknown, id?: unknown }[]
+  /** Further tags to invalidate. */
   tags?: unknown
+  /** Routes to invalidate. */
   routes?: unknown
-  /** Something changed that the event does not name, so all of this CMS's sources are checked, closed ones too. */
+  /**
+   * Set it if the event does not say which entries changed. Every request that stored pages made to this CMS is then checked for a changed
+   * response, including lookups of a single entry, which are normally skipped.
+   */
   everything?: boolean
 }
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- each sender has its own shapes
 export type WebhookPayload = any
 
+/** An adapter for one CMS: it verifies and reads the CMS's webhooks, and can also extract tags from the CMS's API responses. */
 export interface WebhookProvider extends SourceReader {
-  /** Whether the sender knew the secret. */
+  /** Returns `true` if the request is authentic: it is signed with `secret`, or contains it. */
   verify(delivery: Delivery, secret: string): boolean | Promise<boolean>
-  /** `payload` is the body as JSON, or `{}` if it is empty. */
+  /** Returns what a verified event has changed. `payload` is the request's body parsed as JSON, or `{}` if the body is empty. */
   read(payload: WebhookPayload, delivery: Delivery): WebhookChange | Promise<WebhookChange>
-  /** The default of the webhook's `delay`, for a CMS whose reads lag its events. */
+  /**
+   * The default for the webhook's `delay` option, in seconds. Set it if the CMS's API can return old content after it has sent an event.
+   */
   delay?: number
 }
 
+/** The context of the `jit-prerender:webhook` hook. */
 export interface WebhookContext {
-  /** The hook's key in `jitPrerender.webhooks`. */
+  /** The webhook's name: its key in `jitPrerender.webhooks`. */
   name: string
   provider: string
   payload: WebhookPayload
@@ -68,14 +85,17 @@ export interface WebhookContext {
   routes: string[]
 }
 
+/** The JSON response to a webhook request that was accepted. */
 export interface WebhookAnswer {
   success: true
-  /** `null` for an event that names nothing. */
+  /** The id of the invalidation job, or `null` if the event named nothing to invalidate. */
   job: string | null
   tags: string[]
 }
 
 export interface WebhookHooks {
-  /** For each verified event. It may change or replace `tags` and `routes`. */
+  /**
+   * Called for each verified webhook event, before the invalidation. Change or replace `tags` and `routes` to alter what is invalidated.
+   */
   'jit-prerender:webhook': Hook<WebhookContext>
 }

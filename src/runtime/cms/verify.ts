@@ -3,6 +3,7 @@ import { JitError } from '../utils/errors'
 import { isSameSecret } from '../utils/secrets'
 import type { Delivery } from './types'
 
+/** How far a signed timestamp may be from the current time. It limits how long a captured request can be replayed. */
 const WINDOW_MS = 300_000
 
 export function hmac(
@@ -14,12 +15,15 @@ export function hmac(
   return parts.reduce((mac, part) => mac.update(part), createHmac(algorithm, key)).digest(encoding)
 }
 
-/** The `name=value` pairs of a header such as `t=1,v1=abc=`. */
+/** Parses the `name=value` pairs of a signature header such as `t=1,v1=abc=`. */
 export function fieldsOf(header = ''): Record<string, string | undefined> {
   return Object.fromEntries([...header.matchAll(/(?:^|[, ])(\w+)=([^, ]*)/g)].map(([, name, value]) => [name, value]))
 }
 
-/** For a time that the sender signed. Ask only once the signature is known to be good, as it throws. */
+/**
+ * Returns `true` if a signed timestamp is within five minutes of now, and throws a 401 error if not. Call it only after verifying the
+ * signature, because the error tells the client that the signature was valid.
+ */
 export function isRecent(milliseconds: number): true {
   if (Math.abs(Date.now() - milliseconds) <= WINDOW_MS) return true
   throw new JitError(
@@ -29,7 +33,10 @@ export function isRecent(milliseconds: number): true {
   )
 }
 
-/** For senders that do not sign: the secret as `Authorization` (bare, Bearer or Basic), or as `x-webhook-secret`. */
+/**
+ * Verifies a request from a CMS that does not sign its webhooks. The secret must be in the `Authorization` header (bare, Bearer or Basic)
+ * or in `x-webhook-secret`.
+ */
 export function carriesSecret({ headers }: Delivery, secret: string): boolean {
   const { authorization = '' } = headers
   const login = Buffer.from(/^Basic +(\S+)$/i.exec(authorization)?.[1] ?? '', 'base64').toString()

@@ -8,6 +8,7 @@ import { hmac, isRecent } from '../verify'
 
 const TIME = 'x-contentful-timestamp'
 
+/** Encodes a request's path and query the way that Contentful does before it signs them. */
 function asSigned(url: string): string {
   const [path, query] = url.split('?')
   return encodeURI(query ? `${path}?${escape(query)}` : path!)
@@ -23,11 +24,11 @@ const GRAPHQL: GraphqlDialect = {
     || (name.endsWith('Collection') && Array.isArray(value?.items))
     || value?.json?.nodeType === 'document'
     || (/^(?:links|entries|assets)$/.test(name) && ['entries', 'assets', 'block', 'inline', 'hyperlink'].some(key => value?.[key])),
-  // A link to an unpublished entry stays in these, as `null`.
+  // In these lists, a link to an unpublished entry appears as `null` rather than being left out.
   heldLists: /^(?:items|block|inline|hyperlink)$/,
 }
 
-/** A link keeps its target's id while that is unpublished. */
+/** Returns the id of an entry, an asset or a link to either. A link has its target's id even while the target is unpublished. */
 function tagOf({ sys }: JsonObject): string | undefined {
   return ['Entry', 'Asset'].includes(sys?.linkType ?? sys?.type) ? idOf(sys.id) : undefined
 }
@@ -42,7 +43,7 @@ function readRest({ url, json }: SourceExchange): SourceReading | undefined {
   const entry = isLookup ? onlyItemOf(json.items) : json
   return {
     tags: distinct(objects.map(tagOf)),
-    // A resource link leads into another space, whose events may go elsewhere.
+    // A resource link points into another Contentful space, whose webhooks may not be sent to this site.
     isClosed: !!entry && !!tagOf(entry) && !objects.some(({ type }) => type === 'ResourceLink'),
     answer: json.sys.type === 'Error' ? json.sys : json,
   }
@@ -55,7 +56,7 @@ export const contentful: WebhookProvider = {
     const expected = hmac(secret, [`POST\n${asSigned(path)}\n${signed}\n`, body], 'hex')
     return names.includes(TIME) && isSameSecret(headers['x-contentful-signature'], expected) && isRecent(Number(headers[TIME]))
   },
-  // A content type decides which fields of its entries are delivered.
+  // A change to a content type can affect all of its entries, because the type decides which fields the API returns.
   read: ({ sys }) => ({ entries: [{ type: sys?.contentType?.sys?.id, id: sys?.id }], everything: sys?.type === 'ContentType' }),
   readSource: source => readGraphql('contentful', source, GRAPHQL) ?? readRest(source),
   delay: 10,

@@ -7,7 +7,7 @@ const GRAPHQL: GraphqlDialect = {
   tagOf: ({ id }) => idOf(id),
   lookedUp: ({ args }, value) => /filter:\{(?:id|slug):\{eq:\?\}\}/.test(args) ? value : undefined,
   isPart: (name, value) => name === 'responsiveImage' || value?.value?.schema === 'dast',
-  // Moving one record shifts the others.
+  // Moving one record changes the `position` of other records.
   computed: /^position$/,
 }
 
@@ -22,10 +22,11 @@ export const datocms: WebhookProvider = {
   },
   readSource(source) {
     const reading = readGraphql('datocms', source, GRAPHQL)
-    // The webhook may name records or cache tags, and which is not known here. So a closed source needs both.
+    // The webhook can be set up to send record ids or cache tags, and this code cannot know which. So tags alone cover a response only if
+    // it has both.
     return reading && { ...reading, isClosed: reading.isClosed && !!source.headers.get('x-cache-tags') }
   },
-  // By its host, as the path is just `/`.
+  // Asks DatoCMS to include cache tags in the response. Its API is recognised by host name, because the path is just `/`.
   prepareRequest({ url, headers }) {
     if (url.hostname === 'graphql.datocms.com' && !headers.has('x-cache-tags')) headers.set('x-cache-tags', 'true')
   },

@@ -9,10 +9,15 @@ const SYSTEM = /\/(?:files|folders|users|settings|translations)(?:\/[^/]+)?\/?$/
 const BY_KEY = /^(?:slug|id)(?:\/_eq)?$/
 const OWN_FIELD = /^\w+(?:\/_\w+)?$/
 
-/** A nested item does not name its collection, so only a key that is unique across all of them will do. */
+/**
+ * Returns the tag of a nested item. The response does not give its collection, so only a UUID, which is unique everywhere, can identify it.
+ */
 const nestedTagOf = ({ id }: JsonObject): string | undefined => isUuid(id) ? id : undefined
 
-/** An item that the role may not read is `null`, and a list of keys or items is the far side of other items' relations. */
+/**
+ * Whether everything in `item` comes from items that have a tag. A `null` relation fails this test, because it may be an item that the role
+ * cannot read yet. So does a list of keys or items, which is the reverse side of a relation and changes when other items are edited.
+ */
 function isSelfContained(item: JsonObject, { searchParams }: URL): boolean {
   if ([...searchParams.keys()].some(name => /^(?:deep|alias|aggregate|groupBy|version)/.test(name))) return false
   const fields = [...searchParams].filter(([name]) => name.startsWith('fields')).flatMap(([, list]) => list.split(','))
@@ -26,7 +31,7 @@ function isSelfContained(item: JsonObject, { searchParams }: URL): boolean {
         if (!isObject(value) || !nestedTagOf(value)) return false
         pending.push([value, below])
       }
-      // Objects that were not asked for as items are a JSON field's.
+      // A list of plain values may be the keys of related items. A list of objects that the query did not expand is just a JSON field.
       else if (Array.isArray(value) && !isObject(value[0])) {
         return false
       }
@@ -43,17 +48,17 @@ function readRest({ method, url, json }: SourceExchange): SourceReading | undefi
   const isLookup = method === 'GET' && !!onlyItemOf(own) && (!!key || picksByKey(conditionsOf(url, 'filter'), BY_KEY, OWN_FIELD))
   return {
     tags: distinct([...own, ...objectsIn(collection ? items.map(item => Object.values(item)) : items).map(nestedTagOf)]),
-    // `meta` counts the whole collection.
+    // `meta` holds counts over the whole collection, which change with other items.
     isClosed: isLookup && !json.meta && isSelfContained(items[0]!, url),
   }
 }
 
 export const directus: WebhookProvider = {
   verify: carriesSecret,
-  // An update names `keys`, a create its `key`, and a delete has the keys as its payload.
+  // Directus sends the ids in `keys` for an update, in `key` for a create, and in `payload` for a delete.
   read: ({ event, collection, keys, key, payload }) => ({
     entries: [keys ?? key ?? payload].flat().map(id => ({ type: collection, id })),
-    // Moving one item renumbers others, without an event for them.
+    // Moving one item changes the sort values of other items, and Directus sends no events for those.
     everything: typeof event === 'string' && event.endsWith('items.sort'),
   }),
   readSource: source => readRest(source) ?? readGraphql('directus', source, { tagOf: nestedTagOf }),

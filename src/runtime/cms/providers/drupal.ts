@@ -8,12 +8,12 @@ import { carriesSecret } from '../verify'
 
 const BY_KEY = /^(?:id|drupal_internal__[nt]id|(?:field_)?slug)(?:\/value)?$/
 const OWN_FIELD = /^\w+(?:\/value)?$/
-/** Filled in from other entities as the text is filtered. */
+/** Matches an embedded entity in rich text. Drupal fills it in from the other entity when it renders the text. */
 const EMBED = /<drupal-(?:media|entity)|data-entity-uuid/
 
 const tagOf = ({ id }: JsonObject): string | undefined => isUuid(id) ? id : undefined
 
-/** A relationship names its target even while that is unpublished. */
+/** Reads a JSON:API response. A relationship has its target's id even while the target is unpublished, so the page gets that tag too. */
 function readJsonApi({ url, json }: SourceExchange): SourceReading {
   const { data, included, meta, errors } = json
   const objects = objectsIn([data, included])
@@ -22,7 +22,7 @@ function readJsonApi({ url, json }: SourceExchange): SourceReading {
   return {
     tags: distinct(objects.map(tagOf)),
     isClosed: isUuid(id) && isLookup && !meta?.omitted && !objects.some(({ value }) => typeof value === 'string' && EMBED.test(value)),
-    // The keys of `meta.omitted` are random.
+    // `meta.omitted` is left out of the comparison between responses, because its keys are random.
     answer: { data, included, count: meta?.count, hasNext: !!json.links?.next, hasErrors: !!errors },
   }
 }
@@ -32,7 +32,7 @@ export const drupal: WebhookProvider = {
   read: readRecipeEvent,
   readSource(source) {
     if (source.json?.jsonapi) return readJsonApi(source)
-    // Views, the router and custom elements have no shape of their own.
+    // Responses from Views, the router and custom elements have no recognisable shape, so they are recognised by Drupal's headers.
     return readGraphql('drupal', source, { tagOf }) ?? (isFromDrupal(source.headers) ? { tags: [] } : undefined)
   },
 }

@@ -11,10 +11,10 @@ export const ghost: WebhookProvider = {
     const { sha256, t = '' } = fieldsOf(headers['x-ghost-signature'])
     return isSameSecret(sha256, hmac(secret, [body, t], 'hex')) && isRecent(Number(t))
   },
-  // A deleted entry is only in `previous`.
+  // For a deleted entry, the id is only in `previous`.
   read: payload => ({
     entries: TYPES.filter(type => payload[type]).map(type => ({ type, id: payload[type].current?.id ?? payload[type].previous?.id })),
-    // Only `site.changed` has no subject. It is all that tells of authors, settings and bulk actions.
+    // The only event without an entry is `site.changed`. It is also the only event that Ghost sends for authors, settings and bulk actions.
     everything: !Object.values(payload).some(isObject),
   }),
   readSource({ url, json }) {
@@ -25,7 +25,7 @@ export const ghost: WebhookProvider = {
     return {
       tags: distinct(objects.map(({ id }) => idOf(id))),
       isClosed: isLookup && objects.every(({ id }) => idOf(id)),
-      // Each error has an id of its own.
+      // Ghost gives each error a unique id, so errors are replaced by a constant. Otherwise no two error responses would compare equal.
       answer: json.errors ? 'error' : json,
     }
   },

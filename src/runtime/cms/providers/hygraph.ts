@@ -6,7 +6,7 @@ import { fieldsOf, hmac, isRecent } from '../verify'
 
 const GRAPHQL: GraphqlDialect = {
   tagOf: ({ id }) => idOf(id),
-  // A field that answers with one entry takes only unique fields in its `where`.
+  // In Hygraph, a field that returns a single entry accepts only unique fields in `where`, so any `where` makes it a lookup.
   lookedUp: ({ args }, value) => args.includes('where:') ? value : undefined,
   isPart: (_name, value) => Array.isArray((value?.raw ?? value?.json)?.children) || value?.__typename === 'RichText',
 }

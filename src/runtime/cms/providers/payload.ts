@@ -3,6 +3,7 @@ import { readGraphql } from '../graphql'
 import { readRecipeEvent } from '../recipe'
 import {
   conditionsOf,
+  creationTagOf,
   distinct,
   idOf,
   isObject,
@@ -12,7 +13,6 @@ import {
   objectsIn,
   onlyItemOf,
   picksByKey,
-  stampOf,
   tagOf,
 } from '../sources'
 import type { WebhookProvider } from '../types'
@@ -20,28 +20,31 @@ import { carriesSecret } from '../verify'
 
 const BY_KEY = /^(?:slug|id)\/equals$/
 const OWN_FIELD = /^\w+\/\w+$/
-/** Numbers that are known not to be relationships. */
+/** Numeric fields that are known not to be relationships. Any other integer could be the id of a related document. */
 const MEASURES = new Set(['id', 'width', 'height', 'filesize', 'focalX', 'focalY'])
 
-/** MongoDB's ids and UUIDs, unlike the serial numbers of SQL. */
+/** Whether an id is unique across collections. MongoDB ids and UUIDs are, but the serial numbers of an SQL database are not. */
 const isUnique = (id: unknown): id is string => isUuid(id) || (typeof id === 'string' && /^[\da-f]{24}$/.test(id))
 
-/** A nested document does not name its collection. A block has an id, but is no document. */
+/**
+ * Returns the tag of a nested document, whose collection the response does not give. Blocks get no tag: they have ids but are not
+ * documents.
+ */
 function nestedTagOf({ id, createdAt, blockType }: JsonObject): string | undefined {
   if (blockType) return
-  return typeof id === 'string' ? idOf(id) : stampOf(id, createdAt)
+  return typeof id === 'string' ? idOf(id) : creationTagOf(id, createdAt)
 }
 
 /**
- * What may be a relationship that was left as an id, as at depth 0 or to a draft.
- * In rich text only a `value` beside `relationTo` can be.
+ * Returns the values of an object that could be the id of a related document. Payload returns a bare id at depth 0, or when the related
+ * document is a draft. In a rich text node, only a `value` next to `relationTo` can be such an id.
  */
 function bareValuesOf(object: JsonObject): unknown[] {
   if (object.type && object.version) return object.relationTo ? [object.value] : []
   return Object.entries(object).flatMap(([key, value]) => MEASURES.has(key) ? [] : value)
 }
 
-/** A join field lists the documents that refer to this one. */
+/** Whether an object is the value of a join field, which lists the documents that refer to the current one. */
 const isJoin = (object: JsonObject): boolean => Array.isArray(object.docs) && 'hasNextPage' in object
 
 function readDocuments(documents: JsonObject[], collection: string | undefined, isLookup: boolean): SourceReading {
@@ -72,12 +75,12 @@ export const payload: WebhookProvider = {
   verify: carriesSecret,
   read(body) {
     const serials = listOf(body.entries).filter(entry => typeof entry?.id === 'number')
-    const stamps = serials.map(({ id, createdAt }) => stampOf(id, createdAt))
-    // A write with `select` leaves out `createdAt`, by which other documents know this one.
-    const everything = body.everything === true || stamps.includes(undefined)
-    return { ...readRecipeEvent(body), tags: [body.tags ?? [], distinct(stamps)].flat(), everything }
+    const creationTags = serials.map(({ id, createdAt }) => creationTagOf(id, createdAt))
+    // A write with `select` can leave out `createdAt`. Without it, the tag that this document has when nested in others cannot be built.
+    const everything = body.everything === true || creationTags.includes(undefined)
+    return { ...readRecipeEvent(body), tags: [body.tags ?? [], distinct(creationTags)].flat(), everything }
   },
   readSource: source => readGraphql('payload', source, { tagOf: nestedTagOf }) ?? readRest(source),
-  // Its hooks run before the transaction commits.
+  // Payload runs its hooks before the transaction commits, so a render right after the webhook may still read the old data.
   delay: 2,
 }

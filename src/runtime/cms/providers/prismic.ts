@@ -5,16 +5,17 @@ import { distinct, idOf, isObject, listOf, objectsIn, onlyItemOf, requestWithout
 import type { WebhookProvider } from '../types'
 
 const BY_KEY = /\[(?::d ?= ?)?at\((?:document\.id|my\.[\w-]+\.uid), ?"/
-/** Picked out, so that a caller without the secret cannot have a whole body parsed. */
+/** Finds the secret in the raw body, so that an unauthenticated client cannot make the server parse a large JSON body. */
 const SECRET_FIELD = /"secret"\s*:\s*("(?:[^"\\]|\\.){0,4096}")/
 
 function readSearch(source: SourceExchange): SourceReading {
   const { url: { searchParams }, json, status } = source
   const results = listOf(json?.results).filter(isObject)
-  // A link keeps its target's id while that is unpublished.
+  // A link has its target's id even while the target is unpublished.
   const links = objectsIn(results).filter(({ link_type }) => link_type === 'Document')
   const entry = json?.total_results_size === 1 ? onlyItemOf(results) : undefined
-  // Translations name each other, a route's resolvers climb through parents, and integration fields come from elsewhere.
+  // A document can change without being edited if it lists its translations, if route resolvers build its URL from parent documents, or if
+  // it has integration fields, whose data comes from another service.
   const dependsOnOthers = listOf(entry?.alternate_languages).length > 0
     || !!searchParams.get('routes')?.includes('resolvers')
     || !!searchParams.get('integrationFieldsRef')
@@ -22,7 +23,8 @@ function readSearch(source: SourceExchange): SourceReading {
     tags: distinct([...results, ...links].map(({ id }) => idOf(id))),
     isClosed: !!idOf(entry?.id) && searchParams.getAll('q').some(filter => BY_KEY.test(filter)) && !dependsOnOthers,
     request: requestWithout(source, 'ref', 'integrationFieldsRef'),
-    // The ref is in each `href`, and in the links to other pages of results.
+    // Prismic's ref (its content version) changes with every publish. It appears in each `href` and in the pagination links, so those are
+    // left out of the comparison between responses.
     answer: { status, total: json?.total_results_size, results: results.map(result => ({ ...result, href: undefined })) },
   }
 }
@@ -48,6 +50,6 @@ export const prismic: WebhookProvider = {
     }
     return readGraphql('prismic', source)
   },
-  // A client keeps the master ref for five seconds.
+  // Prismic's client caches the master ref (the current content version) for five seconds, and reads old content until then.
   delay: 6,
 }

@@ -8,13 +8,16 @@ import { fieldsOf, hmac, isRecent } from '../verify'
 
 const DATA_API = /\/v[\dX-]+\/data\/(query|doc)\//
 const MAX_QUERY_LENGTH = 200_000
-/** `*[filter]`, then at most a projection, with `[0]` on either side of it. */
+/** Matches a GROQ query of the form `*[filter]`, with an optional projection and an optional `[0]` before or after the projection. */
 const ONE_FILTER = /^\*\[([^[\]]*)\](?:\[0\])?(\{.*\})?(?:\[0\])?$/
 const BY_KEY = /^(?:_id|slug\.current)==(?:\$\w+|"\w*")$/
-/** `author->`, `tags[]->` or `"by": meta.author->`, as a whole member of a projection. */
+/** Matches a join that is a whole member of a projection, such as `author->`, `tags[]->` or `"by": meta.author->`. */
 const JOIN = /(?<=[{,])(?:"(\w+)":[\w.]+|(\w+))(?:\[\])?->(?=[{,}])/g
 
-/** Without comments and spaces, and with only those strings that could be keys, so that every sign left is syntax. */
+/**
+ * Removes comments and whitespace from a GROQ query, and empties every string that is not a single word. All punctuation that remains is
+ * then syntax, so regular expressions can inspect the query safely.
+ */
 function compact(groq: string): string {
   return groq.replace(/\/\/.*|"(?:[^"\\]|\\.)*"?|'(?:[^'\\]|\\.)*'?|\s+/g, (token) => {
     if (/^["']\w+["']$/.test(token)) return `"${token.slice(1, -1)}"`
@@ -22,6 +25,7 @@ function compact(groq: string): string {
   })
 }
 
+/** Whether a projection has a join (`->`) inside parentheses or square brackets. */
 function joinsWithinExpression(projection: string): boolean {
   let depth = 0
   for (const [sign] of projection.matchAll(/[()[\]]|->/g)) {
@@ -31,12 +35,15 @@ function joinsWithinExpression(projection: string): boolean {
   return false
 }
 
-/** The keys that hold other documents, if the query picks one by id or slug and reaches others in no other way. */
+/**
+ * Returns the result keys that hold joined documents, if the query looks up one document by id or slug and reaches other documents only
+ * through simple joins. Returns `undefined` for any other query.
+ */
 function joinsOfLookup(groq: unknown): Set<string> | undefined {
   if (typeof groq !== 'string' || groq.length > MAX_QUERY_LENGTH) return
   const [, filter, projection = ''] = ONE_FILTER.exec(compact(groq)) ?? []
   if (!filter || /[|*]|->/.test(filter) || !filter.split('&&').some(condition => BY_KEY.test(condition))) return
-  // A subquery, an `_id` that is something else, or a step after a projection.
+  // Give up on a subquery, on an alias named `_id`, and on any operation that follows a projection.
   if (/\*|"_id":|\}[^,}]/.test(projection) || joinsWithinExpression(projection)) return
   const keys = [...projection.matchAll(JOIN)].map(([, alias, name]) => alias ?? name!)
   return keys.length === projection.split('->').length - 1 ? new Set(keys) : undefined
@@ -54,12 +61,12 @@ function readData({ url, requestBody, json }: SourceExchange): SourceReading | u
   }
   const objects = objectsIn(json.result)
   const joins = joinsOfLookup(url.searchParams.get('query') ?? tryParseJson(requestBody)?.query)
-  // A weak reference to an unpublished document joins as `null`.
-  const namesItsJoins = (object: JsonObject): boolean =>
+  // Each join must give a document with an `_id`. A weak reference to an unpublished document gives `null`, which yields no tag.
+  const hasIdsForJoins = (object: JsonObject): boolean =>
     Object.keys(object).every(key => !joins!.has(key) || [object[key]].flat().every(isDocument))
   return {
     tags: tagsIn(objects),
-    isClosed: !!joins && isDocument(onlyItemOf(json.result) ?? json.result) && objects.every(namesItsJoins),
+    isClosed: !!joins && isDocument(onlyItemOf(json.result) ?? json.result) && objects.every(hasIdsForJoins),
     answer: { result: json.result },
   }
 }
@@ -69,7 +76,7 @@ export const sanity: WebhookProvider = {
     const { t, v1 } = fieldsOf(headers['sanity-webhook-signature'])
     return isSameSecret(v1, hmac(secret, [`${t}.`, body], 'base64url')) && isRecent(Number(t))
   },
-  // The body is the user's projection, which may be empty for a deleted document.
+  // The body is a projection that the user configures, and may be empty for a deleted document. The id then comes from a header.
   read: ({ _type, _id }, { headers }) => ({ entries: [{ type: _type, id: _id ?? headers['sanity-document-id'] }] }),
   readSource: source => readData(source) ?? readGraphql('sanity', source),
   delay: 10,

@@ -4,11 +4,13 @@ import { distinct, idOf, isObject } from '../sources'
 import type { WebhookChange, WebhookProvider } from '../types'
 import { hmac } from '../verify'
 
-/** The types that have events of their own, by their topics' resource. */
+/**
+ * Maps the resource in a webhook topic, such as `products` in `products/update`, to its GraphQL type. These types have their own webhooks.
+ */
 const TYPES = new Map([['products', 'Product'], ['collections', 'Collection'], ['metaobjects', 'Metaobject']])
 const GID = /^gid:\/\/shopify\/(Product|Collection|Metaobject)\/(\d{1,20})$/
 
-/** What `products/update` reports a change of. */
+/** The nested fields that count as part of a product, because Shopify sends `products/update` when they change. */
 const PARTS = new Set([
   'variants', 'selectedOrFirstAvailableVariant', 'variantBySelectedOptions', 'options', 'optionValues', 'selectedOptions',
   'priceRange', 'compareAtPriceRange', 'minVariantPrice', 'maxVariantPrice', 'price', 'compareAtPrice', 'unitPrice',
@@ -24,14 +26,14 @@ const GRAPHQL: GraphqlDialect = {
   isPart: name => PARTS.has(name),
 }
 
-/** An Event has its subject's global id among `query_variables`. */
+/** Reads a delivery from Shopify's Events system, which puts the global id of the changed object in `query_variables`. */
 function readEvent(variables: unknown): WebhookChange {
   const gids = distinct(Object.values(isObject(variables) ? variables : {}).map(gidOf))
   const entries = gids.map(gid => GID.exec(gid)!).map(([, type, id]) => ({ type: `${type!.toLowerCase()}s`, id }))
   return { entries, tags: gids, everything: !gids.length }
 }
 
-// Newer deliveries drop the "x-" of their headers.
+// Each header is read under two names, because newer Shopify deliveries leave out the `x-` prefix.
 export const shopify: WebhookProvider = {
   verify: ({ headers, body }, secret) =>
     isSameSecret(headers['x-shopify-hmac-sha256'] ?? headers['shopify-hmac-sha256'], hmac(secret, [body], 'base64')),
@@ -41,7 +43,7 @@ export const shopify: WebhookProvider = {
     return {
       entries: [{ type: resource, id }],
       tags: distinct([gidOf(`gid://shopify/${TYPES.get(resource ?? '')}/${idOf(id)}`)]),
-      // These show on a product's page, but their ids are not the product's.
+      // Inventory items and variants appear on a product's page, but their events carry their own id and not the product's.
       everything: resource === 'inventory_items' || resource === 'variants',
     }
   },

@@ -8,7 +8,10 @@ import { hmac } from '../verify'
 
 const isDeliveryApi = (url: URL): boolean => /\/v[12]\/cdn\//.test(url.pathname) && url.searchParams.has('token')
 
-/** A reference holds a uuid, which no event names. While its story is unpublished, nothing gives the id. */
+/**
+ * Whether the response contains every story that the request asked to resolve. A reference holds only a uuid, while webhooks send the id.
+ * So an unresolved reference, as to an unpublished story, gives no tag that a webhook would invalidate.
+ */
 function resolvedAll(stories: JsonObject[], { searchParams }: URL): boolean {
   const found = new Set(stories.map(({ uuid }) => uuid))
   const relations = searchParams.get('resolve_relations')?.split(',').map(path => path.trim().split('.')) ?? []
@@ -23,7 +26,8 @@ function resolvedAll(stories: JsonObject[], { searchParams }: URL): boolean {
 function readDelivery(source: SourceExchange): SourceReading {
   const { url, status, headers, json } = source
   const request = requestWithout(source, 'cv')
-  // Both only tell the newest `cv`.
+  // A redirect and `/cdn/spaces/me` only tell the client the latest cache version (`cv`). They hold no content, so they never need
+  // checking.
   if ((status >= 301 && status <= 302) || url.pathname.endsWith('/cdn/spaces/me')) {
     return { tags: [], isClosed: true, request: `version ${request}`, answer: 'version' }
   }
@@ -37,17 +41,19 @@ function readDelivery(source: SourceExchange): SourceReading {
 }
 
 export const storyblok: WebhookProvider = {
-  // A free space cannot sign, nor add a header.
+  // The secret can also be in the URL, because a space on the free plan can neither sign webhooks nor add a header.
   verify: ({ path, headers, body }, secret) =>
     isSameSecret(headers['webhook-signature'], hmac(secret, [body], 'hex', 'sha1'))
     || isSameSecret(new URLSearchParams(splitQuery(path)[1]).get('secret'), secret),
   read: ({ action, story_id, user_id }) => ({
     entries: [{ id: story_id }],
-    // A moved folder takes its stories along. Releases, datasources and assets name no story; a new asset is on no page yet.
+    // Moving a folder also moves its stories. Events for releases, datasources and assets name no story, so anything may have changed. The
+    // exceptions are user events, and a newly created asset, which is on no page yet.
     everything: story_id ? action === 'moved' : !user_id && action !== 'created',
   }),
   readSource: source => isDeliveryApi(source.url) ? readDelivery(source) : readGraphql('storyblok', source),
-  // The client repeats the first `cv` that it saw, for which the CDN keeps old content. Without one it redirects to the newest.
+  // Removes the cache version (`cv`) from requests. Storyblok's client keeps sending the first `cv` that it saw, for which the CDN serves
+  // old content. Without a `cv`, the CDN redirects to the latest version.
   prepareRequest({ url }) {
     if (isDeliveryApi(url) && url.searchParams.has('cv')) url.searchParams.delete('cv')
   },

@@ -2,6 +2,7 @@ import type { SourceExchange, SourceReading } from '../../sources/types'
 import { readGraphql } from '../graphql'
 import {
   conditionsOf,
+  creationTagOf,
   distinct,
   idOf,
   isObject,
@@ -11,7 +12,6 @@ import {
   objectsIn,
   onlyItemOf,
   picksByKey,
-  stampOf,
 } from '../sources'
 import type { WebhookProvider } from '../types'
 import { carriesSecret } from '../verify'
@@ -19,17 +19,22 @@ import { carriesSecret } from '../verify'
 const BY_KEY = /^(?:slug|documentId|id)(?:\/\$eq)?$/
 const OWN_FIELD = /^\w+(?:\/\$\w+)?$/
 
-/** Strapi 4 has no `documentId`, and its responses do not name an entry's type. */
+/**
+ * Returns an entry's tag: its `documentId`, or `<id>@<createdAt>` in Strapi 4, whose responses have neither a `documentId` nor the type.
+ */
 function tagOf({ id, documentId, createdAt, attributes }: JsonObject): string | undefined {
-  return idOf(documentId ?? attributes?.documentId) ?? stampOf(id, createdAt ?? attributes?.createdAt)
+  return idOf(documentId ?? attributes?.documentId) ?? creationTagOf(id, createdAt ?? attributes?.createdAt)
 }
 
-/** Unlike a component, which is a part of the entry that holds it. */
+/** Whether a value is an entry. A component also has an `id`, but it is only a part of the entry that contains it. */
 const isEntry = (value: unknown): value is JsonObject =>
   isObject(value) && 'id' in value && ('documentId' in value || 'attributes' in value)
 const isFile = ({ mime, attributes }: JsonObject): boolean => typeof (mime ?? attributes?.mime) === 'string'
 
-/** An unpublished entry reads as `null` or is left out of its list, and a list may be the far side of other entries' relations. */
+/**
+ * Whether everything in `entry` comes from entries that have a tag. A `null` or empty relation fails this test, because it may hide an
+ * unpublished entry. So does a list of entries, which leaves out unpublished ones and may be the reverse side of other entries' relations.
+ */
 function isSelfContained(entry: JsonObject, { searchParams }: URL): boolean {
   const populate = [...searchParams].filter(([name]) => name.startsWith('populate')).join()
   if (/\[(?:count|filters)\]/.test(populate)) return false
@@ -55,10 +60,10 @@ function readRest({ url, json }: SourceExchange): SourceReading | undefined {
 export const strapi: WebhookProvider = {
   verify: carriesSecret,
   read({ model, entry, media }) {
-    // A relation can be set from either side, so an entry that lists others may have changed theirs.
+    // A relation can be edited from either side, so this edit may also have changed the relations of the entries that this entry lists.
     const listed = Object.values(isObject(entry) ? entry : {}).flatMap(listOf).filter(item => isObject(item) && !isFile(item))
     return {
-      // In Strapi 5 publishing replaces the row, so only `documentId` lasts. Strapi 4 has none.
+      // In Strapi 5, publishing replaces the database row and its `id`, so only `documentId` is stable. Strapi 4 has only `id`.
       entries: entry ? [{ type: model, id: entry.documentId ?? entry.id }] : [],
       tags: distinct([entry, media, ...listed].filter(isObject).map(tagOf)),
     }

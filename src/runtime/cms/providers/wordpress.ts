@@ -5,11 +5,11 @@ import { distinct, idOf, isObject, type JsonObject, lastSegmentOf, listOf, objec
 import type { WebhookProvider } from '../types'
 import { carriesSecret } from '../verify'
 
-/** Blocks that WordPress fills from other posts as it answers. */
+/** Matches the blocks that WordPress fills with data from other posts on each request, such as "Latest Posts". */
 const DYNAMIC_BLOCK = /wp-block-(?:query|latest-|archives|calendar|categories|tag-cloud|page-list|rss)/
 const ROUTES = new Map(Object.entries({ posts: 'post', pages: 'post', media: 'post', categories: 'term', tags: 'term', users: 'user' }))
 
-/** A global id is the base64 of just the tag that the recipe sends. */
+/** Returns the tag of a WPGraphQL object. Its global id is the base64 of `<kind>:<id>`, the same tag that the webhook invalidates. */
 function decodeId({ id }: JsonObject): string | undefined {
   const decoded = Buffer.from(idOf(id) ?? '', 'base64').toString()
   return /^(?:post|term|user):\d+$/.test(decoded) ? decoded : undefined
@@ -19,7 +19,7 @@ const GRAPHQL: GraphqlDialect = {
   tagOf: decodeId,
   lookedUp: ({ args }, value) =>
     /(?:id|Id|slug|uri):\?/.test(args) && isObject(value) && decodeId(value)?.startsWith('post:') ? value : undefined,
-  // The edges to what a post holds itself.
+  // These fields only connect a post to data that the post itself refers to, such as its author or its categories.
   isPart: (name, value) => /^(?:author|featuredImage|categories|tags|terms|edges|avatar|mediaDetails|sizes)$/.test(name)
     && (name !== 'author' || !!value?.node),
   heldLists: /^nodes$/,
@@ -29,19 +29,27 @@ const GRAPHQL: GraphqlDialect = {
 const hasDynamicBlock = (json: unknown): boolean => objectsIn(json)
   .some(({ content, rendered }) => [content, rendered].some(html => typeof html === 'string' && DYNAMIC_BLOCK.test(html)))
 
-/** Posts of all types share one sequence of ids, and so do terms. */
+/**
+ * Returns the tag prefix of a REST object. All post types share one sequence of ids, as do all taxonomies, so `post` and `term` suffice.
+ */
 function kindOf({ taxonomy, type, slug }: JsonObject): string | undefined {
   if (taxonomy) return 'term'
   return type && slug !== undefined ? 'post' : undefined
 }
 
-/** The tag of each embedded entry, and `undefined` for what has none: comments, or the error that stands for a private entry. */
+/**
+ * Returns the tag of each object in `_embedded`. It is `undefined` for objects without one: comments, and the error that WordPress embeds
+ * in place of a private entry.
+ */
 function embeddedIn({ _embedded }: JsonObject): (string | undefined)[] {
   return Object.entries(isObject(_embedded) ? _embedded : {}).flatMap(([relation, entries]) => listOf(entries).flat()
     .map(entry => isObject(entry) ? tagOf(relation === 'author' && entry.slug ? 'user' : kindOf(entry), entry.id) : undefined))
 }
 
-/** Plugins add their names and addresses to a post. 0 stands for none. */
+/**
+ * Returns the tags of a post's author, featured image and terms, because plugins can add their names and URLs to the post. An id of 0 means
+ * none.
+ */
 function referencedBy({ author, featured_media, categories, tags }: JsonObject): (string | undefined)[] {
   const terms = [...listOf(categories), ...listOf(tags)].map(id => tagOf('term', id))
   return [tagOf('user', author || undefined), tagOf('post', featured_media || undefined), ...terms]
@@ -57,7 +65,7 @@ function readRest({ url, headers, json }: SourceExchange): SourceReading | undef
   const entry = onlyItemOf(entries)
   const isLookup = !!onlyItemOf(own)?.startsWith('post:')
     && (Array.isArray(json) ? /^[^,\s]+$/.test(url.searchParams.get('slug') ?? '') : lastSegmentOf(route) === idOf(entry.id))
-  // Custom fields may hold whole posts, terms or users.
+  // ACF custom fields can contain whole posts, terms or users, for which no tags are extracted.
   const holdsOthers = (): boolean => objectsIn(entry.acf).some(field => 'ID' in field || 'term_id' in field)
   return {
     tags: distinct([...own, ...embedded, ...entries.flatMap(referencedBy)]),
