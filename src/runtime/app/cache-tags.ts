@@ -1,11 +1,14 @@
 import { declareExpiry, declareTags } from '../scope/scope'
 
-/** Tags the page being rendered, so that invalidating a tag renders it again. It does nothing in the browser. */
+/** Adds cache tags to the page that is being rendered. Invalidating one of the tags renders the page again. Does nothing in the browser. */
 export function useCacheTags(tags: string | string[]): void {
   if (import.meta.server) declareTags(tags)
 }
 
-/** Ends the stored copy's life at that time, or after that many seconds. The earliest wins. It does nothing in the browser. */
+/**
+ * Sets when the stored page expires: at a `Date`, or after a number of seconds. The page is rendered again at that time, and no visitor
+ * gets the old version after it. If it is called more than once, the earliest time wins. Does nothing in the browser.
+ */
 export function useCacheExpiry(when: Date | number): void {
   if (import.meta.server) declareExpiry(when)
 }

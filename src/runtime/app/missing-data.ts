@@ -12,22 +12,29 @@ interface ClientError {
   data?: { httpStatus?: unknown }
 }
 
-/** As the clients of CMSs say it. Some give only a name, as their API answers with an empty list. */
+/**
+ * Whether an error from a CMS client means "not found". Some clients set only the error's name, because their API returns an empty list
+ * rather than a 404.
+ */
 function isNotFound({ status, statusCode, response, name }: ClientError): boolean {
   return [status, statusCode, response?.status].some(isGone) || /^NotFound(?:Error)?$/.test(String(name))
 }
 
 /**
- * The clients of Directus, GraphQL and tRPC throw what the API reported in its body. Where an outside source has only now
- * begun to refuse the page, that source fails the render by itself.
+ * Whether all the API errors inside a client's error mean "missing" or "forbidden". The Directus, GraphQL and tRPC clients throw the errors
+ * that the API reported in its response body. Counting "forbidden" is safe: if an outside API has only just begun to refuse this page's
+ * request, that refusal fails the render separately.
  */
-function isWithheld(error: ClientError): boolean {
+function isMissingOrForbidden(error: ClientError): boolean {
   const { response, errors, graphQLErrors, data } = error
   const reported = data?.httpStatus ? [error] : [errors, graphQLErrors, response?.errors, response?.body?.errors].find(Array.isArray)
   return !!reported?.length && reported.every(each => ['missing', 'forbidden'].includes(meaningOf(each)))
 }
 
-/** Nuxt gives the errors of most clients status 500, so an entry that was unpublished would pass for an outage, and stay. */
+/**
+ * Records that the `useAsyncData` handler for `key` threw because its entry does not exist. Nuxt gives most clients' errors status 500, so
+ * without this an unpublished entry would look like an outage, and its old page would stay online.
+ */
 export function noteMissingData(scope: RenderScope, key: string, error: unknown): void {
-  if (isNotFound(Object(error)) || isWithheld(Object(error))) scope.missingKeys.add(key)
+  if (isNotFound(Object(error)) || isMissingOrForbidden(Object(error))) scope.missingKeys.add(key)
 }

@@ -1,9 +1,12 @@
 import { defineNuxtPlugin } from 'nuxt/app'
 
-/** The router would take the query of the copy's render for the visitor's, and drop ignored parameters from the address bar. */
+/**
+ * Removes the query from the path in the payload. That query belongs to the render that was stored, not to this visitor. The router would
+ * otherwise navigate to it, and so drop ignored parameters such as `utm_source` from the address bar.
+ */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:own-query',
-  // After the payload is read, and ahead of the router's plugin.
+  // Runs after Nuxt has read the payload, and before the router's plugin.
   order: -25,
   setup({ payload }) {
     if (location.search && !payload.prerenderedAt) payload.path &&= payload.path.split('?')[0]

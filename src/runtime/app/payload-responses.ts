@@ -8,45 +8,49 @@ function clearStaticData({ static: { data } }: NuxtApp): void {
   for (const key of Object.keys(data)) Reflect.deleteProperty(data, key)
 }
 
-/** The server knows what the app's own routes read of a visitor. Of any other URL it does not, so that must get no cookies. */
-function mayAnswerByCookie(url: string, { credentials }: RequestInit): boolean {
+/**
+ * Whether the browser would send cookies that could change the response. Paths of the app's own routes are exempt, because the server has
+ * already checked what those routes read. It cannot check any other URL.
+ */
+function mayDependOnCookies(url: string, { credentials }: RequestInit): boolean {
   if (/^\/(?!\/)/.test(url)) return false
   return credentials === 'include' || new URL(url, location.href).origin === location.origin
 }
 
 /**
- * After a link, Nuxt would take the payload's data and skip the page's handlers, though in this browser they may give something else.
- * So the data is kept from Nuxt, and the handlers run. The function that this returns answers a request that the stored render
- * made too, once, while the page loads.
+ * Makes a page's `useAsyncData` and `useFetch` handlers run after a client-side navigation. Nuxt would use the payload's data and skip
+ * them, although they may give a different result in this browser.
+ * Returns a function that serves a request from the payload if the stored render made the same request, and otherwise returns `undefined`.
+ * Each response is served once, and only while the page loads.
  */
 export function replayPayloadResponses(nuxtApp: NuxtApp, router: Router): Replay {
   let responses = new Map<string, unknown>()
 
   router.beforeEach(() => {
     responses.clear()
-    // Nuxt keeps the last payload's data until the next arrives, and a page without one would take it for its own.
+    // Nuxt keeps the previous payload's data until a new payload arrives, so a page that has no payload would use the previous page's data.
     clearStaticData(nuxtApp)
   })
   router.afterEach((to, _from, failure) => {
-    const held = nuxtApp.static.data[RESPONSES_KEY]
-    // The payloads of prerendered and `swr` pages have no such key, and Nuxt uses them without the module too.
-    if (!held) return
+    const recorded = nuxtApp.static.data[RESPONSES_KEY]
+    // Payloads of prerendered and `swr` pages have no recorded responses. Leave their data to Nuxt, which uses it without this module too.
+    if (!recorded) return
     clearStaticData(nuxtApp)
-    // A page that was kept alive does not load again, so a request that it makes is a refresh.
-    if (!failure && !to.meta.keepalive) responses = new Map(Object.entries(held))
+    // A kept-alive page does not load its data again, so any request from it is a deliberate refresh and must reach the network.
+    if (!failure && !to.meta.keepalive) responses = new Map(Object.entries(recorded))
   })
   nuxtApp.hook('page:loading:end', () => responses.clear())
 
   return (url, init) => {
     if (!responses.size) return
     const wantsFresh = /no-|reload/.test(init.cache ?? '')
-    const digest = !wantsFresh && !mayAnswerByCookie(url, init) && digestRequest({ ...init, url })
+    const digest = !wantsFresh && !mayDependOnCookies(url, init) && digestRequest({ ...init, url })
     if (digest && responses.has(digest)) {
       const body = JSON.stringify(responses.get(digest))
       responses.delete(digest)
       return new Response(body, { headers: { 'content-type': 'application/json' } })
     }
-    // What the page reads after a write to the app may have changed.
+    // A write to the app's own server may change what later requests return, so discard the recorded responses.
     const isWrite = !/^(?:GET|HEAD)$/i.test(init.method ?? 'GET')
     if (isWrite && new URL(url, location.href).origin === location.origin) responses.clear()
   }

@@ -7,32 +7,39 @@ import { currentScope, type RenderScope } from '../scope/scope'
 import { isOutage } from '../sources/source'
 import { installTaps } from '../utils/taps'
 import { noteMissingData } from './missing-data'
-import { type Handler, notingState } from './stateful-handlers'
+import { type Handler, trackStateChanges } from './stateful-handlers'
 
-/** What `payloads/recording.ts` leaves for a page whose handlers run in the browser, as all but prerendered ones do. */
-const responsesOf = (context?: NuxtSSRContext): { heldBy: (data: object) => object } | undefined => context?.event.context.jitResponses
+/**
+ * Returns the `$fetch` responses that `payloads/recording.ts` recorded for this render. There are none if the browser will skip the page's
+ * data handlers, as it does for a prerendered page or with `trustPayloads`.
+ */
+const responsesOf = (context?: NuxtSSRContext): { foundIn: (data: object) => object } | undefined => context?.event.context.jitResponses
 
-/** What Nuxt would send as `_payload.json`, with the responses that it holds, or nothing if its internals have moved. */
+/**
+ * Serialises the page's `_payload.json` as Nuxt would, without the data keys in `leftOut` and with the recorded responses added. Returns
+ * `undefined` if this version of Nuxt keeps its payload reducers somewhere else.
+ */
 function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string | undefined {
   const reducers = context['~payloadReducers']
   if (!reducers) return
   const { data, prerenderedAt, prefetchLinks } = context.payload
-  // Keys arrive as fetches finish. In a fixed order, the same data gives the same bytes.
+  // Keys are added in the order in which their fetches finish. Sort them, so that the same data always gives the same bytes.
   const entries = Object.entries(data ?? {}).filter(([key]) => !leftOut.has(key)).sort(([a], [b]) => a < b ? -1 : 1)
-  const responses = responsesOf(context)?.heldBy(data ?? {})
+  const responses = responsesOf(context)?.foundIn(data ?? {})
   const sorted = data && shallowReactive({ ...Object.fromEntries(entries), ...responses && { [RESPONSES_KEY]: responses } })
   const payload = { data: sorted, prerenderedAt, buildId: context.runtimeConfig.app.buildId, ...prefetchLinks?.length && { prefetchLinks } }
-  // As Nuxt does, so that crawlers do not take paths in the data for links.
+  // Escape slashes as Nuxt does, so that crawlers do not mistake paths in the data for links.
   return stringify(payload, reducers).replaceAll('/', '\\u002F')
 }
 
-/** A page that turns out too large to store never pays for a second serialisation. */
-function offerPayload(scope: RenderScope, serialise: () => string | undefined): void {
+/** Makes `scope.payload` serialise the payload on first access, so that a page that is too large to store skips that work. */
+function setLazyPayload(scope: RenderScope, serialise: () => string | undefined): void {
   const set = (value: string | undefined): void => void Object.defineProperty(scope, 'payload', { value, writable: true })
   Object.defineProperty(scope, 'payload', { configurable: true, set, get: () => scope.payload = serialise() })
 }
 
-function notingMissingData(key: string, handler: Handler, scope: RenderScope): Handler {
+/** Wraps a `useAsyncData` handler to record whether it threw because its entry does not exist. */
+function trackMissingData(key: string, handler: Handler, scope: RenderScope): Handler {
   return async (...args) => {
     scope.missingKeys.delete(key)
     try {
@@ -50,11 +57,13 @@ installTaps({
     const scope = currentScope()
     const [nuxtApp, key, handler] = args as unknown as [NuxtApp, string, Handler]
     if (!scope) return original()
-    args[2] = notingMissingData(key, responsesOf(nuxtApp.ssrContext) ? handler : notingState(nuxtApp, key, handler, scope), scope) as never
+    const tracked = responsesOf(nuxtApp.ssrContext) ? handler : trackStateChanges(nuxtApp, key, handler, scope)
+    args[2] = trackMissingData(key, tracked, scope) as never
     return original()
   },
 })
 
+/** During a stored render, records failed `useAsyncData` handlers and produces the page's `_payload.json` from the same render. */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:payload',
   setup(nuxtApp) {
@@ -63,20 +72,21 @@ export default defineNuxtPlugin({
     if (!scope || !context || context.error) return
 
     nuxtApp.hook('app:rendered', () => {
-      // Catches data sources that do not use `fetch`, such as a database.
+      // Record `useAsyncData` errors as failures of the render. This covers data that is not loaded with `fetch`, as from a database.
       for (const [key, error] of Object.entries(context.payload._errors ?? {})) {
         if (error && !scope.missingKeys.has(key) && isOutage(error.statusCode ?? 500)) {
           scope.failures.set(`data ${key}`, REASONS.failedData(key, error.statusCode ?? 500))
         }
       }
     })
-    // Registered late, so that it follows the hooks with which other plugins add to the payload.
+    // This `app:rendered` hook is registered late, so that it runs after the hooks in which other plugins add to the payload.
     nuxtApp.hook('app:created', () => {
       nuxtApp.hook('app:rendered', () => {
         if (context.payload.error || context.islandContext) return
         const pageContext = scope.events[0]?.context
-        if (pageContext === context.event.context) offerPayload(scope, () => serialisePayload(context, scope.statefulKeys))
-        // Nuxt is rendering the payload itself, as ours could not be serialised. The handlers must run in the browser all the same.
+        if (pageContext === context.event.context) setLazyPayload(scope, () => serialisePayload(context, scope.statefulKeys))
+        // Otherwise Nuxt is rendering the payload in a separate request, because `serialisePayload` could not. An empty set of responses
+        // still tells the browser to run the page's handlers.
         else if (pageContext?.jitResponses && context.payload.data) context.payload.data[RESPONSES_KEY] = {}
       })
     })

@@ -7,10 +7,13 @@ const PAYLOAD_URL = /\/_payload\.json(?:\?|$)/
 
 const withoutSlash = (path: string): string => decodeURI(path).replace(/\/+$/, '')
 
-/** Makes links safe to follow by payload. Nuxt has no hook for its requests, so this stands in front of `fetch`. */
+/**
+ * Controls how the browser loads and uses `_payload.json` for links, so that a client-side navigation never shows wrong or old data. Nuxt
+ * has no hook for these requests, so the plugin wraps `fetch`.
+ */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:payloads',
-  // Ahead of the app's plugins, so that a request arrives here with what their own wrappers of `fetch` add to it.
+  // Runs before the app's plugins. If they wrap `fetch` too, this wrapper is the inner one and sees what they add to a request.
   enforce: 'pre',
   dependsOn: ['nuxt:router'],
   setup(nuxtApp) {
@@ -26,19 +29,19 @@ export default defineNuxtPlugin({
 
     async function fetchPayload(send: typeof fetch, url: URL, init: RequestInit = {}): Promise<Response> {
       const isNavigation = !!destination && withoutSlash(url.pathname.replace(PAYLOAD_URL, '')) === withoutSlash(destination.pathname)
-      // Nuxt 4.4 leaves the query out, and would show the first page of a list for all.
+      // Add the destination's query. Nuxt 4.4 leaves it out of the payload URL, so `?page=2` would show the data of page 1.
       for (const [name, value] of isNavigation ? destination!.searchParams : []) {
         if (!url.searchParams.getAll(name).includes(value)) url.search += `${url.search && '&'}${new URLSearchParams({ [name]: value })}`
       }
       if (missing.has(url.href) || !(isNavigation || isPrefetchUseful)) return new Response(EMPTY_PAYLOAD)
 
-      const isMarked = !isNavigation && url.origin === location.origin
-      // `force-cache` would pin old data in the browser. Revalidating costs a 304.
+      const hasPrefetchHeader = !isNavigation && url.origin === location.origin
+      // With `force-cache` the browser would keep using an old payload. Revalidating costs only a 304.
       const cache = init.cache === 'force-cache' ? 'no-cache' : init.cache
-      const response = await send(url, { ...init, cache, ...isMarked && { headers: { [PREFETCH_HEADER]: '1' } } })
+      const response = await send(url, { ...init, cache, ...hasPrefetchHeader && { headers: { [PREFETCH_HEADER]: '1' } } })
       const reason = response.headers.get(PAYLOAD_HEADER)
       if (reason === 'none') missing.add(url.href)
-      // What keeps one page from this visitor mostly holds for the others.
+      // The server sent an empty payload. The cause, such as a login cookie, usually applies to other pages too, so stop prefetching.
       if (reason) isPrefetchUseful = false
       return response
     }

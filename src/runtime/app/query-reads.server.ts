@@ -2,6 +2,7 @@ import { defineNuxtPlugin, useRouter } from 'nuxt/app'
 import { QueryWatch, queryWatches, watchProvidedRoutes } from '../patches/route-query'
 import { currentScope } from '../scope/scope'
 
+/** Tracks which query parameters a stored render reads from its route. The router's own reads during navigation are not counted. */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:query-reads',
   enforce: 'pre',
@@ -14,16 +15,24 @@ export default defineNuxtPlugin({
     queryWatches.set(nuxtApp, watch)
     watch.watch(router.currentRoute.value)
 
+    function pause(): void {
+      watch.isPaused = true
+    }
+    function resume(): void {
+      watch.isPaused = false
+    }
+
     watchProvidedRoutes(nuxtApp.vueApp._context.provides, nuxtApp._route, watch)
-    // Nuxt navigates to the same route again, and `query-middleware.ts` is the first to see the result.
+    // In `app:created`, Nuxt navigates to the current route again. Pause tracking until `query-middleware.ts` receives the new route
+    // object.
     nuxtApp.hooks.beforeEach(({ name }) => {
       if (name !== 'app:created') return
-      watch.isPaused = true
-      // Added only now, so that it comes after the guards of the app's plugins.
-      router.beforeResolve(() => void (watch.isPaused = true))
+      pause()
+      // This guard is added late, so that it runs after the router guards of the app's plugins and their reads are still tracked.
+      router.beforeResolve(pause)
     })
-    router.afterEach(() => void (watch.isPaused = false))
-    nuxtApp.hook('app:created', () => void (watch.isPaused = false))
+    router.afterEach(resume)
+    nuxtApp.hook('app:created', resume)
     nuxtApp.hook('app:rendered', () => watch.finish())
   },
 })

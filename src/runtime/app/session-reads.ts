@@ -2,22 +2,32 @@ import type { NuxtApp } from 'nuxt/app'
 import { inject, ssrContextKey } from 'vue'
 import type { SessionValues } from '../session/types'
 
-/** Plugins and route middleware have run by then. */
+/** Whether Vue has started rendering components, which is after plugins and route middleware have run. */
 const isRendering = ({ vueApp }: NuxtApp): boolean => !!vueApp.runWithContext(() => inject(ssrContextKey, null))
 
 /**
- * The empty `data` of a stored render. It calls `onRead` for a read by a plugin or a route middleware, which
- * may decide by the value. A component only shows it, and shows the visitor's own after hydration.
+ * Returns the empty session `data` for a stored render, as a proxy that calls `onRead` when a plugin or route middleware reads it. Such
+ * code may make a decision, like a redirect, from the value. Reads by components are ignored, because a component only displays the value
+ * and shows the visitor's own after hydration.
  */
 export function watchEarlyReads(nuxtApp: NuxtApp, onRead: () => void): SessionValues {
   function noteRead(key?: string | symbol): void {
-    // Vue and `await` look for their own marks on any object.
-    const isMark = typeof key === 'symbol' || key === 'then' || key?.startsWith('__v_')
-    if (!isMark && !isRendering(nuxtApp)) onRead()
+    // Vue and `await` probe every object for these keys, which is not a read by the app.
+    const isInternalKey = typeof key === 'symbol' || key === 'then' || key?.startsWith('__v_')
+    if (!isInternalKey && !isRendering(nuxtApp)) onRead()
   }
   return new Proxy({} as SessionValues, {
-    get: (target, key) => (noteRead(key), Reflect.get(target, key)),
-    has: (target, key) => (noteRead(key), Reflect.has(target, key)),
-    ownKeys: target => (noteRead(), Reflect.ownKeys(target)),
+    get(target, key) {
+      noteRead(key)
+      return Reflect.get(target, key)
+    },
+    has(target, key) {
+      noteRead(key)
+      return Reflect.has(target, key)
+    },
+    ownKeys(target) {
+      noteRead()
+      return Reflect.ownKeys(target)
+    },
   })
 }

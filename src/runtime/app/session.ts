@@ -7,14 +7,22 @@ import type { SessionUse } from '../session/session-use'
 import type { SessionKey, SessionValue, SessionValues } from '../session/types'
 import { watchEarlyReads } from './session-reads'
 
+/** The visitor's session in the Vue app, as returned by `useSession()`. */
 export interface ClientSession {
-  /** The keys in `session.client.read`. Reactive. */
+  /** A reactive object with the session's values for the keys listed in the `session.client.read` option. */
   data: Readonly<SessionValues>
-  /** False on a stored page until `data` has been loaded, after hydration. Route middleware waits for it. */
+  /**
+   * Whether `data` has been loaded. On a stored page it is false until shortly after hydration. In route middleware, `await useSession()`
+   * waits for the data.
+   */
   ready: ComputedRef<boolean>
+  /** Saves a value on the server and updates `data`. The key must be listed in the `session.client.write` option. */
   set: <Key extends SessionKey>(key: Key, value: SessionValue<Key>) => Promise<void>
+  /** Deletes a value on the server and updates `data`. The key must be listed in the `session.client.write` option. */
   remove: (key: SessionKey) => Promise<void>
+  /** Loads `data` again. Call it after a server route has changed the session. */
   refresh: () => Promise<void>
+  /** Ends the session and deletes its cookie. */
   destroy: () => Promise<void>
 }
 
@@ -36,15 +44,15 @@ interface SessionState {
   ready: boolean
 }
 
-type Take = (values: SessionValues) => void
+type ApplyValues = (values: SessionValues) => void
 
 interface AppSession {
   session: ClientSession
-  /** Runs at each call of `useSession`, which waits for it. */
+  /** Called and awaited by every call of `useSession()`. It loads the session where that is needed. */
   prepare: () => Promise<void> | void
 }
 
-function fill(state: SessionState, values: SessionValues, ready = true): void {
+function replaceData(state: SessionState, values: SessionValues, ready = true): void {
   for (const key of Object.keys(state.data)) {
     if (!Object.hasOwn(values, key)) Reflect.deleteProperty(state.data, key)
   }
@@ -63,7 +71,7 @@ function prepareOnServer(nuxtApp: NuxtApp, state: SessionState, refresh: () => P
   use.isUsed = true
   function countAsRead(): void {
     use!.countAsRead()
-    // Now only visitors without a session get this render, so it is known to be empty.
+    // Visitors with a session cookie no longer get this render, so the empty session is the correct one for all who do.
     state.ready = true
   }
   state.data = watchEarlyReads(nuxtApp, countAsRead)
@@ -72,31 +80,36 @@ function prepareOnServer(nuxtApp: NuxtApp, state: SessionState, refresh: () => P
   }
 }
 
-/** `load` gets the values, and hands them to its argument. */
-function prepareInBrowser(nuxtApp: NuxtApp, state: SessionState, load: (take: Take) => Promise<void>): AppSession['prepare'] {
+/**
+ * Returns the browser's `prepare` function, which decides when to load the session. `load` fetches the values and passes them to `apply`.
+ */
+function prepareInBrowser(nuxtApp: NuxtApp, state: SessionState, load: (apply: ApplyValues) => Promise<void>): AppSession['prepare'] {
   let loading: Promise<void> | undefined
   const hasBegunToHydrate = (): boolean => !!getCurrentInstance() || !!nuxtApp.vueApp._container
 
-  /** Plugins and route middleware need the values, but the HTML was made without them, and must be hydrated so. */
-  function takeBeforeHydration(values: SessionValues): void {
-    const show = (): void => void (state.ready || fill(state, values))
+  /**
+   * Gives the values to plugins and route middleware, which need them at once, and hides them again during hydration. The stored HTML was
+   * rendered with an empty session, so hydrating with the values would cause a mismatch.
+   */
+  function applyBeforeHydration(values: SessionValues): void {
+    const show = (): void => void (state.ready || replaceData(state, values))
     if (hasBegunToHydrate()) return onNuxtReady(show)
-    fill(state, values)
-    // Past Vue's reactivity, so that no watcher takes it for a sign-out.
-    nuxtApp.hooks.hookOnce('app:beforeMount', () => fill(toRaw(state), {}, false))
+    replaceData(state, values)
+    // Empty the raw object, bypassing Vue's reactivity, so that no watcher mistakes this for a sign-out.
+    nuxtApp.hooks.hookOnce('app:beforeMount', () => replaceData(toRaw(state), {}, false))
     nuxtApp.hooks.hookOnce('app:suspense:resolve', show)
   }
 
-  function loadOnce(take: Take = values => fill(state, values)): Promise<void> | undefined {
+  function loadOnce(apply: ApplyValues = values => replaceData(state, values)): Promise<void> | undefined {
     if (state.ready) return
-    // A failure leaves `ready` false, which a page can tell from being signed out.
-    return loading ??= load(take).catch(console.error).finally(() => loading = undefined)
+    // After an error, `ready` stays false, so a page can tell a failed load from a visitor who is signed out.
+    return loading ??= load(apply).catch(console.error).finally(() => loading = undefined)
   }
 
   return () => {
     if (!nuxtApp.isHydrating || !nuxtApp.payload.serverRendered) return loadOnce()
-    if (!hasBegunToHydrate()) return loadOnce(takeBeforeHydration)
-    // The visitor has followed a link before hydration has ended.
+    if (!hasBegunToHydrate()) return loadOnce(applyBeforeHydration)
+    // Route middleware runs at this point only if the visitor followed a link before hydration finished. It needs the session now.
     if (nuxtApp._processingMiddleware) return loadOnce()
     onNuxtReady(() => loadOnce())
   }
@@ -106,9 +119,9 @@ function createSession(nuxtApp: NuxtApp): AppSession {
   const state = useState<SessionState>('nuxt-jit:session', () => ({ data: {} as SessionValues, ready: false })).value
   let last: Promise<unknown> = Promise.resolve()
 
-  /** One at a time: answers apply in order, and two first writes make one session. */
-  function send(call: Parameters<typeof request>, take: Take = values => fill(state, values)): Promise<void> {
-    const sending = last.then(() => request(...call)).then(take)
+  /** Sends session requests one at a time, so that responses are applied in order and two initial writes do not create two sessions. */
+  function send(args: Parameters<typeof request>, apply: ApplyValues = values => replaceData(state, values)): Promise<void> {
+    const sending = last.then(() => request(...args)).then(apply)
     last = sending.catch(() => {})
     return sending
   }
@@ -116,11 +129,11 @@ function createSession(nuxtApp: NuxtApp): AppSession {
   const refresh = (): Promise<void> => send(['GET'])
   const prepare = import.meta.server
     ? prepareOnServer(nuxtApp, state, refresh)
-    : prepareInBrowser(nuxtApp, state, take => send(['GET'], take))
+    : prepareInBrowser(nuxtApp, state, apply => send(['GET'], apply))
   const session: ClientSession = {
     data: state.data,
     ready: computed(() => {
-      // On a stored render, asking whether the data is there is a read of it too.
+      // In a stored render, reading `ready` must count as reading the session. Listing the keys triggers the proxy that records this.
       if (import.meta.server) Object.keys(state.data)
       return state.ready
     }),
@@ -134,7 +147,10 @@ function createSession(nuxtApp: NuxtApp): AppSession {
 
 const sessions = new WeakMap<object, AppSession>()
 
-/** The part of the visitor's session that the browser may see. A page that only shows it stays stored for those who have one. */
+/**
+ * Returns the part of the visitor's session that the browser may see (the `session.client.read` option). A page that only displays these
+ * values is still served from the store, and loads them after hydration.
+ */
 export async function useSession(): Promise<ClientSession> {
   const nuxtApp = useNuxtApp()
   if (!sessions.has(nuxtApp)) sessions.set(nuxtApp, createSession(nuxtApp))

@@ -5,7 +5,10 @@ import type { RenderScope } from '../scope/scope'
 
 export type Handler = (...args: unknown[]) => unknown
 
-/** What reaches the browser with a page's HTML, and not with its `_payload.json`. */
+/**
+ * Serialises the `useState` and Pinia state for comparison. This state is sent with a page's HTML, but not in its `_payload.json`. If it
+ * cannot be serialised, returns a unique symbol, so that it counts as changed.
+ */
 function stateOf(nuxtApp: NuxtApp): string | symbol {
   const pinia = nuxtApp.$pinia as { state: { value: object } } | undefined
   try {
@@ -18,10 +21,11 @@ function stateOf(nuxtApp: NuxtApp): string | symbol {
 }
 
 /**
- * After a link to a prerendered page, Nuxt takes a key's data from the payload and skips its handler.
- * One that fills a store must still run, so its key is noted, and left out of the payload.
+ * Wraps a `useAsyncData` handler to record its key if it changes `useState` or Pinia state. That key is then left out of the payload.
+ * Otherwise, on a client-side navigation to a prerendered page, Nuxt would use the payload's data and skip the handler, and the state would
+ * never be set.
  */
-export function notingState(nuxtApp: NuxtApp, key: string, handler: Handler, scope: RenderScope): Handler {
+export function trackStateChanges(nuxtApp: NuxtApp, key: string, handler: Handler, scope: RenderScope): Handler {
   return async (...args) => {
     const before = stateOf(nuxtApp)
     const data = await handler(...args)

@@ -1,3 +1,9 @@
+/*
+ * After a client-side navigation, the browser can take some `$fetch` responses from the page's payload instead of requesting them again.
+ * This file records those responses during a stored render, and works out which of them are the same for every visitor.
+ * `app/payload-responses.ts` is the browser's side.
+ */
+
 import { getRequestHeaders, type H3Event } from 'h3'
 import { host } from '../host/index'
 import { identifyRequest, type Site, withoutBase } from '../model/route'
@@ -15,10 +21,14 @@ const watches = new WeakMap<H3Event, RequestWatch>()
 
 const responsesOf = (scope?: RenderScope): RecordedResponses | undefined => scope?.events[0]?.context.jitResponses
 
-/** Whether a call read anything that may differ between the visitors who get the page's copy. */
+/**
+ * Whether a request to one of the app's own routes read anything that can differ between the visitors who get the stored page. `call` holds
+ * the reads of that request, and `page` those of the page's render.
+ */
 function dependsOnVisitor(call: Reads, page: Reads, policy: VisitorPolicy): boolean {
   const { isVaryCookie, isIgnoredCookie, isIgnoredHeader } = policy
-  // Nobody who has a cookie or a login that the page has read gets its copy.
+  // If the page itself read a cookie or `authorization`, visitors who send it never get the stored page, so it cannot differ among those
+  // who do.
   const mayCookieDiffer = (name: string): boolean => isVaryCookie(name) || !(isIgnoredCookie(name) || page.cookies.has(name))
   const mayHeaderDiffer = (name: string): boolean =>
     name === 'authorization' ? !page.page.has(name) : name !== 'host' && !isIgnoredHeader(name)
@@ -27,10 +37,11 @@ function dependsOnVisitor(call: Reads, page: Reads, policy: VisitorPolicy): bool
 }
 
 /**
- * On the server a plain `$fetch` sends nothing of the visitor, so what its route reads does not concern the page.
- * In the browser the same call has their cookies and headers, and so may get another answer.
+ * Handles a stored render's request to one of the app's own routes, and records whether all visitors would get the same response. On the
+ * server, a plain `$fetch` sends none of the visitor's cookies or headers, so what the route reads does not affect the page. In the browser
+ * the same request does send them, and so it may get a different response.
  */
-async function judgeCall(
+async function handleAndCheckCall(
   event: H3Event,
   handle: Handle,
   page: Reads | undefined,
@@ -40,7 +51,8 @@ async function judgeCall(
   const { path } = event
   const { watch } = quietly(() => event.node.req.headers.cookie)
   if (!page || watch) {
-    // If the call got all headers of the page's request, its reads are among the page's. If it got some, the others go unseen.
+    // If this request was given all of the page request's headers, its reads already count as the page's, so the response is shared. If it
+    // was given only some, reads of the others are not tracked, so the response must not be reused.
     responses.noteCall(path, !watch?.narrow())
     return handle(event)
   }
@@ -55,20 +67,22 @@ async function judgeCall(
   }
 }
 
-/** The browser takes the data of a page that the build prerendered as it is, without the module too. */
+/** Whether the build prerendered this page. Nuxt always uses such a page's payload data directly, so no responses need recording. */
 function isBuilt({ path }: H3Event, site: Site): boolean {
   const url = withoutBase(path, site)
   const target = url === undefined ? undefined : identifyRequest(url, site)
   return !!target && site.isBuilt(target.route)
 }
 
-/** Leaves the `RecordedResponses` of each stored render in its `event.context.jitResponses`, for the payload. */
+/**
+ * Installs the hooks that record each stored render's `$fetch` responses in `event.context.jitResponses`, for use in the page's payload.
+ */
 export function recordResponses(site: Site, policy: VisitorPolicy): void {
   installTaps({
     fetchOptions(original) {
       const options: { onResponse?: unknown } = original()
       const responses = responsesOf(currentScope())
-      // Ahead of the app's hooks, which run again in the browser.
+      // Record the response before the app's `onResponse` hooks can change it, because those hooks run again in the browser.
       if (responses) options.onResponse = [(context: FetchContext) => responses.record(context), options.onResponse ?? []].flat()
       return options
     },
@@ -78,7 +92,7 @@ export function recordResponses(site: Site, policy: VisitorPolicy): void {
     const scope = host.isInternalCall(event) ? currentScope() : undefined
     if (!scope) return handle(event)
     const responses = responsesOf(scope)
-    if (responses) return judgeCall(event, handle, scope.reads, responses, policy)
+    if (responses) return handleAndCheckCall(event, handle, scope.reads, responses, policy)
     if (!scope.events.length && !isBuilt(event, site)) {
       event.context.jitResponses = new RecordedResponses(unobserved(() => ({ ...getRequestHeaders(event) })))
     }

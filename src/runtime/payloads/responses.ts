@@ -1,7 +1,7 @@
 import { type DigestedRequest, digestRequest } from '../model/payloads'
 import { isCopyMarker } from '../reads/reads'
 
-/** What ofetch gives its `onResponse` hooks. */
+/** The context that ofetch passes to its `onResponse` hooks. */
 export interface FetchContext {
   request: unknown
   options: Omit<DigestedRequest, 'url'> & { responseType?: string, parseResponse?: unknown }
@@ -11,9 +11,9 @@ export interface FetchContext {
 interface Recorded {
   request: DigestedRequest
   value: unknown
-  /** The value as it arrived, since the app may change it in place. */
+  /** The value as JSON when it arrived, to detect whether the app has since changed it in place. */
   json: string
-  /** The payload has only the body, so it cannot stand in for a response whose headers the app uses. */
+  /** Whether the app read the response's headers. The payload holds only the body, so it cannot replace such a response. */
   wereHeadersRead?: boolean
 }
 
@@ -27,22 +27,25 @@ function toJson(value: unknown): string | undefined {
     return JSON.stringify(value)
   }
   catch {
-    // The app has added something that JSON cannot hold, so it is no longer the response.
+    // The app has added something that JSON cannot represent, so the value no longer equals the response.
   }
 }
 
-/** The values of a payload's data, and their own members, as in `{ post, comments }`. */
+/** Returns the values in a payload's `data` and their direct members, so that both responses in `{ post, comments }` are found. */
 function valuesOf(data: object): Set<unknown> {
   return new Set(Object.values(data).flatMap(value => [value, ...value && typeof value === 'object' ? Object.values(value) : []]))
 }
 
-/** What a stored render got from `$fetch`. After a link, the browser takes these from the payload in place of making the same requests. */
+/**
+ * The `$fetch` responses of one stored render. After a client-side navigation, the browser takes them from the page's payload instead of
+ * making the same requests.
+ */
 export class RecordedResponses {
   private readonly recorded: Recorded[] = []
-  /** For each URL of the app's own routes, whether all who get the page would get the same answer from it. */
+  /** For each URL of the app's own routes, whether every visitor who gets the stored page would get the same response from it. */
   private readonly isSharedByPath = new Map<string, boolean>()
 
-  /** `pageHeaders` are those of the page's own request. */
+  /** `pageHeaders` are the headers of the page's own request. */
   constructor(private readonly pageHeaders: Record<string, string | undefined>) {}
 
   record({ request, options, response }: FetchContext): void {
@@ -50,7 +53,8 @@ export class RecordedResponses {
     const isParsedAsUsual = !options.parseResponse && (options.responseType ?? 'json') === 'json'
     const json = isParsedAsUsual && status === 200 && !headers.has('set-cookie') && toJson(value)
     if (!json || typeof request !== 'string' || value instanceof Blob || value instanceof ReadableStream) return
-    // A browser adds by itself what the server hands on from the page's request.
+    // Leave out the headers that were forwarded from the page's request. In the browser, the app's code does not set them: the browser
+    // does.
     const sent = [...new Headers(options.headers)].filter(([name, text]) => !isCopyMarker(name) && this.pageHeaders[name] !== text)
     const entry: Recorded = { request: { url: request, method: options.method, headers: sent, body: options.body }, value, json }
     this.recorded.push(entry)
@@ -69,16 +73,17 @@ export class RecordedResponses {
   }
 
   /**
-   * The responses that `data` holds unchanged, by the digests of their requests. Others are left out,
-   * as they may have what the page keeps from the browser. These add nothing to the payload but their digests.
+   * Returns the responses that appear unchanged in the payload's `data`, keyed by the digest of their request. They are already in the
+   * payload, so only the digests add to its size. Other responses are left out, because they may contain data that the page deliberately
+   * does not send to the browser.
    */
-  heldBy(data: object): Record<string, unknown> {
+  foundIn(data: object): Record<string, unknown> {
     const values = valuesOf(data)
-    const held = this.recorded.flatMap(({ request, value, json, wereHeadersRead }) => {
+    const found = this.recorded.flatMap(({ request, value, json, wereHeadersRead }) => {
       const isShared = URL.canParse(request.url) || this.isSharedByPath.get(pathOf(request.url))
       const digest = isShared && !wereHeadersRead && values.has(value) && toJson(value) === json && digestRequest(request)
       return digest ? [[digest, value] as const] : []
     })
-    return Object.fromEntries(held.sort(([a], [b]) => a < b ? -1 : 1))
+    return Object.fromEntries(found.sort(([a], [b]) => a < b ? -1 : 1))
   }
 }
