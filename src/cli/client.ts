@@ -10,11 +10,14 @@ export interface Connection {
   'data-dir'?: string
 }
 
-/** A public host gets HTTPS, as the first request carries the token. */
+/**
+ * Chooses the scheme for an address that has none: HTTP for a loopback host or an explicit port other than 443, and otherwise HTTPS. A
+ * redirect to HTTPS would come too late, because the first request already carries the token.
+ */
 const schemeFor = (address: string): string =>
   /^(?:localhost|127\.[\d.]+|\[::1\]|[^/]*:(?!443\b)\d+)(?:\/|$)/.test(address) ? 'http' : 'https'
 
-/** The management API of one server. */
+/** An HTTP client for the management API of a running nuxt-jit server. */
 export class Client {
   readonly url: string
   private readonly api: string
@@ -36,12 +39,15 @@ export class Client {
       return (process.env.NUXT_JIT_PRERENDER_TOKEN || readFileSync(this.tokenFile, 'utf8')).trim()
     }
     catch {
-      // The server may need none, and says so if it does.
+      // Continue without a token. The server may not need one, and responds with a 401 if it does.
       return ''
     }
   }
 
-  /** None for a site with one. If the server cannot be asked, the command's own call says why. */
+  /**
+   * Returns the origins of a site that has several, and otherwise an empty list. Errors also give an empty list, because the command's main
+   * request will report the same problem.
+   */
   origins(): Promise<string[]> {
     return this.call<Status>('GET', '/_jit/status').then(status => status.origins ?? [], () => [])
   }

@@ -6,7 +6,7 @@ import { print, printError } from './output'
 
 interface Flag {
   description: string
-  /** A list is a flag that may be repeated. */
+  /** `list` is a string flag that may be given more than once. */
   type: 'string' | 'boolean' | 'list'
 }
 
@@ -14,7 +14,7 @@ type Values<Flags extends Record<string, Flag>> = {
   [Name in keyof Flags]?: { string: string, boolean: boolean, list: string[] }[Flags[Name]['type']]
 }
 
-/** What a command found: `answer` for `--json`, `lines` for people. */
+/** A command's result: `answer` is printed with `--json`, and `lines` otherwise. */
 export interface Report {
   answer: { success?: boolean } & object
   lines: string[]
@@ -35,7 +35,9 @@ const COMMON: Record<string, Flag> = {
   'json': { type: 'boolean', description: 'Print the answer as JSON' },
 }
 
-/** Node's parser, as citty's keeps only the last of a repeated flag, and passes over a misspelt one. */
+/**
+ * Parses the arguments with Node's `parseArgs`. citty's parser keeps only the last value of a repeated flag, and ignores misspelt flags.
+ */
 function parse(
   args: string[],
   flags: Record<string, Flag>,
@@ -52,7 +54,10 @@ function parse(
   }
 }
 
-/** Exits with 1 if a route or a purge failed, and with 2 if the call itself did. */
+/**
+ * Defines a subcommand with the common flags, output and error handling. The exit code is 1 if the result has `success: false`, as when a
+ * route or a purge failed, and 2 if the command could not be carried out.
+ */
 export function command<const Flags extends Record<string, Flag>>({
   name,
   description,

@@ -10,7 +10,7 @@ import { purge } from './commands/purge'
 import { routes } from './commands/routes'
 import { status } from './commands/status'
 
-// A reader such as `head` may leave before the end.
+// Exit quietly when stdout is closed early, as happens when the output is piped to `head`.
 process.stdout.on('error', () => process.exit())
 
 const { version } = JSON.parse(readFileSync(new URL('../../package.json', import.meta.url), 'utf8'))

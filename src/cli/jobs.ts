@@ -7,26 +7,28 @@ import type { Client } from './client'
 import type { Report } from './command'
 import { Progress } from './progress'
 
+const FIRST_POLL_MS = 10
 const LONGEST_POLL_MS = 250
-/** A job outlives a restart of its server, so the command waits for one. */
+/** How long polling continues while the server is unavailable. A job survives a server restart, so it is worth waiting for one. */
 const OUTAGE_MS = 30_000
-/** Half the API's limit on routes, which keeps long ones within its limit on bytes. */
-const ROUTES_PER_CALL = 50_000
+/** The most routes to send in one request. It is half the API's limit, so that long routes also stay within the limit on body size. */
+const ROUTES_PER_REQUEST = 50_000
 
 type Outcome = Omit<JobInfo, 'id' | 'state'> & { id?: string, warnings?: string[] }
 
+/** Polls a job and shows its progress until it is done. Returns its final state. */
 export async function followJob(client: Client, id: string): Promise<JobInfo> {
   const progress = new Progress()
-  let heardAt = Date.now()
+  let lastResponseAt = Date.now()
   try {
-    for (let pause = 10; ; pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
+    for (let pause = FIRST_POLL_MS; ; pause = Math.min(pause * 2, LONGEST_POLL_MS)) {
       const job = await client.call<JobInfo>('GET', `/jobs/${encodeURIComponent(id)}`).catch((error: JitError) => {
-        // The first call tells a wrong address at once.
-        if (pause === 10 || error.statusCode < 500 || Date.now() - heardAt > OUTAGE_MS) throw error
+        // An error on the first poll is thrown at once, so that a wrong address is not mistaken for a restart.
+        if (pause === FIRST_POLL_MS || error.statusCode < 500 || Date.now() - lastResponseAt > OUTAGE_MS) throw error
       })
       if (job?.state === 'done') return job
       if (job) {
-        heardAt = Date.now()
+        lastResponseAt = Date.now()
         progress.show(job)
       }
       await sleep(pause)
@@ -37,22 +39,24 @@ export async function followJob(client: Client, id: string): Promise<JobInfo> {
   }
 }
 
-export function inCalls(routes: string[]): string[][] {
-  return Array.from({ length: Math.ceil(routes.length / ROUTES_PER_CALL) || 1 }, (_, index) =>
-    routes.slice(index * ROUTES_PER_CALL, (index + 1) * ROUTES_PER_CALL),
+/** Splits routes into batches that each fit in one request. No routes give one empty batch. */
+export function inBatches(routes: string[]): string[][] {
+  return Array.from({ length: Math.ceil(routes.length / ROUTES_PER_REQUEST) || 1 }, (_, index) =>
+    routes.slice(index * ROUTES_PER_REQUEST, (index + 1) * ROUTES_PER_REQUEST),
   )
 }
 
 export async function runJob(client: Client, path: string, fields: object): Promise<Outcome> {
   const answer = await client.call<JobAnswer | GenerateAnswer>('POST', path, { ...fields, wait: false })
   if ('job' in answer) return { ...await followJob(client, answer.job), warnings: answer.warnings }
-  // A development server has no jobs, and answers with the results.
+  // A development server does not create jobs. It returns the results directly.
   const failures = answer.results.flatMap(({ route, success, error }) => success ? [] : [{ route, error: error! }])
   return { total: answer.results.length, done: answer.results.length, failed: failures.length, failures, warnings: answer.warnings }
 }
 
 export function reportJobs(jobs: Outcome[]): Report {
-  const [total, failed] = (['total', 'failed'] as const).map(name => jobs.reduce((sum, job) => sum + job[name], 0)) as [number, number]
+  const total = jobs.reduce((sum, job) => sum + job.total, 0)
+  const failed = jobs.reduce((sum, job) => sum + job.failed, 0)
   const failures = jobs.flatMap(job => job.failures ?? [])
   const purgeError = jobs.find(job => job.purgeError)?.purgeError
   const warnings = jobs.flatMap(job => job.warnings ?? [])

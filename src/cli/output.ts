@@ -4,13 +4,13 @@ export const print = (...lines: string[]): void => lines.forEach(line => console
 
 export const printError = (line: string): void => console.error(printable(line))
 
-/** Columns are padded to their widest cell. */
+/** Formats rows as aligned lines. Each column is padded to its widest cell, up to 60 characters. */
 export function table(rows: string[][]): string[] {
   const widths = (rows[0] ?? []).map((_, column) => Math.min(60, rows.reduce((widest, row) => Math.max(widest, row[column]!.length), 0)))
   return rows.map(row => row.map((cell, column) => cell.padEnd(widths[column]!)).join('  ').trimEnd())
 }
 
-/** Breaks prose at the terminal's width. For a pipe it stays one line, which can be searched. */
+/** Wraps text at the terminal's width. If stdout is not a terminal, the text stays on one line so that it can be searched with grep. */
 export function wrap(text: string, indent: string): string[] {
   const width = process.stdout.isTTY ? Math.min(process.stdout.columns || 80, 110) : Infinity
   const lines: string[] = []

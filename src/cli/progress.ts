@@ -2,10 +2,11 @@ import { count, duration } from '../runtime/dashboard/format.js'
 import type { JobInfo } from '../runtime/observe/types'
 
 const BAR_WIDTH = 24
+/** How long to wait before drawing the bar, so that a quick job shows none. */
 const QUIET_MS = 400
 const LINE_EVERY_MS = 2000
 
-/** A bar on a terminal, and plain lines elsewhere. It goes to stderr, so stdout holds only the result. */
+/** Shows a job's progress: as a bar on a terminal, and otherwise as plain lines. It writes to stderr, so stdout has only the result. */
 export class Progress {
   private readonly start = Date.now()
   private doneAtStart?: number

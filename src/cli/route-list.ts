@@ -20,8 +20,8 @@ async function readText(file: string): Promise<string> {
 }
 
 /**
- * The routes of the arguments and of the files. A full URL gives its path, so a list from production
- * also works on staging, unless it picks one of a site's several origins.
+ * Returns the distinct routes from the command's arguments and from the given files. A full URL is reduced to its path, so that a list from
+ * production also works on staging. The exception is a site with several origins, where a URL on one of them is kept whole.
  */
 export async function collectRoutes(given: string[], files: string[] = [], client: Client): Promise<string[]> {
   const entries = given.map(text => ({ text, place: 'The argument' }))

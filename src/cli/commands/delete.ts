@@ -2,7 +2,7 @@ import { plural } from '../../runtime/dashboard/format.js'
 import type { DeleteAnswer } from '../../runtime/model/answers'
 import { JitError } from '../../runtime/utils/errors.js'
 import { command } from '../command'
-import { inCalls } from '../jobs'
+import { inBatches } from '../jobs'
 import { collectRoutes } from '../route-list'
 
 export const remove = command({
@@ -14,8 +14,9 @@ export const remove = command({
     const routes = await collectRoutes(given, file, client)
     if (!routes.length) throw new JitError('No route is given.', 'Name routes, or use --file.')
     const answers: DeleteAnswer[] = []
-    for (const some of inCalls(routes)) answers.push(await client.call('DELETE', '/route', { routes: some }))
-    const [removed, purgeError] = [answers.flatMap(answer => answer.removed), answers.at(-1)!.purgeError]
+    for (const batch of inBatches(routes)) answers.push(await client.call('DELETE', '/route', { routes: batch }))
+    const removed = answers.flatMap(answer => answer.removed)
+    const { purgeError } = answers.at(-1)!
     const answer = { success: !purgeError, removed, purgeError }
     return { answer, lines: [...purgeError ? [purgeError] : [], `${plural(removed.length, 'page')} removed.`] }
   },

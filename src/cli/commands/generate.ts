@@ -1,6 +1,6 @@
 import { JitError } from '../../runtime/utils/errors.js'
 import { command } from '../command'
-import { inCalls, reportJobs, runJob } from '../jobs'
+import { inBatches, reportJobs, runJob } from '../jobs'
 import { collectRoutes } from '../route-list'
 
 export const generate = command({
@@ -20,8 +20,8 @@ export const generate = command({
       routes.push('/')
     }
     const jobs = []
-    for (const [index, some] of inCalls(routes).entries()) {
-      jobs.push(await runJob(client, '/generate', { routes: some, crawl, sitemap: index ? undefined : sitemap }))
+    for (const [index, batch] of inBatches(routes).entries()) {
+      jobs.push(await runJob(client, '/generate', { routes: batch, crawl, sitemap: index ? undefined : sitemap }))
     }
     return reportJobs(jobs)
   },

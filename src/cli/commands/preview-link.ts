@@ -8,7 +8,7 @@ export const previewLink = command({
   flags: { ttl: { type: 'string', description: 'Seconds until it expires (default: 3600)' } },
   async run(client, { ttl }, given) {
     const [route] = await collectRoutes(given, [], client)
-    // What is no number is sent as it is, for the server to refuse by name.
+    // A `ttl` that is not a number is sent unchanged, so that the server's error message can quote it.
     const answer = await client.call<{ success: true, url: string }>('POST', '/preview-link', { route, ttl: Number(ttl) || ttl })
     return { answer, lines: [answer.url] }
   },

@@ -4,7 +4,7 @@ import { JitError, quote } from '../../runtime/utils/errors.js'
 import { command } from '../command'
 import { table } from '../output'
 
-const PER_CALL = 2000
+const PAGES_PER_REQUEST = 2000
 
 export const routes = command({
   name: 'routes',
@@ -21,7 +21,8 @@ export const routes = command({
     const wanted = Number(limit ?? Infinity)
     const pages: PageInfo[] = []
     for (let cursor: string | null = ''; cursor !== null && pages.length < wanted;) {
-      const query: URLSearchParams = new URLSearchParams({ tag, prefix, cursor, limit: String(Math.min(PER_CALL, wanted - pages.length)) })
+      const batchSize = Math.min(PAGES_PER_REQUEST, wanted - pages.length)
+      const query: URLSearchParams = new URLSearchParams({ tag, prefix, cursor, limit: String(batchSize) })
       const answer = await client.call<{ routes: PageInfo[], cursor: string | null }>('GET', `/routes?${query}`)
       pages.push(...answer.routes)
       cursor = answer.cursor

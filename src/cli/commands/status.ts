@@ -6,7 +6,7 @@ import { followJob, reportJobs } from '../jobs'
 import { table } from '../output'
 import { collectRoutes } from '../route-list'
 
-async function ofSite(client: Client): Promise<Report> {
+async function siteReport(client: Client): Promise<Report> {
   const { history: _, ...answer } = await client.call<Status>('GET', '/_jit/status')
   const { trouble, pages, queued, purges, memoryBytes, totals, jobs } = answer
   const facts = table([
@@ -30,7 +30,7 @@ async function ofSite(client: Client): Promise<Report> {
   }
 }
 
-async function ofPage(client: Client, route: string): Promise<Report> {
+async function pageReport(client: Client, route: string): Promise<Report> {
   const page = await client.call<PageDetails>('GET', `/_jit/page?${new URLSearchParams({ route })}`)
   const noteOn = (source: string): string => page.checkedSources.includes(source) ? ', checked after each webhook' : ''
   const lines = table([
@@ -54,8 +54,8 @@ export const status = command({
   description: 'Show the site, explain one page, or follow one job',
   positionals: ['subject', 'A route, or the id of a job'],
   async run(client, _flags, [subject]) {
-    if (!subject) return ofSite(client)
+    if (!subject) return siteReport(client)
     if (!subject.includes('/')) return reportJobs([await followJob(client, subject)])
-    return ofPage(client, (await collectRoutes([subject], [], client))[0]!)
+    return pageReport(client, (await collectRoutes([subject], [], client))[0]!)
   },
 })

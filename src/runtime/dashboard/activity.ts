@@ -32,6 +32,7 @@ function webhookItem({ cause, time, status, success, tags = [], job, error }: Lo
   )
 }
 
+/** Draws the lists of recent jobs and webhook requests. */
 export function showActivity({ jobs, webhooks }: Status): void {
   fill(byId('jobs'), ...jobs.slice(0, JOBS_SHOWN).map(jobItem), !jobs.length && h('li', { className: 'quiet' }, 'None in the last day.'))
   fill(

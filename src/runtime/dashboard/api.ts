@@ -1,8 +1,9 @@
 const BASE = location.pathname.replace(/\/_jit\/?$/, '')
 
-/** Not in the browser's storage, which the site's own scripts can read. */
+/** The API token. It is kept only in memory, because the site's own scripts could read it from the browser's storage. */
 let token = ''
 
+/** Thrown when the management API responds with a 401, so that the dashboard asks for the token. */
 export class Unauthorised extends Error {}
 
 export function setToken(given: string): void {
@@ -11,6 +12,7 @@ export function setToken(given: string): void {
 
 export const hasToken = (): boolean => !!token
 
+/** Sends a request to the management API and returns its JSON response. Throws if the status is not OK. */
 export async function call<Answer>(method: string, path: string, body?: object): Promise<Answer> {
   const headers = { 'authorization': `Bearer ${token}`, 'x-jit-prerender-client': 'dashboard' }
   const response = await fetch(BASE + path, { method, headers, body: JSON.stringify(body) })

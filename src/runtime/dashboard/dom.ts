@@ -2,11 +2,12 @@ type Child = Node | string | false | undefined
 
 export const byId = <T extends HTMLElement = HTMLElement>(id: string): T => document.getElementById(id) as T
 
+/** Replaces an element's children, skipping `false`, `undefined` and empty strings. */
 export function fill(parent: Element, ...children: Child[]): void {
   parent.replaceChildren(...children.filter(child => !!child) as (Node | string)[])
 }
 
-/** Strings become text nodes, so a route or tag can never be markup. */
+/** Creates an element. String children become text nodes, so a route or a tag can never inject HTML. */
 export function h<Tag extends keyof HTMLElementTagNameMap>(
   tag: Tag,
   properties: Partial<HTMLElementTagNameMap[Tag]>,
@@ -17,7 +18,7 @@ export function h<Tag extends keyof HTMLElementTagNameMap>(
   return element
 }
 
-/** Redraws a part of the page without a keyboard user losing their place in it. */
+/** Calls `redraw`, and then moves the focus back to the button in `part` with the same label, so that keyboard users keep their place. */
 export function keepingFocus(part: Element, redraw: () => void): void {
   const focused = document.activeElement
   const label = focused instanceof HTMLButtonElement && part.contains(focused) && focused.textContent
@@ -38,15 +39,16 @@ const TONES: Record<string, string> = {
 
 export const badge = (text: string, tone = TONES[text] ?? ''): HTMLElement => h('span', { className: `state ${tone}` }, text)
 
+/** Creates a span of muted, secondary text. */
 export const quiet = (text: string): HTMLElement => h('span', { className: 'quiet' }, text)
 
-let hiding: number | undefined
+let hideTimer: number | undefined
 
 export function notify(text: string): void {
   byId('notice').textContent = text
-  clearTimeout(hiding)
-  hiding = window.setTimeout(() => byId('notice').textContent = '', 8000)
+  clearTimeout(hideTimer)
+  hideTimer = window.setTimeout(() => byId('notice').textContent = '', 8000)
 }
 
-/** For event handlers: a failure is shown rather than lost. */
+/** Wraps an async action as an event handler that shows any error to the user. */
 export const reporting = (action: () => Promise<unknown>) => (): void => void action().catch(error => notify(error.message))

@@ -12,7 +12,10 @@ function svg(tag: string, attributes: Record<string, string | number>, ...childr
   return element
 }
 
-/** The newest bar is on the right. A value that is NaN, for a time without traffic, leaves a gap. */
+/**
+ * Draws a bar chart with the newest value on the right. `top` is the value of a full-height bar. NaN, for a period without traffic, leaves
+ * a gap.
+ */
 function chart(label: string, className: string, values: number[], top: number, describe: (value: number) => string): Element {
   const slots = Math.max(FEWEST_BARS, values.length)
   const bars = values.flatMap((value, index) => {
@@ -34,6 +37,7 @@ const tile = (title: string, figure: string, note: string, graphic?: Element): H
   graphic,
 )
 
+/** Draws the summary tiles: hit ratio, render time, stored pages and queued renders. */
 export function showFigures({ history, totals, pages, queued, purges, memoryBytes }: Status): void {
   const samples = [...history, totals]
   type Counter = Exclude<keyof Sample, 'time'>

@@ -5,21 +5,21 @@ import { count, plural, summaryOf } from './format'
 
 const TONES = { problem: 'bad', warning: 'wait', note: '' }
 const SHORTEST_PAUSE_MS = 30_000
-/** An open dashboard costs a large site a hundredth of a core at most. */
+/** For each millisecond that the doctor took, wait this many before running it again. An open dashboard thus uses at most 1% of a core. */
 const PAUSE_PER_MS = 100
 
-/** A title without its count, which changes while the finding stays the same. */
-const nameOf = ({ kind, title, detail }: Finding): string => `${kind} ${title} ${detail}`.replace(/[\d,]+/g, '')
+/** Returns a key that identifies a finding across reloads. Numbers are removed, because counts change while the finding stays the same. */
+const keyOf = ({ kind, title, detail }: Finding): string => `${kind} ${title} ${detail}`.replace(/[\d,]+/g, '')
 
-async function copy(line: HTMLElement): Promise<void> {
-  // Over plain HTTP there is no clipboard, and the line is left selected.
+async function copyToClipboard(line: HTMLElement): Promise<void> {
+  // The clipboard API is unavailable over plain HTTP, so select the line first. The user can then copy it by hand.
   getSelection()?.selectAllChildren(line)
   if (!navigator.clipboard) return
   await navigator.clipboard.writeText(line.textContent)
   notify('The line was copied.')
 }
 
-/** The doctor's findings. */
+/** The panel that shows the doctor's findings and reloads them periodically. */
 export class Findings {
   private dueAt = 0
   private drawn?: string
@@ -29,7 +29,9 @@ export class Findings {
     byId('examine').addEventListener('click', reporting(() => this.load()))
   }
 
-  /** Its failure is the header's to show, as the status fails too. */
+  /**
+   * Reloads the findings if it is time to. Errors are ignored: the status request fails in the same way, and the header shows that error.
+   */
   loadIfDue(): void {
     if (Date.now() >= this.dueAt) this.load().catch(() => {})
   }
@@ -53,8 +55,10 @@ export class Findings {
       findings.length ? `${summaryOf(findings)} ` : badge(summaryOf(findings), 'good'),
       !unexamined && quiet(`${plural(pages, 'stored page')} examined at ${new Date().toLocaleTimeString()}`),
     )
-    // Drawing the same again would cost a reader their selection and focus.
-    if (this.drawn === (this.drawn = JSON.stringify(findings))) return
+    // Skip the redraw if nothing changed, because it would clear the user's text selection and focus.
+    const json = JSON.stringify(findings)
+    if (json === this.drawn) return
+    this.drawn = json
     fill(byId('findings'), ...findings.map(finding => this.item(finding)))
   }
 
@@ -62,17 +66,17 @@ export class Findings {
     const { level, title, detail, fix, config, pages = 0, routes = [] } = finding
     const line = h('code', {}, config)
     const link = (route: string): HTMLElement => h('button', { className: 'link', onclick: reporting(() => this.select(route)) }, route)
-    const item = h('details', { open: this.opened.has(nameOf(finding)) },
+    const item = h('details', { open: this.opened.has(keyOf(finding)) },
       h('summary', {}, badge(level, TONES[level]), h('strong', {}, title), quiet(detail)),
       h('div', {},
         h('p', {}, detail),
         routes.length > 0
         && h('p', { className: 'routes' }, ...routes.map(link), pages > routes.length && quiet(`and ${count(pages - routes.length)} more`)),
         h('p', {}, fix),
-        config && h('div', { className: 'config' }, line, h('button', { onclick: reporting(() => copy(line)) }, 'Copy')),
+        config && h('div', { className: 'config' }, line, h('button', { onclick: reporting(() => copyToClipboard(line)) }, 'Copy')),
       ),
     )
-    item.addEventListener('toggle', () => this.opened[item.open ? 'add' : 'delete'](nameOf(finding)))
+    item.addEventListener('toggle', () => this.opened[item.open ? 'add' : 'delete'](keyOf(finding)))
     return item
   }
 }

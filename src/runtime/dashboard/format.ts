@@ -1,3 +1,7 @@
+/*
+ * Formatting of numbers, sizes and times, shared by the dashboard and the CLI.
+ */
+
 export const count = (value: number): string => value.toLocaleString('en')
 
 export const plural = (value: number, noun: string): string => `${count(value)} ${noun}${value === 1 ? '' : 's'}`
@@ -23,11 +27,11 @@ export const percent = (part: number, whole: number): string => whole ? `${(100 
 
 export const valuesOf = (variant: Record<string, string> = {}): string => Object.entries(variant).map(pair => pair.join('=')).join(', ')
 
-/** A route, with its variant's values if it has one. */
+/** Formats a page's route, followed by its variant's values if it is a variant. */
 export const nameOf = ({ route, variant }: { route: string, variant?: Record<string, string> }): string =>
   variant ? `${route} (${valuesOf(variant)})` : route
 
-/** The worst first. */
+/** The heading for each level of the doctor's findings, the most severe first. */
 export const LEVEL_NAMES = { problem: 'Problems', warning: 'Warnings', note: 'Notes' }
 
 export function summaryOf(findings: { level: string }[]): string {

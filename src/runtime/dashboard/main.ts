@@ -1,3 +1,7 @@
+/*
+ * The entry point of the dashboard in the browser. It handles sign-in, polls the server's status and updates the panels.
+ */
+
 import type { Status } from '../observe/types'
 import { showActivity } from './activity'
 import { call, hasToken, setToken, Unauthorised } from './api'
@@ -12,7 +16,7 @@ const POLL_MS = 1000
 const list: PageList = new PageList(route => detail.open(route))
 const detail = new PageDetail({ showTag: tag => list.showTag(tag), changed: loadPages })
 const findings = new Findings(route => detail.open(route))
-let listedAt: string | undefined
+let listedVersion: string | undefined
 
 async function loadPages(): Promise<void> {
   await Promise.all([list.load(), detail.load()])
@@ -40,7 +44,7 @@ async function refresh(): Promise<void> {
     showFigures(status)
     showActivity(status)
     findings.loadIfDue()
-    // The pages are read again only when one may have changed.
+    // Reload the page list only when the status suggests that a page has changed, and otherwise every 10 seconds.
     const version = JSON.stringify([
       status.pages,
       status.queued,
@@ -48,8 +52,8 @@ async function refresh(): Promise<void> {
       status.jobs[0]?.id,
       Math.floor(Date.now() / 10_000),
     ])
-    if (version !== listedAt) await loadPages()
-    listedAt = version
+    if (version !== listedVersion) await loadPages()
+    listedVersion = version
   }
   catch (error) {
     if (error instanceof Unauthorised) askForToken(hasToken() ? error.message : '')

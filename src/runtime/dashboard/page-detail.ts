@@ -26,11 +26,13 @@ const fact = (name: string, ...value: (Node | string)[]): HTMLElement[] => [h('d
 const variantRow = ({ variant, state }: PageInfo): HTMLElement =>
   h('p', { className: 'row' }, h('code', {}, valuesOf(variant)), badge(state))
 
-/** The panel of the selected page. */
+/** The panel that shows the details of the selected page, with buttons to render or delete it. */
 export class PageDetail {
   private route?: string
-  /** What a render has just said of a page that is not stored. */
-  private tried?: Partial<PageInfo>
+  /**
+   * The tags and error from the last render started in this panel. They are shown if the page was not stored, as the server then has none.
+   */
+  private lastRender?: Partial<PageInfo>
 
   constructor(private readonly actions: DetailActions) {
     panel.addEventListener('keydown', event => event.key === 'Escape' && this.close())
@@ -38,7 +40,7 @@ export class PageDetail {
 
   async open(route: string): Promise<void> {
     this.route = route
-    this.tried = undefined
+    this.lastRender = undefined
     await this.load()
     panel.hidden = false
     panel.focus()
@@ -57,14 +59,14 @@ export class PageDetail {
       this.close()
       throw error
     })
-    if (route === this.route) keepingFocus(panel, () => this.draw(page.state === 'unstored' ? { ...page, ...this.tried } : page))
+    if (route === this.route) keepingFocus(panel, () => this.draw(page.state === 'unstored' ? { ...page, ...this.lastRender } : page))
   }
 
   private async render(route: string, path: string): Promise<void> {
     notify(`Rendering ${route}…`)
     const { results: [result], success, purgeError } = await call<GenerateAnswer>('POST', path, { routes: [route] })
     notify(success && !result?.error ? `${route} was rendered.` : purgeError ?? `${route} was not stored.`)
-    this.tried = result && { tags: result.cacheTags, learnedTags: result.learnedTags, ...result.error && { error: result.error } }
+    this.lastRender = result && { tags: result.cacheTags, learnedTags: result.learnedTags, ...result.error && { error: result.error } }
     await this.actions.changed()
   }
 
@@ -72,7 +74,7 @@ export class PageDetail {
     if (!confirm(`Delete the stored copy of ${route}? Its next visit stores it again.`)) return
     const { purgeError } = await call<DeleteAnswer>('DELETE', '/route', { routes: [route] })
     notify(purgeError ?? `${route} was deleted.`)
-    this.tried = undefined
+    this.lastRender = undefined
     await this.actions.changed()
     panel.focus()
   }

@@ -4,24 +4,24 @@ import { badge, byId, fill, h, keepingFocus, notify, quiet, reporting } from './
 import { ageOf, count, size, valuesOf } from './format'
 
 const PER_SCREEN = 25
-const TYPING_MS = 150
+const SEARCH_DEBOUNCE_MS = 150
 
 const routeField = byId<HTMLInputElement>('route')
 const tagField = byId<HTMLInputElement>('tag')
 const tagButton = byId<HTMLButtonElement>('invalidate-tag')
 
-/** The searchable table of pages. */
+/** The searchable, paginated table of the site's pages. */
 export class PageList {
-  /** Where each screen up to the current one starts. */
+  /** The pagination cursor of each screen of results up to the current one, so that "Previous" can go back. */
   private cursors = ['']
-  private latest = 0
+  private latestRequestId = 0
 
   constructor(private readonly select: (route: string) => Promise<void>) {
-    let typing: number | undefined
+    let debounceTimer: number | undefined
     const search = reporting(() => this.turnTo(['']))
     byId('search').addEventListener('input', () => {
-      clearTimeout(typing)
-      typing = window.setTimeout(search, TYPING_MS)
+      clearTimeout(debounceTimer)
+      debounceTimer = window.setTimeout(search, SEARCH_DEBOUNCE_MS)
     })
     byId('search').addEventListener('submit', (event) => {
       event.preventDefault()
@@ -51,12 +51,12 @@ export class PageList {
   }
 
   async load(): Promise<void> {
-    const turn = ++this.latest
+    const requestId = ++this.latestRequestId
     const [search, tag] = [routeField.value.trim(), tagField.value]
     tagButton.disabled = !tag
     const query = new URLSearchParams({ search, tag, cursor: this.cursors.at(-1)!, limit: String(PER_SCREEN) })
     const { routes, cursor } = await call<{ routes: PageInfo[], cursor: string | null }>('GET', `/routes?${query}`)
-    if (turn === this.latest) keepingFocus(byId('pages'), () => this.draw(routes, cursor, search))
+    if (requestId === this.latestRequestId) keepingFocus(byId('pages'), () => this.draw(routes, cursor, search))
   }
 
   private draw(routes: PageInfo[], cursor: string | null, search: string): void {
