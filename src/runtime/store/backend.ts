@@ -7,19 +7,20 @@ import type { Selecting } from './registry/selecting'
 import type { Survey } from './registry/survey'
 import type { SharedData } from './shared-data'
 
-/** All that a back end implements. Its users name only the parts that they need. */
+/** The database of pages, tags and jobs, implemented by SQLite and by Redis. Code that uses it depends only on the parts that it needs. */
 export type Registry = PageReader & LocalPages & PageWriter & Eviction & Imports & Outbox & Peers
   & Freshness & Invalidations & Selecting & Jobs & Survey
 
-/** What differs between one machine and a cluster. */
+/** The storage that differs between a single machine (SQLite) and a cluster (Redis). */
 export interface Backend {
   registry: Registry
   sharedData?: SharedData
-  /** Writes the cluster's copies of these pages to this machine's disk. */
+  /** Downloads the copies of these pages from Redis and writes them to this machine's disk. Only a cluster has it. */
   refill?(routes: string[]): Promise<void>
   /**
-   * Joins the site as this build. `prepare` takes the build's pages in, and is given the step that
-   * drops another build's. Where the cluster cannot be reached, or `dataDir` written, it answers first and prepares later.
+   * Registers this process and its build, and calls `prepare` to import the build's prerendered pages. `prepare` receives a function that
+   * drops the copies of the previous build. If Redis cannot be reached or `dataDir` cannot be written, `start` resolves anyway, and
+   * `prepare` runs once the outage ends.
    */
   start(prepare: (dropOtherBuild: () => void) => Promise<void>): Promise<void>
 }

@@ -2,9 +2,10 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import type { PublicFolder } from './public-folder'
 
-/** Nitro's description of each public file of a build, by its name under `public`. */
+/** Nitro's metadata for each public file of a build, keyed by the file's path under `public`. */
 export type Assets = Record<string, object>
 
+/** The content of `.jit-assets.json`, which records the build files that were copied into `outputDir`. */
 interface Manifest {
   version: 1
   build: string
@@ -19,7 +20,7 @@ function readManifest(file: string): Manifest | undefined {
     return manifest.version === 1 && manifest.current && manifest.previous ? manifest : undefined
   }
   catch {
-    // Without it, old files merely stay.
+    // A missing or unreadable manifest does no harm, except that the files of older builds are not cleaned up.
     return undefined
   }
 }
@@ -28,13 +29,13 @@ export interface AssetLocation {
   build: string
   dir: string
   assets: Assets
-  /** Such as `_nuxt/`: the files that open tabs may still ask for. */
+  /** The previous build's files under this prefix, such as `_nuxt/`, are kept, because open browser tabs may still request them. */
   keptPrefix: string
 }
 
 /**
- * Copies a build's public files into an `outputDir` of its own, so that a web server finds the
- * whole site there. Answers with the previous build's files that are kept.
+ * Copies the build's public files into a separate `outputDir`, so that a web server finds the whole site there, and removes the files of
+ * older builds. Returns the files of the previous build that were kept.
  */
 export function publishAssets(folder: PublicFolder, { build, dir, assets, keptPrefix }: AssetLocation): Assets {
   const manifestFile = join(dirname(folder.root), '.jit-assets.json')
@@ -48,8 +49,8 @@ export function publishAssets(folder: PublicFolder, { build, dir, assets, keptPr
   const previous = Object.fromEntries(Object.entries(last?.current ?? {}).filter(([file]) => file.startsWith(keptPrefix) && !assets[file]))
   folder.remove(Object.keys({ ...last?.previous, ...last?.current }).filter(file => !previous[file] && !file.split('/').includes('..')))
   const manifest: Manifest = { version: 1, build, current: assets, previous }
-  const draft = `${manifestFile}.${process.pid}.tmp`
-  writeFileSync(draft, JSON.stringify(manifest))
-  renameSync(draft, manifestFile)
+  const temporary = `${manifestFile}.${process.pid}.tmp`
+  writeFileSync(temporary, JSON.stringify(manifest))
+  renameSync(temporary, manifestFile)
   return previous
 }

@@ -1,28 +1,35 @@
 import type { Copy, Encoding } from '../model/page'
 
+/** The bytes of one response: uncompressed (`identity`), and in each compressed encoding that it has. */
 export type Encoded = { identity: Buffer } & Partial<Record<Encoding, Buffer>>
 
-/** A render that is ready to be stored: its record, less the file's name, and its bytes. */
+/** A compressed and hashed render that is ready to be stored. Its record has no file name yet: `Disk.place` chooses that. */
 export interface Bundle {
   copy: Omit<Copy, 'file'>
   body: Encoded
   payload?: Encoded
-  /** Its bytes are those of this machine's copy. */
+  /** True if the bytes equal those of the copy that this machine already has. */
   isUnchanged?: boolean
-  /** A temporary folder that holds its files already. */
+  /** The path of a temporary folder into which the files have already been written. */
   staged?: string
 }
 
-/** This machine's page files. Synchronous, so that no invalidation comes between a file and its record. */
+/**
+ * Writes and removes this machine's page files. The methods are synchronous, so that no invalidation can run between the change to a file
+ * and the change to its record in the registry.
+ */
 export interface Disk {
-  /** `siblings` are the page's other copies. Equal bytes share their files. */
+  /**
+   * Writes the bundle's files in place of `previous`, and returns the new record. `siblings` are the page's other copies, such as its
+   * variants. A file with the same bytes as a sibling's file is hard-linked to it.
+   */
   place(route: string, bundle: Bundle, previous: Copy | undefined, siblings?: Copy[]): Copy
   remove(route: string, copy: Copy | undefined): void
-  /** As `remove`, but on a read-only folder the files stay. The server never sends them. */
+  /** Like `remove`, but ignores errors such as a read-only folder. The server never sends files that are left behind. */
   discard(route: string, copy: Copy | undefined): void
 }
 
-/** What a CDN would notice of a copy. */
+/** Returns a string of everything about a copy that matters to a CDN. If a new copy has the same fingerprint, no purge is needed. */
 export function fingerprintOf({ body, payload, headers, conditions, expiresAt }: Omit<Copy, 'file'>): string {
   return JSON.stringify([body.identity, payload?.identity, headers, conditions, !!expiresAt])
 }

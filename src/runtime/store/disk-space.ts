@@ -5,17 +5,21 @@ import { dirname, join } from 'node:path'
 import { errorCode, JitError } from '../utils/errors'
 import type { Log } from '../utils/log'
 
-/** With less, a folder counts as full. Otherwise small writes would pass and large ones fail, by turns. */
+/**
+ * A disk with fewer free bytes than this counts as full. Without a margin, small writes would succeed while large ones fail, and the
+ * state would keep flipping.
+ */
 const LEAST_BYTES = 2 ** 20
 const FAULTS: Record<string, string> = { ENOSPC: 'is full', EDQUOT: 'is over its quota', EROFS: 'is read-only' }
 
-/** Refuses a write. `Room` has logged the cause already. */
+/** Thrown in place of a write while `dataDir` is full or read-only. `DiskSpace` has already logged the cause. */
 export class DiskFullError extends JitError {
-  constructor(trouble: string) {
-    super(trouble, 'Make room on its disk, or mount it writable, then call again.', 503)
+  constructor(reason: string) {
+    super(reason, 'Make room on its disk, or mount it writable, then call again.', 503)
   }
 }
 
+/** Returns true if a file system error means that the disk is full, over its quota or read-only. */
 export const isLackOfRoom = (error: unknown): boolean => Object.hasOwn(FAULTS, errorCode(error))
 
 export function isReadOnly(folder: string): boolean {
@@ -28,7 +32,10 @@ export function isReadOnly(folder: string): boolean {
   }
 }
 
-/** Node's own `recursive` reports a read-only disk as ENOENT. */
+/**
+ * Creates a folder and its parents, accessible only to their owner. It avoids the `recursive` option of `mkdirSync`, which reports a
+ * read-only disk as ENOENT rather than EROFS.
+ */
 export function makePrivateFolder(folder: string): void {
   if (existsSync(folder)) return
   if (dirname(folder) !== folder) makePrivateFolder(dirname(folder))
@@ -40,16 +47,21 @@ export function makePrivateFolder(folder: string): void {
   }
 }
 
-/** Whether `dataDir` takes writes. Logs each change of that once. */
+/** Tracks whether `dataDir` can be written, and logs once when an outage starts and once when it ends. Emits `regained` at the end. */
 export class DiskSpace extends EventEmitter<{ regained: [] }> {
+  /** Why `dataDir` cannot be written, or `undefined` if it can. */
   trouble?: string
+  /** The time at which the last outage ended. */
   regainedAt = 0
 
   constructor(private readonly dataDir: string, private readonly log: Log) {
     super()
   }
 
-  /** Only a write knows of quotas and reserved blocks. Any other fault is left to the real writes to report. */
+  /**
+   * Writes a test file, and returns the problem if the disk is full, over its quota or read-only. Only a real write takes quotas and
+   * reserved blocks into account. Other errors are ignored here, as the real writes will report them.
+   */
   private probe(): string | undefined {
     const file = join(this.dataDir, `room.${randomUUID()}.tmp`)
     let descriptor: number | undefined
@@ -67,24 +79,28 @@ export class DiskSpace extends EventEmitter<{ regained: [] }> {
     }
   }
 
-  /** Says whether there is room now. */
+  /** Tests the disk with a write and returns whether it can be written. A failure starts an outage, but a success does not end one. */
   check(): boolean {
     const fault = this.probe()
     if (fault) this.lose(fault)
     return !fault
   }
 
-  /** A cheap look. SQLite writes its log in circles, so it may not notice a full disk for long. */
-  glance(): void {
+  /**
+   * Reads the free space, which is cheap, and runs `check` if it is low. SQLite reuses the space of its write-ahead log, so its own
+   * writes can keep succeeding long after the disk is full.
+   */
+  checkIfLow(): void {
     try {
       const { bavail, bsize } = statfsSync(this.dataDir)
       if (bavail * bsize < LEAST_BYTES) this.check()
     }
     catch {
-      // Not every file system tells.
+      // Some file systems do not report their free space.
     }
   }
 
+  /** Starts an outage after a real write has failed. `reason` is reported if a test write finds no more specific cause. */
   noteFailedWrite(reason: string): void {
     if (!this.trouble && this.check()) this.lose(`cannot be written (${reason})`)
   }
@@ -102,6 +118,7 @@ export class DiskSpace extends EventEmitter<{ regained: [] }> {
     this.emit('regained')
   }
 
+  /** Throws a `DiskFullError` during an outage. */
   require(): void {
     if (this.trouble) throw new DiskFullError(this.trouble)
   }

@@ -2,19 +2,22 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { JitError } from '../utils/errors'
 
 export const HEARTBEAT_MS = 1000
-/** A process that is silent for this long counts as dead: nobody waits for it, and its jobs are taken over. */
+/** A process without a heartbeat for this many milliseconds counts as dead. Other processes stop waiting for it and take over its jobs. */
 export const DEAD_AFTER_MS = 5000
-/** A process looks for the others' changes before a hit, if its last look is this old. */
+/** If a process last polled for other processes' changes more than this many milliseconds ago, it polls again before it serves a hit. */
 export const LONGEST_LAG_MS = 50
-const PATIENCE_MS = 10_000
+const APPLY_TIMEOUT_MS = 10_000
 
-/** Waits for processes to apply a change. A live one that does not is an error, as it may still serve old pages. */
+/**
+ * Polls until `countLaggards` reports that every live process has applied a change. Throws a 503 error after `APPLY_TIMEOUT_MS`, because
+ * a live process that has not applied the change may still be serving old pages.
+ */
 export async function awaitLaggards(countLaggards: () => number | Promise<number>): Promise<void> {
-  const deadline = Date.now() + PATIENCE_MS
+  const deadline = Date.now() + APPLY_TIMEOUT_MS
   for (let pause = 1; await countLaggards(); pause = Math.min(pause * 1.5, 25)) {
     if (Date.now() > deadline) {
       throw new JitError(
-        `The change is recorded, but a server has not applied it within ${PATIENCE_MS / 1000} seconds.`,
+        `The change is recorded, but a server has not applied it within ${APPLY_TIMEOUT_MS / 1000} seconds.`,
         'Look for an overloaded server. The work goes on by itself.',
         503,
       )

@@ -1,13 +1,15 @@
 import { inSteps } from '../utils/steps'
 import type { Invalidation } from './registry/freshness'
 
+/** Names what gets a mark (the current clock value): an invalidated tag, route or route prefix, or a deleted route. */
 export type Mark = [kind: 'tag' | 'route' | 'prefix' | 'delete', name: string]
 
 const MARKS_AT_ONCE = 2000
 
 /**
- * Has all but the last of an invalidation's marks put ahead, in steps, and answers with the rest. Each step moves the counter,
- * so a render that counts for the job starts after every mark.
+ * Writes the marks of a large invalidation in batches through `put`, and returns the last batch unwritten. The caller writes that batch
+ * atomically with the job. Each batch advances the clock and the job gets the last value, so a render that counts for the job has started
+ * after all of the marks were written.
  */
 export async function markAhead(invalidation: Invalidation, put: (marks: Mark[]) => unknown): Promise<Mark[]> {
   const { all, tags = [], routes = [], prefixes = [], add = [], checks = [] } = invalidation

@@ -2,38 +2,51 @@ import { amount, type OptionRules, text } from '../utils/options'
 import { isRedisUrl, SENTINEL_URL_FORM } from './redis/url'
 
 export interface StoreOptions {
-  /** Pages are written under `<outputDir>/public`. By default the build's `.output`. */
+  /**
+   * The folder for stored pages, which are written under `<outputDir>/public`. If you choose another folder than the build's, the build's
+   * public files are copied there too, so that a web server can serve the whole site from it.
+   * @default the build's `.output` folder
+   */
   outputDir: string
   /**
-   * Holds all that must outlive a rebuild.
+   * The folder for data that must survive a rebuild: the registry of pages and jobs, the sessions and the generated API token. A relative
+   * path starts from the working directory. Keep the folder on a local disk and out of git.
    * @default '.data/jit'
    */
   dataDir: string
   /**
-   * MB of pages held in memory.
+   * The size of each process's in-memory cache of stored pages, in MB. Pages that do not fit are read from disk.
    * @default 64
    */
   memory: number
   /**
-   * Cap on pages stored by visits; the least recently used go first.
+   * The most pages that visits may store. Beyond this number, the least recently used pages are deleted. Pages that were requested
+   * through the API do not count and are never evicted.
    * @default 200000
    */
   maxPages: number
   /**
-   * Seconds for which a page's copy is still sent after its first failed render in a row. Then visitors get the app's own answer,
-   * until a render succeeds. `false` keeps the copy without an end.
+   * How long a stored page is still served while every attempt to render it again fails, in seconds from the first failure. After that,
+   * visitors get the app's own response, such as its error page, until a render succeeds. `false` serves the stored page indefinitely.
    * @default 86400
    */
   maxStale: number | false
-  /** Shares pages, jobs, tagged data and sessions among machines through this Redis, or the one that these sentinels name. */
+  /**
+   * The URL of a Redis server through which several machines share pages, jobs, tagged data and sessions, such as
+   * `redis://localhost:6379`. For Redis Sentinel, use `redis+sentinel://host1:26379,host2:26379/name`. Percent-encode any password.
+   * Without a URL, the data is kept in SQLite files in `dataDir`, which only the processes of one machine can share.
+   * @default ''
+   */
   redisUrl: string
   /**
-   * Starts every key in Redis. Sites that share one need different prefixes.
+   * The prefix of every key that the module writes to Redis. Sites that share a Redis need different prefixes. If Redis runs in cluster
+   * mode, put the prefix in braces, as in `{nuxt-jit}`, so that all keys are in one hash slot.
    * @default 'nuxt-jit'
    */
   redisPrefix: string
   /**
-   * Seconds for which Redis keeps the pages of a build that no machine runs.
+   * How long Redis keeps a build's pages and jobs after the last machine has stopped running that build, in seconds (at least 10). Each
+   * build that is kept takes up its own memory in Redis.
    * @default 3600
    */
   redisRetention: number

@@ -2,9 +2,12 @@ import { Worker } from 'node:worker_threads'
 import type { Digests } from '../model/page'
 import { takeTurn } from '../utils/turns'
 import type { Encoded } from './bundle'
-import { type Answer, fulfil, type Item, type Order, PACK_THREAD_MARK } from './pack-thread'
+import { PACK_THREAD_FLAG, type PackItem, packItems, type PackRequest, type PackResult } from './pack-thread'
 
-/** The thread keeps nothing, and bytes are outside its heap. A small one is collected sooner, and they with it. */
+/**
+ * The worker's heap limits. The worker keeps no state and its buffers live outside the heap, so a small heap is enough. It also makes
+ * garbage collection run sooner, which frees those buffers.
+ */
 const SMALL_HEAP = { maxYoungGenerationSizeMb: 2, maxOldGenerationSizeMb: 16 }
 
 export interface Packed {
@@ -12,40 +15,43 @@ export interface Packed {
   digests: Digests
 }
 
-/** From so many bytes, a page would keep ordinary ones waiting for more than some tens of milliseconds. */
+/**
+ * A response of this many bytes or more goes to a separate worker, as it would delay ordinary pages by more than some tens of
+ * milliseconds.
+ */
 export const LARGE_BYTES = 2 ** 20
 
-/** A buffer that crossed from another thread arrives as a plain array of bytes. */
+/** Wraps bytes in a `Buffer` without copying them. A `Buffer` that is sent from another thread arrives as a plain `Uint8Array`. */
 export const toBuffer = (bytes: Uint8Array): Buffer => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength)
 
 interface Pending {
-  order: Order
-  resolve: (answer: Answer) => void
+  request: PackRequest
+  resolve: (result: PackResult) => void
   reject: (error: unknown) => void
 }
 
-/** A thread that fulfils orders in turn, started on first use. */
-class Lane {
+/** One worker thread, which starts on first use and handles requests in order. */
+class PackWorker {
   private worker?: Worker
   private readonly unsent: Pending[] = []
   private readonly waiting: Pending[] = []
 
-  /** A lane that is not `kept` ends its thread when it runs out of orders, which frees their bytes at once. */
+  /** Unless `isKept` is set, the thread is terminated as soon as it has no more requests, which frees their memory at once. */
   constructor(private readonly script: URL, private readonly isKept: boolean) {}
 
-  send(order: Order): Promise<Answer> {
+  send(request: PackRequest): Promise<PackResult> {
     return new Promise((resolve, reject) => {
-      if (this.unsent.push({ order, resolve, reject }) === 1) void takeTurn().then(() => this.post())
+      if (this.unsent.push({ request, resolve, reject }) === 1) void takeTurn().then(() => this.post())
     })
   }
 
-  /** In one message, as waking the thread costs more than the copying. */
+  /** Sends all queued requests in one message, because waking the thread costs more than copying the bytes. */
   private post(): void {
     const batch = this.unsent.splice(0)
     try {
       const worker = this.worker ??= this.start()
       worker.ref()
-      worker.postMessage(batch.map(({ order }) => order))
+      worker.postMessage(batch.map(({ request }) => request))
       this.waiting.push(...batch)
     }
     catch (error) {
@@ -55,9 +61,9 @@ class Lane {
 
   private start(): Worker {
     const { waiting } = this
-    const worker = new Worker(this.script, { workerData: PACK_THREAD_MARK, execArgv: [], resourceLimits: SMALL_HEAP })
-    worker.on('message', (answers: Answer[]) => {
-      for (const answer of answers) waiting.shift()!.resolve(answer)
+    const worker = new Worker(this.script, { workerData: PACK_THREAD_FLAG, execArgv: [], resourceLimits: SMALL_HEAP })
+    worker.on('message', (results: PackResult[]) => {
+      for (const result of results) waiting.shift()!.resolve(result)
       if (waiting.length) return
       worker.unref()
       if (this.isKept) return
@@ -74,28 +80,30 @@ class Lane {
 }
 
 /**
- * Compresses and hashes in a thread of its own, and large pages in a second. Node's asynchronous
- * calls would cost the serving thread nearly as much as the work.
+ * Compresses and hashes pages in a worker thread, with a second thread for large pages. Node's asynchronous functions are not used,
+ * because their overhead on the main thread is nearly as large as the work itself.
  */
 export class Packer {
-  private readonly ordinary: Lane
-  private readonly large: Lane
+  private readonly ordinary: PackWorker
+  private readonly large: PackWorker
 
-  /** `script` is the URL of `pack-thread`. */
+  /** `script` is the URL of the built `pack-thread` file. */
   constructor(script: URL) {
-    this.ordinary = new Lane(script, true)
-    this.large = new Lane(script, false)
+    this.ordinary = new PackWorker(script, true)
+    this.large = new PackWorker(script, false)
   }
 
-  /** With a `folder`, it also tries to write the files there. */
-  async pack(items: Item[], folder?: string): Promise<{ packed: Packed[], isStaged: boolean }> {
+  /**
+   * Compresses and hashes the items. With a `folder`, the worker also tries to write the files there, and `isStaged` says whether it did.
+   */
+  async pack(items: PackItem[], folder?: string): Promise<{ packed: Packed[], isStaged: boolean }> {
     const isLarge = items.some(item => item.identity.length >= LARGE_BYTES)
     const isWorthSending = isLarge || items.some(item => item.isCompressible)
-    const answer = isWorthSending ? await (isLarge ? this.large : this.ordinary).send({ items, folder }) : fulfil({ items })
-    const packed = answer.packed.map(({ twins: { br, gzip }, digests }, index) => {
+    const result = isWorthSending ? await (isLarge ? this.large : this.ordinary).send({ items, folder }) : packItems({ items })
+    const packed = result.packed.map(({ compressed: { br, gzip }, digests }, index) => {
       const identity = toBuffer(items[index]!.identity)
       return { digests, encoded: br && gzip ? { identity, br: toBuffer(br), gzip: toBuffer(gzip) } : { identity } }
     })
-    return { packed, isStaged: answer.isStaged }
+    return { packed, isStaged: result.isStaged }
   }
 }

@@ -3,25 +3,29 @@ import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../
 import { errorCode } from '../utils/errors'
 import type { Bundle, Disk } from './bundle'
 import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
-import { digest, type Item } from './pack-thread'
+import { digest, type PackItem } from './pack-thread'
 import { LARGE_BYTES, type Packed, type Packer, toBuffer } from './packer'
 import type { FileContent, PublicFolder } from './public-folder'
 
-/** A file with the hash it must have. It is hashed again only if it has changed since `checkedAt`. */
+/** A page file, with the hash that the registry recorded for it. */
 export interface CheckedFile {
   name: string
   digest?: string
+  /** The file's change time when its hash last matched. The file is not hashed again while its change time stays the same. */
   checkedAt?: number
 }
 
+/** How old a file's change time must be, in milliseconds, before it is trusted to identify the file's content. */
 const SETTLED_MS = 2000
 const COMPRESSIBLE = /^text\/|json|xml|javascript/i
+/** Responses with fewer bytes than this are not compressed. */
 const SMALLEST_COMPRESSED = 256
+/** The error codes which mean that a path cannot be used for a page's file. The page then gets a hashed file name. */
 const NAME_TAKEN = new Set(['EEXIST', 'ENOTDIR', 'EISDIR', 'ENOTEMPTY', 'ENAMETOOLONG', 'EILSEQ'])
 
 export const isHtml = ({ headers }: Pick<Copy, 'headers'>): boolean => !!headers['content-type']?.startsWith('text/html')
 
-/** The files of a page: its body and payload, each plain and compressed. */
+/** Reads, writes and removes the files of stored pages. A page has a body and may have a payload, each uncompressed and compressed. */
 export class PageFiles implements Disk {
   constructor(private readonly folder: PublicFolder, private readonly packer: Packer) {}
 
@@ -29,11 +33,11 @@ export class PageFiles implements Disk {
     return { name: encodedFile(copy.file, part, encoding), digest: copy[part]?.[encoding] }
   }
 
-  /** Nothing if the file is missing or is not the one that the registry recorded. */
+  /** Returns the file's bytes, or `undefined` if the file is missing or its hash differs from the recorded one. */
   readChecked(file: CheckedFile, scratch?: Buffer): Buffer | undefined {
     const found = this.folder.read(file.name, scratch)
     if (!found || (found.changedAt !== file.checkedAt && digest(found.bytes) !== file.digest)) return
-    // File times are coarse, so only one from a while ago tells this file from its successor.
+    // File times are coarse: a file that is replaced just after it was written can keep the same time. So only remember an older time.
     if (Date.now() - found.changedAt > SETTLED_MS) file.checkedAt = found.changedAt
     return found.bytes
   }
@@ -43,24 +47,25 @@ export class PageFiles implements Disk {
   }
 
   /**
-   * Compresses and hashes a render. `known` spares that for bytes that did not change. A bundle that
-   * is made with `stages` must be released.
+   * Compresses and hashes a render. If a response equals that of the current copy, `known`, its compressed files are reused. With
+   * `stages`, the files may also be written to a temporary folder, so the caller must call `release` on the bundle afterwards.
    */
   async bundle(content: Content, known: Copy | undefined, stages = false): Promise<Bundle> {
     const { headers } = content
     const isText = COMPRESSIBLE.test(headers['content-type'] ?? '') && !headers['content-encoding']
     const parts: Part[] = content.payload ? ['body', 'payload'] : ['body']
     const isSameSize = known?.bytes === content.body.length
-    const all = parts.map((part): Item => ({
+    const all = parts.map((part): PackItem => ({
       names: namesOf(part),
       identity: content[part]!,
-      // Hashing a large one here holds up hits, which only its likely being unchanged is worth.
+      // The hash shows whether the known files can be reused. Hashing a large response on this thread delays hits, so do it only if the
+      // size suggests that the page is unchanged.
       digest: known?.[part] && (content[part]!.length < LARGE_BYTES || isSameSize) ? digest(content[part]!) : undefined,
       isCompressible: (isText || part === 'payload') && content[part]!.length >= SMALLEST_COMPRESSED,
     }))
     const unchanged = parts.map((part, index) => known && this.reuse(known, part, all[index]!))
     const items = all.filter((_, index) => !unchanged[index])
-    // Only a page without files can be put in place as a whole folder.
+    // Only a page that has no files yet can be put in place by renaming a whole folder.
     const folder = stages && !known && isHtml(content) ? this.folder.offerStaging() : undefined
     const { packed, isStaged } = await this.packer.pack(items, folder)
     if (folder && !isStaged) this.folder.dropStaged(folder)
@@ -76,13 +81,15 @@ export class PageFiles implements Disk {
     return { copy, body: body.encoded, payload: payload?.encoded, isUnchanged: !items.length, staged: isStaged ? folder : undefined }
   }
 
-  private reuse(known: Copy, part: Part, item: Item): Packed | undefined {
+  /** Returns the compressed files of the known copy if the response has not changed and those files are intact. */
+  private reuse(known: Copy, part: Part, item: PackItem): Packed | undefined {
     const digests = known[part]
     if (!item.isCompressible || !digests || digests.identity !== item.digest) return
     const [br, gzip] = [this.read(known, part, 'br'), this.read(known, part, 'gzip')]
     return br && gzip && { digests, encoded: { identity: toBuffer(item.identity), br, gzip } }
   }
 
+  /** Deletes the bundle's temporary folder, if it was not moved into place. */
   release({ staged }: Bundle): void {
     if (staged) this.folder.dropStaged(staged)
   }
@@ -93,6 +100,7 @@ export class PageFiles implements Disk {
     return { ...bundle.copy, file }
   }
 
+  /** Writes the page where a web server would look for it, or else under a hashed name. Returns the path of the body's file. */
   private writeUnderBestName(route: string, bundle: Bundle, previous: Copy | undefined, siblings: Copy[]): string {
     const natural = naturalFile(route, isHtml(bundle.copy))
     if (natural && !allFiles(natural).some(file => this.folder.isShipped(file))) {
@@ -100,7 +108,7 @@ export class PageFiles implements Disk {
         return this.write(natural, bundle, previous, siblings)
       }
       catch (error) {
-        // `/v1.2` may be a file where `/v1.2/notes` needs a folder, or the other way round.
+        // Routes can clash: `/v1.2` may be a file where `/v1.2/notes` needs a folder, or the other way round. Use the hashed name then.
         if (!NAME_TAKEN.has(errorCode(error))) throw error
       }
     }
@@ -114,7 +122,7 @@ export class PageFiles implements Disk {
       bundle.staged = undefined
       return file
     }
-    // Markers first, so that no page stands without its own.
+    // Write the marker files first. Otherwise a web server could find the page without its marker and send it to the wrong visitors.
     const missingMarkers = markers.filter(marker => !this.folder.read(marker))
     const changed = new Map<string, FileContent>(missingMarkers.map(marker => [marker, Buffer.alloc(0)]))
     const kept = new Set(markers)
@@ -124,15 +132,18 @@ export class PageFiles implements Disk {
         other[part]?.[encoding] === bundle.copy[part]![encoding] && !!this.read(other, part, encoding)
       kept.add(name)
       if (previous?.file === file && holdsSame(previous)) continue
-      const twin = siblings.find(holdsSame)
-      changed.set(name, twin ? { linkTo: encodedFile(twin.file, part, encoding) } : bundle[part]![encoding]!)
+      const identical = siblings.find(holdsSame)
+      changed.set(name, identical ? { linkTo: encodedFile(identical.file, part, encoding) } : bundle[part]![encoding]!)
     }
     this.folder.write(changed)
     this.folder.remove(allFiles(file).filter(name => !kept.has(name)))
     return file
   }
 
-  /** Without a recorded copy there may still be files: from a crash, the build or an import. */
+  /**
+   * Removes a page's files. Without a recorded copy it tries every name that the route can have, because a crash, the build or an import
+   * may have left files there.
+   */
   remove(route: string, copy: Copy | undefined): void {
     const files = copy ? [copy.file] : [naturalFile(route, true), naturalFile(route, false), hashedFile(route)]
     this.folder.remove(files.flatMap(file => file ? allFiles(file) : []))
@@ -143,7 +154,7 @@ export class PageFiles implements Disk {
       this.remove(route, copy)
     }
     catch {
-      // The folder's state is reported once, by the start-up check.
+      // The check at start-up already warns about a folder that cannot be written.
     }
   }
 }

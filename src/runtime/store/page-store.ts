@@ -3,7 +3,7 @@ import { inSteps } from '../utils/steps'
 import { isHtml, type PageFiles } from './page-files'
 import type { Attempt, CommitResult, Eviction, LocalPages, PageWriter } from './registry/pages'
 
-/** Takes renders in, and keeps the pages that visits stored within their cap. */
+/** Compresses finished renders and commits them to the registry. It also counts hits, and evicts pages beyond `maxPages`. */
 export class PageStore {
   private uses = new Map<string, number>()
 
@@ -16,12 +16,12 @@ export class PageStore {
   async commit(attempt: Attempt, content: Content, tags: string[]): Promise<CommitResult> {
     const known = this.registry.localPage(attempt.route)
     const bundle = await this.files.bundle(content, known?.copy, this.registry.placesBundles)
-    const verdict = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))
+    const result = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))
     if (!known && !attempt.pinned && await this.registry.countEvictable() > this.maxPages) {
       await this.flushUses()
       await this.registry.evict(this.maxPages)
     }
-    return verdict
+    return result
   }
 
   readHtml(route: string): string | undefined {
@@ -29,12 +29,12 @@ export class PageStore {
     return copy && isHtml(copy) ? this.files.read(copy, 'body', 'identity')?.toString() : undefined
   }
 
-  /** Counted in memory, since a hit must not write. */
+  /** Counts a hit in memory, so that serving it needs no write. `flushUses` saves the counts to the registry. */
   noteUse(route: string): void {
     this.uses.set(route, (this.uses.get(route) ?? 0) + 1)
   }
 
-  /** Since the last flush. */
+  /** Returns the number of hits on the route that have not been saved to the registry yet. */
   usesOf(route: string): number {
     return this.uses.get(route) ?? 0
   }

@@ -24,10 +24,15 @@ import { isRunning } from './liveness'
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'EISDIR', 'ENAMETOOLONG'])
 
-/** Bytes, a file anywhere to copy, or one of this folder to share. */
+/**
+ * What to write to a file: bytes, a duplicate of the file at the path `copyOf`, or a hard link to the file `linkTo` in the public folder.
+ */
 export type FileContent = Uint8Array | { copyOf: string } | { linkTo: string }
 
-/** Files are replaced and never changed, so hard links keep their own lives. Not every volume has them. */
+/**
+ * Hard-links a file, or duplicates it on a volume without hard links. Links are safe because page files are always replaced and never
+ * edited in place, so updating one name does not affect the other.
+ */
 function linkOrCopy(from: string, to: string): void {
   try {
     linkSync(from, to)
@@ -38,8 +43,8 @@ function linkOrCopy(from: string, to: string): void {
 }
 
 /**
- * Atomic writes and tidy removals under `<outputDir>/public`. Synchronous on purpose: the files
- * are small, and a change must not interleave with the registry's record of it.
+ * Writes files atomically under `<outputDir>/public`, and removes them together with any folders left empty. It is synchronous on
+ * purpose: the files are small, and no other work may run between the change to a file and the change to its record in the registry.
  */
 export class PublicFolder {
   readonly root: string
@@ -49,7 +54,7 @@ export class PublicFolder {
     this.root = join(outputDir, 'public')
   }
 
-  /** Whether the build put this file there. Such a file is never written or removed. */
+  /** Returns true if the file is one of the build's public files. Pages never overwrite or remove those. */
   isShipped(file: string): boolean {
     return this.shipped.has(file)
   }
@@ -60,11 +65,11 @@ export class PublicFolder {
       .map(entry => relative(this.root, join(entry.parentPath, entry.name)).replaceAll(sep, '/'))
   }
 
-  /** Whether these files of one folder are all there. Off the thread, as a cold disk is slow. */
+  /** Returns whether all of the files exist. They must be in the same folder. It is asynchronous because a cold disk is slow. */
   async hasAll(files: string[]): Promise<boolean> {
     const folder = dirname(files[0]!)
     try {
-      // A page's own folder is listed in one call. The others may be huge.
+      // A page's own folder is small, so it is listed in one call. Any other folder may be huge, so its files are checked one by one.
       if (folder === '.' || !files.some(file => basename(file) === HTML_FILE)) {
         return !!await Promise.all(files.map(file => access(join(this.root, file))))
       }
@@ -76,7 +81,10 @@ export class PublicFolder {
     }
   }
 
-  /** An unreadable file counts as missing: the page is rendered again either way. One that fits is read into `scratch`. */
+  /**
+   * Returns a file's bytes and change time, or `undefined` if the file is missing or unreadable (the page is rendered again in both
+   * cases). If the file fits into `scratch`, it is read into that buffer to save an allocation.
+   */
   read(file: string, scratch?: Buffer): { bytes: Buffer, changedAt: number } | undefined {
     let descriptor: number | undefined
     try {
@@ -93,7 +101,7 @@ export class PublicFolder {
     }
   }
 
-  /** All files are written before any is renamed, so a full disk leaves the old ones whole. */
+  /** Writes all files under temporary names and only then renames them, so a full disk leaves the old files intact. */
   write(files: Map<string, FileContent>): void {
     const moves: [from: string, to: string][] = []
     try {
@@ -109,13 +117,16 @@ export class PublicFolder {
     }
     catch (error) {
       for (const [from] of moves) rmSync(from, { force: true })
-      // In case the folder was removed by hand.
+      // Create the staging folder again on the next write, in case someone has deleted it.
       this.staging = undefined
       throw error
     }
   }
 
-  /** A name for a temporary folder. Nothing if there is no place for one, which `write` then reports. */
+  /**
+   * Returns an unused path for a temporary folder, or `undefined` if the staging folder cannot be created. `write` reports that error
+   * later.
+   */
   offerStaging(): string | undefined {
     try {
       return this.temporaryName()
@@ -125,7 +136,10 @@ export class PublicFolder {
     }
   }
 
-  /** Puts a temporary folder in place by one rename. Answers false if it cannot, as when the target holds other pages. */
+  /**
+   * Adds `emptyFiles` to a temporary folder and renames the folder to `target`. Returns false if that fails, for example because `target`
+   * already holds other pages.
+   */
   moveIn(staged: string, target: string, emptyFiles: string[]): boolean {
     if (target === '.') return false
     try {
@@ -145,11 +159,14 @@ export class PublicFolder {
       rmSync(staged, { force: true, recursive: true })
     }
     catch {
-      // The next start clears it away.
+      // `clearStaging` removes the folder at the next start.
     }
   }
 
-  /** Random, as containers that share a volume may share a process id too. */
+  /**
+   * Returns a unique path in the staging folder. The name has a random part, as containers that share a volume can have the same process
+   * id.
+   */
   private temporaryName(): string {
     return join(this.stagingFolder(), `${process.pid}-${randomUUID()}.tmp`)
   }
@@ -158,7 +175,7 @@ export class PublicFolder {
     const emptied = new Set<string>()
     for (const path of files.filter(file => !this.isShipped(file)).map(file => join(this.root, file))) {
       try {
-        // Most of a page's markers are absent, and an error costs far more than a look.
+        // Most of a page's possible marker files do not exist, and checking first is much cheaper than catching an error.
         if (!lstatSync(path, { throwIfNoEntry: false })) continue
         unlinkSync(path)
         emptied.add(dirname(path))
@@ -175,11 +192,14 @@ export class PublicFolder {
       for (let folder = start; folder !== this.root; folder = dirname(folder)) rmdirSync(folder)
     }
     catch {
-      // The first folder that holds something ends the climb.
+      // `rmdirSync` throws at the first folder that is not empty, which ends the loop.
     }
   }
 
-  /** Beside `public`, out of a web server's sight, unless a rename could not cross from there. */
+  /**
+   * Creates the folder for temporary files and returns its path. It is next to `public`, where a web server does not serve it. If
+   * `public` is on another device, it is inside `public`, because a rename cannot cross devices.
+   */
   private stagingFolder(): string {
     if (this.staging) return this.staging
     mkdirSync(this.root, { recursive: true })
@@ -188,7 +208,7 @@ export class PublicFolder {
     return this.staging = folder
   }
 
-  /** Removes what a killed process left half written. Throws if the folder cannot be written. */
+  /** Removes the temporary files that killed processes left behind. Throws if the folder cannot be written. */
   clearStaging(): void {
     const folder = this.stagingFolder()
     for (const name of readdirSync(folder)) {

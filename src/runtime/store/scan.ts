@@ -2,25 +2,32 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Selection } from '../model/page'
 import { STEP } from '../utils/steps'
 
-/** A stretch of an index: a tag's pages, one route, or the routes that start so. */
+/*
+ * Finds the pages of a selection in small batches, and ranks them by visits. SQLite and Redis each supply a `ReadRanges` function.
+ */
+
+/** A range of a registry index: the pages with a tag, a single route, or all routes that begin with `start`. */
 export type Range = { tag: string } | { route: string } | { start: string }
 
 export type ScannedPage = [route: string, hits: number]
 
 /**
- * Reads up to `limit` pages from consecutive ranges, the first of them from `after`. `found` has a list for each range that
- * it reached. If the last is unfinished, the answer's `after` says where to go on.
+ * Reads up to `limit` pages in total from the ranges, in order. The first range is read from the cursor `after`. In the result, `found`
+ * has one list for each range that was reached. If the last of those ranges may have more pages, the result's `after` is the cursor from
+ * which to continue.
  */
 export type ReadRanges = (ranges: Range[], after: string | undefined, limit: number) => Promise<{ found: ScannedPage[][], after?: string }>
 
-/** Some pages of a selection. `term` is the tag or prefix that selected them, as `termsOf` names it. */
+/**
+ * The pages of a selection, in batches. `key` names the tag or prefix that selected a group of pages, in the format of `selectionKeysOf`.
+ */
 export type Scan = AsyncIterable<{ pages: ScannedPage[], term?: string }[]>
 
 const RANGES_AT_ONCE = 200
-/** So many pages of a selection are put in order. The rest follow as the index has them. */
+/** How many of a selection's most visited pages are sorted by hits. The remaining pages are handled in index order. */
 const MOST_RANKED = 5000
 
-/** The parts of a selection that many pages may share. */
+/** Returns a key such as `tag:news` or `prefix:/blog` for each part of a selection that can match many pages. */
 export function termsOf({ all, tags = [], prefixes = [] }: Selection): string[] {
   return [...tags.map(tag => `tag:${tag}`), ...(all ? ['/'] : prefixes).map(prefix => `prefix:${prefix}`)]
 }
@@ -34,7 +41,10 @@ function* rangesOf({ all, tags = [], routes = [], prefixes = [] }: Selection): G
   }
 }
 
-/** A selection's pages in short steps. A page that several of its parts select comes several times. */
+/**
+ * Yields a selection's pages in batches, and lets the event loop run in between. A page that matches several parts of the selection is
+ * yielded once for each part.
+ */
 export async function* scan(selection: Selection, read: ReadRanges): Scan {
   const upcoming = rangesOf(selection)
   const ranges: (Range & { term?: string })[] = []
@@ -54,16 +64,20 @@ export const routesIn = (groups: { pages: ScannedPage[] }[]): string[] => groups
 
 const byHits = (hits: Map<string, number>): ScannedPage[] => [...hits].sort((a, b) => b[1] - a[1])
 
+/** The most visited pages of a selection. */
 export interface Ranking {
-  /** The most visited first. */
+  /** The routes, the most visited first. */
   routes: string[]
-  /** Whether the selection has no others. */
+  /** True if `routes` holds every page of the selection. */
   isWhole: boolean
-  /** The number of pages of each term. */
+  /** The number of pages that each tag or prefix selects, by its key from `selectionKeysOf`. */
   sizes: Map<string, number>
 }
 
-/** `recentHits` are those that the registry has not been told of yet. */
+/**
+ * Reads a whole scan and returns its pages sorted by hits. To bound memory, the list is cut to the `most` most visited pages whenever it
+ * reaches twice that size. `recentHits` returns the hits that this process has not saved to the registry yet.
+ */
 export async function rank(found: Scan, most = MOST_RANKED, recentHits: (route: string) => number = () => 0): Promise<Ranking> {
   const sizes = new Map<string, number>()
   let best = new Map<string, number>()

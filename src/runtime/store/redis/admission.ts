@@ -3,66 +3,77 @@ import type { Log } from '../../utils/log'
 import type { RedisLink } from './link'
 import type { Bookmark, Mirror } from './mirror'
 import { toChange } from './records'
-import type { Replica } from './replica'
+import type { PageSync } from './replica'
 import { expireBuilds } from './retirement'
 import { Selector } from './selector'
 
 export interface AdmissionDeps {
   link: RedisLink
   mirror: Mirror
-  replica: Replica
+  pageSync: PageSync
   log: Log
   retentionMs: number
-  /** This machine's generated token, which an empty Redis takes as the cluster's. */
+  /** Returns the API token that this machine generated. If Redis has no token yet, this one becomes the cluster's. */
   token?: () => string | undefined
+  /** Called with the cluster's token. */
   onToken: (token: string) => void
-  /** Stops the mirror from being served. */
+  /** Stops pages from being served from the mirror until it has caught up. */
   fallBehind: () => void
 }
 
-export interface Welcome extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
+/** The reply of the `join` script. */
+export interface JoinResult extends Pick<Bookmark, 'site' | 'epoch' | 'position'> {
+  /** The other build that was running most recently, whose routes this build inherits. */
   previous?: string
   token?: string
 }
 
-/** Enters this machine in the cluster, and makes up for what Redis does not know, or has forgotten. */
+/**
+ * Joins this machine to the cluster, at start-up and after each outage. If Redis is empty or has lost writes, it also repairs that, by
+ * registering this machine's routes or by expiring all pages.
+ */
 export class Admission {
   private policy?: string
 
   constructor(private readonly deps: AdmissionDeps) {}
 
-  async join(): Promise<Welcome> {
-    const { link, mirror, replica, retentionMs, token, onToken, fallBehind } = this.deps
+  async join(): Promise<JoinResult> {
+    const { link, mirror, pageSync, retentionMs, token, onToken, fallBehind } = this.deps
     const fresh = randomUUID()
-    // Read first, as a sibling may move it past the position that Redis is about to name.
+    // Read the bookmark before joining. Otherwise another process on this machine could move it past the position that Redis returns, and
+    // Redis would seem to have lost writes.
     const known = mirror.bookmark
-    // In cluster mode this fails unless the keys share a slot. Our scripts might pass, and only the queue's fail.
+    // In cluster mode, this command fails unless the keys share a hash slot. It reveals a prefix without braces now, where the module's
+    // own scripts might work and only BullMQ's would fail later.
     await link.within(link.redis.exists(`${link.siteKey}state`, `${link.siteKey}log`, `${link.buildKey}epoch`))
-    const answer = await link.run<string | null>('join', { fresh, token: token?.() })
-    if (!answer) {
+    const reply = await link.run<string | null>('join', { fresh, token: token?.() })
+    // This build has expired and its old keys are still being deleted. Finish that, then join again.
+    if (!reply) {
       await expireBuilds(link, retentionMs)
       return this.join()
     }
-    const welcome: Welcome = JSON.parse(answer)
-    link.epoch = welcome.epoch
-    if (welcome.token) onToken(welcome.token)
+    const joined: JoinResult = JSON.parse(reply)
+    link.epoch = joined.epoch
+    if (joined.token) onToken(joined.token)
     await this.checkEviction()
-    if (known?.site !== welcome.site) {
+    if (known?.site !== joined.site) {
       fallBehind()
-      // Redis has not heard of the invalidations of that time.
-      if (mirror.wasUsedAlone && welcome.site !== fresh) await this.expireEverything()
-      await replica.offerLocalRoutes()
+      // This machine ran without Redis for a time, and Redis does not know the invalidations that it received then. So expire all pages,
+      // unless Redis was empty until this join.
+      if (mirror.wasUsedAlone && joined.site !== fresh) await this.expireEverything()
+      await pageSync.offerLocalRoutes()
     }
-    else if (known.position > welcome.position || await this.isRewritten(known)) {
-      await this.distrustRedis(known.position)
+    else if (known.position > joined.position || await this.isRewritten(known)) {
+      await this.recoverFromLostWrites(known.position)
     }
-    if (welcome.previous) await replica.inheritRoutes(welcome.previous)
-    return welcome
+    if (joined.previous) await pageSync.inheritRoutes(joined.previous)
+    return joined
   }
 
+  /** Logs an error if Redis is configured to evict keys. */
   private async checkEviction(): Promise<void> {
     const { link, log } = this.deps
-    // Some hosts hide INFO.
+    // Some hosting providers disable the INFO command.
     const info = await link.within(link.redis.info('memory')).catch(() => '')
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
     if (policy !== this.policy && policy !== 'noeviction') {
@@ -71,7 +82,9 @@ export class Admission {
     this.policy = policy
   }
 
-  /** Whether the log has another entry than it had at the bookmark's position. */
+  /**
+   * Returns true if the log has a different entry at the bookmark's position, which means that Redis lost writes and reused the position.
+   */
   private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
     const { link } = this.deps
     const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
@@ -85,12 +98,15 @@ export class Admission {
     const job = await selector.record(everything)
     await selector.expireIn(link.options.build, job, everything)
     await selector.reachOtherBuilds(job, everything, everything)
-    // The CDN may hold pages that Redis does not know.
+    // Purge the whole site, because the CDN may hold pages that Redis has no record of.
     if (link.options.hasCdn) await link.run('purgeWholeSite')
   }
 
-  /** It came back from an older snapshot, and may have forgotten invalidations. */
-  private async distrustRedis(position: number): Promise<void> {
+  /**
+   * Recovers after Redis has lost recent writes, as after a restore from an older snapshot. Invalidations may be among them, so all pages
+   * are expired and every machine is made to compare its mirror with Redis.
+   */
+  private async recoverFromLostWrites(position: number): Promise<void> {
     const { link, log, fallBehind } = this.deps
     fallBehind()
     log.warn('Redis has lost recent writes, so every page is rendered again.')

@@ -4,10 +4,10 @@ import { describeError } from '../../utils/errors'
 import type { Backend } from '../backend'
 import type { Database } from '../sqlite/database'
 import { Follower, type FollowerDeps } from './follower'
-import { type LinkOptions, PATIENCE_MS, RedisLink } from './link'
+import { type LinkOptions, RedisLink, TIMEOUT_MS } from './link'
 import { Mirror } from './mirror'
 import { RedisRegistry } from './registry'
-import { Replica } from './replica'
+import { PageSync } from './replica'
 import { createSharedData } from './tagged-data'
 
 export interface ClusterDeps extends LinkOptions, Omit<FollowerDeps, 'link' | 'mirror'> {
@@ -15,13 +15,14 @@ export interface ClusterDeps extends LinkOptions, Omit<FollowerDeps, 'link' | 'm
   onToken?: (token: string) => void
 }
 
+/** Creates the backend for a cluster: the registry is in Redis, and hits are served from a mirror on this machine's disk. */
 export function openCluster(deps: ClusterDeps): Backend & { link: RedisLink, follower: Follower } {
   const { db, files, build, log, onToken } = deps
   const link = new RedisLink(deps)
   const mirror = new Mirror(db, files, build)
   const follower = new Follower({ ...deps, link, mirror })
   const registry = new RedisRegistry(link, follower, mirror)
-  const replica = new Replica({ link, mirror, files, forget: route => follower.emit('change', route), keepAlive: async () => {} })
+  const pageSync = new PageSync({ link, mirror, files, forget: route => follower.emit('change', route), keepAlive: async () => {} })
   if (onToken) follower.on('token', onToken)
 
   async function prepareOnceReady(prepare: () => Promise<void>): Promise<void> {
@@ -37,12 +38,12 @@ export function openCluster(deps: ClusterDeps): Backend & { link: RedisLink, fol
     sharedData: createSharedData(link),
     link,
     follower,
-    refill: routes => replica.refill(routes),
+    refill: routes => pageSync.refill(routes),
     async start(prepare) {
-      // Builds have keys of their own, so there is nothing to drop.
+      // Each build has its own keys in Redis, so the function that drops another build's copies has nothing to do.
       const prepared = prepareOnceReady(() => prepare(() => {}))
       follower.run()
-      await Promise.race([prepared, once(follower, 'lost'), sleep(PATIENCE_MS, undefined, { ref: false })])
+      await Promise.race([prepared, once(follower, 'lost'), sleep(TIMEOUT_MS, undefined, { ref: false })])
     },
   }
 }

@@ -2,34 +2,42 @@ import { Redis, type RedisOptions } from 'ioredis'
 import { describeError } from '../../utils/errors'
 import { isSentinelUrl, parseSentinelUrl } from './url'
 
-export const PATIENCE_MS = 3000
-const SENTINEL_PATIENCE_MS = 1500
-/** By then the sentinels have made the old primary a replica. */
-const NEWS_KEPT_MS = 30_000
+/*
+ * Creates ioredis clients that recover from failovers and from servers that stop responding.
+ */
+
+/** The timeout for connecting to Redis and for an ordinary command, in milliseconds. */
+export const TIMEOUT_MS = 3000
+const SENTINEL_TIMEOUT_MS = 1500
+/** How long after a failover the old primary is avoided, in milliseconds. By then the sentinels have turned it into a replica. */
+const AVOID_OLD_PRIMARY_MS = 30_000
 
 const retryStrategy = (attempts: number): number => Math.min(attempts * 50, 500)
 
-/** What a primary answers once a failover has made it a replica. */
+/** Returns true for the errors that a former primary replies with once a failover has made it a replica. */
 export const isDemotion = (error: unknown): boolean => /\b(?:READONLY|MASTERDOWN|UNBLOCKED force)\b/.test(describeError(error))
 
-/** Closes the socket, after which the client connects anew. `disconnect(true)` would end one that is asking a sentinel. */
+/** Destroys the socket, which makes the client reconnect. `disconnect(true)` would permanently end a client that is querying a sentinel. */
 export function reconnect(redis: Redis, reason: string): void {
   redis.stream?.destroy(new Error(reason))
 }
 
-/** Reconnects unless a byte arrives in time: a host that is gone or frozen closes no socket. Answers with the way to call it off. */
-export function reconnectIfSilent(redis: Redis, patience: number, isExcused = (): boolean => false): () => void {
+/**
+ * Reconnects if no byte arrives within the timeout, unless `isExcused` returns true. This is needed because a host that has vanished or
+ * frozen never closes the socket. Returns a function that cancels the check.
+ */
+export function reconnectIfSilent(redis: Redis, timeoutMs: number, isExcused = (): boolean => false): () => void {
   const { stream } = redis
   const heard = stream?.bytesRead
   function check(): void {
-    if (redis.stream === stream && stream?.bytesRead === heard && !isExcused()) reconnect(redis, `no answer within ${patience / 1000} seconds`)
+    if (redis.stream === stream && stream?.bytesRead === heard && !isExcused()) reconnect(redis, `no answer within ${timeoutMs / 1000} seconds`)
   }
-  // One more turn of the event loop, in case the answer only waited for this process.
-  const timer = setTimeout(() => setImmediate(check), patience).unref()
+  // Check one turn of the event loop later, in case the reply has arrived but this process was too busy to read it.
+  const timer = setTimeout(() => setImmediate(check), timeoutMs).unref()
   return () => clearTimeout(timer)
 }
 
-/** The refusal of a login carries the command, password and all, to wherever the error is printed. */
+/** Removes the failed command from an ioredis error. After a refused login the command includes the password, which must not be logged. */
 function forgetCommand(error: Error & { command?: unknown }): void {
   delete error.command
 }
@@ -41,35 +49,40 @@ function construct(url: string | undefined, options: RedisOptions): Redis {
   return new Redis({ tls, sentinelTLS: sentinelTLS && (options.tls ?? sentinelTLS), ...options, ...address })
 }
 
-/** A client that looks for the primary again when its server turns out to be a replica. BullMQ's copies of it do too. */
+/**
+ * Creates a client that looks for the primary again if its server turns out to be a replica. BullMQ's duplicates of the client do the
+ * same.
+ */
 export function openClient(url: string | undefined, options: RedisOptions): Redis {
   const redis = construct(url, {
     retryStrategy,
     sentinelRetryStrategy: retryStrategy,
-    sentinelCommandTimeout: SENTINEL_PATIENCE_MS,
+    sentinelCommandTimeout: SENTINEL_TIMEOUT_MS,
     reconnectOnError: isDemotion,
     ...options,
   })
-  return redis.on('error', forgetCommand).on('connect', () => reconnectIfSilent(redis, PATIENCE_MS, () => redis.status === 'ready'))
+  return redis.on('error', forgetCommand).on('connect', () => reconnectIfSilent(redis, TIMEOUT_MS, () => redis.status === 'ready'))
 }
 
 /**
- * Leaves a primary as soon as a sentinel names another, as the old one may take writes for seconds more, and lose them.
- * The `failoverDetector` of ioredis ends a client for good if the news comes while it reconnects. Answers with the way to stop.
+ * Subscribes to the sentinels, and reconnects as soon as one announces a new primary. The old primary may accept writes for some seconds
+ * more, and those would be lost. ioredis's `failoverDetector` is not used, because it permanently ends a client that is reconnecting when
+ * the announcement arrives. Returns a function that unsubscribes.
  */
 export function followSentinels(redis: Redis): () => void {
   const { sentinels, name, sentinelUsername: username, sentinelPassword: password, sentinelTLS: tls } = redis.options
   const isAt = (host?: string, port?: string): boolean => redis.stream?.remoteAddress === host && redis.stream?.remotePort === Number(port)
   const leave = (): void => reconnect(redis, 'a sentinel has named another primary')
   let replaced: { host?: string, port?: string, until: number } | undefined
-  // The news may come while it connects, and the sentinel that it asks may not have it yet.
+  // The announcement may arrive while the client is connecting through a sentinel that still names the old primary. So check each new
+  // connection.
   redis.on('ready', () => replaced && Date.now() < replaced.until && isAt(replaced.host, replaced.port) && leave())
   const listeners = (sentinels ?? []).map(({ host, port }) => {
     const listener = openClient(undefined, { host, port, username, password, tls, enableReadyCheck: false, autoResubscribe: false })
-    return listener.on('ready', () => listener.subscribe('+switch-master').catch(() => {})).on('message', (_, news: string) => {
-      const [switched, oldHost, oldPort, newHost, newPort] = news.split(' ')
+    return listener.on('ready', () => listener.subscribe('+switch-master').catch(() => {})).on('message', (_, message: string) => {
+      const [switched, oldHost, oldPort, newHost, newPort] = message.split(' ')
       if (switched !== name) return
-      replaced = { host: oldHost, port: oldPort, until: Date.now() + NEWS_KEPT_MS }
+      replaced = { host: oldHost, port: oldPort, until: Date.now() + AVOID_OLD_PRIMARY_MS }
       if (!isAt(newHost, newPort)) leave()
     })
   })

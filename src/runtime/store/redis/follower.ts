@@ -4,81 +4,101 @@ import type { Redis } from 'ioredis'
 import { describeError } from '../../utils/errors'
 import { DEAD_AFTER_MS, HEARTBEAT_MS } from '../liveness'
 import type { PageFiles } from '../page-files'
-import { Admission, type AdmissionDeps, type Welcome } from './admission'
+import { Admission, type AdmissionDeps, type JoinResult } from './admission'
 import { reconnect } from './clients'
-import { PATIENCE_MS, RedisFull, unavailable } from './link'
+import { RedisFull, TIMEOUT_MS, unavailable } from './link'
 import type { Bookmark } from './mirror'
 import { type LogEntry, toChange } from './records'
-import { Replica } from './replica'
+import { PageSync } from './replica'
 import { expireBuilds } from './retirement'
 import { LOST_POSITION } from './scripts/machines'
 import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
 
-export interface FollowerDeps extends Omit<AdmissionDeps, 'replica' | 'onToken' | 'fallBehind'> {
+export interface FollowerDeps extends Omit<AdmissionDeps, 'pageSync' | 'onToken' | 'fallBehind'> {
   files: PageFiles
 }
 
 interface Events {
-  /** Caught up, at first or after an outage. */
+  /** The mirror has caught up with Redis, at start-up or after an outage. */
   ready: []
+  /** The follower has stopped following the log, because of an error or because it was closed. */
   lost: []
+  /** More log entries have been applied. */
   advanced: []
+  /** Redis has returned the cluster's generated API token. */
   token: [token: string]
+  /** A page has changed in the mirror. Without a route, any page may have changed. */
   change: [route?: string]
 }
 
 const ENTRIES_AT_ONCE = 200
 const RETRY_MS = 250
 const CLOSED = 'the connection was closed'
-/** After an outage, the time that the other machines get to report back before a change counts as applied by all. */
+/**
+ * How long `awaitPeers` waits after an outage for the other machines to reconnect, in milliseconds. Until they do, they count as dead, so
+ * a change would seem to be applied everywhere while they still serve old copies.
+ */
 const REGROUP_MS = 2000
 
+/** Thrown when the mirror may have missed changes. The follower then stops serving from it and joins again. */
 class OutOfStep extends Error {}
 
-/** Keeps this machine's mirror in step with the cluster's log, and knows whether it is. */
+/**
+ * Follows the cluster's change log, a Redis stream of changed routes, and applies it to this machine's mirror. It also sends heartbeats,
+ * reconnects after an outage, and tracks whether the mirror is up to date.
+ */
 export class Follower extends EventEmitter<Events> {
+  /** True while this process is connected to Redis and has caught up with the log. */
   isReady = false
-  /** The mirror is known to have missed changes, so nothing of it may be served. */
+  /** True if the mirror is known to have missed changes. No page may be served from it then. */
   isBehind: boolean
-  /** Why it is not ready. */
+  /** Why Redis is not available to this process. It only has a meaning while `isReady` is false. */
   trouble = 'this server has not reached it yet'
-  /** The live machines of this build, the oldest first. */
+  /** The names of the live machines that run this build, the oldest first. The first is the leader. */
   colleagues: string[] = []
-  /** By Redis's clock. */
+  /** The time of this process's last heartbeat, as measured by Redis. */
   lastBeatTime = 0
+  /** The time by which the other machines should have reconnected after the last outage. */
   regroupedAt = 0
+  /** The position of the last log entry that this process has applied. */
   private position = 0
   private beatAt = 0
   private expiredAt = 0
-  /** Only a machine that follows the log counts as live, so none waits for one that is still comparing. */
+  /**
+   * Whether this process is following the log. Only then does it register as live, so that no machine waits for it while it compares all
+   * pages.
+   */
   private isFollowing = false
   private hasJoined = false
   private isClosed = false
   private reader?: Redis
-  /** A later socket may lead to another primary, which has to be checked for lost writes first. */
+  /**
+   * The socket on which this process joined. A new socket may lead to another primary, so it needs a new join, which checks for lost
+   * writes.
+   */
   private joinedOn?: Redis['stream']
   private localBeats?: NodeJS.Timeout
-  private readonly replica: Replica
+  private readonly pageSync: PageSync
   private readonly admission: Admission
 
   constructor(private readonly deps: FollowerDeps) {
     super()
     this.setMaxListeners(0)
     this.isBehind = !deps.mirror.bookmark?.isWhole
-    this.replica = new Replica({
+    this.pageSync = new PageSync({
       ...deps,
       forget: route => this.emit('change', route),
       keepAlive: async () => Date.now() - this.beatAt > HEARTBEAT_MS && this.beat(),
     })
     this.admission = new Admission({
       ...deps,
-      replica: this.replica,
+      pageSync: this.pageSync,
       onToken: token => this.emit('token', token),
       fallBehind: () => this.fallBehind(),
     })
   }
 
-  /** Runs until it is closed. */
+  /** Joins the cluster and follows the log, and starts over after any error, until `close` is called. */
   async run(): Promise<void> {
     this.localBeats = setInterval(() => this.beatLocally(), HEARTBEAT_MS).unref()
     this.deps.link.redis.on('close', () => this.isFollowing && !this.isClosed && this.lose(unavailable(CLOSED)))
@@ -90,7 +110,7 @@ export class Follower extends EventEmitter<Events> {
       catch (error) {
         if (this.isClosed) return
         this.lose(error)
-        // A new build needs room before it can join.
+        // A new build cannot join a Redis that is full, so free memory by deleting the data of expired builds.
         if (error instanceof RedisFull) await expireBuilds(this.deps.link, this.deps.retentionMs).catch(() => {})
         await sleep(RETRY_MS)
       }
@@ -102,23 +122,24 @@ export class Follower extends EventEmitter<Events> {
       this.deps.mirror.beat()
     }
     catch {
-      // Applying the log meets the same fault, and reports it.
+      // Applying the log will run into the same error and report it.
     }
   }
 
+  /** Stops following after an error, and logs the outage. Pages are still served from the mirror, unless it may have missed changes. */
   private lose(error: unknown): void {
     const isOutOfStep = error instanceof OutOfStep || describeError(error).includes(UNKNOWN_EPOCH)
     if (isOutOfStep) this.fallBehind()
-    const trouble
+    const reason
       = error instanceof OutOfStep
         ? error.message
         : isOutOfStep
           ? 'it has lost its data'
           : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
-    if (this.isReady || (!this.hasJoined && trouble !== this.trouble)) {
-      this.deps.log.error(`Redis is not available: ${trouble}. This server reports 503 on health, and recovers by itself.`)
+    if (this.isReady || (!this.hasJoined && reason !== this.trouble)) {
+      this.deps.log.error(`Redis is not available: ${reason}. This server reports 503 on health, and recovers by itself.`)
     }
-    this.trouble = trouble
+    this.trouble = reason
     this.isReady = this.isFollowing = false
     this.reader?.disconnect()
     this.reader = undefined
@@ -139,14 +160,17 @@ export class Follower extends EventEmitter<Events> {
     this.requireMirror()
     this.joinedOn = link.redis.stream
     link.witnessed.applied = bookmark
-    const welcome = await this.admission.join()
-    // The admission has made up for the loss.
-    if (welcome.position === LOST_POSITION || welcome.site !== bookmark?.site) link.witnessed = {}
-    return this.findBookmark(welcome)
+    const joined = await this.admission.join()
+    // If Redis had lost writes or all of its data, `admission.join` has dealt with that. Do not report the same loss on the next join.
+    if (joined.position === LOST_POSITION || joined.site !== bookmark?.site) link.witnessed = {}
+    return this.findBookmark(joined)
   }
 
-  /** Compares all pages if the log no longer reaches back to where the mirror stopped. */
-  private async findBookmark({ site, epoch }: Welcome): Promise<Bookmark> {
+  /**
+   * Returns the bookmark from which to follow the log. If the log no longer reaches back to the mirror's bookmark, it first sets a new
+   * bookmark at the end of the log and compares all pages with Redis.
+   */
+  private async findBookmark({ site, epoch }: JoinResult): Promise<Bookmark> {
     const { mirror } = this.deps
     for (;;) {
       const known = mirror.bookmark
@@ -156,16 +180,17 @@ export class Follower extends EventEmitter<Events> {
       if (isInReach && known.isWhole) return known
       this.trouble = 'this server is catching up'
       this.requireMirror()
-      if (isInReach) await this.replica.copyAll(known)
+      if (isInReach) await this.pageSync.syncAll(known)
       else mirror.apply([], known, { site, epoch, position, time, isWhole: false })
     }
   }
 
+  /** Applies log entries from `start` on and sends heartbeats, until an error occurs or the follower is closed. */
   private async follow(start: Bookmark): Promise<void> {
     const { link } = this.deps
     const reader = this.reader = link.connect({ retryStrategy: null })
     this.position = start.position
-    // A sibling may have moved the mirror while this process was away.
+    // Clear the memory cache: another process on this machine may have updated the mirror while this one was not following.
     this.emit('change')
     this.isFollowing = true
     const { position: target } = await this.beat()
@@ -184,14 +209,18 @@ export class Follower extends EventEmitter<Events> {
     }
   }
 
-  /** The reader only waits. Entries come the way that their pages do, as in a failover two connections may lead to two servers. */
+  /**
+   * Returns the next log entries, and waits up to one heartbeat if there are none. The blocking `reader` connection is only used to wait.
+   * The entries are read over the main connection, as their pages are, because during a failover the two connections may lead to
+   * different servers.
+   */
   private async nextEntries(reader: Redis, end: number): Promise<LogEntry[]> {
     const { link } = this.deps
     const log = `${link.siteKey}log`
     const isAtEnd = this.position >= end
     if (isAtEnd) {
       const waiting = reader.xread('COUNT', 1, 'BLOCK', HEARTBEAT_MS, 'STREAMS', log, `${this.position}-0`)
-      if (!await link.within(waiting, HEARTBEAT_MS + PATIENCE_MS)) return []
+      if (!await link.within(waiting, HEARTBEAT_MS + TIMEOUT_MS)) return []
     }
     this.requireSameSocket()
     const entries = await link.within(link.redis.xrange(log, `${this.position + 1}-0`, '+', 'COUNT', ENTRIES_AT_ONCE))
@@ -214,19 +243,22 @@ export class Follower extends EventEmitter<Events> {
     this.emit('ready')
   }
 
+  /** Applies log entries to the mirror, unless another process on this machine already has, and emits `change` for their routes. */
   private async apply(entries: LogEntry[], { epoch }: Bookmark): Promise<void> {
     const { link, mirror } = this.deps
     const changes = entries.map(toChange).map(change => change.build === link.options.build ? change : { ...change, routes: [] })
     const { position } = changes.at(-1)!
     if (changes[0]!.position !== this.position + 1) throw new OutOfStep('its log has moved on too far')
 
-    // Each write moves the bookmark, so a sibling that read Redis earlier can never write later.
+    // The processes of a machine share the mirror. Suppose that process A reads a page from Redis, then process B reads a newer version
+    // and writes it. A must not overwrite that. So every write moves the bookmark, and is refused if the bookmark has moved since the
+    // read.
     for (let known = mirror.bookmark; !known || known.position < position || !known.isWhole; known = mirror.bookmark) {
       if (known?.epoch !== epoch || !known.isWhole || mirror.isTaken) throw new OutOfStep('another process is starting this dataDir afresh')
       let count = 0
       const step = changes.filter(change => change.position > known.position && (count += change.routes.length) <= ROUTES_IN_ENTRY)
       const last = step.at(-1)!
-      await this.replica.copy([...new Set(step.flatMap(change => change.routes))], known, {
+      await this.pageSync.syncRoutes([...new Set(step.flatMap(change => change.routes))], known, {
         ...known,
         position: last.position,
         time: last.time,
@@ -237,12 +269,14 @@ export class Follower extends EventEmitter<Events> {
     this.emit('advanced')
   }
 
+  /** Sends a heartbeat. Returns the newest and the oldest position in the log, and the time of the newest entry. */
   private async beat(): Promise<{ position: number, oldest: number, time: string }> {
     const { link } = this.deps
     this.requireSameSocket()
     const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', {
       applied: this.isFollowing ? this.position : undefined,
     })
+    // The other machines have counted this one as dead, and have confirmed changes without waiting for it to apply them.
     if (this.isFollowing && now - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
     this.beatAt = Date.now()
     this.lastBeatTime = now
@@ -250,6 +284,7 @@ export class Follower extends EventEmitter<Events> {
     return { position, oldest, time }
   }
 
+  /** On the leader, deletes the data of expired builds from time to time, in the background. */
   private expireOldBuilds(): void {
     const { link, retentionMs, log } = this.deps
     if (this.colleagues[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
@@ -261,7 +296,10 @@ export class Follower extends EventEmitter<Events> {
     if (!this.isReady) throw unavailable(this.trouble)
   }
 
-  /** Answers, with the log's end, once this machine has applied all changes until now. With nothing if the signal comes first. */
+  /**
+   * Waits until this process has applied every change made so far, and returns that log position. Returns `undefined` if `signal` aborts
+   * first.
+   */
   async catchUp(signal?: AbortSignal): Promise<number | undefined> {
     const position = await this.deps.link.run<number>('position')
     while (this.position < position) {

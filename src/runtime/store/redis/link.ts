@@ -1,7 +1,7 @@
 import { hash, randomUUID } from 'node:crypto'
 import type { Redis, RedisOptions } from 'ioredis'
 import { describeError, JitError } from '../../utils/errors'
-import { openClient, PATIENCE_MS, reconnectIfSilent } from './clients'
+import { openClient, reconnectIfSilent, TIMEOUT_MS } from './clients'
 import { Primary } from './primary'
 import { JOB_SCRIPTS } from './scripts/jobs'
 import { MACHINE_SCRIPTS } from './scripts/machines'
@@ -13,12 +13,14 @@ import { SURVEY_SCRIPTS } from './scripts/survey'
 const SCRIPTS = { ...PAGE_SCRIPTS, ...SELECTING_SCRIPTS, ...JOB_SCRIPTS, ...MACHINE_SCRIPTS, ...SURVEY_SCRIPTS }
 export type ScriptName = keyof typeof SCRIPTS
 
-/** The steps that a caller is told have happened. */
+/**
+ * The scripts whose success is confirmed to an API client. After each, the end of the log is noted, so that a later loss can be detected.
+ */
 const EDITS = new Set<ScriptName>(['invalidate', 'remove'])
 
-export { PATIENCE_MS }
-/** For a step that touches every page of a large site. */
-export const LONG_PATIENCE_MS = 60_000
+export { TIMEOUT_MS }
+/** The timeout in milliseconds for a script that may touch every page of a large site. */
+export const LONG_TIMEOUT_MS = 60_000
 
 export interface LinkOptions {
   url: string
@@ -27,8 +29,8 @@ export interface LinkOptions {
   hasCdn?: boolean
 }
 
-/** An entry of the log. Its time tells it from another at its position, in a Redis that has lost writes. */
-interface LogMark {
+/** Identifies an entry of the change log. A Redis that has lost writes reuses positions, so the time is needed as well. */
+interface LogEntryId {
   position: number
   time: string
 }
@@ -45,52 +47,61 @@ export class RedisFull extends JitError {
   }
 }
 
-/** Redis takes bytes, so text with half a surrogate pair is mended as SQLite mends it. */
+/** Serialises a script's input. Lone surrogates cannot be encoded as UTF-8, so they are replaced with U+FFFD, as happens with SQLite. */
 const toJson = (value: unknown): string => JSON.stringify(value, (_, item) => typeof item === 'string' ? item.toWellFormed() : item)
 
-/** The connection to Redis. A call fails at once while it is down, and none is kept to be sent later. */
+/**
+ * This process's connection to Redis, with its key prefixes, Lua scripts and timeouts. While Redis is down, a command fails at once and
+ * is not queued to be sent later.
+ */
 export class RedisLink {
   readonly redis: Redis
-  /** The starts of the site's keys, and of this build's. */
+  /** The prefix of all of the site's keys. */
   readonly siteKey: string
+  /** The prefix of the keys that belong to this build. */
   readonly buildKey: string
-  /** Sorts by build, then by age. */
+  /** This process's name in the cluster. Names sort by build and then by start time. */
   readonly machine: string
-  /** Names this build's data. It changes when Redis loses it. */
+  /** The random id of this build's data in Redis. It changes if Redis loses that data, and scripts that are sent the old id then fail. */
   epoch = ''
-  /** The entries that Redis must still have when this process joins again. */
-  witnessed: { applied?: LogMark, acknowledged?: LogMark } = {}
+  /**
+   * The last log entry that this machine applied, and the end of the log after this process's last invalidation or delete. If Redis lacks
+   * either when this process joins again, Redis has lost writes.
+   */
+  witnessed: { applied?: LogEntryId, acknowledged?: LogEntryId } = {}
   private readonly primary: Primary
-  private longSteps = 0
+  /** The number of commands in flight that have the long timeout. While one runs, silence from Redis does not cause a reconnect. */
+  private longCommands = 0
 
   constructor(readonly options: LinkOptions) {
     this.siteKey = `${options.prefix}:`
     this.buildKey = `${this.siteKey}build:${options.build}:`
     this.machine = `${options.build} ${Date.now()} ${hash('sha256', randomUUID()).slice(0, 8)}`
-    this.primary = new Primary(options.url, { connectTimeout: PATIENCE_MS })
+    this.primary = new Primary(options.url, { connectTimeout: TIMEOUT_MS })
     this.redis = this.primary.redis
     for (const [name, body] of Object.entries(SCRIPTS)) this.redis.defineCommand(`jit_${name}`, { numberOfKeys: 1, lua: PRELUDE + body })
   }
 
-  /** A further connection, for commands that block. Its errors show on the main one too. */
+  /** Opens another connection, for blocking commands. It needs no error listener, because the main connection gets the same errors. */
   connect(options: RedisOptions): Redis {
-    return openClient(this.options.url, { connectTimeout: PATIENCE_MS, ...options })
+    return openClient(this.options.url, { connectTimeout: TIMEOUT_MS, ...options })
   }
 
   connected(): Promise<void> {
-    return this.primary.connected(PATIENCE_MS).catch((error) => {
+    return this.primary.connected(TIMEOUT_MS).catch((error) => {
       throw unavailable(describeError(error), error)
     })
   }
 
-  async within<T>(command: Promise<T>, patience = PATIENCE_MS): Promise<T> {
-    const isLong = patience >= LONG_PATIENCE_MS
-    if (isLong) this.longSteps++
-    const stopWatching = reconnectIfSilent(this.redis, patience, () => this.longSteps > Number(isLong))
+  /** Awaits a command, and turns a timeout or any other failure into a 503 error. Reconnects if Redis sends nothing at all in that time. */
+  async within<T>(command: Promise<T>, timeoutMs = TIMEOUT_MS): Promise<T> {
+    const isLong = timeoutMs >= LONG_TIMEOUT_MS
+    if (isLong) this.longCommands++
+    const stopWatching = reconnectIfSilent(this.redis, timeoutMs, () => this.longCommands > Number(isLong))
     let timer: NodeJS.Timeout | undefined
-    // One more turn of the event loop, in case the answer only waited for this process.
+    // Reject one turn of the event loop later, in case the reply has arrived but this process was too busy to read it.
     const overdue = new Promise<never>(
-      (_, reject) => timer = setTimeout(() => setImmediate(reject, new Error(`no answer within ${patience / 1000} seconds`)), patience),
+      (_, reject) => timer = setTimeout(() => setImmediate(reject, new Error(`no answer within ${timeoutMs / 1000} seconds`)), timeoutMs),
     )
     try {
       return await Promise.race([command, overdue])
@@ -102,20 +113,23 @@ export class RedisLink {
     finally {
       clearTimeout(timer)
       stopWatching()
-      if (isLong) this.longSteps--
+      if (isLong) this.longCommands--
     }
   }
 
-  async run<T>(name: ScriptName, input: object = {}, { bytes = [], patience }: { bytes?: Buffer[], patience?: number } = {}): Promise<T> {
+  /** Runs one of the Lua scripts. The script receives `input` as its `input` table, and `bytes` from ARGV[3] on. */
+  async run<T>(name: ScriptName, input: object = {}, { bytes = [], timeoutMs }: { bytes?: Buffer[], timeoutMs?: number } = {}): Promise<T> {
     const { epoch, machine, options: { prefix, build, hasCdn } } = this
     const witnessed = name === 'join' ? this.witnessed : undefined
     const scripts = this.redis as unknown as Record<string, (...args: unknown[]) => Promise<T>>
     const caller = JSON.stringify({ prefix, build, epoch, machine, hasCdn, witnessed })
-    // A script finds its keys as it runs. A server in cluster mode needs one to route it by.
-    const answer = await this.within(scripts[`jit_${name}`]!(`${this.siteKey}state`, caller, toJson(input), ...bytes), patience)
-    // The primary may fail before a replica has the edit, and before any machine has read it from the log.
-    if (EDITS.has(name)) this.witnessed.acknowledged = JSON.parse(await this.run<string>('logEnd', {}, { patience }))
-    return answer
+    // The scripts build their key names as they run. One key is still declared, because Redis in cluster mode routes a script by its
+    // keys.
+    const reply = await this.within(scripts[`jit_${name}`]!(`${this.siteKey}state`, caller, toJson(input), ...bytes), timeoutMs)
+    // The primary could fail before a replica has this change and before any machine has read it from the log. Remember the end of the
+    // log, so that the next `join` detects the loss.
+    if (EDITS.has(name)) this.witnessed.acknowledged = JSON.parse(await this.run<string>('logEnd', {}, { timeoutMs }))
+    return reply
   }
 
   close(): void {

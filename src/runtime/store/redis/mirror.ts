@@ -5,19 +5,24 @@ import type { Database } from '../sqlite/database'
 import { copyOf, PageRows, toPage } from '../sqlite/pages'
 import { SqlitePeers } from '../sqlite/peers'
 
-/** How far a machine's files have followed Redis. */
+/** Records how far this machine's mirror has followed the change log in Redis. It is stored as JSON in the registry file. */
 export interface Bookmark {
+  /** The random id of the site's data in Redis. It changes if Redis is emptied. */
   site: string
+  /** The random id of this build's data in Redis. */
   epoch: string
-  /** Every change up to this entry of the log is applied, once `isWhole`. */
+  /** The position of the last log entry that was applied. If `isWhole` is true, the mirror has every change up to that entry. */
   position: number
-  /** That entry's time, which tells it from another at its position, in a Redis that has lost writes. */
+  /** The time of the entry at `position`. A Redis that has lost writes reuses positions, and the time tells such entries apart. */
   time: string
-  /** False while all pages are being compared. */
+  /** False while the mirror is incomplete, because all pages are still being compared with Redis. */
   isWhole: boolean
 }
 
-/** A page as Redis has it, or had. `bundle` is given where the files have to change. */
+/**
+ * The state of one page in Redis, to be written to the mirror. `page` is absent if it was deleted, and `bundle` is set if its files must
+ * change.
+ */
 export interface Update {
   route: string
   page?: Page
@@ -25,23 +30,24 @@ export interface Update {
   bundle?: Bundle
 }
 
+/** A page without its copy, as it is passed to the `adopt` script to be registered and rendered. */
 export interface KnownPage {
   route: string
   tags: string[]
   pinned: boolean
   hits: number
-  /** Only Redis records it. */
+  /** The time of the page's last use. It is only known for pages that were read from Redis. */
   usedAt?: number
 }
 
-/** What was followed while `dataDir` took no writes. */
+/** The progress through the change log that is kept in memory while `dataDir` cannot be written. */
 interface Backlog {
-  trouble: string
+  reason: string
   bookmark?: Bookmark
-  /** The file's records of these are out of date, so they are not served. */
+  /** The routes that have changed in Redis during the outage. Their local records are out of date, so they are not served. */
   routes: Set<string>
-  /** The file is still another build's. */
-  isTakeOwed?: boolean
+  /** True if the registry file still belongs to another build, and must be taken over once it can be written. */
+  isTakeoverPending?: boolean
 }
 
 export function isSameRender(one: Omit<Copy, 'file'> | undefined, other: Omit<Copy, 'file'> | undefined): boolean {
@@ -54,8 +60,8 @@ function isSameRecord(one: Page | undefined, other: Page | undefined): boolean {
 }
 
 /**
- * This machine's copy of the cluster's pages, in the tables of its own registry file. Hits are
- * served from it, with or without Redis. The processes of one machine share it.
+ * This machine's local mirror of the cluster's pages, kept in its SQLite registry file and its public folder. Hits are served from the
+ * mirror, even while Redis is down. All processes of the machine share it.
  */
 export class Mirror {
   private readonly pages: PageRows
@@ -65,32 +71,40 @@ export class Mirror {
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
-    // Unlike the build's own id, so that a start without Redis trusts none of these copies.
+    // The owner differs from the plain build id, so that a server that later starts without Redis sees another build and drops these
+    // copies.
     this.owner = `cluster:${build}`
     this.peers = new SqlitePeers(db, () => {})
     try {
-      this.take()
+      this.takeOver()
     }
     catch (error) {
       if (!(error instanceof DiskFullError)) throw error
       const { isTaken, bookmark } = this
-      // As `take` would leave it.
+      // Clear the epoch, as `takeOver` would have done, so that the follower compares all pages.
       const afresh = bookmark && { ...bookmark, epoch: '' }
-      if (isTaken) this.backlog = { trouble: error.message, bookmark: afresh, routes: new Set(), isTakeOwed: true }
+      if (isTaken) this.backlog = { reason: error.message, bookmark: afresh, routes: new Set(), isTakeoverPending: true }
     }
   }
 
-  /** Why it cannot take pages in. It goes on following the log, and serves the pages that have not changed. */
+  /**
+   * Why the mirror cannot store pages, or `undefined` if it can. During an outage it still follows the log and serves the unchanged
+   * pages.
+   */
   get trouble(): string | undefined {
-    return this.db.trouble ?? this.backlog?.trouble
+    return this.db.trouble ?? this.backlog?.reason
   }
 
-  private take(): void {
+  /**
+   * Makes this build the owner of the registry file. If another build owned it, all copies are dropped and the bookmark's epoch is
+   * cleared, so that the follower compares all pages.
+   */
+  private takeOver(): void {
     const { db, disk } = this
     db.transaction(() => {
       this.peers.beat(this.owner)
-      const takeOver = `UPDATE state SET build = ?, bookmark = json_set(bookmark, '$.epoch', '') WHERE build IS NOT ?`
-      if (!db.run(takeOver, this.owner, this.owner)) {
+      const sql = `UPDATE state SET build = ?, bookmark = json_set(bookmark, '$.epoch', '') WHERE build IS NOT ?`
+      if (!db.run(sql, this.owner, this.owner)) {
         return
       }
       for (const route of this.pages.routes()) disk.discard(route, copyOf(this.pages.get(route)!))
@@ -98,12 +112,15 @@ export class Mirror {
     })
   }
 
-  /** Records the backlog's routes as having no copy here, which is what a refill looks for. */
+  /**
+   * Saves the backlog once the disk can be written again. Its routes are recorded as having no local copy, so that `refill` downloads
+   * them. Nothing is saved if another process on this machine has already followed the log at least as far.
+   */
   private writeBacklog(backlog: Backlog): void {
     const { db, disk } = this
     const { bookmark, routes } = backlog
-    if (backlog.isTakeOwed) this.take()
-    backlog.isTakeOwed = false
+    if (backlog.isTakeoverPending) this.takeOver()
+    backlog.isTakeoverPending = false
     db.transaction(() => {
       const stored = this.storedBookmark()
       const isOvertaken = bookmark && stored?.isWhole && stored.epoch === bookmark.epoch && stored.position >= bookmark.position
@@ -118,38 +135,39 @@ export class Mirror {
     this.backlog = undefined
   }
 
+  /** Records a heartbeat in the registry file, saves any backlog, and takes the file back if the build that took it has stopped. */
   beat(): void {
-    if (!this.db.checkRoom()) return
+    if (!this.db.checkDiskSpace()) return
     if (this.backlog) this.writeBacklog(this.backlog)
     this.db.transaction(() => this.peers.beat(this.owner))
     this.peers.follow()
-    if (this.peers.mayTakeBack(this.owner, this.isTaken)) this.take()
+    if (this.peers.mayTakeBack(this.owner, this.isTaken)) this.takeOver()
   }
 
   close(): void {
     this.peers.leave()
   }
 
-  /** Whether a server without Redis has used the file since it last followed the log. */
+  /** True if a server without Redis has used the registry file since the mirror last followed the log. */
   get wasUsedAlone(): boolean {
     return !!this.db.get('SELECT 1 FROM state WHERE bookmark IS NULL AND clock > 0')
   }
 
   page(route: string): Page | undefined {
-    const row = this.isTaken || this.backlog?.isTakeOwed || this.backlog?.routes.has(route) ? undefined : this.pages.get(route)
+    const row = this.isTaken || this.backlog?.isTakeoverPending || this.backlog?.routes.has(route) ? undefined : this.pages.get(route)
     return row && toPage(row)
   }
 
-  /** In the order of their routes. */
+  /** Returns up to `limit` pages, sorted by route, starting after the route `after`. */
   known(after: string, limit: number): KnownPage[] {
     return this.pages
       .list({ after, limit })
       .map(({ id, route, pinned, hits }) => ({ route, hits, pinned: !!pinned, tags: this.pages.tags(id) }))
   }
 
-  /** Whether a process of another build has taken the data folder over. */
+  /** True if a process of another build has taken over the registry file. */
   get isTaken(): boolean {
-    return !this.backlog?.isTakeOwed && !this.db.get('SELECT 1 FROM state WHERE build = ?', this.owner)
+    return !this.backlog?.isTakeoverPending && !this.db.get('SELECT 1 FROM state WHERE build = ?', this.owner)
   }
 
   get bookmark(): Bookmark | undefined {
@@ -160,7 +178,11 @@ export class Mirror {
     return JSON.parse(this.db.get<{ bookmark: string | null }>('SELECT bookmark FROM state')!.bookmark ?? 'null') ?? undefined
   }
 
-  /** Writes only if the bookmark still is what it was before the updates were read: a sibling may have gone further. */
+  /**
+   * Writes the updates and moves the bookmark to `next`, in one transaction. `expected` is the bookmark from before the updates were read
+   * from Redis. If it has moved, another process on this machine may have written newer data, so nothing is written and the result is
+   * false. While the disk cannot be written, the updates go to the backlog.
+   */
   apply(updates: Update[], expected: Bookmark | undefined, next?: Bookmark): boolean {
     const hasMoved = (): boolean => this.isTaken || JSON.stringify(this.bookmark) !== JSON.stringify(expected)
     try {
@@ -177,17 +199,18 @@ export class Mirror {
       if (!(error instanceof DiskFullError)) throw error
     }
     if (hasMoved()) return false
-    const backlog = this.backlog ??= { trouble: this.db.trouble!, routes: new Set() }
-    for (const update of updates) this.putOff(update, backlog)
+    const backlog = this.backlog ??= { reason: this.db.trouble!, routes: new Set() }
+    for (const update of updates) this.addToBacklog(update, backlog)
     backlog.bookmark = next ?? expected
     return true
   }
 
-  private putOff({ route, page }: Update, { routes }: Backlog): void {
+  private addToBacklog({ route, page }: Update, { routes }: Backlog): void {
     const local = this.page(route)
     if (isSameRecord(local, page)) return
     routes.add(route)
-    // A full disk still lets files go, which keeps a web server, and the next start, from sending them.
+    // Files can be deleted even on a full disk. Do that now, so that neither a web server in front nor the next start serves the old
+    // copy.
     if (local?.copy) this.disk.discard(route, local.copy)
   }
 
@@ -199,11 +222,14 @@ export class Mirror {
       if (bundle) copy = this.disk.place(route, bundle, previous, this.pages.siblingsOf(route))
     }
     catch {
-      // This machine then renders the page live, which beats serving the old one or falling behind.
+      // Record the page without a copy, so that this machine renders it live. That is better than serving the old copy or falling behind.
       copy = undefined
     }
     if (!copy) this.disk.discard(route, previous)
-    if (!page) return void this.db.run('DELETE FROM pages WHERE route = ?', route)
+    if (!page) {
+      this.db.run('DELETE FROM pages WHERE route = ?', route)
+      return
+    }
     const { id } = row && (row.pinned || !pinned) ? row : this.pages.ensure(route, pinned)
     this.db.run(
       'UPDATE pages SET copy = ?, dirty_clock = ?, expired = ?, failures = ?, failing_since = ? WHERE id = ?',

@@ -2,10 +2,13 @@ import type { Redis, RedisOptions } from 'ioredis'
 import { followSentinels, openClient } from './clients'
 import { explainRefusal } from './refusals'
 
-/** A lasting connection to whichever server is the primary. A command fails at once while there is none, and is never sent twice. */
+/**
+ * A long-lived connection to whichever Redis server is the primary. While it is down, commands fail at once. No command is ever sent
+ * twice.
+ */
 export class Primary {
   readonly redis: Redis
-  /** Why the connection is down, which says more than the error of a command. */
+  /** The last connection error. It explains an outage better than the error of a failed command does. */
   error?: Error
   private connecting?: Promise<void>
   private readonly leaveSentinels: () => void
@@ -20,8 +23,8 @@ export class Primary {
     return this.redis.status === 'ready' && this.redis.stream.writable
   }
 
-  /** Waits for the next attempt to connect. */
-  async connected(patience: number): Promise<void> {
+  /** Resolves once the client is connected. Rejects if the next attempt to connect fails, or after the timeout. */
+  async connected(timeoutMs: number): Promise<void> {
     if (this.isConnected) return
     const { redis } = this
     await (this.connecting ??= new Promise<void>((resolve, reject) => {
@@ -32,14 +35,14 @@ export class Primary {
         return error ? reject(error) : resolve()
       }
       const onReady = (): void => settle()
-      // An error alone is no failure: ioredis reports one each time that it starts its list of sentinels again.
+      // Wait for `close` rather than `error`: ioredis emits an error each time that it starts again at the top of its list of sentinels.
       const onClose = (): void => this.error && settle(this.error)
-      const timer = setTimeout(() => settle(this.error ?? new Error(`no connection within ${patience / 1000} seconds`)), patience).unref()
+      const timer = setTimeout(() => settle(this.error ?? new Error(`no connection within ${timeoutMs / 1000} seconds`)), timeoutMs).unref()
       redis.on('ready', onReady).on('close', onClose)
     }))
   }
 
-  /** The best account of why a command failed. */
+  /** Returns the most helpful error for a failed command: a known setup problem, else the connection's error, else the command's own. */
   explain(error: unknown): unknown {
     return explainRefusal(error) ?? this.error ?? error
   }

@@ -5,13 +5,17 @@ import type { Bundle } from '../bundle'
 import type { Job, JobKind } from '../registry/jobs'
 import type { RedisLink } from './link'
 
+/*
+ * Reads page records from Redis, and converts Redis replies into pages, jobs and changes.
+ */
+
 const FIELDS = ['copy', 'rendered', 'dirty', 'expired', 'error', 'failures', 'failingSince']
 const decompress = promisify(brotliDecompress)
 
 function toPage(route: string, values: (string | Buffer | null)[]): Page | undefined {
   const [copy, rendered, dirty, expired, error, failures, failingSince] = values.slice(0, FIELDS.length).map(value => value?.toString())
   if (rendered === undefined) return
-  // Each machine names its own files.
+  // Redis stores no file name, because each machine chooses its own.
   return {
     route,
     copy: copy ? { ...JSON.parse(copy), file: '' } : undefined,
@@ -28,10 +32,10 @@ export async function readPage(link: RedisLink, route: string): Promise<Page | u
   return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
-/** Redis holds only the brotli form, where there is one: a seventh of all six files. */
+/** Returns the bytes to store in Redis: the brotli encoding if there is one. That is about a seventh of the size of a page's six files. */
 export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
 
-/** A page with its bytes, read in one step. */
+/** Reads a page's record and bytes in one command, so that they belong to the same render, and decompresses the bytes. */
 export async function downloadPage(link: RedisLink, route: string): Promise<{ page?: Page, content?: Content }> {
   const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
   const page = toPage(route, values)
@@ -48,7 +52,7 @@ export async function downloadPage(link: RedisLink, route: string): Promise<{ pa
   }
 }
 
-/** `['a', '1', 'b', '2']` as pairs. */
+/** Turns a flat Redis reply such as `['a', '1', 'b', '2']` into `[['a', '1'], ['b', '2']]`. */
 export const pairsOf = (flat: string[]): [string, string][] => flat.flatMap((name, index) => index % 2 ? [] : [[name, flat[index + 1]!]])
 
 export function toJob(flat: string[]): Job {

@@ -19,27 +19,32 @@ import type { Outdating } from '../registry/selecting'
 import type { Note, SurveyedPage } from '../registry/survey'
 import { rank, type Scan } from '../scan'
 import type { Follower } from './follower'
-import { LONG_PATIENCE_MS, type RedisLink, type ScriptName } from './link'
+import { LONG_TIMEOUT_MS, type RedisLink, type ScriptName } from './link'
 import type { Mirror } from './mirror'
 import { bytesToShare, pairsOf, readPage, toJob } from './records'
 import { Selector } from './selector'
 
+/** The highest Unicode character. Appended to a prefix, it gives the upper bound of the routes that start with that prefix. */
 const LAST = '\u{10FFFF}'
 const SEARCHED_AT_ONCE = 5000
+/** After outdating this many routes in one call, `outdate` waits for this machine to apply the changes. */
 const LARGE_STEP = 100
-/** Past this, a live render is quicker. */
-const VISITOR_PATIENCE_MS = 1000
+/** How long a visitor waits for the mirror to catch up, in milliseconds. Beyond that, a live render is quicker. */
+const VISITOR_TIMEOUT_MS = 1000
 
-/** The attempt, with the names under which an invalidation or delete may have marked its route. */
+/** Adds to an attempt the routes and prefixes on which an invalidation or delete of its page may have left a mark, for the Lua to check. */
 const withNames = (attempt: Attempt): object => ({
   ...attempt,
   spellings: spellingsOf(attempt.route),
   ancestors: ancestorsOf(attempt.route),
 })
 
-/** The registry of a cluster. Pages and jobs belong to one build; the counter, its marks and the log are the site's. */
+/**
+ * The registry of a cluster, kept in Redis. Each build has its own pages and jobs, while all builds share the clock, the marks and the
+ * change log. Its methods are documented on the interfaces in `store/registry/`.
+ */
 export class RedisRegistry implements Registry {
-  /** Jobs whose routes are still being written. */
+  /** The ids of jobs whose routes `createJob` is still writing. `claimJobs` skips them, so that no job runs with a partial list. */
   private readonly beingRecorded = new Set<string>()
 
   constructor(private readonly link: RedisLink, private readonly follower: Follower, private readonly mirror: Mirror) {}
@@ -66,12 +71,15 @@ export class RedisRegistry implements Registry {
     return this.link.run(name, input, { bytes })
   }
 
-  /** A step that may touch every page gets time, once a quick one has shown that Redis answers. */
+  /**
+   * Runs a script that may touch every page, with the long timeout. A quick command goes first, so that an outage is still noticed soon.
+   */
   private async runLong<T>(name: ScriptName, input: object): Promise<T> {
     await this.clock()
-    return this.link.run(name, input, { patience: LONG_PATIENCE_MS })
+    return this.link.run(name, input, { timeoutMs: LONG_TIMEOUT_MS })
   }
 
+  /** Runs plain Redis commands with the normal timeout. Throws a 503 error if this machine is not ready. */
   private async ask<T>(command: (redis: Redis, buildKey: string, siteKey: string) => Promise<T>): Promise<T> {
     const { link } = this
     this.follower.requireReady()
@@ -118,8 +126,8 @@ export class RedisRegistry implements Registry {
     return (await Promise.all(found.slice(0, limit).map(route => this.page(route)))).filter(page => !!page)
   }
 
-  listChecks(guard: string, after: string, limit: number): Promise<string[]> {
-    return this.ask((redis, build) => redis.zrangebylex(`${build}checks`, `(${after || `${guard} `}`, `(${guard}!`, 'LIMIT', 0, limit))
+  listChecks(group: string, after: string, limit: number): Promise<string[]> {
+    return this.ask((redis, build) => redis.zrangebylex(`${build}checks`, `(${after || `${group} `}`, `(${group}!`, 'LIMIT', 0, limit))
   }
 
   async isPinned(route: string): Promise<boolean> {
@@ -145,8 +153,9 @@ export class RedisRegistry implements Registry {
   async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult> {
     const { copy } = bundle
     const input = { ...withNames(attempt), tags, copy: JSON.stringify(copy), fingerprint: fingerprintOf(copy), expiresAt: copy.expiresAt }
-    const verdict = bundle.isUnchanged ? await this.run<CommitResult | null>('commit', { ...input, keepsBytes: true }) : null
-    return verdict ?? this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
+    // If the bytes seem unchanged, try first without sending them. The script returns null if Redis needs them after all.
+    const result = bundle.isUnchanged ? await this.run<CommitResult | null>('commit', { ...input, keepsBytes: true }) : null
+    return result ?? this.run('commit', input, [bytesToShare(bundle, 'body'), bytesToShare(bundle, 'payload')])
   }
 
   async withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean> {
@@ -179,12 +188,13 @@ export class RedisRegistry implements Registry {
 
   async outdate(job: Job, routes: string[], how: Outdating): Promise<void> {
     await this.selector.outdate(job, routes, how)
-    // Machines apply a step more slowly than Redis takes it, and one that falls behind renders live.
+    // Redis records changes faster than machines apply them, and a machine that falls too far behind has to render live. So wait for this
+    // one.
     if (routes.length >= LARGE_STEP) await this.follower.catchUp()
   }
 
-  async reachOtherBuilds(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void> {
-    return this.selector.reachOtherBuilds(job, selection, unmet)
+  async reachOtherBuilds(job: Job, selection: JobSelection, remainder: JobSelection): Promise<void> {
+    return this.selector.reachOtherBuilds(job, selection, remainder)
   }
 
   async remove(routes: string[], skip: string[] = []): Promise<string[]> {
@@ -212,15 +222,15 @@ export class RedisRegistry implements Registry {
     return this.run('evict', { max })
   }
 
-  async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
+  async importOnce(importId: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
     return !!await this.runLong<number>('adopt', {
-      source,
+      source: importId,
       pages: Array.from(pages, ([route, tags]) => ({ route, tags, pinned: true, hits: 0 })),
     })
   }
 
-  async hasImported(source: string): Promise<boolean> {
-    return !!await this.ask((redis, build) => redis.sismember(`${build}imports`, source))
+  async hasImported(importId: string): Promise<boolean> {
+    return !!await this.ask((redis, build) => redis.sismember(`${build}imports`, importId))
   }
 
   async lastInvalidation(): Promise<number> {
@@ -246,7 +256,7 @@ export class RedisRegistry implements Registry {
   }
 
   async job(id: string): Promise<Job | undefined> {
-    // Anything else could name a key of another kind.
+    // Accept only well-formed ids. An id with a colon could name another kind of key, such as `job:<id>:pending`.
     const fields = /^[\w-]+$/.test(id) && await this.run<string[] | null>('job', { id })
     return fields ? toJob(fields) : undefined
   }
@@ -263,7 +273,8 @@ export class RedisRegistry implements Registry {
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
-    // The clock is asked after it, and fails if the list was empty because Redis has lost its data.
+    // The list is also empty if Redis has lost its data, which must not look like a finished job. `clock` runs after the read and throws
+    // in that case.
     const [items] = await Promise.all([
       this.ask((redis, build) => redis.zrangebyscore(`${build}job:${id}:pending`, `(${after}`, '+inf', 'WITHSCORES', 'LIMIT', 0, limit)),
       this.clock(),
@@ -319,7 +330,7 @@ export class RedisRegistry implements Registry {
   }
 
   async catchUp(): Promise<boolean> {
-    return await this.follower.catchUp(AbortSignal.timeout(VISITOR_PATIENCE_MS)) !== undefined
+    return await this.follower.catchUp(AbortSignal.timeout(VISITOR_TIMEOUT_MS)) !== undefined
   }
 
   async awaitPeers(): Promise<void> {

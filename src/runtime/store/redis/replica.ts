@@ -6,27 +6,31 @@ import { type Bookmark, isSameRender, type KnownPage, type Mirror, type Update }
 import { downloadPage, readPage } from './records'
 
 const BATCH = 100
-/** Writing a page's files holds up hits. */
+/** The number of pages that `refill` writes in one batch. It is small because writing files blocks hits. */
 const REFILLED_AT_ONCE = 10
 const ADOPTED_AT_ONCE = 500
-/** So many of the most visited pages are rendered first by a new build. */
+/** How many of the previous build's most visited pages a new build renders before the rest. */
 const MOST_VISITED = 2000
 
-export interface ReplicaDeps {
+export interface PageSyncDeps {
   link: RedisLink
   mirror: Mirror
   files: PageFiles
+  /** Drops a page from this process's memory cache. */
   forget: (route: string) => void
-  /** Called between batches, so that long work does not look like death. */
+  /** Sends a heartbeat if one is due. It is called between batches, so that a long sync does not get this machine counted as dead. */
   keepAlive: () => Promise<unknown>
 }
 
-/** Moves pages between Redis and this machine's mirror. */
-export class Replica {
-  constructor(private readonly deps: ReplicaDeps) {}
+/** Downloads pages from Redis into this machine's mirror, and registers routes in Redis that the current build does not know yet. */
+export class PageSync {
+  constructor(private readonly deps: PageSyncDeps) {}
 
-  /** Brings the routes up to date in one step. Answers false if the bookmark moved meanwhile. */
-  async copy(routes: string[], expected: Bookmark, next?: Bookmark): Promise<boolean> {
+  /**
+   * Downloads the routes, writes them to the mirror in one transaction, and moves the bookmark to `next`. Writes nothing and returns
+   * false if the bookmark is no longer `expected`, because another process on this machine has moved it.
+   */
+  async syncRoutes(routes: string[], expected: Bookmark, next?: Bookmark): Promise<boolean> {
     const { mirror, forget, keepAlive } = this.deps
     const isApplied = mirror.apply(await Promise.all(routes.map(route => this.fetch(route))), expected, next)
     if (isApplied) routes.forEach(forget)
@@ -34,18 +38,19 @@ export class Replica {
     return isApplied
   }
 
-  /** Writes the pages' files anew, while the log is being followed. */
+  /** Downloads pages whose files are missing on this machine. It is safe to run while the follower applies the change log. */
   async refill(routes: string[]): Promise<void> {
     const { link, mirror, forget } = this.deps
     for await (const some of inSteps(routes, REFILLED_AT_ONCE)) {
       const fetched = await Promise.all(some.map(route => this.fetch(route, true)))
-      // The bookmark seldom stands still for a download, but it does for a look at the records.
+      // The mirror accepts a write only if the bookmark has not moved since the data was read, and it usually moves during a download. So
+      // download once, then reread only the small records, which is quick, until a write is accepted.
       for (let isApplied = false; !isApplied;) {
         if (mirror.trouble) throw new DiskFullError(mirror.trouble)
         if (mirror.isTaken) return
         const { bookmark } = mirror
         const pages = await Promise.all(some.map(route => readPage(link, route)))
-        // The log brings those that have changed or gone.
+        // Skip pages that have changed or been deleted since the download. The follower gets those from the change log.
         const updates = fetched.flatMap((update, index) => {
           const page = pages[index]
           return page?.copy && isSameRender(update.page?.copy, page.copy) ? [{ ...update, page }] : []
@@ -77,26 +82,35 @@ export class Replica {
     return { route, page, bundle }
   }
 
-  /** Compares every page that either side has. Answers false if a sibling finished first. */
-  async copyAll(bookmark: Bookmark): Promise<boolean> {
+  /**
+   * Syncs every page that the mirror or Redis has, then flags the mirror as complete. Returns false if another process on this machine
+   * has moved the bookmark, for example by finishing first.
+   */
+  async syncAll(bookmark: Bookmark): Promise<boolean> {
     const { link, mirror } = this.deps
-    const sources = [
+    const listers = [
       async (after: string) => mirror.known(after, BATCH).map(page => page.route),
       (after: string) => link.within(link.redis.zrangebylex(`${link.buildKey}routes`, `(${after}`, '+', 'LIMIT', 0, BATCH)),
     ]
-    for (const list of sources) {
+    for (const list of listers) {
       for (let routes = await list(''); routes.length; routes = await list(routes.at(-1)!)) {
-        if (!await this.copy(routes, bookmark)) return false
+        if (!await this.syncRoutes(routes, bookmark)) return false
       }
     }
     return mirror.apply([], bookmark, { ...bookmark, isWhole: true })
   }
 
-  /** Tells a Redis that knows nothing of this machine's routes about them. They are rendered anew. */
+  /**
+   * Registers this machine's routes in a Redis that is new to it or has lost its data. Routes that Redis did not know are rendered again.
+   */
   async offerLocalRoutes(): Promise<void> {
     await this.adoptAll(async after => this.deps.mirror.known(after, ADOPTED_AT_ONCE))
   }
 
+  /**
+   * Registers the routes of the previous build in this build, the most visited first, so that they are rendered. Does nothing once that
+   * has completed.
+   */
   async inheritRoutes(build: string): Promise<void> {
     const { link } = this.deps
     const source = 'previous-build'

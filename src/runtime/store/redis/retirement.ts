@@ -1,6 +1,6 @@
 import type { RedisLink } from './link'
 
-/** Deletes the data of builds that no machine has run for the given time. Safe to repeat after a crash. */
+/** Deletes the Redis data of builds that no machine has run for `retentionMs`. After a crash, the next call finishes the work. */
 export async function expireBuilds(link: RedisLink, retentionMs: number): Promise<void> {
   for (const build of await link.run<string[]>('retire', { retentionMs })) {
     let cursor = '0'

@@ -9,11 +9,17 @@ import { routesIn, type Scan, scan, type ScannedPage } from '../scan'
 import type { RedisLink } from './link'
 import { toJob } from './records'
 
-/** Records invalidations, and finds and outdates their pages. It needs only the link, so a machine can use it before it is ready. */
+/**
+ * Records invalidations in Redis, and finds and outdates their pages. It needs only the connection, so a machine can use it while it is
+ * still joining the cluster.
+ */
 export class Selector {
   constructor(private readonly link: RedisLink) {}
 
-  /** With a `clock`, as `createSharedJob`. */
+  /**
+   * Writes an invalidation's marks and records its job. With a `clock`, it writes no marks and records a shared job (see
+   * `createSharedJob`).
+   */
   async record(invalidation: Invalidation, clock?: number): Promise<Job> {
     const { link } = this
     const { checks = [], secondPass, ...selection } = invalidation
@@ -33,6 +39,7 @@ export class Selector {
     return this.link.run('outdate', { ...how, build, id, clock, routes })
   }
 
+  /** Expires the selected pages of one build, and adds them to the job in that build. */
   async expireIn(build: string, job: Job, { skip, add = [], ...selection }: JobSelection): Promise<void> {
     const how = { expire: true, items: 'all' } as const
     const skipped = new Set(skip)
@@ -42,10 +49,13 @@ export class Selector {
     for await (const some of inSteps(add)) await this.outdate(job, some, { ...how, creates: true }, build)
   }
 
-  /** The caller waits only for its own build's job, so another build's pages expire. */
-  async reachOtherBuilds(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void> {
-    for (const [build, isRun] of await this.link.run<[string, number][]>('otherBuilds')) {
-      await this.expireIn(build, job, isRun ? selection : unmet)
+  /**
+   * Applies an invalidation to all other builds. The API request waits only for the job of its own build, so the pages of other builds
+   * are expired, not just outdated. Otherwise those builds could still serve old copies after the request has returned.
+   */
+  async reachOtherBuilds(job: Job, selection: JobSelection, remainder: JobSelection): Promise<void> {
+    for (const [build, isRunning] of await this.link.run<[string, number][]>('otherBuilds')) {
+      await this.expireIn(build, job, isRunning ? selection : remainder)
       await this.link.run('handOver', { build, id: job.id, clock: job.clock, checks: job.checks })
     }
   }

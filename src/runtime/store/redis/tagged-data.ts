@@ -1,9 +1,10 @@
 import type { SharedData } from '../shared-data'
 import type { RedisLink } from './link'
 
-/** For an entry that Nitro would keep for ever. */
+/** The lifetime in seconds of an entry that has none of its own, which Nitro's storage would keep for ever. */
 const LONGEST_TTL = 7 * 86_400
 
+/** Creates the storage that keeps the values of tagged functions and handlers in Redis, separately for each build. */
 export function createSharedData(link: RedisLink): SharedData {
   const keyOf = (key: string): string => `${link.buildKey}data:${key}`
   return {

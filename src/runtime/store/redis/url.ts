@@ -24,12 +24,12 @@ function parseAddress(address: string): { host: string, port: number } | undefin
   return host && port > 0 && port < 65_536 ? { host, port } : undefined
 }
 
-/** The options of ioredis for a Sentinel URL, or nothing for a malformed one. `URL` cannot read a list of hosts. */
+/** Parses a Sentinel URL into ioredis options, or returns `undefined` if it is malformed. `URL` cannot parse a list of hosts. */
 export function parseSentinelUrl(url: string): RedisOptions | undefined {
   const [, scheme, username = '', password = '', addresses, name = '', db, query] = SENTINEL_URL.exec(url) ?? []
   if (!addresses || decode(url) === undefined) return
   const sentinels = addresses.split(',').map(parseAddress)
-  // Not by URLSearchParams, which takes the "+" of a password for a space.
+  // `URLSearchParams` is not used, because it would turn a "+" in a password into a space.
   const parameters = query ? query.split('&').map(pair => PARAMETER.exec(pair)) : []
   if (!sentinels.every(address => !!address) || !parameters.every(pair => !!pair)) return
   const login = Object.fromEntries(parameters.map(([, part, value]) => [part, decode(value!)]))
@@ -44,12 +44,15 @@ export function parseSentinelUrl(url: string): RedisOptions | undefined {
   }
 }
 
-/** Checked at start, as the error of ioredis for a malformed URL would show its password. */
+/**
+ * Returns whether a Redis or Sentinel URL is well formed. It is checked at start-up, because ioredis's own error would show the password.
+ */
 export function isRedisUrl(url: string): boolean {
   if (isSentinelUrl(url)) return !!parseSentinelUrl(url)
   if (!/^rediss?:\/\/\S+$/.test(url) || !URL.canParse(url)) return false
   const { username, password, pathname, search, hash } = new URL(url)
-  // After a bare "/", "?" or "#" in a password, a part of it would be taken for the host.
+  // An unescaped "/", "?" or "#" in a password ends the host part early, and part of the password would be used as the host. The "@" then
+  // appears later in the URL.
   const isCutShort = (pathname + search.split('=')[0] + hash).includes('@')
   return !isCutShort && decode(`${username}:${password}`) !== undefined
 }

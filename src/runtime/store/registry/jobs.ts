@@ -1,51 +1,60 @@
 import type { RouteFailure } from '../../model/answers'
 
+/** The most failures whose details a job keeps. Further failures are only counted. */
 export const FAILURES_KEPT = 100
 
 export type JobKind = 'generate' | 'invalidate' | 'rebuild'
 
+/** A list of routes to render. It is stored in the registry, so another process can resume it after a crash. */
 export interface Job {
   id: string
   kind: JobKind
-  /** Only a render that started at this value of the counter, or later, counts for the job. */
+  /** The clock value of the job. A render counts for the job only if it started at this value or later. */
   clock: number
+  /** Whether the links found in the rendered pages are added to the job. */
   crawl: boolean
-  /** To any other job, a route that redirects is a failure. */
+  /** Whether the job follows a route that redirects. If false, such a route counts as a failure. */
   followsRedirects: boolean
-  /** The guards of the sources that it checks once its own routes are done. */
+  /**
+   * The check groups (see `checkGroupFor`) that the job checks once its own routes are done. It repeats each list request in those
+   * groups, and also renders the pages whose list has changed.
+   */
   checks: string[]
   createdAt: number
   state: 'queued' | 'running' | 'done'
   total: number
-  /** Routes dealt with, the failed ones among them. */
+  /** The number of finished routes, including the failed ones. */
   done: number
   failed: number
-  /** The first `FAILURES_KEPT`. */
+  /** The details of the first `FAILURES_KEPT` failures. */
   failures: RouteFailure[]
-  /** Why the CDN was not purged at the job's end. It goes once a retry has succeeded. */
+  /** Why the CDN purge at the end of the job failed. It is cleared once a retry has succeeded. */
   purgeError?: string
 }
 
 export type JobTotals = Pick<Job, 'done' | 'failed' | 'failures'>
 
+/** One route of a job. `position` identifies the item and gives its order in the job. */
 export interface JobItem {
   position: number
   route: string
 }
 
+/** Stores jobs and their progress. */
 export interface Jobs {
   createJob(routes: string[], crawl: boolean, followsRedirects?: boolean): Promise<Job>
   job(id: string): Promise<Job | undefined>
-  /** The unfinished ones first. */
+  /** Returns up to `limit` jobs: the unfinished jobs first, then the newest finished jobs. */
   recentJobs(limit: number): Promise<Job[]>
-  /** This process's unfinished jobs, with those that it takes over from dead ones. */
+  /** Takes over the jobs of dead processes, and returns all unfinished jobs that this process now owns. */
   claimJobs(): Promise<Job[]>
+  /** Returns up to `limit` unfinished items of the job whose position is greater than `after`. */
   pendingItems(id: string, after: number, limit: number): Promise<JobItem[]>
-  /** Ticks an item off, and adds the found routes that the job does not have yet. */
+  /** Records an item as done. The routes in `found` are added to the job, unless it already has them. */
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void>
   extendJob(id: string, routes: string[]): Promise<void>
-  /** `shared` is what the jobs that it shared with others have done for it. */
+  /** Records the job as finished. `shared` holds the totals of the shared jobs that did part of its work, which are added to its own. */
   finishJob(id: string, purgeError?: string, shared?: JobTotals): Promise<void>
-  /** Deletes jobs that finished before that time, and invalidation marks that nothing can need any more. */
+  /** Deletes the jobs that finished before the time `before`, and the marks from before then that no unfinished job needs. */
   prune(before: number): Promise<void>
 }

@@ -3,96 +3,115 @@ import type { Reason } from '../../model/reasons'
 import type { Census } from '../../observe/types'
 import type { Bundle } from '../bundle'
 
-/** The counter's values that a render is judged by. */
+/** Describes one render of a route. The registry compares its clock values with the marks to decide whether the result may be stored. */
 export interface Attempt {
   route: string
-  /** When the render was asked for: a later delete cancels it. */
+  /** The clock value when the render was requested. If the route is deleted after that, the result is not stored. */
   askedAt: number
+  /** The clock value when the render started. The render may have read data from before any invalidation with a higher value. */
   startedAt: number
-  /** Asked for through the API, so never evicted. */
+  /** Whether the page was requested through the API rather than by a visit. A pinned page is never evicted. */
   pinned: boolean
 }
 
-/** `superseded`: the render may have read data from before an acknowledged invalidation. */
+/**
+ * The result of trying to store a render:
+ * - `stored`: the render is now the page's copy.
+ * - `superseded`: it was discarded, because it may have read old data or a newer render was recorded first.
+ * - `deleted`: it was discarded, because the route was deleted after the render was requested.
+ */
 export type CommitResult = 'stored' | 'superseded' | 'deleted'
 
+/** The delay before a failed render is retried. It doubles with each further failure, up to `LONGEST_RETRY_MS`. */
 export const FIRST_RETRY_MS = 1000
 export const LONGEST_RETRY_MS = 300_000
 
-/** Each page has six files. */
+/** The most pages that one call removes. Removal is synchronous and a page has up to six files, so the batch is small. */
 export const REMOVED_AT_ONCE = 100
 
-/** A variant that nobody has visited for so long is forgotten when it would have to be rendered again. */
+/** A variant that has had no visit for this many milliseconds is deleted, rather than rendered again, once it is outdated. */
 export const VARIANT_IDLE_MS: number = 24 * 3600_000
 
-/** How much a page is visited. */
+/** How often and how recently a page was visited. */
 export interface PageUse {
   route: string
   hits: number
-  /** The time of its last hit, or of its first render. */
+  /** The time of the page's last hit, or of its first render if it has had no hit. */
   usedAt: number
 }
 
 export interface PageQuery {
   tag?: string
   prefix?: string
-  /** Text that the route contains. */
+  /** Matches only routes that contain this text. */
   search?: string
+  /** For pagination: matches only routes that sort after this route. */
   after?: string
   limit: number
 }
 
-/** What the site knows of its pages. */
+/** Reads the site's page records. In a cluster, these calls go to Redis. */
 export interface PageReader {
   page(route: string): Promise<Page | undefined>
   tagsOf(route: string): Promise<string[]>
   list(query: PageQuery): Promise<Page[]>
-  /** The distinct check tags under a guard, in order. */
-  listChecks(guard: string, after: string, limit: number): Promise<string[]>
-  /** Whether the API asked for it, so that it is never evicted. */
+  /** Returns up to `limit` distinct check tags of a check group (see `checkGroupFor`), sorted, starting after the tag `after`. */
+  listChecks(group: string, after: string, limit: number): Promise<string[]>
+  /** Returns true if the page was requested through the API, which protects it from eviction. */
   isPinned(route: string): Promise<boolean>
+  /** Returns the routes of all pages that match the selection, the most visited first. */
   select(selection: Selection): Promise<string[]>
+  /** Counts the site's pages, unfinished jobs, queued routes and pending purges. */
   census(): Promise<Census>
 }
 
-/** The pages as this machine's files hold them. Needs no network. */
+/** Reads the records of the pages on this machine's disk. It needs no network, so hits can use it. */
 export interface LocalPages {
   localPage(route: string): Page | undefined
-  /** Tells of each change to a `localPage`. Without a route, any may have changed. */
+  /**
+   * Calls the listener whenever the result of `localPage` changes for a route. A call without a route means that any page may have
+   * changed.
+   */
   watch(listener: (route?: string) => void): void
 }
 
-/** Records how renders ended. */
+/** Records the results of renders. */
 export interface PageWriter {
-  /** Whether `commit` puts the bundle itself on disk, so that writing its files ahead pays. */
+  /** Whether `commit` itself writes the bundle to this machine's disk. Only then is it worth staging the files beforehand. */
   readonly placesBundles?: boolean
-  /** Records a render and puts its files in place, unless it is outdated. */
+  /** Stores a render as the page's copy, unless the render is superseded or its route has been deleted. */
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult>
-  /** Drops the copy of a page that is gone or private, and keeps its tags, but for old answers. Says whether there was a copy. */
+  /**
+   * Removes the copy of a page that turned out to be gone or private, and returns whether it had a copy. The page keeps its tags, so a
+   * later invalidation can bring it back. Only check tags that this render did not produce are dropped.
+   */
   withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean>
-  /** Notes a failed render of a known page, and when to try again. */
+  /** Records a failed render and schedules a retry. Does nothing if the registry does not know the route. */
   fail(attempt: Pick<Attempt, 'route'>, reason: Reason): Promise<void>
   dueForRetry(limit: number): Promise<string[]>
   /**
-   * Drops the copies of up to `REMOVED_AT_ONCE` pages that have been failing for `maxStaleMs`, and answers with their routes.
-   * The pages keep their tags, their error and their retry.
+   * Removes the copies of up to `REMOVED_AT_ONCE` pages whose renders have been failing for `maxStaleMs`, and returns their routes. The
+   * pages keep their tags and their error, and are still retried.
    */
   dropFailingCopies(maxStaleMs: number): Promise<string[]>
 }
 
-/** Keeps the pages that visits stored within their cap. */
+/** Tracks visits and evicts pages, to keep the number of unpinned pages within the `maxPages` option. */
 export interface Eviction {
+  /** Adds to each route's hit count, and sets its time of last use to now. */
   recordUse(hits: Map<string, number>): Promise<void>
-  /** Of the pages whose routes start with `prefix`. */
+  /** Returns the visit statistics of up to `limit` pages whose routes start with `prefix`. */
   listUses(prefix: string, limit: number): Promise<PageUse[]>
   countEvictable(): Promise<number>
-  /** Forgets the least recently used pages that visits stored beyond `max`, up to `REMOVED_AT_ONCE`. */
+  /** Deletes the least recently used unpinned pages until `max` remain, but no more than `REMOVED_AT_ONCE` in one call. */
   evict(max: number): Promise<void>
 }
 
-/** Routes that come from elsewhere: a build, a lost registry, another tool's manifest. */
+/** Imports routes from outside the registry: from the build, from the files of a lost registry, or from another tool's manifest. */
 export interface Imports {
-  /** Registers routes as due for a render, once per `source`. Says whether this call did. */
-  importOnce(source: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
-  hasImported(source: string): Promise<boolean>
+  /**
+   * Registers the routes and schedules their renders, unless an import with this `importId` has already run. Returns whether it ran now.
+   */
+  importOnce(importId: string, pages: Iterable<[route: string, tags: string[]]>): Promise<boolean>
+  hasImported(importId: string): Promise<boolean>
 }

@@ -1,16 +1,19 @@
-/** This process's place among those that serve the site. */
+/** Coordinates this process with the other processes that serve the site, on this machine or in a cluster. */
 export interface Peers {
-  /** Why the registry cannot be used at the moment. `localPage` still can. */
+  /** Why the registry cannot be used at the moment, or `undefined` if it can. `localPage` keeps working during an outage. */
   readonly trouble?: string
-  /** The trouble is this machine's alone, and changes can still be recorded. */
+  /** True if an outage affects only this machine's disk, so that changes can still be recorded in Redis. */
   readonly isStillWritable?: boolean
-  /** Whether this process is the one of its build that does the background work. Two may be, briefly. */
+  /** Whether this process does the background work for its build. For a short time, two processes may both be the leader. */
   readonly isLeader: boolean
-  /** Called before each hit. Applies other processes' changes at once if a blocked event loop has let them wait. */
+  /**
+   * Applies other processes' changes now if the timer that normally does so is late, as after a blocked event loop. Called before each
+   * hit.
+   */
   syncIfLate?(): void
-  /** Answers once `localPage` shows all changes until now, or with false if that takes longer than a visitor should wait. */
+  /** Resolves to true once `localPage` reflects every change made so far, or to false if that takes too long for a waiting visitor. */
   catchUp(): Promise<boolean>
-  /** Answers once every live process serves the pages as they are now. */
+  /** Resolves once every live process has applied all changes made so far, so that none of them still serves an older copy. */
   awaitPeers(): Promise<void>
   close(): Promise<void>
 }

@@ -3,26 +3,28 @@ import type { Scan } from '../scan'
 import type { JobSelection } from './freshness'
 import type { Job } from './jobs'
 
+/** The options of `Selecting.outdate`. */
 export interface Outdating {
+  /** Makes visitors wait for the new render. Without it, they get the old copy in the meantime. */
   expire?: boolean
-  /** Which of the pages become items of the job. */
+  /** Which pages are added to the job's list of routes to render: all of them, only those rendered before the job, or none. */
   items: 'all' | 'outdated' | 'none'
-  /** A route that is unknown becomes a page. */
+  /** Creates a page record for each route that the registry does not know. Without it, such routes are ignored. */
   creates?: boolean
 }
 
-/** How a job finds its pages. Each call is one short step, so a selection of any size holds nothing up. */
+/** Lets a job find its pages and flag them as outdated. Each call does a small batch, so a large selection does not block other work. */
 export interface Selecting {
-  /** Until the job has finished. Nothing for one whose items were all recorded with it. */
+  /** Returns the selection of an unfinished job. Returns `undefined` for a finished job, or one that was created with a list of routes. */
   selectionOf(id: string): Promise<JobSelection | undefined>
   scan(selection: Selection): Scan
-  /** Outdates those of the pages that were last rendered before the job. */
+  /** Flags the given pages as outdated, except those whose last render started at the job's clock value or later. */
   outdate(job: Job, routes: string[], how: Outdating): Promise<void>
-  /** Records a job that does a part of several invalidations, the last of which had that value of the counter. */
+  /** Records a job that does the common part of several invalidations. `clock` is the clock value of the newest of them. */
   createSharedJob(clock: number, selection: JobSelection, checks: string[]): Promise<Job>
   /**
-   * Where other builds have pages of their own, expires those too. One that no machine runs gets only `unmet`,
-   * since an earlier job has expired the rest.
+   * Expires the selected pages of the other builds in a cluster, as during a rolling deploy. A build that no machine runs gets only
+   * `remainder`: the selection without the parts that an earlier job has already expired there.
    */
-  reachOtherBuilds?(job: Job, selection: JobSelection, unmet: JobSelection): Promise<void>
+  reachOtherBuilds?(job: Job, selection: JobSelection, remainder: JobSelection): Promise<void>
 }

@@ -1,34 +1,35 @@
 import type { Page } from '../../model/page'
 import type { Reason } from '../../model/reasons'
 
+/** What the doctor needs to know about one page. */
 export interface SurveyedPage extends Pick<Page, 'route' | 'copy' | 'failures'> {
   /** Why the last render failed, or why the page is not stored. */
   reason?: Reason
-  /** It has a tag by which an invalidation or a webhook finds it. */
+  /** Whether the page has a tag through which an invalidation or a webhook can select it. */
   isTagged: boolean
-  /** For some pages: such a tag, as it is recorded. */
+  /** An example of a tag that can select the page, in its stored form. Redis returns one for only some of the tagged pages. */
   tag?: string
-  /** For a page that is not tagged: a source's tag. */
+  /** For a page where `isTagged` is false: the recorded tag of one of the outside requests that its render made. */
   sourceTag?: string
 }
 
-/** What a process has seen, and the pages' records do not show. */
+/** An observation that a process saves for the doctor, because the page records do not show it. */
 export interface Note {
   kind: string
-  /** The same text again only renews the time. */
+  /** Identifies the note within its kind. Adding the same text again only updates `time`. */
   text: string
   time: number
 }
 
-/** Of each kind, the newest. */
+/** The most notes that are kept of each kind. The oldest are deleted first. */
 export const NOTES_KEPT = 1000
 
-/** What the doctor reads. */
+/** The registry queries that the doctor uses. */
 export interface Survey {
-  /** In the order of routes. */
+  /** Returns up to `limit` pages, sorted by route, starting after the route `after`. */
   survey(after: string, limit: number): Promise<SurveyedPage[]>
   hasAnyTag(tags: string[]): Promise<boolean>
   addNotes(notes: Note[]): Promise<void>
-  /** Those of this build, the oldest first. */
+  /** Returns this build's notes of one kind, the oldest first. */
   notes(kind: string): Promise<Note[]>
 }

@@ -6,17 +6,21 @@ import { DiskFullError } from '../disk-space'
 import { HEARTBEAT_MS } from '../liveness'
 import type { SqliteRegistry } from './registry'
 
-/** How soon a process takes out of its memory a page that another has changed. */
+/** How often a process polls for pages that other processes have changed, in milliseconds. */
 const FOLLOW_MS = 20
+/** How often the start-up writes are retried while the disk is full or read-only, in milliseconds. */
 const JOIN_AGAIN_MS = 250
 
+/** Creates the backend for a single machine. Its `start` also starts the timers for heartbeats and for polling changes. */
 export function openMachine(registry: SqliteRegistry, log: Log): Backend {
   const { membership } = registry
-  let lastComplaint = ''
+  let lastLogged = ''
 
-  function complain(error: unknown): void {
-    if (error instanceof DiskFullError || lastComplaint === describeError(error)) return
-    log.error(`This process cannot keep in step with others on its dataDir. ${lastComplaint = describeError(error)}`)
+  /** Logs an error, unless it repeats the previous one or is a `DiskFullError`, which has already been logged. */
+  function logError(error: unknown): void {
+    if (error instanceof DiskFullError || lastLogged === describeError(error)) return
+    lastLogged = describeError(error)
+    log.error(`This process cannot keep in step with others on its dataDir. ${lastLogged}`)
   }
 
   function repeat(everyMs: number, task: () => void): void {
@@ -26,14 +30,14 @@ export function openMachine(registry: SqliteRegistry, log: Log): Backend {
         else task()
       }
       catch (error) {
-        complain(error)
+        logError(error)
       }
     }, everyMs).unref()
   }
 
   async function joinLater(join: () => Promise<boolean>): Promise<void> {
     do await sleep(JOIN_AGAIN_MS, undefined, { ref: false })
-    while (!membership.isClosed && !await join().catch(complain))
+    while (!membership.isClosed && !await join().catch(logError))
   }
 
   return {

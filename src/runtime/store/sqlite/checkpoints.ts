@@ -2,11 +2,18 @@ import { once } from 'node:events'
 import { Worker } from 'node:worker_threads'
 import { builtInSqlite } from './connection'
 
-/** The log of so many changes is mostly well short of the 1,000 pages at which SQLite acts by itself. */
+/**
+ * The number of changes after which a checkpoint runs. The log is then usually well below the 1,000 database pages at which SQLite would
+ * run a checkpoint itself.
+ */
 const CHANGES_BETWEEN = 200
+/** The worker thread is terminated after this many milliseconds without a checkpoint. */
 const IDLE_MS = 10_000
 
-/** It holds the file only while it works, and never creates it. Whatever it fails at is left to the connection that writes. */
+/**
+ * The worker's code. It opens the database only for the length of a checkpoint, and never creates the file. It ignores errors, because
+ * the main connection still runs SQLite's automatic checkpoints.
+ */
 const SCRIPT = `
 const { parentPort, workerData: file } = require('node:worker_threads')
 const { existsSync } = require('node:fs')
@@ -23,8 +30,9 @@ parentPort.on('message', () => {
 })`
 
 /**
- * Moves a busy file's log into it from a thread. SQLite would do that within a commit, and keep hits waiting for two flushes to disk.
- * The log starts anew only if nothing was added meanwhile, so writes that can wait should await `running`.
+ * Runs checkpoints, which move SQLite's write-ahead log into the database file, in a worker thread. SQLite would otherwise run them
+ * inside a commit on the main thread, and hits would wait for two flushes to disk. The log is only reset if nothing was written during
+ * the checkpoint, so writes that can wait should await `running`.
  */
 export class Checkpoints {
   running?: Promise<void>
@@ -39,7 +47,13 @@ export class Checkpoints {
     this.changes += count
     if (this.changes < CHANGES_BETWEEN || !this.isPossible || this.running) return
     this.changes = 0
-    this.running = this.run().catch(() => void (this.isPossible = false)).finally(() => this.running = undefined)
+    this.running = this.run()
+      .catch(() => {
+        this.isPossible = false
+      })
+      .finally(() => {
+        this.running = undefined
+      })
   }
 
   private async run(): Promise<void> {

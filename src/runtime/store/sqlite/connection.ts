@@ -7,6 +7,7 @@ export interface Statement {
   all(values: Value[]): unknown[]
 }
 
+/** The part of a SQLite driver that the module uses. It is implemented with `node:sqlite` and with libsql. */
 export interface Connection {
   exec(sql: string): void
   prepare(sql: string): Statement
@@ -33,7 +34,7 @@ async function loadLibsql(): Promise<Connect> {
 
 export const builtInSqlite = (): typeof import('node:sqlite') | undefined => process.getBuiltinModule?.('node:sqlite')
 
-/** `node:sqlite` or, before Node 22.13, libsql. */
+/** Returns a function that opens a database with `node:sqlite`, or with libsql before Node 22.13. */
 export async function loadDriver(): Promise<Connect> {
   const builtIn = builtInSqlite()
   if (!builtIn) return loadLibsql()

@@ -6,29 +6,31 @@ import { takeTurn } from '../../utils/turns'
 import { type DiskSpace, isReadOnly } from '../disk-space'
 import { Checkpoints } from './checkpoints'
 import { type Connect, type Connection, loadDriver, type Statement, type Value } from './connection'
-import { StandIn } from './stand-in'
+import { ReadOnlyConnection } from './stand-in'
 
-interface Source {
+interface DatabaseConfig {
   file: string
-  /** `migrations[n]` takes the file from format version n to n + 1. */
+  /** `migrations[n]` is the SQL that upgrades the file from format version n to n + 1. */
   migrations: string[]
-  lockPatienceMs: number
+  /** How long a statement waits for another process's write lock before it fails. */
+  lockTimeoutMs: number
   connect: Connect
 }
 
-/** A check reads the whole file, so past this size it would slow the start. */
+/** Larger files skip the integrity check at start-up, because the check reads the whole file and would slow the start. */
 const LARGEST_CHECKED_BYTES = 4 * 2 ** 20
 
 export const isDamage = (error: unknown): boolean => /not a database|malformed/i.test(describeError(error))
 
-/** Tells the next start of damage that was met while running. */
-export const damageNoteOf = (file: string): string => `${file}.is-damaged`
+/** Returns the path of the marker file that tells the next start that the database was found to be corrupt. */
+export const damageMarkerOf = (file: string): string => `${file}.is-damaged`
 
 const isFailedWrite = (error: unknown): boolean => /disk is full|readonly database|disk I\/O error/.test(describeError(error))
 
 /**
- * SQLite in WAL mode. It stays readable while its disk is full or read-only. With a `room` it then
- * refuses every write until `checkRoom` finds some; without, each write tries for itself.
+ * A SQLite database in WAL mode, with migrations, cached statements and transactions. It stays readable while its disk is full or
+ * read-only. If it was opened with a `DiskSpace`, it then refuses all writes until `checkDiskSpace` finds that the disk has recovered.
+ * Without one, every write is attempted.
  */
 export class Database {
   private readonly statements = new Map<string, Statement>()
@@ -38,46 +40,46 @@ export class Database {
   private group: { change: () => unknown, resolve: (result: never) => void, reject: (error: unknown) => void }[] = []
   private isWatched = false
 
-  private constructor(private readonly source: Source, readonly room?: DiskSpace) {
-    this.file = source.file
-    this.checkpoints = new Checkpoints(source.file)
+  private constructor(private readonly config: DatabaseConfig, readonly diskSpace?: DiskSpace) {
+    this.file = config.file
+    this.checkpoints = new Checkpoints(config.file)
   }
 
-  static async open(file: string, migrations: string[], lockPatienceMs = 2000, room?: DiskSpace): Promise<Database> {
-    const database = new Database({ file, migrations, lockPatienceMs, connect: await loadDriver() }, room)
+  static async open(file: string, migrations: string[], lockTimeoutMs = 2000, diskSpace?: DiskSpace): Promise<Database> {
+    const database = new Database({ file, migrations, lockTimeoutMs, connect: await loadDriver() }, diskSpace)
     try {
-      // A connection that is made on a read-only disk would stay read-only.
-      if (room ? room.check() : !isReadOnly(dirname(file))) return await database.connectPatiently()
+      // A normal connection that is opened on a read-only disk stays read-only even after the disk recovers, so test the disk first.
+      if (diskSpace ? diskSpace.check() : !isReadOnly(dirname(file))) return await database.connectWithRetries()
     }
     catch (error) {
       if (!isFailedWrite(error)) throw error
-      room?.noteFailedWrite(describeError(error))
+      diskSpace?.noteFailedWrite(describeError(error))
     }
-    if (!database.standIn().isBlind || room) return database
+    if (!database.connectReadOnly().isUnreadable || diskSpace) return database
     database.close()
     throw new JitError(`${file} cannot be read while its disk takes no writes.`, 'Make room on it, or mount it writable.', 503)
   }
 
-  private async connectPatiently(tries = 40): Promise<this> {
+  private async connectWithRetries(tries = 40): Promise<this> {
     try {
       this.connect()
       return this
     }
     catch (error) {
-      // SQLite does not wait for its lock when two processes switch a new file to WAL at once.
+      // When two processes switch a new file to WAL mode at the same time, SQLite fails at once rather than wait for the lock. So retry.
       if (!tries || !/locked|busy/i.test(describeError(error))) throw error
       await sleep(50)
-      return this.connectPatiently(tries - 1)
+      return this.connectWithRetries(tries - 1)
     }
   }
 
   private connect(): void {
-    const { connect, lockPatienceMs } = this.source
+    const { connect, lockTimeoutMs } = this.config
     mkdirSync(dirname(this.file), { recursive: true, mode: 0o700 })
     this.connection = connect(this.file)
     try {
       this.connection.exec(
-        `PRAGMA busy_timeout = ${lockPatienceMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`,
+        `PRAGMA busy_timeout = ${lockTimeoutMs}; PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA temp_store = MEMORY`,
       )
       this.atomically(() => this.migrate())
     }
@@ -87,8 +89,8 @@ export class Database {
     }
   }
 
-  private standIn(): StandIn {
-    return this.connection = new StandIn(this.source.connect, this.file, this.source.migrations)
+  private connectReadOnly(): ReadOnlyConnection {
+    return this.connection = new ReadOnlyConnection(this.config.connect, this.file, this.config.migrations)
   }
 
   private formatVersion(): number {
@@ -96,7 +98,7 @@ export class Database {
   }
 
   private migrate(): void {
-    const { migrations } = this.source
+    const { migrations } = this.config
     const version = this.formatVersion()
     if (version > migrations.length) {
       throw new JitError(
@@ -110,23 +112,23 @@ export class Database {
     }
   }
 
-  /** Why it refuses writes. */
+  /** Why the database refuses writes, or `undefined` if it accepts them. */
   get trouble(): string | undefined {
-    return this.room?.trouble
+    return this.diskSpace?.trouble
   }
 
-  /** Call it once a beat. Notices that room has run out or is back, and says whether there is some. */
-  checkRoom(): boolean {
-    const { room } = this
-    if (!room?.trouble) room?.glance()
-    else if (room.check() && this.tryWriting()) room.regain()
+  /** Detects that the disk has become full or has recovered, and returns whether writes are possible. Call it on every heartbeat. */
+  checkDiskSpace(): boolean {
+    const { diskSpace } = this
+    if (!diskSpace?.trouble) diskSpace?.checkIfLow()
+    else if (diskSpace.check() && this.tryWriting()) diskSpace.regain()
     return !this.trouble
   }
 
   private tryWriting(): boolean {
     try {
-      if (this.connection instanceof StandIn) this.replaceStandIn()
-      // Writes a page, and changes nothing.
+      if (this.connection instanceof ReadOnlyConnection) this.reconnectWritable()
+      // Setting the version to its current value forces a real write without changing any data.
       this.atomically(() => this.connection.exec(`PRAGMA user_version = ${this.formatVersion()}`))
       return true
     }
@@ -136,36 +138,41 @@ export class Database {
     }
   }
 
-  private replaceStandIn(): void {
+  /** Replaces the read-only connection with a normal one. If that fails, it goes back to a read-only connection and throws. */
+  private reconnectWritable(): void {
     this.close()
     try {
       this.connect()
     }
     catch (error) {
-      this.standIn()
+      this.connectReadOnly()
       throw error
     }
   }
 
-  private renewStandIn(): void {
-    if (!(this.connection instanceof StandIn && this.connection.isOutdated)) return
+  /** Reopens the read-only connection if another process has written to the file and the connection cannot see that. */
+  private refreshReadOnly(): void {
+    if (!(this.connection instanceof ReadOnlyConnection && this.connection.needsReopening)) return
     this.close()
-    this.standIn()
+    this.connectReadOnly()
   }
 
-  /** Changes when another process has written to the file. */
+  /** Returns a value that changes whenever another process has written to the file. */
   revision(): string {
-    this.renewStandIn()
-    if (this.connection instanceof StandIn) return this.connection.revision
+    this.refreshReadOnly()
+    if (this.connection instanceof ReadOnlyConnection) return this.connection.revision
     return String(this.get<{ data_version: number }>('PRAGMA data_version')!.data_version)
   }
 
-  /** For a file that can be rebuilt: throws now if a small one is damaged, and leaves a note if damage shows later. */
+  /**
+   * Turns on corruption checks, for a database that can be rebuilt. Throws now if the file is small enough to check and is corrupt. If a
+   * later query finds corruption, a marker file is written, so that the next start replaces the database.
+   */
   watchForDamage(): void {
     try {
       const isChecked = !this.trouble && statSync(this.file).size <= LARGEST_CHECKED_BYTES
-      const verdict = isChecked ? this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check : 'ok'
-      if (verdict !== 'ok') throw new Error('database disk image is malformed')
+      const result = isChecked ? this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check : 'ok'
+      if (result !== 'ok') throw new Error('database disk image is malformed')
     }
     catch (error) {
       this.close()
@@ -176,34 +183,35 @@ export class Database {
 
   private execute<T>(sql: string, use: (statement: Statement) => T): T {
     try {
-      this.renewStandIn()
+      this.refreshReadOnly()
       let statement = this.statements.get(sql)
       if (!statement) this.statements.set(sql, statement = this.connection.prepare(sql))
       return use(statement)
     }
     catch (error) {
       if (!this.isWatched || this.trouble || !isDamage(error)) throw error
-      writeFileSync(damageNoteOf(this.file), '')
+      writeFileSync(damageMarkerOf(this.file), '')
       throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, {
         cause: error,
       })
     }
   }
 
+  /** Runs a write. With a `DiskSpace`, it throws a `DiskFullError` if the disk is known to be, or turns out to be, full or read-only. */
   private writing<T>(write: () => T): T {
-    this.room?.require()
+    this.diskSpace?.require()
     try {
-      if (this.connection instanceof StandIn && !isReadOnly(dirname(this.file))) this.replaceStandIn()
+      if (this.connection instanceof ReadOnlyConnection && !isReadOnly(dirname(this.file))) this.reconnectWritable()
       return write()
     }
     catch (error) {
-      if (isFailedWrite(error)) this.room?.noteFailedWrite(describeError(error))
-      this.room?.require()
+      if (isFailedWrite(error)) this.diskSpace?.noteFailedWrite(describeError(error))
+      this.diskSpace?.require()
       throw error
     }
   }
 
-  /** Answers with the number of rows changed. */
+  /** Runs a statement that writes, and returns the number of rows that it changed. */
   run(sql: string, ...values: Value[]): number {
     return Number(this.writing(() => this.execute(sql, statement => statement.run(values))).changes)
   }
@@ -216,7 +224,7 @@ export class Database {
     return this.all<Row>(sql, ...values)[0]
   }
 
-  /** Survives a crash of the process. */
+  /** Runs `change` in a transaction. The result survives a crash of the process, but may be lost in a power cut. */
   transaction<T>(change: () => T): T {
     return this.writing(() => this.atomically(change))
   }
@@ -233,13 +241,16 @@ export class Database {
         this.connection.exec('ROLLBACK')
       }
       catch {
-        // After some errors, a full disk among them, SQLite has rolled back by itself.
+        // After some errors, such as a full disk, SQLite has already rolled back.
       }
       throw error
     }
   }
 
-  /** As `transaction`, but shares its write with the others that come before its turn. */
+  /**
+   * Like `transaction`, but waits for a turn (see `takeTurn`) and commits all changes queued by then together, which saves writes. Each
+   * change has its own savepoint, so a change that throws does not undo the rest.
+   */
   groupedTransaction<T>(change: () => T): Promise<T> {
     return new Promise((resolve, reject) => {
       if (this.group.push({ change, resolve, reject }) === 1) void this.writeGroupInTurn()
@@ -276,7 +287,7 @@ export class Database {
     }
   }
 
-  /** Survives a power cut too, for the price of a flush to disk. */
+  /** Like `transaction`, but flushes to disk, so that the result also survives a power cut. */
   durableTransaction<T>(change: () => T): T {
     this.connection.exec('PRAGMA synchronous = FULL')
     try {

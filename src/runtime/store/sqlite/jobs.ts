@@ -40,7 +40,7 @@ function toJob({ id, kind, clock, total, done, failed, ...row }: JobRow): Job {
   }
 }
 
-/** The rows of jobs and of their routes. The caller owns the transaction. */
+/** The queries on jobs, their routes and their selections. The caller opens the transaction. */
 export class JobRows {
   constructor(private readonly db: Database, private readonly owner: string) {}
 
@@ -62,7 +62,7 @@ export class JobRows {
   }
 
   add(id: string, routes: string[]): void {
-    // Another process may have taken the job over, and finished it.
+    // Add nothing to a finished job. Another process may have taken the job over and finished it while this one was blocked.
     if (!routes.length || !this.db.get('SELECT 1 FROM jobs WHERE id = ? AND finished_at IS NULL', id)) return
     let added = 0
     for (const route of routes) added += this.db.run('INSERT OR IGNORE INTO job_items (job, route) VALUES (?, ?)', id, route)
@@ -84,7 +84,10 @@ export class JobRows {
     ].map(toJob)
   }
 
-  /** Needs no transaction: of two who claim a job, the second finds it owned. */
+  /**
+   * Takes over the unfinished jobs of dead processes, and returns all of this process's unfinished jobs. It needs no transaction: if two
+   * processes try at once, the second `UPDATE` finds that the job has a live owner and changes nothing.
+   */
   claim(): Job[] {
     const orphaned = 'finished_at IS NULL AND coalesce(owner, \'\') NOT IN (SELECT id FROM processes)'
     if (this.db.get(`SELECT 1 FROM jobs WHERE ${orphaned}`)) this.db.run(`UPDATE jobs SET owner = ? WHERE ${orphaned}`, this.owner)
@@ -119,14 +122,14 @@ export class JobRows {
     this.db.run('DELETE FROM job_selections WHERE job = ?', id)
   }
 
-  /** Says whether there may be more. */
+  /** Deletes up to `limit` items of a job, and returns whether more may be left. */
   dropItems(id: string, limit: number): boolean {
     const sql = 'DELETE FROM job_items WHERE position IN (SELECT position FROM job_items WHERE job = ? LIMIT ?)'
     return this.db.run(sql, id, limit) === limit
   }
 
   prune(before: number): void {
-    // A crash may have come between a job's end and the last of its items.
+    // A finished job's items are deleted in batches, so a crash may have left some behind.
     this.db.run('DELETE FROM job_items WHERE job IN (SELECT id FROM jobs WHERE finished_at < ?)', before)
     this.db.run('DELETE FROM jobs WHERE finished_at < ?', before)
   }

@@ -7,23 +7,26 @@ import { SqlitePeers } from './peers'
 
 export interface MembershipDeps {
   build: string
-  /** Takes a page, or all of them, out of this process's memory. */
+  /** Drops a page from this process's memory cache, or all pages if no route is given. */
   forget: (route?: string) => void
-  /** Called inside the transaction that makes this build the file's. */
+  /** Drops the previous build's copies. It is called inside the transaction in which this build takes over the registry file. */
   dropOtherBuild: () => void
 }
 
-/** This process's place on a registry file: whether its build is the file's, and whether it leads the others. */
+/**
+ * Tracks this process's role among the processes that share a registry file. The file belongs to one build at a time, and the oldest
+ * process of that build is the leader, which does the background work.
+ */
 export class Membership {
   readonly peers: SqlitePeers
   private followedAt = Date.now()
-  /** A process of another build has taken the file over. This one then neither serves nor stores pages. */
+  /** True while the file belongs to another build. This process then neither serves nor stores copies. */
   isRetired: boolean
   isClosed = false
   private hasSwitched = false
   private isOldest = false
-  /** The lack of room that has put off its joining. */
-  private delay?: string
+  /** The message of the disk error that has kept `join` from completing, if any. */
+  private joinError?: string
 
   constructor(private readonly db: Database, private readonly deps: MembershipDeps) {
     this.isRetired = !this.isCurrentBuild()
@@ -34,25 +37,28 @@ export class Membership {
   }
 
   get trouble(): string | undefined {
-    return this.db.trouble ?? this.delay
+    return this.db.trouble ?? this.joinError
   }
 
   get isLeader(): boolean {
     return this.isOldest && !this.trouble
   }
 
-  /** Runs the start's writes, and says whether there was room for them. Until there is, the file is only read. */
+  /**
+   * Runs `prepare`, which makes the writes needed at start-up. Returns false if the disk is full or read-only. The registry is then only
+   * read until a later call succeeds.
+   */
   async join(prepare: () => Promise<void>): Promise<boolean> {
     try {
-      this.db.room?.require()
+      this.db.diskSpace?.require()
       await prepare()
-      this.delay = undefined
+      this.joinError = undefined
     }
     catch (error) {
       if (!(error instanceof DiskFullError)) throw error
-      this.delay = error.message
+      this.joinError = error.message
     }
-    return !this.delay
+    return !this.joinError
   }
 
   isCurrentBuild(): boolean {
@@ -63,10 +69,11 @@ export class Membership {
     if (!this.isCurrentBuild()) throw new JitError('Another build has taken this dataDir over.', 'Stop this server.', 503)
   }
 
-  /** Joins the file's processes, and takes the file over if its build is another. */
+  /** Registers this process, and takes over the file if it belongs to another build. */
   switchBuild(): void {
     const { build, dropOtherBuild } = this.deps
     this.db.transaction(() => {
+      // The file is new, or was last used to mirror a Redis cluster. Its clock then says nothing about earlier invalidations.
       if (this.db.get('SELECT 1 FROM state WHERE build IS NULL OR bookmark IS NOT NULL')) new Marks(this.db).startAfresh()
       if (!this.db.run('UPDATE state SET build = ?, bookmark = NULL WHERE build IS NOT ?', build, build)) return
       dropOtherBuild()
@@ -77,10 +84,12 @@ export class Membership {
     this.beat()
   }
 
+  /** Polls for the pages that other processes have changed, and drops them from the memory cache. */
   follow(): void {
     const silence = Date.now() - this.followedAt
     this.followedAt = Date.now()
-    // The others may have given this process up, and stopped recording changes for it.
+    // After a long pause, other processes may have taken this one for dead and stopped recording changes for it. A heartbeat detects that
+    // and clears the memory cache.
     if (silence > DEAD_AFTER_MS - HEARTBEAT_MS) this.beat()
     this.peers.follow()
   }
@@ -90,7 +99,7 @@ export class Membership {
       if (Date.now() - this.followedAt > LONGEST_LAG_MS) this.follow()
     }
     catch {
-      // The timer that calls `follow` meets the same fault, and reports it.
+      // The timer that calls `follow` will get the same error and log it.
     }
   }
 
@@ -99,9 +108,10 @@ export class Membership {
     return true
   }
 
+  /** Records a heartbeat, works out whether this process is the leader, and takes the file back if the build that took it has stopped. */
   beat(): void {
     const { build } = this.deps
-    if (!this.db.checkRoom() || !this.hasSwitched) return
+    if (!this.db.checkDiskSpace() || !this.hasSwitched) return
     this.db.transaction(() => this.peers.beat(build))
     this.isOldest = !this.isRetired && this.peers.living().find(peer => peer.build === build)?.id === this.peers.id
     if (this.peers.mayTakeBack(build, this.isRetired) && !this.isCurrentBuild()) this.switchBuild()

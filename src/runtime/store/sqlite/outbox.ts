@@ -1,11 +1,16 @@
 import { type OutboxItem, type OutboxKind, WHOLE_SITE } from '../registry/outbox'
 import type { Database } from './database'
 
-/** The rows of work that is owed. The caller owns the transaction. */
+/** The queries on the outbox, which is stored in the `chores` table. The caller opens the transaction. */
 export class OutboxRows {
   constructor(private readonly db: Database) {}
 
-  /** Adding an item again changes its time, so whoever is at work on the earlier one does not tick it off. */
+  /**
+   * Adds an item. If it already exists, its `due` time is raised by at least 1 ms, which prevents a lost purge:
+   * 1. The purger lists the item and sends the purge.
+   * 2. The page changes again, which adds the item again.
+   * 3. The purger calls `finish` with the old `due` time. That no longer matches, so the item stays and is sent again.
+   */
   add(kind: OutboxKind, name: string, due = Date.now()): void {
     this.db.run('INSERT INTO chores VALUES (?, ?, ?) ON CONFLICT DO UPDATE SET due = max(excluded.due, due + 1)', kind, name, due)
   }

@@ -24,7 +24,7 @@ export interface PageRow {
 
 export const copyOf = (row: Pick<PageRow, 'copy'>): Copy | undefined => row.copy ? JSON.parse(row.copy) : undefined
 
-/** The values for `error`, `error_code` and `error_subject`. */
+/** Returns the values for the columns `error`, `error_code` and `error_subject`, in that order. */
 export const columnsOf = (reason?: Reason): (string | null)[] => [reason?.error ?? null, reason?.code ?? null, reason?.subject ?? null]
 
 export const toPage = (row: PageRow): Page => ({
@@ -41,12 +41,13 @@ export const toPage = (row: PageRow): Page => ({
 export const isIdleVariant = (route: string, { used_at }: Pick<PageRow, 'used_at'>): boolean =>
   isVariant(route) && used_at < Date.now() - VARIANT_IDLE_MS
 
-/** Sorts after every character, so `[text, text + LAST)` holds all that starts with `text`. */
+/** The highest Unicode character. The range from `text` to `text + LAST` therefore holds the strings that start with `text`. */
 const LAST = '\u{10FFFF}'
 
+/** The most rows that each query of `siblingsOf` reads. */
 const MOST_SIBLINGS = 64
 
-/** Lookups of pages, and the rows of their tags. The caller owns the transaction. */
+/** The queries on the `pages` and `page_tags` tables. The caller opens the transaction. */
 export class PageRows {
   constructor(private readonly db: Database) {}
 
@@ -54,7 +55,7 @@ export class PageRows {
     return this.db.get('SELECT * FROM pages WHERE route = ?', route)
   }
 
-  /** Less than the whole row, which holds the page's headers. */
+  /** Returns only the columns needed to outdate a page. That is cheaper than the whole row, which includes the page's headers. */
   clocksOf(route: string): Pick<PageRow, 'id' | 'rendered_clock' | 'dirty_clock' | 'expired' | 'used_at'> | undefined {
     return this.db.get('SELECT id, rendered_clock, dirty_clock, expired, used_at FROM pages WHERE route = ?', route)
   }
@@ -63,6 +64,7 @@ export class PageRows {
     this.db.run('UPDATE pages SET dirty_clock = max(dirty_clock, ?), expired = expired OR ? WHERE id = ?', clock, Number(expire), id)
   }
 
+  /** Returns the route's row, and creates it first if needed. It can pin an existing page, but never unpins one. */
   ensure(route: string, pinned: boolean): PageRow {
     this.db.run(`
       INSERT INTO pages (route, pinned, used_at) VALUES (?, ?, ?)
@@ -70,7 +72,7 @@ export class PageRows {
     return this.get(route)!
   }
 
-  // As JSON, because a binding may cut text short at a NUL character, which a tag may hold.
+  // The tags are read as JSON, because a tag may contain a NUL character, at which a SQLite driver may cut off plain text.
   tags(id: number): string[] {
     const sql = 'SELECT json_group_array(tag) AS tags FROM (SELECT tag FROM page_tags WHERE page = ? ORDER BY position)'
     return JSON.parse(this.db.get<{ tags: string }>(sql, id)!.tags)
@@ -80,9 +82,9 @@ export class PageRows {
     tags.forEach((tag, position) => this.db.run('INSERT OR IGNORE INTO page_tags VALUES (?, ?, ?)', id, tag, position))
   }
 
-  listChecks(guard: string, after: string, limit: number): string[] {
+  listChecks(group: string, after: string, limit: number): string[] {
     const sql = 'SELECT DISTINCT tag FROM page_tags WHERE tag > ? AND tag < ? ORDER BY tag LIMIT ?'
-    return this.db.all<{ tag: string }>(sql, after || `${guard} `, `${guard}!`, limit).map(row => row.tag)
+    return this.db.all<{ tag: string }>(sql, after || `${group} `, `${group}!`, limit).map(row => row.tag)
   }
 
   replaceTags(id: number, tags: string[]): void {
@@ -90,7 +92,7 @@ export class PageRows {
     this.addTags(id, tags)
   }
 
-  /** The other copies of the route's page. */
+  /** Returns the other copies of the same page: its plain copy, its variants and its copies for other origins. */
   siblingsOf(route: string): Copy[] {
     const page = pageOf(route)
     const rows = copyPrefixesOf(page).flatMap(start => this.db.all<PageRow>(
@@ -112,20 +114,23 @@ export class PageRows {
     return this.db.all('SELECT route, hits, used_at AS usedAt FROM pages WHERE route >= ? AND route < ? LIMIT ?', prefix, prefix + LAST, limit)
   }
 
-  /** Past a tenth of the site, walking the routes in order beats sorting the tag's pages. */
+  /**
+   * Returns true if more than about a tenth of all pages have the tag. Walking all routes in order is then faster than sorting the tag's
+   * pages.
+   */
   private isCommon(tag: string): boolean {
     return !!this.db.get('SELECT 1 FROM page_tags WHERE tag = ? LIMIT 1 OFFSET coalesce((SELECT max(id) / 10 FROM pages), 0)', tag)
   }
 
-  /** As `ReadRanges`. */
+  /** Implements `ReadRanges` from `store/scan.ts`. The cursor is a page id in a tag's range, and a route in any other range. */
   readRanges(ranges: Range[], after: string | undefined, limit: number): { found: ScannedPage[][], after?: string } {
     const found: ScannedPage[][] = []
-    let room = limit
+    let remaining = limit
     for (const range of ranges) {
-      const rows = this.readRange(range, found.length ? undefined : after, room)
+      const rows = this.readRange(range, found.length ? undefined : after, remaining)
       found.push(rows.map(({ route, hits }) => [route, hits]))
-      room -= rows.length
-      if (!room) return { found, after: String(rows.at(-1)!['tag' in range ? 'id' : 'route']) }
+      remaining -= rows.length
+      if (!remaining) return { found, after: String(rows.at(-1)!['tag' in range ? 'id' : 'route']) }
     }
     return { found }
   }
@@ -140,12 +145,12 @@ export class PageRows {
     return this.db.all(sql, after ?? first, last, limit)
   }
 
-  /** All at once, for a change of build. The most visited first. */
+  /** Returns all routes, the most visited first. It reads them in one query, so it is meant for a change of build. */
   routes(): string[] {
     return this.db.all<PageRow>('SELECT route FROM pages ORDER BY hits DESC, id').map(row => row.route)
   }
 
-  /** The route's own page, its queries and their copies. */
+  /** Returns the known routes that belong to a route: the route itself, the route with any query string, and their variants. */
   routesOf(route: string): string[] {
     return this.readRanges([{ route }, { start: `${route}?` }], undefined, Number.MAX_SAFE_INTEGER).found.flat().map(([found]) => found)
   }

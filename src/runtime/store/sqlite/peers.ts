@@ -5,9 +5,13 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { awaitLaggards, DEAD_AFTER_MS, HEARTBEAT_MS, isRunning, LONGEST_LAG_MS } from '../liveness'
 import type { Database } from './database'
 
+/** The shortest time for which a row stays in the `changes` table, even if every process has applied it. */
 const CHANGES_KEPT_MS = 60_000
 
-/** Where a process id means something. Containers may share a volume and a host name, and not their ids. */
+/**
+ * Returns a name for the namespace in which this process's id is valid. Containers can share a volume and a host name while each has its
+ * own process ids.
+ */
 function pidSpace(): string {
   try {
     return `${hostname()} ${readlinkSync('/proc/self/ns/pid')}`
@@ -17,17 +21,25 @@ function pidSpace(): string {
   }
 }
 
-/** The processes on one registry file, and the changes that each must take out of its memory. */
+/**
+ * Tracks the processes that share a registry file, and passes page changes between them. A process that changes a page adds a row to the
+ * `changes` table. The other processes poll that table and drop the page from their memory caches.
+ */
 export class SqlitePeers {
   readonly id: string = randomUUID()
   private readonly space = pidSpace()
+  /** The position of the last row of `changes` that this process has applied. */
   private seen = 0
   private revision?: string
+  /** The number of heartbeats in a row at which another build owned the file but had no live process. */
   private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly forget: (route?: string) => void) {}
 
-  /** Call it inside the change's transaction. A lone process writes nothing, as a newcomer's memory is empty. */
+  /**
+   * Drops a page (or, without a route, all pages) from the memory cache of every process. Call it inside the transaction that changes the
+   * page. If no other process is registered, no row is written, because a process that joins later starts with an empty cache.
+   */
   announce(route?: string): void {
     this.forget(route)
     this.db.run(
@@ -42,9 +54,9 @@ export class SqlitePeers {
     return this.db.get<{ position: number | null }>('SELECT max(position) AS position FROM changes')!.position ?? 0
   }
 
-  /** Applies the others' changes. */
+  /** Drops the pages that other processes have changed from the memory cache, and records how far this process has read. */
   follow(): void {
-    if (this.db.trouble) return this.followUnheard()
+    if (this.db.trouble) return this.followWithoutHeartbeat()
     const changes = this.db.all<{ position: number, route: string | null }>(
       'SELECT position, route FROM changes WHERE position > ? ORDER BY position',
       this.seen,
@@ -55,18 +67,21 @@ export class SqlitePeers {
     this.db.run('UPDATE processes SET seen = ? WHERE id = ?', this.seen, this.id)
   }
 
-  /** A process that cannot write is soon given up for dead, and changes are not listed for it. So any write may be one. */
-  private followUnheard(): void {
+  /**
+   * Replaces `follow` while this process cannot write. Without heartbeats it soon counts as dead, and the other processes may stop
+   * recording changes for it. So any write to the file may have changed a page, and clears the whole memory cache.
+   */
+  private followWithoutHeartbeat(): void {
     const revision = this.db.revision()
     if (revision !== this.revision) this.forget()
     this.revision = revision
   }
 
-  /** Says that this process lives, and clears away the dead. The caller owns the transaction. */
+  /** Records this process's heartbeat, and deletes the rows of dead processes and old changes. The caller opens the transaction. */
   beat(build: string): void {
     const now = Date.now()
     if (!this.db.run('UPDATE processes SET beat_at = ?, build = ? WHERE id = ?', now, build, this.id)) {
-      // It is new, or was given up for dead and has missed changes.
+      // This process has no row: it is new, or another process took it for dead. It may have missed changes, so it clears its cache.
       this.seen = this.newestChange()
       this.db.run('INSERT INTO processes VALUES (?, ?, ?, ?, ?, ?)', this.id, this.space, process.pid, build, this.seen, now)
       this.forget()
@@ -78,7 +93,7 @@ export class SqlitePeers {
     this.db.run('DELETE FROM changes WHERE position <= (SELECT min(seen) FROM processes) AND made_at < ?', now - CHANGES_KEPT_MS)
   }
 
-  /** The oldest first. */
+  /** Returns the live processes, in the order in which they registered. */
   living(): { id: string, build: string, seen: number }[] {
     return this.db
       .all<{ id: string, build: string, seen: number, space: string, pid: number }>(
@@ -88,7 +103,10 @@ export class SqlitePeers {
       .filter(({ space, pid }) => space !== this.space || isRunning(pid))
   }
 
-  /** Ask once a beat. Whether the build that took the file from this one has stopped, as after a failed deploy. */
+  /**
+   * Returns true once the build that took the file over has had no live process for `DEAD_AFTER_MS`, as after a failed deploy. It counts
+   * calls to measure that time, so call it exactly once for each heartbeat.
+   */
   mayTakeBack(build: string, isTaken: boolean): boolean {
     this.beatsAlone = isTaken && this.living().every(peer => peer.build === build) ? this.beatsAlone + 1 : 0
     return this.beatsAlone * HEARTBEAT_MS >= DEAD_AFTER_MS
@@ -96,8 +114,9 @@ export class SqlitePeers {
 
   async awaitPeers(): Promise<void> {
     const position = this.newestChange()
-    // Others may not have noticed the new room yet. They cannot say that they live, but they do look for changes.
-    if (Date.now() - (this.db.room?.regainedAt ?? 0) < DEAD_AFTER_MS) await sleep(LONGEST_LAG_MS)
+    // Just after a full disk has recovered, other processes may not have resumed their heartbeats, so `living` leaves them out. They
+    // still serve pages and poll for changes, so wait long enough for them to poll.
+    if (Date.now() - (this.db.diskSpace?.regainedAt ?? 0) < DEAD_AFTER_MS) await sleep(LONGEST_LAG_MS)
     return awaitLaggards(() => this.living().filter(({ id, seen }) => id !== this.id && seen < position).length)
   }
 

@@ -35,20 +35,24 @@ import { SurveyRows } from './survey'
 interface RegistryDeps {
   disk: Disk
   build: string
-  /** Whether a change to a page's bytes or headers owes the CDN a purge. */
+  /** Whether a CDN is configured. If so, a change to a page's bytes or headers adds a purge to the outbox. */
   hasCdn?: boolean
 }
 
+/**
+ * The registry of a single machine, in a SQLite file that the machine's processes share. Its methods are documented on the interfaces in
+ * `store/registry/`. The Lua in `store/redis/scripts/` implements the same freshness rules, so change both together.
+ */
 export class SqliteRegistry implements Registry {
   private readonly marks: Marks
   private readonly pages: PageRows
   private readonly jobs: JobRows
-  private readonly owed: OutboxRows
+  private readonly outboxRows: OutboxRows
   private readonly surveyed: SurveyRows
   private readonly disk: Disk
   private readonly peers: SqlitePeers
   private listener: (route?: string) => void = () => {}
-  /** Jobs whose routes are still being written. */
+  /** The ids of jobs whose routes `createJob` is still writing. `claimJobs` skips them, so that no job runs with a partial list. */
   private readonly beingRecorded = new Set<string>()
   readonly membership: Membership
   readonly placesBundles = true
@@ -61,7 +65,7 @@ export class SqliteRegistry implements Registry {
       dropOtherBuild: () => this.dropOtherBuild(),
     })
     this.peers = this.membership.peers
-    this.owed = new OutboxRows(db)
+    this.outboxRows = new OutboxRows(db)
     this.surveyed = new SurveyRows(db, deps.build)
     this.marks = new Marks(db)
     this.pages = new PageRows(db)
@@ -76,9 +80,9 @@ export class SqliteRegistry implements Registry {
     return this.membership.isLeader
   }
 
-  /** Drops every copy, and records a job that renders them again. */
+  /** Drops all copies, because another build rendered them, and records a job that renders the pages again. */
   private dropOtherBuild(): void {
-    if (this.deps.hasCdn) this.owed.purgeWholeSite()
+    if (this.deps.hasCdn) this.outboxRows.purgeWholeSite()
     const clock = this.marks.tick()
     const routes: string[] = []
     for (const route of this.pages.routes()) {
@@ -130,8 +134,8 @@ export class SqliteRegistry implements Registry {
     return this.pages.list(query).map(toPage)
   }
 
-  async listChecks(guard: string, after: string, limit: number): Promise<string[]> {
-    return this.pages.listChecks(guard, after, limit)
+  async listChecks(group: string, after: string, limit: number): Promise<string[]> {
+    return this.pages.listChecks(group, after, limit)
   }
 
   async isPinned(route: string): Promise<boolean> {
@@ -153,19 +157,24 @@ export class SqliteRegistry implements Registry {
   }
 
   /*
-   * Two steps, so that a crash among the renames leaves a page that is due for a retry, and never
-   * a file that the registry does not know. The first also registers a superseded render's tags,
-   * which lets later invalidations find the page.
+   * A commit takes two transactions. `admit` records the page and schedules a retry, then `publish` writes the files and clears the
+   * retry. A crash while the files are being renamed therefore leaves a page that will be rendered again, and never a file of a page that
+   * the registry does not know.
    */
   async commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult> {
-    const [verdict, admittedAt] = await this.db.groupedTransaction(() => [this.admit(attempt, tags), this.marks.now()] as const)
-    return verdict === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle, admittedAt)) : verdict
+    const [result, admittedAt] = await this.db.groupedTransaction(() => [this.admit(attempt, tags), this.marks.now()] as const)
+    return result === 'stored' ? this.db.groupedTransaction(() => this.publish(attempt, tags, bundle, admittedAt)) : result
   }
 
+  /**
+   * The first half of a commit. Registers the page and its tags, and returns `stored` if the render may be published. The tags are
+   * registered even if an invalidation has missed the page, so that later invalidations find it.
+   */
   private admit(attempt: Attempt, tags: string[]): CommitResult {
     this.membership.requireCurrentBuild()
     if (this.marks.isDeleted(attempt)) return 'deleted'
     const known = this.pages.get(attempt.route)
+    // A render that started later has already finished, and this older render must not overwrite it.
     if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
     const knownTags = new Set(known && this.pages.tags(known.id))
     const newTags = tags.filter(tag => !knownTags.has(tag))
@@ -175,13 +184,21 @@ export class SqliteRegistry implements Registry {
     return this.marks.wasMissed(attempt, newTags, !!known) ? 'superseded' : 'stored'
   }
 
+  /**
+   * The second half of a commit. Writes the files and records the copy. It repeats the checks of `admit`, because a delete or another
+   * commit may have run since. `admittedAt` is the clock value at the time of `admit`.
+   */
   private publish(attempt: Attempt, tags: string[], bundle: Bundle, admittedAt: number): CommitResult {
     this.membership.requireCurrentBuild()
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
     if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
     const registered = new Set(this.pages.tags(row.id))
-    // An invalidation between the steps finds the page, unless another process has changed its tags meanwhile.
+    // An invalidation that arrives after `admit` normally finds the page by the tags that `admit` registered. The exception:
+    // 1. Another process commits its own render of the page, which removes one of those tags.
+    // 2. That tag is invalidated, and the job does not find the page.
+    // 3. This render, which may have read the old data, would be stored and never replaced.
+    // So check the marks of every tag that has been removed since `admit`.
     const dropped = tags.filter(tag => !registered.has(tag))
     if (dropped.length && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, dropped, true)) return 'superseded'
     this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)))
@@ -200,15 +217,20 @@ export class SqliteRegistry implements Registry {
       this.disk.remove(row.route, copyOf(row))
       this.record(row, attempt, undefined, reason)
       this.pages.replaceTags(row.id, [...[...known].filter(tag => !isCheckTag(tag)), ...tags])
+      // An invalidation during the render missed the page, so the page may no longer be gone or private. Retry it at once.
       if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
       return !!row.copy
     })
   }
 
-  /** An invalidation that came during the render stays unanswered. A copy that expires is due for a render then. */
+  /**
+   * Saves the result of a render in the page's row. If a job outdated the page for an invalidation that arrived after the render started,
+   * the page stays outdated, because the render may have read the old data. A copy with an expiry time is scheduled to be rendered again
+   * at that time.
+   */
   private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, reason?: Reason): void {
     this.peers.announce(row.route)
-    this.owePurge(row, copy)
+    this.queuePurge(row, copy)
     const isOutdated = row.dirty_clock > startedAt
     this.db.run(
       `UPDATE pages SET copy = ?, error = ?, error_code = ?, error_subject = ?, rendered_clock = ?, dirty_clock = ?, expired = ?,
@@ -218,14 +240,16 @@ export class SqliteRegistry implements Registry {
     )
   }
 
-  private owePurge(row: PageRow, next?: Copy): void {
+  /** Adds a CDN purge to the outbox if the page had a copy, and that copy is being removed or replaced by a different one. */
+  private queuePurge(row: PageRow, next?: Copy): void {
     const previous = this.deps.hasCdn && copyOf(row)
-    if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.owed.add('purge', row.route)
+    if (previous && fingerprintOf(previous) !== (next && fingerprintOf(next))) this.outboxRows.add('purge', row.route)
   }
 
   async fail({ route }: Pick<Attempt, 'route'>, reason: Reason): Promise<void> {
     this.db.transaction(() => {
-      // What a retired process could not store is left to the current build.
+      // If another build has taken over the registry, this process cannot store pages, so the failure is not the page's fault. Only
+      // schedule an outdated page for a retry, which the current build will run.
       if (!this.membership.isCurrentBuild()) return this.db.run('UPDATE pages SET retry_at = ? WHERE route = ? AND dirty_clock', Date.now(), route)
       const isKnown = this.db.run(
         `UPDATE pages SET error = ?, error_code = ?, error_subject = ?, retry_at = ? + min(? << min(failures, 20), ?),
@@ -245,12 +269,12 @@ export class SqliteRegistry implements Registry {
   async dropFailingCopies(maxStaleMs: number): Promise<string[]> {
     const sql = 'SELECT * FROM pages WHERE failing_since <= ? AND copy IS NOT NULL LIMIT ?'
     const findDue = (): PageRow[] => this.db.all(sql, Date.now() - maxStaleMs, REMOVED_AT_ONCE)
-    // Nearly every call finds nothing, and then needs no write lock.
+    // Nearly every call finds nothing, so look once before taking the write lock.
     if (!findDue().length) return []
     return this.db.transaction(() => findDue().map((row) => {
       this.peers.announce(row.route)
       this.disk.discard(row.route, copyOf(row))
-      this.owePurge(row)
+      this.queuePurge(row)
       this.db.run('UPDATE pages SET copy = NULL WHERE id = ?', row.id)
       return row.route
     }))
@@ -260,7 +284,7 @@ export class SqliteRegistry implements Registry {
     const { checks, secondPass, ...selection } = invalidation
     const marks = await markAhead(invalidation, some => this.db.transaction(() => this.marks.put(some)))
     return this.db.durableTransaction(() => {
-      if (secondPass) this.owed.add('pass', secondPass.name, secondPass.due)
+      if (secondPass) this.outboxRows.add('pass', secondPass.name, secondPass.due)
       this.db.run('UPDATE state SET invalidated_at = ?', Date.now())
       return this.jobs.create('invalidate', this.marks.put(marks), [], { checks, selection })
     })
@@ -281,7 +305,7 @@ export class SqliteRegistry implements Registry {
         const row = this.pages.clocksOf(route) ?? (creates ? this.pages.ensure(route, true) : undefined)
         const isOutdated = !!row && row.rendered_clock < clock
         if (isOutdated && isIdleVariant(route, row)) {
-          // A folder that cannot be written must not stop the invalidation.
+          // Use `discard`, so that a folder that cannot be written does not stop the invalidation.
           this.forget(this.pages.get(route)!, 'discard')
           continue
         }
@@ -308,10 +332,11 @@ export class SqliteRegistry implements Registry {
     return removed
   }
 
+  /** Deletes a page's row and files, queues its CDN purge, and returns its route. */
   private forget(row: PageRow, removal: 'remove' | 'discard' = 'remove'): string {
     this.peers.announce(row.route)
     this.disk[removal](row.route, copyOf(row))
-    this.owePurge(row)
+    this.queuePurge(row)
     this.db.run('DELETE FROM pages WHERE id = ?', row.id)
     return row.route
   }
@@ -340,21 +365,21 @@ export class SqliteRegistry implements Registry {
       .forEach(row => this.forget(row)))
   }
 
-  async importOnce(source: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
+  async importOnce(importId: string, pages: Iterable<[string, string[]]>): Promise<boolean> {
     return this.db.durableTransaction(() => {
-      if (!this.db.run('INSERT OR IGNORE INTO imports VALUES (?)', source)) return false
+      if (!this.db.run('INSERT OR IGNORE INTO imports VALUES (?)', importId)) return false
       const routes = Array.from(pages, ([route, tags]) => {
         this.pages.addTags(this.pages.ensure(route, true).id, tags)
         return route
       })
-      // Before the switch to this build, they are left to its job, which takes every route.
+      // If the registry still belongs to another build, no job is needed here: `dropOtherBuild` will create one for all routes.
       if (routes.length && this.membership.isCurrentBuild()) this.jobs.create('rebuild', this.marks.now(), routes)
       return true
     })
   }
 
-  async hasImported(source: string): Promise<boolean> {
-    return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', source)
+  async hasImported(importId: string): Promise<boolean> {
+    return !!this.db.get('SELECT 1 FROM imports WHERE source = ?', importId)
   }
 
   async lastInvalidation(): Promise<number> {
@@ -422,15 +447,15 @@ export class SqliteRegistry implements Registry {
   }
 
   async outbox(kind: OutboxKind, limit: number): Promise<OutboxItem[]> {
-    return this.owed.list(kind, limit)
+    return this.outboxRows.list(kind, limit)
   }
 
   async acknowledge(kind: OutboxKind, items: OutboxItem[], repeatAt?: number): Promise<void> {
-    this.db.transaction(() => this.owed.finish(kind, items, repeatAt))
+    this.db.transaction(() => this.outboxRows.finish(kind, items, repeatAt))
   }
 
   async purgeWholeSite(): Promise<void> {
-    this.db.transaction(() => this.owed.purgeWholeSite())
+    this.db.transaction(() => this.outboxRows.purgeWholeSite())
   }
 
   async survey(after: string, limit: number): Promise<SurveyedPage[]> {

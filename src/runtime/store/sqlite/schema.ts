@@ -1,4 +1,4 @@
-/** One entry a format version. A released entry never changes. */
+/** The SQL that creates and upgrades the registry, one entry for each format version. Never change a released entry: add a new one. */
 export const REGISTRY_MIGRATIONS: string[] = [`
   CREATE TABLE state (
     clock INTEGER NOT NULL,

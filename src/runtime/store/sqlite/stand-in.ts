@@ -2,31 +2,35 @@ import { statSync } from 'node:fs'
 import { pathToFileURL } from 'node:url'
 import type { Connect, Connection, Statement } from './connection'
 
+/** The size of the header of SQLite's write-ahead log. A log that is no larger holds no changes. */
 const LOG_HEADER_BYTES = 32
 
 const statOf = (file: string): { size: number, mtimeMs: number } => statSync(file, { throwIfNoEntry: false }) ?? { size: 0, mtimeMs: 0 }
 
-const stampOf = (file: string): string => [file, `${file}-wal`].map(statOf).map(({ size, mtimeMs }) => `${size} ${mtimeMs}`).join()
+/** Returns the sizes and modification times of a database and its write-ahead log, as a string that changes with each write. */
+const signatureOf = (file: string): string => [file, `${file}-wal`].map(statOf).map(({ size, mtimeMs }) => `${size} ${mtimeMs}`).join()
 
 /**
- * Reads a file without writing a byte, where a usual connection needs room beside it. One that
- * cannot be read so, or has another format version, shows as empty tables.
+ * A connection that reads a database without writing anything, for use while the disk is full or read-only. A normal connection has to
+ * create files next to the database. If the file cannot be read in this way, or has another format version, all tables appear empty.
  *
- * The file is attached, because libsql keeps a closed connection's files open until it is collected,
- * and the next connection would inherit their being read-only.
+ * The file is attached to an in-memory database rather than opened directly. libsql keeps a closed connection's files open until garbage
+ * collection, and the next connection would inherit their read-only mode.
  */
-export class StandIn implements Connection {
+export class ReadOnlyConnection implements Connection {
   private readonly connection: Connection
-  /** Of a file that SQLite does not watch for changes. */
-  private stamp?: string
+  /**
+   * The file's signature when it was opened. It is `undefined` if the file was attached with its log, as SQLite then sees changes itself.
+   */
+  private signature?: string
   private isAttached = false
 
   constructor(connect: Connect, private readonly file: string, migrations: string[]) {
     this.connection = connect(':memory:')
-    this.stamp = stampOf(file)
+    this.signature = signatureOf(file)
     const hasLog = statOf(`${file}-wal`).size > LOG_HEADER_BYTES
     if (!this.attach(hasLog ? 'readonly_shm' : 'immutable', migrations.length)) this.exec(migrations.join(';'))
-    else if (hasLog) this.stamp = undefined
+    else if (hasLog) this.signature = undefined
     this.exec('PRAGMA query_only = 1')
   }
 
@@ -38,7 +42,7 @@ export class StandIn implements Connection {
       if (this.pragma('user_version') === formatVersion) return true
     }
     catch {
-      // Its pages are rendered live until it can be opened for good, which reports the cause.
+      // Pages are rendered live until a normal connection can be opened, and that attempt reports any error.
     }
     this.detach()
     return false
@@ -53,18 +57,18 @@ export class StandIn implements Connection {
     return (this.prepare(`PRAGMA stored.${name}`).all([])[0] as Record<string, number>)[name]!
   }
 
-  /** The file holds something that it cannot show. */
-  get isBlind(): boolean {
+  /** True if the file has content but could not be attached, so that the tables wrongly appear empty. */
+  get isUnreadable(): boolean {
     return !this.isAttached && statOf(this.file).size > 0
   }
 
-  /** Another process has written to the file, and only a new stand-in would show that. */
-  get isOutdated(): boolean {
-    return this.stamp !== undefined && this.stamp !== stampOf(this.file)
+  /** True if another process has written to the file, and only a new connection would see the change. */
+  get needsReopening(): boolean {
+    return this.signature !== undefined && this.signature !== signatureOf(this.file)
   }
 
   get revision(): string {
-    return this.stamp ?? `attached ${this.pragma('data_version')}`
+    return this.signature ?? `attached ${this.pragma('data_version')}`
   }
 
   exec(sql: string): void {

@@ -11,14 +11,15 @@ type Row = Pick<PageRow, 'route' | 'copy' | 'error' | 'error_code' | 'error_subj
 const firstTag = (range: string): string => `(SELECT tag FROM page_tags WHERE page = id AND ${range} LIMIT 1)`
 const startingWith = (start: string): string => firstTag(`tag > '${start}' AND tag < '${start}\u{10FFFF}'`)
 
-// Each is one step into the index, however many tags the page has.
+// Selects one tag through which an invalidation or webhook can find the page. Each subquery is a single index lookup, however many tags
+// the page has.
 const TAG = `coalesce(${[firstTag(`tag >= ' '`), ...RENEWING_STARTS.map(startingWith), firstTag(`tag < '${RECORDED}'`)].join(', ')})`
 const SURVEY = `
   SELECT *, CASE WHEN tag IS NULL THEN ${startingWith(servedTag(''))} END AS source
   FROM (SELECT id, route, copy, error, error_code, error_subject, failures, ${TAG} AS tag
     FROM pages WHERE route > ? ORDER BY route LIMIT ?) ORDER BY route`
 
-/** The rows that the doctor reads. The caller owns the transaction. */
+/** The queries behind the doctor's page survey and notes. The caller opens the transaction. */
 export class SurveyRows {
   constructor(private readonly db: Database, private readonly build: string) {}
 

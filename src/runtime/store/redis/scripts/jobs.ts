@@ -1,5 +1,5 @@
 import { FAILURES_KEPT } from '../../registry/jobs'
-import { GUARD } from './prelude'
+import { REQUIRE_EPOCH } from './prelude'
 
 const COUNT = `
   local function count(job, tally)
@@ -12,7 +12,8 @@ const COUNT = `
 `
 
 const SCRIPTS = {
-  // In every build, as there is no telling which of them will stay.
+  // Creates a `generate` job, or adds a batch of routes to it. It does so in every build, because during a rolling deploy it is not known
+  // which build will remain.
   createJob: `
     local clock = input.isFirst and tick()
     for _, build in ipairs(call('ZRANGE', P .. 'builds', 0, -1)) do
@@ -27,7 +28,7 @@ const SCRIPTS = {
 
   extendJob: `addToJob(B, input.id, input.routes, true)`,
 
-  // During a rolling deploy, the machine that is asked may run another build than the one that took the call.
+  // Looks for the job in every build, the caller's first. During a rolling deploy, a machine of another build may have created it.
   job: `
     for _, build in ipairs({ me.build, unpack(call('ZRANGE', P .. 'builds', 0, -1)) }) do
       local job = call('HGETALL', keysOf(build) .. 'job:' .. input.id)
@@ -54,11 +55,11 @@ const SCRIPTS = {
     if not route then return end
     call('ZREM', job .. ':pending', route)
     count(job, { done = 1, failed = input.failure and 1 or 0, failures = { input.failure } })
-    -- The machine that failed may have been unable to note it.
+    -- Make sure that a failed, outdated page is retried: the machine that rendered it may have been unable to record the failure.
     if input.failure and call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
     addToJob(B, input.id, input.found, true)`,
 
-  // A rebuild may have grown since its runner last looked.
+  // Finishes a job, unless it still has pending routes. `adopt` may have added routes to a rebuild job since its runner last looked.
   finishJob: `${COUNT}
     local job = B .. 'job:' .. input.id
     if call('EXISTS', job .. ':pending') == 1 or call('ZREM', B .. 'jobs:unfinished', input.id) == 0 then return end
@@ -76,7 +77,8 @@ const SCRIPTS = {
     for _, id in ipairs(unfinished) do queued = queued + call('ZCARD', B .. 'job:' .. id .. ':pending') end
     return { call('ZCARD', B .. 'routes'), #unfinished, queued, call('ZCARD', P .. 'chores:purge') }`,
 
-  // A mark's clock is at least the time that it was made.
+  // Deletes old finished jobs, and the old marks that no unfinished job of any build needs. A mark's clock value is never lower than the
+  // time at which it was made, so a value below `input.before` proves that the mark is old enough.
   prune: `
     for _, id in ipairs(call('ZRANGEBYSCORE', B .. 'jobs', '-inf', whole(input.before))) do
       if (tonumber(call('HGET', B .. 'job:' .. id, 'finishedAt')) or input.before) < input.before then
@@ -104,4 +106,5 @@ const SCRIPTS = {
   purgeWholeSite: `purgeWholeSite()`,
 }
 
-export const JOB_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, GUARD + body])) as typeof SCRIPTS
+/** The Lua scripts for jobs and the outbox. Each implements the method of the same name in `store/registry/`. */
+export const JOB_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, REQUIRE_EPOCH + body])) as typeof SCRIPTS

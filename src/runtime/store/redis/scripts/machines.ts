@@ -1,6 +1,7 @@
-import { EVEN_IF_FULL, FORMAT_VERSION, GUARD } from './prelude'
+import { EVEN_IF_FULL, FORMAT_VERSION, REQUIRE_EPOCH } from './prelude'
 
-// A machine's name starts with its build. Once a build's last machine is gone, the CDN may still hold its pages.
+// Removes a machine from the list of live machines. If it was the last machine of its build (a machine's name starts with its build) and
+// other builds are running, the whole site is purged, because the CDN may still hold pages of the stopped build.
 const DISMISS = `
   local function dismiss(machine)
     call('ZREM', P .. 'machines', machine)
@@ -14,7 +15,8 @@ const DISMISS = `
   end
 `
 
-// The other build's machines may stop before its jobs end. Its rebuild is covered by this build's own.
+// Duplicates the previous build's unfinished jobs into this build, because the old machines may stop before they finish them. A rebuild
+// job is left out, as this build renders all routes anyway.
 const INHERIT_JOBS = `
   local function inheritJobs(K)
     for _, id in ipairs(call('ZRANGE', K .. 'jobs:unfinished', 0, -1)) do
@@ -30,10 +32,15 @@ const INHERIT_JOBS = `
   end
 `
 
-/** The position that `join` names if the log lacks an entry that the machine has witnessed. It lies before any bookmark. */
+/**
+ * The log position that `join` returns if Redis has lost a log entry that the caller has seen. It is lower than any bookmark, so the
+ * caller treats Redis as having gone back in time.
+ */
 export const LOST_POSITION = -1
 
-// A break makes up for the entries before it, but not for one that a replaced primary took afterwards.
+// Returns true if Redis has lost a log entry that the caller saw, given its position and time. An entry that `breakLog` deleted does not
+// count, because all pages were expired then. The exception is an entry that is newer than that break: a replaced primary accepted it
+// afterwards, so the expiry did not cover it.
 const HAS_LOST = `
   local function hasLost(mark)
     if mark.position > state('position') then return true end
@@ -45,8 +52,10 @@ const HAS_LOST = `
   end
 `
 
+/** The Lua scripts that track the cluster's machines and builds. */
 export const MACHINE_SCRIPTS = {
-  // An empty Redis starts as if everything had just been invalidated.
+  // Registers the caller's build and returns a `JoinResult` as JSON, or nil while that build's old data is being deleted. An empty Redis
+  // is set up as if everything had just been invalidated, so that no older cached data counts as current.
   join: `${EVEN_IF_FULL}${INHERIT_JOBS}${HAS_LOST}
     if call('EXISTS', STATE) == 0 then
       call('HSET', STATE, 'version', ${FORMAT_VERSION}, 'site', input.fresh, 'position', 0, 'clock', whole(now), 'pruned', whole(now), 'invalidatedAt', whole(now))
@@ -70,7 +79,9 @@ export const MACHINE_SCRIPTS = {
     end
     return cjson.encode({ site = call('HGET', STATE, 'site'), epoch = call('GET', B .. 'epoch'), position = position, previous = previous, token = input.token and call('GET', P .. 'token') })`,
 
-  beat: `${GUARD}${EVEN_IF_FULL}${DISMISS}
+  // Records a heartbeat and how far the caller has applied the log, and removes dead machines. Returns Redis's time, the newest and the
+  // oldest log position, the live machines, and the time of the newest log entry.
+  beat: `${REQUIRE_EPOCH}${EVEN_IF_FULL}${DISMISS}
     call('ZADD', P .. 'builds', whole(now), me.build)
     if input.applied then
       call('ZADD', P .. 'machines', whole(now), me.machine)
@@ -83,25 +94,28 @@ export const MACHINE_SCRIPTS = {
 
   leave: `${DISMISS} dismiss(me.machine)`,
 
-  position: `${GUARD} return state('position')`,
+  position: `${REQUIRE_EPOCH} return state('position')`,
 
   logEnd: `
     local newest = call('XREVRANGE', P .. 'log', '+', '-', 'COUNT', 1)[1]
     return cjson.encode({ position = state('position') or 0, time = newest and newest[2][6] or '' })`,
 
-  countLaggards: `${GUARD}
+  // Counts the live machines that have not yet applied the log up to `input.position`.
+  countLaggards: `${REQUIRE_EPOCH}
     local count = 0
     for _, machine in ipairs(call('ZRANGEBYSCORE', P .. 'machines', whole(deadBefore), '+inf')) do
       if tonumber(call('HGET', P .. 'applied', machine)) < input.position then count = count + 1 end
     end
     return count`,
 
-  // Redis came back from an older snapshot. A gap in the log makes every machine start afresh.
-  breakLog: `${GUARD}
+  // Deletes the change log and moves its position far ahead, after Redis has lost recent writes. Every machine notices the gap and
+  // compares all of its pages with Redis.
+  breakLog: `${REQUIRE_EPOCH}
     local position = whole(math.max(input.position, state('position')) + 1000000)
     call('HSET', STATE, 'position', position, 'brokenTo', position, 'brokenAt', whole(now), 'pruned', whole(tick()))
     call('UNLINK', P .. 'log')`,
 
+  // Flags the builds that no machine has run for `input.retentionMs` for deletion, and returns all flagged builds.
   retire: `
     for _, build in ipairs(call('ZRANGEBYSCORE', P .. 'builds', '-inf', whole(now - input.retentionMs))) do
       call('ZREM', P .. 'builds', build)
@@ -110,7 +124,9 @@ export const MACHINE_SCRIPTS = {
     end
     return call('SMEMBERS', P .. 'retiring')`,
 
-  // One step, or a slow machine could delete the keys of a build that has since come back.
+  // Deletes one batch of a retired build's keys, and returns the next SCAN cursor. The check and the delete must be in one script.
+  // Otherwise a slow machine could pass the check, another could finish the sweep, the build could start again, and the slow machine
+  // would delete its new keys.
   sweep: `
     if call('SISMEMBER', P .. 'retiring', input.build) == 0 then return '0' end
     local found = call('SCAN', input.cursor, 'MATCH', keysOf(input.build) .. '*', 'COUNT', 1000)

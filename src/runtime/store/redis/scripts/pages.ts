@@ -1,21 +1,23 @@
 import { RECORDED } from '../../../model/recorded-tags'
 import { FIRST_RETRY_MS, LONGEST_RETRY_MS, REMOVED_AT_ONCE, VARIANT_IDLE_MS } from '../../registry/pages'
-import { EVEN_IF_FULL, GUARD } from './prelude'
+import { EVEN_IF_FULL, REQUIRE_EPOCH } from './prelude'
 
-// The freshness rules are those of `sqlite/marks.ts` and `sqlite/registry.ts`, which give the reasons.
-export const HELPERS = `${GUARD}
+// The Lua functions that the page and selection scripts share. They implement the same freshness rules as `sqlite/marks.ts` and
+// `sqlite/registry.ts`, which explain the races in full. Change both together.
+export const HELPERS = `${REQUIRE_EPOCH}
   local function pageOf(route, K) return (K or B) .. 'page:' .. route end
   local function number(route, field) return tonumber(call('HGET', pageOf(route), field)) or 0 end
   local function exists(route, K) return call('EXISTS', pageOf(route, K)) == 1 end
   local function tagsOf(route) return cjson.decode(call('HGET', pageOf(route), 'tags') or '[]') end
   local function setOf(list) local set = {} for _, item in ipairs(list) do set[item] = true end return set end
 
-  -- A page that is never evicted has no time of use, and counts as in use.
+  -- Returns the time of a page's last use. A pinned page has no such time, and counts as used just now.
   local function usedAt(route, K) return tonumber(call('ZSCORE', K .. 'evictable', route)) or now end
-  -- The mark is that of model/variants.ts.
+  -- The separator must match the one in model/variants.ts.
   local function isVariant(route) return string.find(route, '?#', 1, true) ~= nil end
   local function isIdle(time) return time < now - ${VARIANT_IDLE_MS} end
 
+  -- Returns true if any of the names was invalidated or deleted after the given clock value.
   local function hasSince(clock, kind, names)
     for _, name in ipairs(names) do
       if (tonumber(call('ZSCORE', MARKS, kind .. ':' .. name)) or 0) > clock then return true end
@@ -27,9 +29,11 @@ export const HELPERS = `${GUARD}
     for _, name in ipairs(names) do call('ZADD', MARKS, whole(clock), kind .. ':' .. name) end
   end
 
-  -- As in model/recorded-tags.ts. Nothing for a tag that is no check tag.
+  -- Returns the check group of a check tag (see model/recorded-tags.ts), or nil for any other tag.
   local function guardOf(tag) return string.match(tag, '^(${RECORDED}[OC][^ ]*) ') end
 
+  -- Returns true if an invalidation arrived during the render but cannot have found the page, because the page did not have the tag yet
+  -- or was not registered. The render may hold old data, and no job would replace it.
   local function wasMissed(newTags, isRegistered)
     local since, guards = input.startedAt, {}
     for _, tag in ipairs(newTags) do guards[#guards + 1] = guardOf(tag) end
@@ -37,6 +41,7 @@ export const HELPERS = `${GUARD}
       or not isRegistered and (hasSince(since, 'route', input.spellings) or hasSince(since, 'prefix', input.ancestors))
   end
 
+  -- Creates the page's record if it is missing, and pins the page if asked to.
   local function ensure(route, pinned, K)
     K = K or B
     if call('HSETNX', pageOf(route, K), 'rendered', 0) == 1 then
@@ -51,6 +56,7 @@ export const HELPERS = `${GUARD}
     call('HSET', pageOf(route), 'tags', #tags > 0 and cjson.encode(tags) or '[]')
   end
 
+  -- Adds tags to a page, and returns those that it did not have yet.
   local function addTags(route, tags)
     local all, added = tagsOf(route), {}
     for _, tag in ipairs(tags) do
@@ -75,6 +81,7 @@ export const HELPERS = `${GUARD}
     saveTags(route, tags)
   end
 
+  -- Adds a CDN purge to the outbox if the page had a copy with a different fingerprint.
   local function owePurge(route, fingerprint)
     local previous = call('HGET', pageOf(route), 'fingerprint')
     if me.hasCdn and previous and previous ~= fingerprint then owe('purge', route, now) end
@@ -87,6 +94,8 @@ export const HELPERS = `${GUARD}
     if reason.subject then call('HSET', pageOf(route), 'errorSubject', reason.subject) end
   end
 
+  -- Clears the page's previous result and records that a render has finished. The page stays outdated if a job outdated it for an
+  -- invalidation that arrived after the render started.
   local function record(route, fingerprint)
     owePurge(route, fingerprint)
     if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
@@ -98,6 +107,7 @@ export const HELPERS = `${GUARD}
     announce(me.build, { route })
   end
 
+  -- Deletes pages of any build. The functions above use B, so B points to that build for the length of the loop.
   local function forget(build, routes)
     local own = B
     B = keysOf(build)
@@ -120,7 +130,8 @@ const SCRIPTS = {
     local isVoid = since > state('clock') or since < state('pruned') or hasSince(since, 'prefix', { '/' }) or hasSince(since, 'tag', input.tags)
     return isVoid and 0 or 1`,
 
-  // With `keepsBytes` none are sent, and it answers with nothing unless Redis has them.
+  // Stores a render and returns a `CommitResult`. With `keepsBytes`, the caller sends no body or payload because it expects Redis to have
+  // the same ones. If Redis does not, the script returns nil and the caller sends them.
   commit: `
     local route = input.route
     if input.keepsBytes and call('HGET', pageOf(route), 'fingerprint') ~= input.fingerprint then return end
@@ -177,6 +188,7 @@ const SCRIPTS = {
     announce(me.build, routes)
     return routes`,
 
+  // Deletes the routes, with their queries and variants, in every build. Returns the routes that were deleted in the caller's build.
   remove: `${EVEN_IF_FULL}
     mark('delete', input.routes, tick())
     local own
@@ -212,7 +224,8 @@ const SCRIPTS = {
     local excess = math.min(call('ZCARD', B .. 'evictable') - input.max, ${REMOVED_AT_ONCE})
     if excess > 0 then forget(me.build, call('ZRANGE', B .. 'evictable', 0, excess - 1)) end`,
 
-  // Routes that the build does not know yet become due for a render, all in one job.
+  // Imports pages into the caller's build, and adds the routes that it did not know to its rebuild job. With `input.source`, it does so
+  // only once for that import id, and returns 0 on later calls.
   adopt: `
     if input.source and call('SADD', B .. 'imports', input.source) == 0 then return 0 end
     local id, routes = 'rebuild-' .. me.build, {}
@@ -237,7 +250,7 @@ const SCRIPTS = {
     addToJob(B, id, routes)
     return 1`,
 
-  // Another build's pages: the most visited, or those after a route.
+  // Lists another build's pages for `adopt`: those that sort after the route `input.after`, or without it the most visited.
   legacy: `
     local K, pages = keysOf(input.build), {}
     local routes = input.after and call('ZRANGEBYLEX', K .. 'routes', '(' .. input.after, '+', 'LIMIT', 0, input.limit) or call('ZREVRANGE', K .. 'hits', 0, input.limit - 1)
@@ -248,4 +261,5 @@ const SCRIPTS = {
     return pages`,
 }
 
+/** The Lua scripts that read and change pages. Most implement the method of the same name in `store/registry/`. */
 export const PAGE_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, HELPERS + body])) as typeof SCRIPTS

@@ -1,15 +1,21 @@
 import { DEAD_AFTER_MS } from '../../liveness'
 import { WHOLE_SITE } from '../../registry/outbox'
 
+/** The version of the data format in Redis. A machine refuses to join a Redis that has a newer version. */
 export const FORMAT_VERSION = 1
+/** The error code with which a script fails if Redis no longer has the data that the caller joined. See `REQUIRE_EPOCH`. */
 export const UNKNOWN_EPOCH = 'NUXTJIT_EPOCH'
+/** Roughly how many entries the change log keeps. A machine that falls further behind has to compare all pages. */
 const LOG_LENGTH = 100_000
-/** A machine applies an entry in one step. */
+/** The most routes in one entry of the change log. A machine applies a whole entry in one transaction, so entries must be small. */
 export const ROUTES_IN_ENTRY = 100
 
 /*
- * Each script is one atomic step. ARGV holds the caller (prefix, build, epoch, machine, hasCdn) and
- * the step's input as JSON, then any bytes. The keys are listed in docs/cluster.md.
+ * The Lua that every script starts with. Redis runs each script atomically. docs/cluster.md lists the keys.
+ * - `me` (ARGV[1]) describes the caller: prefix, build, epoch, machine and hasCdn.
+ * - `input` (ARGV[2]) holds the script's arguments. Any binary data follows from ARGV[3].
+ * - `P` is the prefix of the site's keys, and `B` that of the caller's build. `K` is the key prefix of any build.
+ * - `now` is Redis's time in milliseconds, and `whole` formats a number without an exponent.
  */
 export const PRELUDE: string = `
   local me, input = cjson.decode(ARGV[1]), cjson.decode(ARGV[2])
@@ -23,14 +29,16 @@ export const PRELUDE: string = `
   local function state(field) return tonumber(call('HGET', STATE, field)) end
   local function startsWith(text, start) return string.sub(text, 1, #start) == start end
 
-  -- Never behind the time, so that it still rises after Redis has lost writes.
+  -- Advances the clock and returns its new value. The clock is never behind the current time, so it does not reuse values after Redis has
+  -- lost writes.
   local function tick()
     local clock = math.max(state('clock') + 1, now)
     call('HSET', STATE, 'clock', whole(clock))
     return clock
   end
 
-  -- Also without routes, so that machines can tell whether a Redis that comes back still knows of the change.
+  -- Appends the changed routes to the change log, which every machine follows. It writes an entry even without routes, so that machines
+  -- can tell after a failover or restart whether Redis has lost the change.
   local function announce(build, routes)
     for first = 1, math.max(#routes, 1), ${ROUTES_IN_ENTRY} do
       local some = { unpack(routes, first, math.min(first + ${ROUTES_IN_ENTRY - 1}, #routes)) }
@@ -39,6 +47,8 @@ export const PRELUDE: string = `
     end
   end
 
+  -- Adds an item to the outbox. Adding it again always raises its due time, so that a purger which is still sending the earlier item does
+  -- not remove the new one.
   local function owe(kind, name, due)
     local earlier = tonumber(call('ZSCORE', P .. 'chores:' .. kind, name)) or 0
     call('ZADD', P .. 'chores:' .. kind, whole(math.max(due, earlier + 1)), name)
@@ -50,7 +60,7 @@ export const PRELUDE: string = `
     owe('purge', '${WHOLE_SITE}', math.max(now, earlier + 1))
   end
 
-  -- Another machine may have taken the job over, and finished it.
+  -- Adds routes to a job, unless it has finished: another machine may have taken the job over and finished it.
   local function addToJob(K, id, routes, skipsKnown)
     if not call('ZSCORE', K .. 'jobs:unfinished', id) then return end
     local job = K .. 'job:' .. id
@@ -64,7 +74,8 @@ export const PRELUDE: string = `
     call('HSET', job, 'total', total)
   end
 
-  -- Another build's job is held by this machine until it has all its items.
+  -- Creates a job that this machine owns. That also goes for a job in another build, so that the machines of that build do not start it
+  -- before all of its routes have been added. handOver then releases it.
   local function createJob(K, id, kind, clock, crawl)
     call('HSET', K .. 'job:' .. id, 'id', id, 'kind', kind, 'clock', whole(clock), 'crawl', crawl and 1 or 0,
       'createdAt', whole(now), 'total', 0, 'done', 0, 'failed', 0, 'owner', me.machine)
@@ -72,18 +83,25 @@ export const PRELUDE: string = `
     call('ZADD', K .. 'jobs', whole(now), id)
   end
 
+  -- Gives up this machine's ownership of a job in another build, so that a machine of that build claims it.
   local function handOver(K, id)
     local job = K .. 'job:' .. id
     if K ~= B and call('HGET', job, 'owner') == me.machine then call('HSET', job, 'owner', '') end
   end
 `
 
-/** A full Redis refuses a script's first write, unless that is a delete, and none after it. */
+/**
+ * Lua that lets the rest of a script write even if Redis is out of memory. Redis only refuses a script's first write, and never a delete,
+ * so this deletes a key that does not exist.
+ */
 export const EVEN_IF_FULL = `
   call('DEL', P .. 'nothing')
 `
 
-/** Stops a machine that has not noticed yet that Redis lost its data. */
-export const GUARD: string = `
+/**
+ * Lua that fails the script if Redis has lost its data since the caller joined. The epoch is a random id that is created with a build's
+ * data, so it is missing or different after a loss.
+ */
+export const REQUIRE_EPOCH: string = `
   if call('GET', B .. 'epoch') ~= me.epoch or call('EXISTS', STATE) == 0 then return redis.error_reply('${UNKNOWN_EPOCH} changed') end
 `

@@ -8,11 +8,12 @@ const PUT_MARKS = `
   end
 `
 
-// `input.build` is this machine's own, or another whose pages the job must reach too.
+// In these scripts, `input.build` is the caller's own build, or another build whose pages the invalidation must also reach.
 const SCRIPTS = {
   mark: `${PUT_MARKS} putMarks()`,
 
-  // With a clock it only records a job, which earlier invalidations share.
+  // Writes an invalidation's marks and records its job. With `input.clock`, it only records a job that earlier invalidations share, as
+  // their marks have already been written.
   invalidate: `${PUT_MARKS}
     local job = B .. 'job:' .. input.id
     createJob(B, input.id, 'invalidate', input.clock or putMarks())
@@ -59,6 +60,7 @@ const SCRIPTS = {
     addToJob(K, input.id, items, true)
     if #changed > 0 then announce(input.build, changed) end`,
 
+  // Lists the other builds, each with 1 if a machine is running it and 0 if not.
   otherBuilds: `
     local builds, others = call('ZRANGE', P .. 'builds', 0, -1, 'WITHSCORES'), {}
     for index = 1, #builds, 2 do
@@ -66,6 +68,7 @@ const SCRIPTS = {
     end
     return others`,
 
+  // Gives a job in another build its check groups, and releases the job to the machines of that build.
   handOver: `
     local K = keysOf(input.build)
     if #input.checks > 0 and call('EXISTS', K .. 'epoch') == 1 then
@@ -75,4 +78,5 @@ const SCRIPTS = {
     handOver(K, input.id)`,
 }
 
+/** The Lua scripts that record invalidations, and find and outdate their pages. `Selector` calls them. */
 export const SELECTING_SCRIPTS = Object.fromEntries(Object.entries(SCRIPTS).map(([name, body]) => [name, HELPERS + body])) as typeof SCRIPTS

@@ -1,10 +1,12 @@
 import { RECORDED, RENEWING_STARTS, servedTag } from '../../../model/recorded-tags'
 import { NOTES_KEPT } from '../../registry/survey'
-import { GUARD } from './prelude'
+import { REQUIRE_EPOCH } from './prelude'
 
+/** The number of pages in each batch whose tags are always decoded, so that the doctor gets examples of tags. */
 const TAGS_SAMPLED = 5
 
-// Decoding every page's tags would take most of a step, and their JSON usually shows that there is one.
+// Lua that finds out whether a page is tagged. Decoding every page's tags would take most of the script's time, so `showsTag` first
+// searches the JSON text, which is usually enough. `readTags` decodes it.
 const TAGS = `
   local renewing = { ${RENEWING_STARTS.map(start => `['${start}'] = [[${JSON.stringify(start).slice(0, -1)}]]`).join(', ')} }
 
@@ -27,8 +29,8 @@ const TAGS = `
 `
 
 export const SURVEY_SCRIPTS = {
-  // As one text, which the client reads far faster than a reply for each field.
-  survey: `${GUARD}${TAGS}
+  // Returns a batch of pages as one JSON string, which the client parses much faster than a separate reply for each field.
+  survey: `${REQUIRE_EPOCH}${TAGS}
     local pages = {}
     for index, route in ipairs(call('ZRANGEBYLEX', B .. 'routes', '(' .. input.after, '+', 'LIMIT', 0, input.limit)) do
       local fields = call('HMGET', B .. 'page:' .. route, 'copy', 'error', 'failures', 'tags', 'errorCode', 'errorSubject')
@@ -39,7 +41,7 @@ export const SURVEY_SCRIPTS = {
     end
     return '[' .. table.concat(pages, ',') .. ']'`,
 
-  addNotes: `${GUARD}
+  addNotes: `${REQUIRE_EPOCH}
     for _, note in ipairs(input.notes) do
       call('ZADD', B .. 'notes:' .. note.kind, whole(note.time), note.text)
       call('ZREMRANGEBYRANK', B .. 'notes:' .. note.kind, 0, ${-NOTES_KEPT - 1})
