@@ -4,29 +4,32 @@ import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
 import type { LogEvent, LogHooks, Trigger } from './types'
 
+/** The most tags, routes or failures that one log event lists. */
 const LISTED = 20
+/** How many accepted webhooks, and how many refused ones, are kept in memory for the status. */
 const WEBHOOKS_KEPT = 20
 const REFUSALS_KEPT = 5
 
 export interface EventDeps {
   log: Log
   hooks: Hooks<LogHooks>
-  /** The share of quick successes that is kept. */
+  /** The fraction of fast, successful events that is logged, from 0 to 1. */
   sample: number
   slowMs: number
 }
 
 export const newTrigger = (cause: string): Trigger => ({ cause, requestId: randomUUID() })
 
-/** Gives each API call, webhook and job one entry in the log. */
+/** Writes one log entry for each API request, webhook and job, and passes it to the `jit-prerender:log` hook. */
 export class Events {
-  /** The newest first, sampled or not. */
+  /** The most recent webhook events, the newest first, including those that sampling left out of the log. */
   readonly webhooks: LogEvent[] = []
-  private readonly said = new Map<string, number>()
+  /** For each reason that has been logged, the time until which it is not logged again. */
+  private readonly mutedUntil = new Map<string, number>()
 
   constructor(private readonly deps: EventDeps) {}
 
-  /** `isRoutine` is for calls that are polled: their successes reach only the hook. */
+  /** Logs an event. Set `isRoutine` for endpoints that clients poll: their fast, successful requests go to the hook but not to the log. */
   emit(fields: Omit<LogEvent, 'time'>, isRoutine = false): void {
     const { log, hooks, sample, slowMs } = this.deps
     const event: LogEvent = {
@@ -41,11 +44,13 @@ export class Events {
     const isNotable = !event.success || event.durationMs >= slowMs
     if (!isNotable && Math.random() >= sample) return
     if (isNotable || !isRoutine) log.event(event.success ? 'info' : event.status! >= 500 ? 'error' : 'warn', this.describe(event), event)
-    // A copy, after the response: a handler can neither delay nor change anything.
+    // The hook runs after the response and gets a clone of the event, so a handler can neither delay the response nor change the event.
     if (hooks.has('jit-prerender:log')) setImmediate(() => hooks.call('jit-prerender:log', structuredClone(event)))
   }
 
-  /** Anyone can cause a refusal, so those never push out a delivery. */
+  /**
+   * Adds an event to `webhooks`. Refused webhooks have their own limit, as anyone can send them and they must not push out accepted ones.
+   */
   private remember(event: LogEvent): void {
     this.webhooks.unshift(event)
     const surplus = this.webhooks.filter(other => other.success === event.success)[event.success ? WEBHOOKS_KEPT : REFUSALS_KEPT]
@@ -83,11 +88,14 @@ export class Events {
     ]
   }
 
-  /** Whether the log has yet to give this reason. An outage is worth hearing of again; a page's nature is not. */
+  /**
+   * Returns true if the reason should be logged now, and then returns false for it during `repeatAfterMs`. The default suits an outage,
+   * which is worth repeating. Pass a longer time for a permanent property of a page.
+   */
   isNews(reason: string, repeatAfterMs = 60_000): boolean {
-    if ((this.said.get(reason) ?? 0) > Date.now()) return false
-    if (this.said.size >= 500) this.said.delete(this.said.keys().next().value!)
-    this.said.set(reason, Date.now() + repeatAfterMs)
+    if ((this.mutedUntil.get(reason) ?? 0) > Date.now()) return false
+    if (this.mutedUntil.size >= 500) this.mutedUntil.delete(this.mutedUntil.keys().next().value!)
+    this.mutedUntil.set(reason, Date.now() + repeatAfterMs)
     return true
   }
 }

@@ -2,18 +2,19 @@ import type { Sample } from './types'
 
 const SAMPLE_MS = 5000
 const SAMPLES_KEPT = 120
+/** The upper bounds of the buckets in the histogram of render times. */
 export const RENDER_BUCKETS_MS: number[] = [10, 25, 50, 100, 250, 500, 1000, 2500, 5000, 10_000]
 
-/** This process's counters. Plain fields, so that counting a hit costs one addition. */
+/** This process's counters. They are plain fields, so counting a hit costs only one addition. */
 export const metrics = {
   responses: { HIT: 0, STALE: 0, MISS: 0, BYPASS: 0 },
   renders: { content: 0, gone: 0, private: 0, failed: 0 },
-  /** What became of the visits that the queue had no room for. */
+  /** Counts the visits for which the render queue had no capacity, by how they were handled. */
   overload: { stale: 0, live: 0, refused: 0, dropped: 0 },
   waitingVisits: 0,
   rateLimited: 0,
   renderMs: 0,
-  /** Renders by the first bucket that holds them. The last is for slower ones. */
+  /** The number of renders in each bucket of `RENDER_BUCKETS_MS` (not cumulative). The extra last bucket counts all slower renders. */
   renderBuckets: [...RENDER_BUCKETS_MS, Infinity].map(() => 0),
   purges: { sent: 0, failed: 0 },
   sessions: { read: 0, written: 0, failed: 0, evicted: 0 },
@@ -22,6 +23,7 @@ export const metrics = {
 
 const sum = (counts: Record<string, number>): number => Object.values(counts).reduce((total, count) => total + count)
 
+/** Runs a render, and records its result and duration in `metrics`. */
 export async function timeRender<T extends { kind: keyof typeof metrics.renders }>(render: () => Promise<T>): Promise<T> {
   const start = performance.now()
   const rendered = await render()
@@ -37,7 +39,7 @@ export function totals(): Omit<Sample, 'time'> {
   return { hits: responses.HIT + responses.STALE, requests: sum(responses), renders: sum(renders), renderMs }
 }
 
-/** Keeps the totals of the last ten minutes, for the dashboard's charts. */
+/** Starts sampling the totals at an interval, and keeps the last ten minutes of samples for the dashboard's charts. */
 export function keepHistory(): void {
   function sample(): void {
     if (metrics.history.push({ time: Date.now(), ...totals() }) > SAMPLES_KEPT) metrics.history.shift()

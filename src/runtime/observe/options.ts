@@ -2,17 +2,19 @@ import { amount, flag, type OptionRules } from '../utils/options'
 
 export interface LogOptions {
   /**
-   * Write JSON log lines.
+   * Writes the module's log as one JSON object a line, for log collectors and CI.
    * @default false
    */
   ci: boolean
   /**
-   * The share of successful calls and jobs that is logged. Failures and slow ones always are.
+   * The fraction of successful API requests, webhooks and jobs that is logged, from 0 (none) to 1 (all). Failures are always logged, and
+   * so is anything that takes at least `logSlow`.
    * @default 1
    */
   logSample: number
   /**
-   * Seconds from which a call or job counts as slow.
+   * The duration in seconds from which an API request, webhook or job counts as slow. Slow ones are always logged, whatever `logSample`
+   * is.
    * @default 5
    */
   logSlow: number

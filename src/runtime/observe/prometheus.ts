@@ -1,12 +1,13 @@
 import { metrics, RENDER_BUCKETS_MS, totals } from './metrics'
 import type { Census } from './types'
 
-/** What follows the metric's name, and its value. */
+/** The lines of one metric. Each has the text that follows the metric's name, such as `_sum` or a label, and a value. */
 type Series = [suffix: string, value: number][]
 
 const labelled = (label: string, values: Record<string, number>): Series =>
   Object.entries(values).map(([value, count]) => [`{${label}="${value.toLowerCase()}"}`, count])
 
+/** Formats one metric with its HELP and TYPE lines. Returns no lines if its value is unknown. */
 function family(name: string, type: 'counter' | 'gauge' | 'histogram', help: string, series: Series | number | undefined): string[] {
   if (series === undefined) return []
   const lines = typeof series === 'number' ? [['', series]] : series
@@ -24,7 +25,10 @@ function renderTimes(): Series {
   return [...buckets, ['_sum', metrics.renderMs / 1000], ['_count', totals().renders]]
 }
 
-/** `census` is absent while the registry cannot be reached. */
+/**
+ * Formats the metrics in Prometheus's text format. While the registry is unreachable, `census` is `undefined` and its gauges are left
+ * out.
+ */
 export function toPrometheus(census: Census | undefined, isUp: boolean, memoryBytes: number): string {
   const { responses, renders: { content, ...refused }, purges, sessions, overload, waitingVisits, rateLimited } = metrics
   return [

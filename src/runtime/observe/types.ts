@@ -1,108 +1,127 @@
 import type { RouteFailure } from '../model/answers'
 import type { Hook } from '../utils/hooks'
 
-/** All that is known of one API call, webhook or job. It never holds a token, cookie or session value. */
+/** The log entry of one management API request, webhook or job. It never contains a token, a cookie or a session value. */
 export interface LogEvent {
   type: 'api' | 'webhook' | 'job'
+  /** When the event was logged, in ISO 8601 format. */
   time: string
-  /** The caller's `x-request-id`, or a new one. A job has that of the call that started it. */
+  /** The request's `x-request-id` header, or a generated id. A job has the id of the request that started it. */
   requestId: string
-  /** Such as `POST /api/invalidate`, `server code` or `resumed`. */
+  /** What triggered the work, such as `POST /api/invalidate`, `server code` or `resumed`. */
   cause: string
   success: boolean
   durationMs: number
+  /** The HTTP status of the response to an API request or webhook. */
   status?: number
+  /** The id of the job that ended, or that the request started. */
   job?: string
+  /** True if all pages were selected. */
   all?: boolean
-  /** The first 20. */
+  /** The first 20 tags that were named. */
   tags?: string[]
-  /** The first 20 that an invalidation named, or that a call removed. */
+  /** The first 20 routes that an invalidation named or that a request deleted. */
   routes?: string[]
   counts?: Record<string, number>
-  /** The first 20. */
+  /** The first 20 routes that failed, each with its error. */
   failures?: RouteFailure[]
   error?: string
+  /** What to do about `error`. */
   fix?: string
 }
 
-/** Who asked for a piece of work. */
+/** Identifies what caused a job or a log event. */
 export type Trigger = Pick<LogEvent, 'requestId' | 'cause'>
 
-/** What an invalidation selected. */
+/** The fields of a log event that say what an invalidation selected. */
 export type Subject = Pick<LogEvent, 'all' | 'tags' | 'routes'>
 
+/** The running totals of one process at one time, for the dashboard's charts. */
 export interface Sample {
   time: number
   hits: number
-  /** Page requests, hits included. */
+  /** The number of page requests, including hits. */
   requests: number
   renders: number
   renderMs: number
 }
 
+/** A page as the management API lists it. */
 export interface PageInfo {
   route: string
-  /** For a copy that is made for some visitors: the values that it was rendered with. */
+  /** For a variant (a copy for only some visitors): the values that it was rendered with, such as the device or language. */
   variant?: Record<string, string>
-  /** The declared ones. */
+  /** The tags that the app declared for the page. */
   tags: string[]
+  /** The tags that the module derived from the responses to the page's outside requests. */
   learnedTags: string[]
   state: 'fresh' | 'stale' | 'expired' | 'pending' | 'failed' | 'removed' | 'unstored'
   renderedAt: string | null
+  /** The size of the stored body before compression, or 0 if none is stored. */
   bytes: number
+  /** Why the last render failed, or why the page is not stored. */
   error?: string
 }
 
 export interface PageDetails extends PageInfo {
-  /** What keeps the page live or varied for some visitors, each with the option that changes it. */
+  /** The reasons why some visitors get a live render or a variant of the page. Each names the option that changes this. */
   visitors: string[]
   variants: PageInfo[]
-  /** The URLs that its render requested, without queries. */
+  /** The outside URLs that the page's render requested, without their query strings. */
   sources: string[]
-  /** Those of them that are checked after each webhook. */
+  /** The URLs in `sources` that are requested again after each webhook, to see whether their response has changed. */
   checkedSources: string[]
-  /** The event that last had it rendered. */
+  /** What triggered the page's last stored render. */
   renderedBy?: string
+  /** The time from which the stored copy is no longer served. */
   expiresAt?: string
 }
 
+/** A job's progress as the management API reports it. `total`, `done` and `failed` count routes, and `done` includes the failed ones. */
 export interface JobInfo {
   id: string
   state: 'queued' | 'running' | 'done'
   total: number
   done: number
   failed: number
-  /** The first 100. */
+  /** The first 100 routes that failed, each with its error. */
   failures?: RouteFailure[]
+  /** Why the CDN purge at the end of the job failed. It is cleared once a retry has succeeded. */
   purgeError?: string
 }
 
+/** The state of the site as the management API and the dashboard report it. */
 export interface Status {
   /** Why pages cannot be stored or changed at the moment. */
   trouble?: string
-  /** For a site with several. */
+  /** The site's origins, if it has more than one. */
   origins?: string[]
   pages: number
   queued: number
   purges: number
   memoryBytes: number
   jobs: (JobInfo & { kind: string, createdAt: string })[]
-  /** This process's own, as are `history` and `webhooks`. */
+  /** The totals of the process that responded, not of the whole site. The same goes for `history` and `webhooks`. */
   totals: Omit<Sample, 'time'>
   history: Sample[]
   webhooks: LogEvent[]
 }
 
+/** Site-wide counts from the registry. */
 export interface Census {
   pages: number
-  /** Unfinished ones. */
+  /** The number of unfinished jobs. */
   jobs: number
-  /** Routes that those jobs have yet to deal with. */
+  /** The number of routes that unfinished jobs have yet to render. */
   queued: number
+  /** The number of CDN purges in the outbox. */
   purges: number
 }
 
 export interface LogHooks {
-  /** For each API call, webhook and job that the log keeps. Nothing waits for it. */
+  /**
+   * Called for each management API request, webhook and job, except those that `logSample` leaves out. The module does not wait for the
+   * handler.
+   */
   'jit-prerender:log': Hook<LogEvent>
 }
