@@ -1,6 +1,6 @@
-const SLOTS = 4096
+const TABLE_SIZE = 4096
 
-/** FNV-1a, never 0, which marks an empty slot. */
+/** Returns the route's FNV-1a hash. It is never 0, because 0 means an empty position in the table. */
 function hashOf(route: string): number {
   let hash = 0x811C9DC5
   for (let index = 0; index < route.length; index++) hash = Math.imul(hash ^ route.charCodeAt(index), 0x01000193)
@@ -8,25 +8,25 @@ function hashOf(route: string): number {
 }
 
 /**
- * Spares live routes a look at the registry for each request. It holds hashes in a fixed table, so
- * junk URLs cost no memory. Two routes with one hash only send a stored page down the miss path.
+ * Remembers which routes have no copy, so that requests for live routes do not each query the registry. Only hashes are kept, in a table of
+ * fixed size, so junk URLs use no extra memory. A hash collision is harmless: a stored page is then served by the slower code for misses.
  */
 export class AbsentRoutes {
-  private readonly hashes = new Uint32Array(SLOTS)
+  private readonly hashes = new Uint32Array(TABLE_SIZE)
 
   has(route: string): boolean {
     const hash = hashOf(route)
-    return this.hashes[hash % SLOTS] === hash
+    return this.hashes[hash % TABLE_SIZE] === hash
   }
 
   add(route: string): void {
     const hash = hashOf(route)
-    this.hashes[hash % SLOTS] = hash
+    this.hashes[hash % TABLE_SIZE] = hash
   }
 
-  /** Without a route, forgets all. */
+  /** Forgets one route, or all routes if none is given. */
   forget(route?: string): void {
     if (route === undefined) this.hashes.fill(0)
-    else this.hashes[hashOf(route) % SLOTS] = 0
+    else this.hashes[hashOf(route) % TABLE_SIZE] = 0
   }
 }

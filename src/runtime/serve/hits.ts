@@ -25,22 +25,28 @@ export interface HitDeps {
   isDraft: (headers: IncomingHttpHeaders) => boolean
 }
 
-/** The copy that fits a request. `awaits` is the request's target, if the middleware must let it pass first. */
+/** The copy that matches a request. `pendingTarget` is set if the server middleware must run before the copy may be sent. */
 interface Choice {
   entry: Entry
   part: Part
-  awaits?: Target
+  pendingTarget?: Target
 }
 
-/** Answers requests for stored pages: before h3 is entered, or, where a copy calls for it, right after the middleware. */
+/**
+ * Serves stored pages. Most requests are served before they enter h3. If a copy's conditions require the server middleware to run, the
+ * request is served right after the middleware.
+ */
 export class Hits {
-  /** Pages from disk share it, as a new buffer for each costs a fifth of the hit. */
+  /** A reusable buffer for bodies that are read from disk. Allocating a buffer for each would take a fifth of the hit's time. */
   private scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
   private readonly awaitingMiddleware = new WeakMap<IncomingMessage, Target>()
 
   constructor(private readonly deps: HitDeps) {}
 
-  /** The URL without the base, unless it is known to have no copy. It spares live routes all other work. */
+  /**
+   * Returns the URL without `app.baseURL`, or `undefined` if the URL is known to have no copy. This cheap check lets requests for live
+   * routes skip the rest of the hit path.
+   */
   locate(requestUrl: string): string | undefined {
     const { site, memory, registry } = this.deps
     const url = withoutBase(requestUrl, site)
@@ -49,30 +55,38 @@ export class Hits {
     return !site.origins.length && memory.isAbsent(url) ? undefined : url
   }
 
-  /** For a `url` from `locate`, and a request that has no `ServerResponse`. Says whether it answered. */
-  serveTo(outlet: ReplyWriter, url: string, headers: IncomingHttpHeaders): boolean {
+  /**
+   * Serves a hit on the quick path, where a request has no `ServerResponse`. `url` must come from `locate`. Returns whether a response was
+   * sent.
+   */
+  serveTo(writer: ReplyWriter, url: string, headers: IncomingHttpHeaders): boolean {
     const choice = this.choose(url, headers)
-    return !!choice && !choice.awaits && this.send(outlet, headers, choice)
+    return !!choice && !choice.pendingTarget && this.send(writer, headers, choice)
   }
 
+  /** Serves a hit if there is one, and otherwise passes the request on to `next`. */
   serve(req: IncomingMessage, res: ServerResponse, next: (req: IncomingMessage, res: ServerResponse) => void): void {
     const url = req.method === 'GET' || req.method === 'HEAD' ? this.locate(req.url!) : undefined
     const choice = url === undefined ? undefined : this.choose(url, req.headers)
-    if (choice?.awaits) this.awaitingMiddleware.set(req, choice.awaits)
-    if (!choice || choice.awaits || !this.send(new ResponseWriter(res), req.headers, choice)) next(req, res)
+    if (choice?.pendingTarget) this.awaitingMiddleware.set(req, choice.pendingTarget)
+    if (!choice || choice.pendingTarget || !this.send(new ResponseWriter(res), req.headers, choice)) next(req, res)
   }
 
+  /** Whether `serve` found a copy for this request, which `resume` should send after the middleware has run. */
   isAwaited(req: IncomingMessage): boolean {
     return this.awaitingMiddleware.has(req)
   }
 
-  /** Call it once the middleware has let a request pass. Says whether it answered. */
+  /**
+   * Serves a hit that had to wait for the server middleware. Call it once the middleware has let the request pass. Returns whether a
+   * response was sent.
+   */
   resume(req: IncomingMessage, res: ServerResponse, context: object): boolean {
     const { matcher, cdn } = this.deps
     const target = this.awaitingMiddleware.get(req)
     if (!target || res.statusCode !== 200) return false
     for (const followsMiddleware of [false, true]) {
-      // Looked up anew, as the page may have changed meanwhile.
+      // Look the copy up again, because the page may have changed while the middleware ran.
       const visitor = { target, headers: req.headers, followsMiddleware }
       const found = this.find(visitor)
       if (!found) return false
@@ -89,7 +103,7 @@ export class Hits {
   private choose(url: string, headers: IncomingHttpHeaders): Choice | undefined {
     const { site, memory, matcher, isDraft } = this.deps
     if (isDraft(headers)) return
-    // Most URLs are already spelled as their route, which spares the parsing.
+    // Most URLs are identical to their route, so try the URL as a cache key before parsing it.
     const direct = site.origins.length || !isLiteralPath(url) ? undefined : memory.get(url)
     if (direct?.isForAll) return { entry: direct, part: 'body' }
 
@@ -99,11 +113,14 @@ export class Hits {
     const found = this.find(visitor, direct?.isPlain ? direct : undefined)
     if (!found) return
     const { address, entry } = found
-    const awaits = matcher.needsMiddleware(address, entry.copy.conditions, visitor) ? target : undefined
-    return { entry, part: target.part, awaits }
+    const pendingTarget = matcher.needsMiddleware(address, entry.copy.conditions, visitor) ? target : undefined
+    return { entry, part: target.part, pendingTarget }
   }
 
-  /** Each copy's conditions lead to the next, until one fits. `plain` is the first, if it is at hand. */
+  /**
+   * Follows each copy's conditions from the plain copy to the variant that matches the visitor. `plain` is the plain copy's entry, if the
+   * caller already has it.
+   */
   private find(visitor: Visitor, plain?: Entry): { address: CopyAddress, entry: Entry } | undefined {
     const { matcher, store } = this.deps
     let address = matcher.start(visitor)
@@ -114,7 +131,7 @@ export class Hits {
       const { conditions } = entry.copy
       const next = applied && conditions === applied ? address : matcher.refine(address, conditions, visitor)
       if (next === address) return { address, entry }
-      // A copy that shows the way is in use.
+      // Count this copy as used, so that eviction keeps it while its variants are visited.
       if (next) store.noteUse(entry.page.route)
       address = next
       applied = conditions
@@ -128,28 +145,30 @@ export class Hits {
       return memory.get(route) ?? memory.load(route)
     }
     catch {
-      // The miss path meets the same fault, and reports it.
+      // Treat the error as a miss. The code that handles misses gets the same error and logs it.
       return undefined
     }
   }
 
-  private send(outlet: ReplyWriter, headers: IncomingHttpHeaders, { entry, part }: Choice, adapt?: (reply: Reply) => Reply): boolean {
+  private send(writer: ReplyWriter, headers: IncomingHttpHeaders, { entry, part }: Choice, adapt?: (reply: Reply) => Reply): boolean {
     const { memory, store, cdn, registry, refresh } = this.deps
     const { page, staleAt } = entry
-    // Once the new render has failed, the last good copy beats an error page.
+    // Visitors of an expired page wait for a new render. But once that render has failed, the last good copy is better than an error page.
     if (page.expired && !page.failures) return false
     const isStale = staleAt !== Infinity && staleAt <= Date.now()
     if (isStale && hasEnded(entry.copy)) return false
     const encoding = acceptedEncoding(headers)
-    const held = memory.held(entry, part, encoding)
-    const stored = held ?? memory.reply(entry, part, encoding, outlet.isEncrypted ? undefined : this.scratch)
+    const inMemory = memory.replyFromMemory(entry, part, encoding)
+    const stored = inMemory ?? memory.reply(entry, part, encoding, writer.isEncrypted ? undefined : this.scratch)
     if (!stored) return false
     const adapted = adapt ? adapt(stored) : stored
-    // A server that is cut off may have missed an invalidation, and its purge.
+    // The CDN must not keep a copy that is or may be outdated. A server that cannot reach its registry may have missed an invalidation
+    // whose CDN purge has already happened.
     const reply = cdn && (isStale || registry.trouble) ? asPrivate(adapted, cdn) : adapted
     const status = isStale ? 'STALE' : 'HIT'
-    if (!outlet.send(headers, reply, status)) return false
-    if (!held && outlet.isWriting && reply.body.buffer === this.scratch.buffer) this.scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
+    if (!writer.send(headers, reply, status)) return false
+    // The socket is still reading from the scratch buffer, so the next hit needs a new one.
+    if (!inMemory && writer.isWriting && reply.body.buffer === this.scratch.buffer) this.scratch = Buffer.allocUnsafeSlow(SCRATCH_BYTES)
     metrics.responses[status]++
     store.noteUse(page.route)
     if (isStale) refresh(entry)

@@ -11,28 +11,37 @@ import { memoize } from '../utils/memoize'
 import { eachCookie, firstLanguage, prefersHtml } from './negotiation'
 import { getsErrorsAsJson } from './unstored'
 
-/** What decides which copy a request gets. */
+/** The parts of a request that decide which copy it gets. */
 export interface Visitor {
   target: Target
   headers: IncomingHttpHeaders
-  /** The middleware's context did not fit, so what it read of device and language picks a variant too. */
+  /**
+   * Set on a second attempt, after the middleware gave this visitor other `event.context` values than the stored render had. The device and
+   * language then select a variant even if only the middleware read them.
+   */
   followsMiddleware?: boolean
 }
 
 const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\]|0\.0\.0\.0)(?::\d+)?$/
-/** A value becomes part of a route, and a header of a render. */
+/**
+ * The values for which a variant may be created. They must be short and printable, because each becomes part of a route and is sent as a
+ * header to the stored render.
+ */
 const VARIANT_VALUE = /^[\x20-\x7E]{0,128}$/
 
-const classOf = memoize(deviceOf, 1000)
+const deviceClassOf = memoize(deviceOf, 1000)
 const cookieKeyOf = memoize(name => `cookie.${name}`, 1000)
 const hostOf = memoize(origin => new URL(origin).host)
 
-/** The app may go by either header, so both count. */
+/** Returns the hosts that a request names in `Host` and `X-Forwarded-Host`. The app may use either header, so both must be checked. */
 function hostsOf({ 'host': host = '', 'x-forwarded-host': forwarded }: IncomingHttpHeaders): string[] {
   return (forwarded ? [host, String(forwarded).split(',')[0]!.trim()] : [host]).map(name => name.toLowerCase())
 }
 
-/** Compares a request with what a copy's render read. docs/visitors.md has the rules. */
+/**
+ * Decides which copy of a page a request may get, by comparing the request with what the copy's render read (its conditions). The rules are
+ * in docs/visitors.md.
+ */
 export class Matcher {
   private readonly originsByHost: Map<string, string>
 
@@ -40,7 +49,10 @@ export class Matcher {
     this.originsByHost = new Map([...site.origins, site.origin].map(origin => [hostOf(origin), origin]))
   }
 
-  /** The plain copy on the visitor's origin. Nothing if the request names two of them. */
+  /**
+   * Returns the address of the first copy to try: the plain copy on the visitor's origin. Returns `undefined` if `Host` and
+   * `X-Forwarded-Host` name two different origins of the site.
+   */
   start({ target, headers }: Visitor): CopyAddress | undefined {
     const { site } = this
     const address = { page: target.route, origin: undefined, variant: {} }
@@ -50,7 +62,10 @@ export class Matcher {
     return origin === site.origin ? address : { ...address, origin }
   }
 
-  /** The same address if its copy fits the visitor, that of a variant to try next, or nothing for a live render. */
+  /**
+   * Compares the visitor with a copy's conditions. Returns the same `address` object if the copy matches, the address of a variant to try
+   * next if it does not, or `undefined` if the visitor needs a live render.
+   */
   refine(address: CopyAddress, conditions: Conditions = {}, visitor: Visitor): CopyAddress | undefined {
     if (!this.policy.watchReads) return address
     const wanted = this.valuesOf(address, conditions, visitor)
@@ -62,7 +77,10 @@ export class Matcher {
     return address
   }
 
-  /** The visitor's values for what the render read, where the plain request has others. */
+  /**
+   * Returns the visitor's values for everything that the render read, leaving out values that are the same as for the plain copy. Returns
+   * `undefined` if the visitor needs a live render.
+   */
   private valuesOf({ origin }: CopyAddress, conditions: Conditions, { target, headers, followsMiddleware }: Visitor): Variant | undefined {
     const values: Record<string, string | null> = {}
     if (target.slash !== undefined && target.slash !== !!conditions.slash) {
@@ -76,9 +94,9 @@ export class Matcher {
     this.addCookies(values, conditions, headers.cookie)
     this.addHeaders(values, conditions, headers)
 
-    const ofMiddleware = (name: string): boolean => !!followsMiddleware && !!conditions.middleware?.headers.includes(name)
-    const device = conditions.device || ofMiddleware('user-agent') ? classOf(headers['user-agent'] ?? '') : 'desktop'
-    const language = conditions.language || ofMiddleware('accept-language') ? firstLanguage(headers['accept-language'] ?? '') : ''
+    const viaMiddleware = (name: string): boolean => !!followsMiddleware && !!conditions.middleware?.headers.includes(name)
+    const device = conditions.device || viaMiddleware('user-agent') ? deviceClassOf(headers['user-agent'] ?? '') : 'desktop'
+    const language = conditions.language || viaMiddleware('accept-language') ? firstLanguage(headers['accept-language'] ?? '') : ''
     if (device !== 'desktop') values.device = device
     if (language !== '') values.language = language
     for (const name in values) {
@@ -87,7 +105,7 @@ export class Matcher {
     return values as Variant
   }
 
-  /** `null` is a value that no copy is made for. */
+  /** Adds the visitor's values of the cookies that the render read to `values`. A value of `null` forces a live render. */
   private addCookies(values: Record<string, string | null>, { liveCookies, varyCookies, anyCookie }: Conditions, header?: string): void {
     if (!header || !(liveCookies || varyCookies || anyCookie)) return
     const { isVaryCookie, isIgnoredCookie } = this.policy
@@ -95,7 +113,7 @@ export class Matcher {
       const varies = varyCookies?.includes(name) || (anyCookie && isVaryCookie(name))
       if (!varies && !liveCookies?.includes(name) && !(anyCookie && !isIgnoredCookie(name))) return
       const key = cookieKeyOf(name)
-      // Parsers differ on which counts of one that comes twice.
+      // A cookie that is sent twice forces a live render, because parsers disagree on which of the two values to use.
       values[key] = varies && value !== null && values[key] === undefined ? value.trim() : null
     })
   }
@@ -111,27 +129,39 @@ export class Matcher {
     }
   }
 
-  /** Whether the visitor's own render would have given this answer, if their URL is the same. `context` is what the middleware left. */
-  isSameAnswer(address: CopyAddress, answer: UnstoredAnswer, visitor: Visitor, context: object): boolean {
-    const { conditions, exactHeaders, isErrorPage } = answer
+  /**
+   * Whether a live render for this visitor would give the same response (a 404, a redirect or an error) as the stored render did. The
+   * caller must check that the URL is the same. `context` is the visitor's `event.context` after the middleware has run.
+   */
+  isSameResponse(address: CopyAddress, response: UnstoredAnswer, visitor: Visitor, context: object): boolean {
+    const { conditions, exactHeaders, isErrorPage } = response
     const { headers } = visitor
     if (exactHeaders.some(name => this.differs(name, address, headers)) || (isErrorPage && getsErrorsAsJson(headers))) return false
     const withoutSlash = { ...visitor, target: { ...visitor.target, slash: undefined } }
     return this.refine(address, conditions, withoutSlash) === address && !this.findChangedKey(address, conditions, visitor, context)
   }
 
-  /** What middleware reads of a query cannot be seen, so it runs for a page's URL whose query is not the render's. */
+  /**
+   * Whether the server middleware must run before this visitor gets the copy. The module cannot see what middleware reads from a query, so
+   * the middleware also runs whenever a page's query string differs from the stored render's.
+   */
   needsMiddleware(address: CopyAddress, conditions: Conditions | undefined, visitor: Visitor): boolean {
     const { part, ignoredParameters } = visitor.target
     return (part === 'body' && !!ignoredParameters && this.policy.watchReads) || this.differsBeyondUrl(address, conditions, visitor)
   }
 
-  /** Whether the request may differ from the render's in something that the middleware read, and by which no cache keeps pages apart. */
+  /**
+   * Whether the request may differ from the stored render's in something that the middleware read, other than the URL. Shared caches tell
+   * pages apart by URL, so they must not keep the response to such a request.
+   */
   differsBeyondUrl(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {
     return !!middleware && (!!middleware.always || middleware.headers.some(name => this.differs(name, address, headers)))
   }
 
-  /** The first key under which the middleware left the visitor something else than the render found. */
+  /**
+   * Returns the first key of `event.context` that the stored render read and whose value is different for this visitor. Returns `undefined`
+   * if all values match.
+   */
   findChangedKey(address: CopyAddress, conditions: Conditions = {}, { target, headers }: Visitor, context: object): string | undefined {
     const found = conditions.middleware?.context ?? (target.ignoredParameters && conditions.context)
     return Object.entries(found ?? {}).find(([key, known]) => typeof known === 'string'
@@ -139,13 +169,13 @@ export class Matcher {
       : known.some(name => this.differs(name, address, headers)))?.[0]
   }
 
-  /** Whether the request's header may be another than the render's. */
+  /** Whether the request's value for a header may differ from the value that the stored render got. */
   private differs(name: string, { origin = this.site.origin, variant }: CopyAddress, headers: IncomingHttpHeaders): boolean {
     if (name === 'host') return hostsOf(headers).some(host => host !== hostOf(origin))
     if (name === 'x-forwarded-proto') return headers[name] !== (origin.startsWith('https:') ? 'https' : undefined)
     if (name === 'accept-language') return headers[name] !== variant.language
     if (name === 'user-agent' || name === 'accept' || name[0] === ':') return true
-    // The visitor has this copy's value of the cookies, and of any header in `vary`.
+    // `refine` has already matched the visitor's cookies with this copy. The render got another header only if the variant has it.
     return name !== 'cookie' && headers[name] !== variant[`header.${name}`]
   }
 }

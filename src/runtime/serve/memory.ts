@@ -9,41 +9,48 @@ import { memoize } from '../utils/memoize'
 import { AbsentRoutes } from './absent-routes'
 import { buildHeaders, type Heads, type Reply } from './replies'
 
-/** What a page's record and headers weigh, roughly. */
+/** The estimated memory use of one page's record and headers, in bytes. */
 const RECORD_BYTES = 1024
 
-/** One response of a page. Its headers outlast its body in memory. */
-interface Slot {
+/** The cache state of a page's body or payload in one encoding. The headers stay in memory after the body has been evicted. */
+interface CachedBody {
   file: CheckedFile
   heads?: Heads
-  /** While the body is in memory. */
+  /** Set only while the body is in memory. */
   reply?: Reply
-  /** The count of all slots' uses at its own last one. */
+  /** The value of `PageMemory.useCounter` when this body was last requested. A higher value means a more recent request. */
   usedAt: number
 }
 
+/** What the memory cache knows about one stored copy. */
 export interface Entry {
   page: Page
   copy: Copy
-  /** The time from which a visit asks for a new render. */
+  /** The time (epoch ms) from which the copy is stale, so that a visit triggers a new render. */
   staleAt: number
-  /** Its route has no suffix, so a URL may be spelled just so. */
+  /** Whether the route has no variant or origin suffix. Only such a route can be identical to a request's URL. */
   isPlain: boolean
-  /** It is plain, and its render read nothing. */
+  /** Whether every visitor gets this copy: the route is plain, and its render read nothing from the request. */
   isForAll: boolean
-  body: Partial<Record<Encoding, Slot>>
-  payload: Partial<Record<Encoding, Slot>>
+  body: Partial<Record<Encoding, CachedBody>>
+  payload: Partial<Record<Encoding, CachedBody>>
 }
 
-/** Records and bodies in memory, bounded by bytes, over the files on disk. Records may take up to half. */
+/**
+ * An LRU cache of page records and response bodies, in front of the registry and the files on disk. Its size is limited in bytes, of which
+ * the records may use up to half.
+ */
 export class PageMemory {
   private readonly budget: number
   private readonly entries: LRUCache<string, Entry>
-  private readonly bodies: LRUCache<Slot, Reply>
+  private readonly bodies: LRUCache<CachedBody, Reply>
   private readonly absent = new AbsentRoutes()
-  /** Most copies have the same conditions. As one object, they take less room and are told equal at once. */
+  /**
+   * Returns one shared object for equal conditions. Most copies have the same conditions, so this saves memory and lets hits compare
+   * conditions with `===`.
+   */
   private readonly sharedConditions = memoize((json): Conditions => JSON.parse(json))
-  private uses = 0
+  private useCounter = 0
 
   constructor(
     megabytes: number,
@@ -56,12 +63,12 @@ export class PageMemory {
     this.bodies = new LRUCache({
       maxSize: this.budget,
       sizeCalculation: ({ body }) => body.length || 1,
-      dispose: (_, slot) => slot.reply = undefined,
+      dispose: (_, cached) => cached.reply = undefined,
     })
     this.entries = new LRUCache({
       maxSize: Math.ceil(this.budget / 2),
       sizeCalculation: () => RECORD_BYTES,
-      dispose: ({ body, payload }) => [...Object.values(body), ...Object.values(payload)].forEach(slot => this.bodies.delete(slot)),
+      dispose: ({ body, payload }) => [...Object.values(body), ...Object.values(payload)].forEach(cached => this.bodies.delete(cached)),
     })
     registry.watch((route) => {
       if (route === undefined) this.entries.clear()
@@ -78,17 +85,18 @@ export class PageMemory {
     return this.entries.get(route)
   }
 
-  /** Whether the last look at the registry found no copy. */
+  /** Whether the last lookup in the registry found no copy for this route. */
   isAbsent(route: string): boolean {
     return this.absent.has(route)
   }
 
-  /** Reads the page's record anew. */
+  /** Reads the page's record from the registry and caches it. Returns `undefined` if the page has no copy. */
   load(route: string): Entry | undefined {
     const page = this.registry.localPage(route)
     if (!page?.copy) return void this.absent.add(route)
     const { copy, failingSince } = page
-    // The copy of a failing page ends on time, even where the registry cannot be reached or written to drop it.
+    // While a page's renders fail, its old copy may be served for `maxStale` seconds. Apply that limit here too, so that it holds even if
+    // the registry is unreachable or read-only and the copy cannot be removed.
     if (failingSince && this.maxStale !== false) copy.expiresAt = Math.min(copy.expiresAt ?? Infinity, failingSince + this.maxStale * 1000)
     copy.conditions &&= this.sharedConditions(JSON.stringify(copy.conditions))
     const isPlain = isPlainRoute(route)
@@ -99,40 +107,44 @@ export class PageMemory {
     return entry
   }
 
-  /** The reply, if its body is in memory. */
-  held(entry: Entry, part: Part, encoding: Encoding): Reply | undefined {
-    const slot = entry[part][encoding]
-    return slot?.reply && this.use(slot)
+  /** Returns the reply if its body is in memory. Never reads from disk. */
+  replyFromMemory(entry: Entry, part: Part, encoding: Encoding): Reply | undefined {
+    const cached = entry[part][encoding]
+    return cached?.reply && this.use(cached)
   }
 
-  /** Nothing if the page has no such part, or its file was removed or altered. A body that memory does not keep may lie in `scratch`. */
+  /**
+   * Returns the reply for a page's body or payload, from memory or else from disk. Returns `undefined` if the page has no such part, or if
+   * its file was removed or altered. A body that is not cached may be a view of `scratch`, and is valid only until `scratch` is reused.
+   */
   reply(entry: Entry, part: Part, accepted: Encoding, scratch?: Buffer): Reply | undefined {
     const { copy, page: { route } } = entry
     const digests = copy[part]
     if (!digests) return
     const nonce = part === 'body' ? copy.nonce : undefined
     const encoding = digests[accepted] && !nonce ? accepted : 'identity'
-    const slot = entry[part][encoding] ??= { file: this.files.locate(copy, part, encoding), usedAt: 0 }
-    if (slot.reply) return this.use(slot)
+    const cached = entry[part][encoding] ??= { file: this.files.locate(copy, part, encoding), usedAt: 0 }
+    if (cached.reply) return this.use(cached)
 
-    const body = this.files.readChecked(slot.file, scratch)
+    const body = this.files.readChecked(cached.file, scratch)
     if (!body) return void this.entries.delete(route)
-    const heads = slot.heads ??= { of: buildHeaders(route, copy, part, encoding, body.length, this.cdn), 200: undefined, 304: undefined }
+    const heads = cached.heads ??= { of: buildHeaders(route, copy, part, encoding, body.length, this.cdn), 200: undefined, 304: undefined }
     const reply = { body, nonce, digest: nonce ? undefined : digests.identity, headers: heads.of, heads }
-    // Once memory is full, a body must have come twice while the one that it would push out lay unused. So a crawler pushes out none.
-    const isWorthKeeping = this.bytes + body.length <= this.budget || slot.usedAt > (this.bodies.rkeys().next().value?.usedAt ?? 0)
-    slot.usedAt = ++this.uses
+    // When the cache is full, add a body only if its previous request is more recent than the last use of the body that would be evicted. A
+    // crawler requests each page once, so it evicts nothing.
+    const isWorthKeeping = this.bytes + body.length <= this.budget || cached.usedAt > (this.bodies.rkeys().next().value?.usedAt ?? 0)
+    cached.usedAt = ++this.useCounter
     if (isWorthKeeping && body.length <= this.budget && this.entries.peek(route) === entry) {
       if (body.buffer === scratch?.buffer) body.copy(reply.body = Buffer.allocUnsafeSlow(body.length))
-      this.bodies.set(slot, slot.reply = reply)
+      this.bodies.set(cached, cached.reply = reply)
       this.trim()
     }
     return reply
   }
 
-  private use(slot: Slot): Reply | undefined {
-    slot.usedAt = ++this.uses
-    return this.bodies.get(slot)
+  private use(cached: CachedBody): Reply | undefined {
+    cached.usedAt = ++this.useCounter
+    return this.bodies.get(cached)
   }
 
   private trim(): void {

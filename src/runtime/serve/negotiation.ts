@@ -1,7 +1,11 @@
 import type { Encoding } from '../model/page'
 import { memoize } from '../utils/memoize'
 
-/** The items of an `Accept` header or its like, with their weights, the most wanted first. */
+/*
+ * Parsers for the request headers that decide which copy, and which encoding of it, a visitor gets.
+ */
+
+/** Parses an `Accept` or `Accept-*` header into its items and their `q` weights, sorted from the highest weight to the lowest. */
 function rank(header: string): [item: string, weight: number][] {
   const items = header.toLowerCase().split(',').map((item): [string, number] => {
     const weight = /;\s*q\s*=([^;]*)/.exec(item)?.[1]
@@ -20,9 +24,12 @@ export const bestEncoding = memoize((header): Encoding => {
   return br > 0 && br >= gzip ? 'br' : gzip > 0 ? 'gzip' : 'identity'
 })
 
-export const takesGzip = memoize(header => weightsOfEncodings(header)[1] > 0)
+export const acceptsGzip = memoize(header => weightsOfEncodings(header)[1] > 0)
 
-/** Spelled as browsers do. Empty for any language, and `null` for what is no language. */
+/**
+ * Returns the preferred language of an `Accept-Language` header, in the letter case that browsers use (`en-GB`). Returns `''` if the header
+ * accepts any language, and `null` if its first item is not a valid language tag.
+ */
 export const firstLanguage = memoize((header): string | null => {
   const [first = '*', weight = 0] = rank(header)[0] ?? []
   if (first === '*' || !weight) return ''
@@ -30,23 +37,24 @@ export const firstLanguage = memoize((header): string | null => {
   return first.replace(/-[a-z]{2}\b|-[a-z](?=[a-z]{3}\b)/g, part => part.toUpperCase())
 })
 
-/** Browsers ask for pictures as keenly as for the page. */
-const isForBrowsers = (type: string): boolean => /^(?:text\/(?:html|\*)|application\/xhtml\+xml|\*\/\*|image\/.*)$/.test(type)
+/** Whether browsers give this media type top priority when they request a page. That includes images, which get the same weight as HTML. */
+const isBrowserType = (type: string): boolean => /^(?:text\/(?:html|\*)|application\/xhtml\+xml|\*\/\*|image\/.*)$/.test(type)
 
+/** Whether an `Accept` header prefers HTML or accepts any type. */
 export const prefersHtml = memoize((header): boolean => {
   const ranked = rank(header)
   const favourites = ranked.filter(([, weight]) => weight === ranked[0]![1]).map(([type]) => type)
-  return favourites.every(isForBrowsers) && (!ranked.length || favourites.some(type => !type.startsWith('image/')))
+  return favourites.every(isBrowserType) && (!ranked.length || favourites.some(type => !type.startsWith('image/')))
 })
 
-/** Calls `visit` with each cookie's name, and its value as it was sent. One without `=` has `null`. */
+/** Calls `visit` with the name and the undecoded value of each cookie in a `Cookie` header. The value is `null` if there is no `=`. */
 export function eachCookie(header: string, visit: (name: string, value: string | null) => void): void {
-  let mark = -1
+  let equalsAt = -1
   for (let start = 0; start < header.length;) {
     const end = indexOrEnd(header, ';', start)
-    if (mark < start) mark = indexOrEnd(header, '=', start)
-    const name = header.slice(start, Math.min(mark, end)).trim()
-    if (mark < end) visit(name, header.slice(mark + 1, end))
+    if (equalsAt < start) equalsAt = indexOrEnd(header, '=', start)
+    const name = header.slice(start, Math.min(equalsAt, end)).trim()
+    if (equalsAt < end) visit(name, header.slice(equalsAt + 1, end))
     else if (name) visit(name, null)
     start = end + 1
   }

@@ -4,14 +4,14 @@ import { CACHE_HEADER } from './replies'
 
 const RETRY_AFTER_SECONDS = 5
 
-/** Bounds the live renders of the visitors whom the queue had no room for. */
+/** Enforces `maxLiveRenders`, the limit on live renders for visitors who waited too long for a stored render. */
 export class Overflow {
   private inFlight = 0
 
-  /** A render that has not ended after `longestMs` counts no more. */
+  /** A render that is still running after `timeoutMs` no longer counts towards `max`. */
   constructor(
     private readonly max: number,
-    private readonly longestMs: number,
+    private readonly timeoutMs: number,
     private readonly onEnd: (res: ServerResponse, listener: () => void) => void,
   ) {}
 
@@ -19,7 +19,7 @@ export class Overflow {
     return this.inFlight >= this.max
   }
 
-  /** Says whether the request may be rendered live. If not, it has been answered. */
+  /** Returns `true` if the request may be rendered live. Otherwise sends a 503 and returns `false`. */
   admit(res: ServerResponse): boolean {
     if (this.isFull) {
       metrics.overload.refused++
@@ -39,7 +39,7 @@ export class Overflow {
       isCounted = false
       clearTimeout(timer)
     }
-    const timer = setTimeout(release, this.longestMs).unref()
+    const timer = setTimeout(release, this.timeoutMs).unref()
     this.onEnd(res, release)
     return true
   }

@@ -12,35 +12,38 @@ export interface RefreshDeps {
   onError: (error: unknown) => void
 }
 
-/** Past so many, a page waits for its next visit. */
-const MOST_WAITING = 1000
+/** The most pages that may wait for a refresh. Any further page is skipped until its next visit. */
+const MAX_WAITING = 1000
 
-/** Has the old copies that visitors got rendered again. Few are in the queue at a time, as nobody waits for them. */
+/**
+ * Renders a page again in the background after a visitor got a stale copy of it. No visitor waits for these renders, so at most
+ * `concurrency` of them are in the render queue at a time.
+ */
 export class Refreshes {
-  /** By route: when the copy that was served had been rendered. */
+  /** The routes that wait for a refresh, each with the `renderedAt` of the stale copy that was served. */
   private readonly waiting = new Map<string, number>()
-  private underWay = 0
+  private inFlight = 0
 
   constructor(private readonly deps: RefreshDeps) {}
 
-  /** A failing page keeps to its back-off. */
+  /** Schedules a refresh of a stale copy. Skips a page whose last render failed, because that page is retried with a back-off. */
   add({ page: { route, failures }, copy }: Entry): void {
     const { registry, queue } = this.deps
     if (queue.has(route)) return queue.promote(route)
     if (failures || registry.trouble || this.waiting.has(route)) return
-    if (this.underWay >= this.deps.concurrency) metrics.overload.stale++
-    if (this.waiting.size >= MOST_WAITING) return
+    if (this.inFlight >= this.deps.concurrency) metrics.overload.stale++
+    if (this.waiting.size >= MAX_WAITING) return
     this.waiting.set(route, copy.renderedAt)
     this.advance()
   }
 
   private advance(): void {
     for (const [route, seenRenderAt] of this.waiting) {
-      if (this.underWay >= this.deps.concurrency) return
+      if (this.inFlight >= this.deps.concurrency) return
       this.waiting.delete(route)
-      this.underWay++
+      this.inFlight++
       this.refresh(route, seenRenderAt).catch(this.deps.onError).then(() => {
-        this.underWay--
+        this.inFlight--
         this.advance()
       })
     }

@@ -1,6 +1,6 @@
 import type { Cdn } from '../cdn/cdn'
 import { type Conditions, dependsOnVisitor } from '../model/conditions'
-import { type Copy, type Encoding, NONCE_PLACEHOLDER, type NonceSlots, type Part } from '../model/page'
+import { type Copy, type Encoding, NONCE_PLACEHOLDER, type NoncePositions, type Part } from '../model/page'
 import { splitHeaderList } from '../model/tags'
 
 export const CACHE_HEADER = 'x-jit-prerender-cache'
@@ -10,22 +10,28 @@ const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate'
 /** A response that is ready to write. */
 export interface Reply {
   body: Buffer
-  /** Part of the ETag of every encoding. A page with a nonce has none, as a 304 would pair a new policy with an old body. */
+  /**
+   * The body's hash, which the ETag of every encoding starts with. Absent for a page with a CSP nonce, because after a 304 the browser
+   * would combine the new nonce in the header with the old nonce in its cached body.
+   */
   digest?: string
-  /** Names and values in turn. The last value is the cache status. */
+  /** A flat list of alternating names and values. The last value is the cache status. */
   headers: string[]
-  nonce?: NonceSlots
+  nonce?: NoncePositions
   heads?: Heads
 }
 
-/** Status line and headers as bytes, by status code. They hold only for a reply whose `headers` are still `of`. */
+/**
+ * A cache of the serialised status line and headers, for each status code. It is valid only for a reply whose `headers` array is the same
+ * object as `of`.
+ */
 export interface Heads {
   of: string[]
   200: Buffer | undefined
   304: Buffer | undefined
 }
 
-/** `undefined` from `map` drops the header. */
+/** Maps the values in a flat header list. If `map` returns `undefined`, the header is dropped. */
 export function mapHeaders(headers: string[], map: (name: string, value: string) => string | undefined): string[] {
   const mapped: string[] = []
   for (let index = 0; index < headers.length; index += 2) {
@@ -40,7 +46,10 @@ export function joinVary(...lists: unknown[]): string {
   return names.filter((name, index) => names.findIndex(other => other.toLowerCase() === name.toLowerCase()) === index).join(', ')
 }
 
-/** The request headers that decide whether a visitor gets this copy. Caches keep hosts and schemes apart by themselves. */
+/**
+ * Returns the names for the `Vary` header: the request headers that decide whether a visitor gets this copy. The host and the scheme are
+ * left out, because caches already key on them.
+ */
 export function variesBy(conditions: Conditions): string[] {
   const { liveCookies, varyCookies, anyCookie, liveHeaders = [], varyHeaders = [], device, language, accept, middleware } = conditions
   return [
@@ -54,12 +63,13 @@ export function variesBy(conditions: Conditions): string[] {
   ].filter(name => /^[\w!#$%&'*+.^`|~-]+$/.test(name))
 }
 
+/** Whether a shared cache, such as a CDN, may keep this part of the copy. */
 function mayBeShared({ conditions = {}, nonce, expiresAt }: Copy, part: Part, cdn: Cdn | undefined): boolean {
-  // A CDN would keep it past its end.
+  // A CDN would keep serving the copy after it has expired.
   if (cdn && expiresAt) return false
   if (part === 'body' && (nonce || conditions.setCookies)) return false
   if (!dependsOnVisitor(conditions)) return true
-  // No `Vary` can say these.
+  // `Vary` cannot express these conditions.
   if (conditions.anyHeader || conditions.middleware?.always) return false
   return !cdn || !!cdn.provider.honoursVary || !variesBy(conditions).length
 }
@@ -75,14 +85,15 @@ export function buildHeaders(route: string, copy: Copy, part: Part, encoding: En
   if (encoding !== 'identity') headers['content-encoding'] = encoding
   if (!hasNonce) headers.etag = `"${digests.identity}${encoding === 'identity' ? '' : `-${encoding}`}"`
 
-  // A payload is fetched for links that nobody may follow, so it sets no cookie.
+  // A payload sets no cookies, because browsers prefetch it for links that the visitor may never follow.
   const cookies = part === 'body' ? copy.conditions?.setCookies ?? [] : []
   const all = [
     ...Object.entries(headers).filter(([, value]) => hasNonce || !copy.nonce || !value.includes(NONCE_PLACEHOLDER)).flat(),
     ...cookies.flatMap(line => ['set-cookie', line]),
     ...['content-length', String(length), CACHE_HEADER, 'HIT'],
   ]
-  // Parsed anew for flat strings, which Node checks faster at each hit than joined ones.
+  // The JSON round trip turns concatenated strings into flat ones inside V8. Node validates the headers at each hit, and is faster on flat
+  // strings.
   return JSON.parse(JSON.stringify(mayBeShared(copy, part, cdn) ? all : privateHeaders(all, cdn)))
 }
 
@@ -92,7 +103,7 @@ function privateHeaders(headers: string[], cdn: Cdn | undefined, isNoStore = fal
   return [...Object.entries(replaced).flat(), ...kept]
 }
 
-/** The same reply, which no shared cache may keep. */
+/** Returns the reply with headers that forbid shared caches to keep it. */
 export function asPrivate(reply: Reply, cdn: Cdn | undefined, isNoStore?: boolean): Reply {
   return { ...reply, headers: privateHeaders(reply.headers, cdn, isNoStore) }
 }

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders, ServerResponse } from 'node:http'
 import type { Cdn } from '../cdn/cdn'
 import type { Copy, Encoding } from '../model/page'
 import { metrics } from '../observe/metrics'
-import { bestEncoding, takesGzip } from './negotiation'
+import { bestEncoding, acceptsGzip } from './negotiation'
 import { withNewNonce } from './nonces'
 import { asPrivate, joinVary, mapHeaders, type Reply } from './replies'
 
@@ -13,9 +13,12 @@ export function acceptedEncoding(headers: IncomingHttpHeaders): Encoding {
   return header ? bestEncoding(header) : 'identity'
 }
 
-/** The stored reply as one request gets it. A plain hit's is the same object. */
+/**
+ * Returns the stored reply with this request's cache status and, if the page has a CSP nonce, a new nonce. For a `HIT` without a nonce it
+ * returns `stored` itself.
+ */
 export function replyFor(headers: IncomingHttpHeaders, stored: Reply, status: CacheStatus): Reply {
-  const reply = stored.nonce ? withNewNonce(stored, stored.nonce, takesGzip(headers['accept-encoding'] ?? '')) : stored
+  const reply = stored.nonce ? withNewNonce(stored, stored.nonce, acceptsGzip(headers['accept-encoding'] ?? '')) : stored
   return status === 'HIT' ? reply : { ...reply, headers: [...reply.headers.slice(0, -1), status] }
 }
 
@@ -28,16 +31,17 @@ export function headersFor({ headers }: Reply, statusCode: 200 | 304): string[] 
   return mapHeaders(headers, (name, value) => /^content-(?:type|length|encoding)$/.test(name) ? undefined : value)
 }
 
-/** Where a hit goes. */
+/** The destination of a hit: Node's `ServerResponse`, or the socket itself on the quick path. */
 export interface ReplyWriter {
-  /** TLS never takes a body at once. */
+  /** Whether the connection uses TLS. A TLS socket never finishes a write synchronously, so it must not be given a reused buffer. */
   readonly isEncrypted: boolean
-  /** Whether it still reads from the last reply's body. */
+  /** Whether the last reply is still being written, so that its body's buffer must not be reused yet. */
   readonly isWriting: boolean
-  /** Says whether it took the reply. */
+  /** Writes the reply. Returns `false` if this writer cannot send it. */
   send(headers: IncomingHttpHeaders, reply: Reply, status: CacheStatus): boolean
 }
 
+/** Writes replies to Node's `ServerResponse`. */
 export class ResponseWriter implements ReplyWriter {
   constructor(private readonly res: ServerResponse) {}
 
@@ -53,9 +57,10 @@ export class ResponseWriter implements ReplyWriter {
     const reply = replyFor(headers, stored, status)
     const statusCode = statusCodeFor(headers, reply)
     const res = this.res.writeHead(statusCode, headersFor(reply, statusCode))
-    // In a response that waits behind another, Node would put its "100 Continue" between the head and a buffer.
+    // A pipelined response has no socket until the previous one has ended. Node would then put its "100 Continue" between the headers and a
+    // `Buffer` body. Writing an empty string first prevents that.
     if (headers.expect && !res.socket) res.write('', 'latin1')
-    // Node leaves the body out of an answer to HEAD.
+    // Node itself omits the body for a HEAD request.
     res.end(statusCode === 200 ? reply.body : undefined)
     return true
   }
@@ -67,8 +72,11 @@ export function sendReply(headers: IncomingHttpHeaders, res: ServerResponse, sto
 }
 
 /**
- * The reply for a request that the middleware has seen. What it put on `res` for this visitor stands in for what it gave the render.
- * `wasChecked`: the request differs from the render's, so the middleware may have let it pass for a reason that no `Vary` names.
+ * Adapts a stored reply to a request for which the server middleware has run. The headers that the middleware set on `res` for this visitor
+ * replace the headers that it set during the stored render.
+ *
+ * `wasChecked` makes the reply private. It means that the request differs from the stored render's, so the middleware may have let it pass
+ * for a reason that `Vary` cannot express.
  */
 export function withVisitorsHeaders(reply: Reply, copy: Copy, res: ServerResponse, cdn: Cdn | undefined, wasChecked = false): Reply {
   const replaced = copy.conditions?.middleware?.responseHeaders ?? []
@@ -76,7 +84,7 @@ export function withVisitorsHeaders(reply: Reply, copy: Copy, res: ServerRespons
     if (name === 'set-cookie') return void res.appendHeader(name, value)
     return replaced.includes(name) ? undefined : name === 'vary' ? joinVary(value, res.getHeader(name)) : value
   })
-  // A CDN would replay it to all.
+  // Find the headers that were set for this visitor alone. A shared cache that kept the reply would send them to everyone.
   const isPersonal = (name: string): boolean => replaced.includes(name) || name === 'cache-control'
     ? String(res.getHeader(name)) !== copy.headers[name]
     : !Object.hasOwn(copy.headers, name)

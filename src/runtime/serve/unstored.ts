@@ -4,15 +4,21 @@ import type { UnstoredAnswer } from '../render/rendered'
 import { withNewNonce } from './nonces'
 import { CACHE_HEADER, joinVary, mapHeaders } from './replies'
 
-/** As Nuxt chooses. What it goes by in the path is the same for the render. */
+/**
+ * Whether Nuxt would send this client an error as JSON instead of an HTML page. This mirrors Nuxt's checks of the headers. Nuxt also checks
+ * the path, but that is the same for the visitor and the stored render.
+ */
 export function getsErrorsAsJson({ accept = '', 'user-agent': agent = '', 'sec-fetch-mode': mode = '' }: IncomingHttpHeaders): boolean {
   if (/text\/html/i.test(accept)) return false
   return /application\/json/i.test(accept) || /(?:curl|httpie)\//i.test(agent) || /cors/i.test(String(mode))
 }
 
-/** Answers as the visitor's own render would have. What the middleware put on `res` for them stands. */
-export function sendUnstored(res: ServerResponse, { status, statusText, conditions, nonce, ...answer }: UnstoredAnswer): void {
-  const given = { body: Buffer.from(answer.body), headers: Object.entries(answer.headers).flat() }
+/**
+ * Sends a stored render's 404, redirect or error to a visitor whose live render would have given the same response. Keeps the headers that
+ * the middleware set on `res` for this visitor.
+ */
+export function sendUnstored(res: ServerResponse, { status, statusText, conditions, nonce, ...response }: UnstoredAnswer): void {
+  const given = { body: Buffer.from(response.body), headers: Object.entries(response.headers).flat() }
   const { body, headers } = nonce ? withNewNonce(given, nonce, false) : given
   const replaced = conditions.middleware?.responseHeaders ?? []
   const own = mapHeaders(headers, (name, value) =>

@@ -6,68 +6,77 @@ import { type Eviction, type PageReader, type PageUse, VARIANT_IDLE_MS } from '.
 export interface VariantLimitDeps {
   registry: PageReader & Eviction & Invalidations
   maxVariants: number
-  /** Hits that the registry has not been told of yet. */
+  /** Returns the number of a route's hits that this process has not yet written to the registry. */
   recentHits: (route: string) => number
 }
 
-/** Room for the counts of about 10,000 values. */
-const COUNTED_BYTES = 2 * 2 ** 20
+/** The memory limit for the visit counts of variants that have no copy, in bytes. It is enough for about 10,000 variants. */
+const MAX_COUNTS_BYTES = 2 * 2 ** 20
 const BYTES_PER_COUNT = 150
 
 /**
- * Bounds the copies of one page, whose number visitors could otherwise raise at will.
+ * Enforces `maxVariants`, the limit on the copies of one page. Without it, visitors could create any number of variants by sending new
+ * cookie or header values.
  *
- * On a full page, a value without a copy takes the place of the least visited variant once it has had more visits than that one.
- * So a value that comes once replaces nothing, and each round of replacements needs more visits than the one before.
+ * When a page is at the limit, a new variant replaces the least visited one, but only once it has had more visits than that variant. So a
+ * value that is sent only once replaces nothing, and each round of replacements needs more visits than the round before.
  */
 export class VariantLimit {
-  /** Those that the registry does not know yet. */
-  private readonly beingMade = new Set<string>()
-  /** By route: the visits that found the page full. */
+  /** The routes of the new variants that are being rendered. The registry does not list them yet. */
+  private readonly rendering = new Set<string>()
+  /** For each variant without a copy, the number of visits that were refused one because the page was at its limit. */
   private readonly refusedVisits = new LRUCache<string, number>({
-    maxSize: COUNTED_BYTES,
+    maxSize: MAX_COUNTS_BYTES,
     sizeCalculation: (_, route) => route.length + BYTES_PER_COUNT,
     ttl: VARIANT_IDLE_MS,
   })
 
   constructor(private readonly deps: VariantLimitDeps) {}
 
-  /** Runs `make` for a new variant if its page has room, or a variant that is visited less. */
-  async admit<T>(route: string, make: () => Promise<T>): Promise<T | undefined> {
+  /**
+   * Calls `render` for a new variant if its page is below the limit, or has a less visited variant to replace. Otherwise returns
+   * `undefined`.
+   */
+  async admit<T>(route: string, render: () => Promise<T>): Promise<T | undefined> {
     const { registry, maxVariants } = this.deps
     const prefix = variantsPrefixOf(route)
-    const makers = (): string[] => [...this.beingMade].filter(other => other.startsWith(prefix))
-    // One that is finished while the list is read may be in neither.
-    const before = makers()
+    const renderingNow = (): string[] => [...this.rendering].filter(other => other.startsWith(prefix))
+    // A render that finishes during the query below may be missing from the query's result, and is no longer in `rendering` afterwards. So
+    // read `rendering` both before and after the query.
+    const before = renderingNow()
     const others = (await registry.listUses(prefix, maxVariants)).filter(use => use.route !== route)
-    const pending = [...before, ...makers()]
+    const pending = [...before, ...renderingNow()]
     const variants = new Set([...pending, ...others.map(use => use.route), route])
-    // The plain copy counts in the limit too.
-    if (variants.size < maxVariants) return this.reserve(route, make)
+    // The comparison is `<` because the page's plain copy, which is not in the set, also counts towards the limit.
+    if (variants.size < maxVariants) return this.reserve(route, render)
 
     const visits = (this.refusedVisits.get(route) ?? 0) + 1
     this.refusedVisits.set(route, visits)
-    // One replacement at a time, or two would remove the same variant and leave the page over its limit.
-    const [weakest] = pending.length ? [] : others.sort((a, b) => this.visitsOf(a) - this.visitsOf(b) || a.usedAt - b.usedAt)
-    if (!weakest || visits <= this.visitsOf(weakest)) return
+    // Replace nothing while another variant of the page is being rendered. Two replacements at once would remove the same variant and leave
+    // the page over its limit.
+    const [leastVisited] = pending.length ? [] : others.sort((a, b) => this.visitsOf(a) - this.visitsOf(b) || a.usedAt - b.usedAt)
+    if (!leastVisited || visits <= this.visitsOf(leastVisited)) return
     this.refusedVisits.delete(route)
     return this.reserve(route, async () => {
-      const outcome = await make()
-      // A value whose render is not stored must cost no other its copy.
+      const outcome = await render()
+      // Remove the old variant only if the new one was really stored.
       if (await registry.page(route)) {
-        await registry.remove([weakest.route])
+        await registry.remove([leastVisited.route])
         await registry.recordUse(new Map([[route, visits - 1]]))
       }
       return outcome
     })
   }
 
-  private reserve<T>(route: string, make: () => Promise<T>): Promise<T> {
-    this.beingMade.add(route)
-    return make().finally(() => this.beingMade.delete(route))
+  private reserve<T>(route: string, render: () => Promise<T>): Promise<T> {
+    this.rendering.add(route)
+    return render().finally(() => this.rendering.delete(route))
   }
 
-  /** Its hits and the visit that had it rendered. They no longer count once it is idle. */
+  /**
+   * Returns a variant's number of visits: its hits, plus the visit that caused its render. Returns 0 if the variant has not been used for
+   * `VARIANT_IDLE_MS`.
+   */
   private visitsOf({ route, hits, usedAt }: PageUse): number {
     const recent = this.deps.recentHits(route)
     return !recent && usedAt < Date.now() - VARIANT_IDLE_MS ? 0 : hits + recent + 1

@@ -23,24 +23,30 @@ export interface VisitDeps extends VariantLimitDeps {
   matcher: Matcher
   queue: RenderQueue
   maxPages: number
-  /** How long a visitor waits for their render to begin. */
+  /** How long a visitor waits for their page's stored render to start, in milliseconds. */
   patienceMs: number
   overflow: Pick<Overflow, 'isFull'>
-  /** Told why a visitor of a page got no copy. */
+  /** Called with the reasons why a visitor of a page got no copy. */
   explain: (route: string, reasons: string[]) => void
-  /** A visitor got no copy because the middleware left other values in `event.context`. The page's record does not show that. */
+  /**
+   * Called when a visitor got no copy because the middleware gave them other `event.context` values than the stored render had. This needs
+   * its own callback because the page's record does not show it.
+   */
   onContextDiffers: (route: string, explanation: string) => void
 }
 
 export interface Visit extends Visitor {
   encoding: Encoding
-  /** What the middleware leaves in this visitor's `event.context`. Nothing if it does not let them pass. */
+  /** Returns this visitor's `event.context` after the server middleware has run, or `undefined` if the middleware did not let them pass. */
   passMiddleware: (conditions: Conditions) => Promise<object | undefined>
-  /** Told the conditions of a copy that this visitor does not meet. */
-  onUnfit?: (conditions: Conditions) => void
-  /** Told of a render that was not stored, and that their own would repeat if its URL is theirs. */
-  onAnswer?: (answer: UnstoredAnswer) => void
-  /** Closes when the client leaves. */
+  /** Called with a copy's conditions if they require a live render for this visitor. */
+  onMismatch?: (conditions: Conditions) => void
+  /**
+   * Called with a response that was not stored (a 404, a redirect or an error) if this visitor's live render would give the same one. The
+   * callback must check that the response's URL is the visitor's.
+   */
+  onUnstoredResponse?: (answer: UnstoredAnswer) => void
+  /** The visitor's response. Its `close` event shows that the client has disconnected. */
   res?: ServerResponse
 }
 
@@ -48,36 +54,43 @@ export interface StoredReply {
   reply: Reply
   copy: Copy
   status: CacheStatus
-  /** The middleware had to let this visitor pass, so no shared cache may keep the reply. */
+  /** Whether the visitor got the copy only after the middleware had checked them. If so, no shared cache may keep the reply. */
   wasChecked?: boolean
 }
 
 /**
- * `personal`: the page depends on the visitor, and this one needs a live render. `unstored`: nobody has a copy now.
- * `busy`: the queue had no room in time, or the client left first.
+ * The result of a visit: a stored reply, or the reason why there is none.
+ *
+ * - `personal`: the page depends on the visitor, and this visitor needs a live render.
+ * - `unstored`: the page currently has no copy for anyone.
+ * - `busy`: the queue did not start the render in time, or the client disconnected first.
  */
 export type Resolution = StoredReply | 'personal' | 'unstored' | 'busy'
 
-/** What came of asking for one copy. A render that was not stored may still have conditions. */
+/** The result of looking up, and if necessary rendering, one copy. Even a render that was not stored may have conditions. */
 interface Lookup {
   resolution: Resolution
   conditions?: Conditions
 }
 
 const UNSTORED: Lookup = { resolution: 'unstored' }
-const SHORT_PATIENCE_MS = 100
+/** The longest time that a visitor waits for the queue while `maxLiveRenders` is reached, in milliseconds. */
+const OVERLOAD_TIMEOUT_MS = 100
 
-/** The way to a copy for a visitor who has to wait for it. */
+/** Handles the visits that `Hits` could not serve: finds the visitor's copy, and waits for a stored render if it is missing or outdated. */
 export class Visits {
-  /** Spares a page that is not stored the anonymous render before each live one. */
-  private readonly recentlyRefused = new LRUCache<string, Lookup>({ max: 1000, ttl: 60_000 })
+  /**
+   * Routes whose last render could not be stored. Without this cache, each visit to such a page would cost a useless stored render before
+   * its live render.
+   */
+  private readonly recentlyUnstored = new LRUCache<string, Lookup>({ max: 1000, ttl: 60_000 })
   private readonly limit: VariantLimit
 
   constructor(private readonly deps: VisitDeps) {
     this.limit = new VariantLimit(deps)
   }
 
-  /** Finds the visitor's copy, and has those on the way to it rendered and stored. */
+  /** Returns the visitor's copy. If that copy, or one whose conditions lead to it, is missing, it is rendered and stored first. */
   async resolve(visit: Visit): Promise<Resolution> {
     const { matcher, explain, onContextDiffers } = this.deps
     let context: Promise<object | undefined> | undefined
@@ -85,10 +98,10 @@ export class Visits {
       const visitor = { ...visit, followsMiddleware }
       const { address, resolution } = await this.find(visitor)
       if (typeof resolution === 'string' || !matcher.needsMiddleware(address!, resolution.copy.conditions, visitor)) return resolution
-      const left = await (context ??= visit.passMiddleware(resolution.copy.conditions!))
-      // The middleware may also have changed the request's headers.
-      if (!left || matcher.refine(address!, resolution.copy.conditions, visitor) !== address) break
-      const changed = matcher.findChangedKey(address!, resolution.copy.conditions, visitor, left)
+      const visitorContext = await (context ??= visit.passMiddleware(resolution.copy.conditions!))
+      // Match the visitor with the copy again, because the middleware may have changed the request's headers.
+      if (!visitorContext || matcher.refine(address!, resolution.copy.conditions, visitor) !== address) break
+      const changed = matcher.findChangedKey(address!, resolution.copy.conditions, visitor, visitorContext)
       if (!changed) return { ...resolution, wasChecked: matcher.differsBeyondUrl(address!, resolution.copy.conditions, visitor) }
       if (followsMiddleware) {
         const explanation = explainContext(changed)
@@ -99,81 +112,84 @@ export class Visits {
     return 'personal'
   }
 
+  /** Follows each copy's conditions from the plain copy to the variant that matches the visitor. */
   private async find(visit: Visit): Promise<{ address?: CopyAddress, resolution: Resolution }> {
     const { matcher, memory, explain } = this.deps
     let address = matcher.start(visit)
     while (address) {
       const route = joinRoute(address)
-      // Even an outdated copy's conditions show the way, so only the last copy must be fresh.
+      // The conditions of an outdated copy are good enough to choose the next variant. Only the copy that is sent must be fresh.
       const copy = (memory.get(route) ?? memory.load(route))?.copy
-      let conditions = copy ? copy.conditions ?? {} : this.recentlyRefused.get(route)?.conditions
+      let conditions = copy ? copy.conditions ?? {} : this.recentlyUnstored.get(route)?.conditions
       let next = conditions ? matcher.refine(address, conditions, visit) : address
       if (next === address) {
-        const lookup = await this.obtain(address, route, visit)
+        const lookup = await this.getOrRender(address, route, visit)
         conditions = lookup.conditions
         if (conditions) next = matcher.refine(address, conditions, visit)
         if (next === address) return { address, resolution: lookup.resolution }
       }
       if (!next) {
         explain(address.page, explainConditions(conditions))
-        visit.onUnfit?.(conditions!)
+        visit.onMismatch?.(conditions!)
       }
       address = next
     }
     return { resolution: 'personal' }
   }
 
-  private async obtain(address: CopyAddress, route: string, visit: Visit): Promise<Lookup> {
+  private async getOrRender(address: CopyAddress, route: string, visit: Visit): Promise<Lookup> {
     const { registry, maxPages, explain } = this.deps
     const { target: { part }, encoding } = visit
     const read = (status: CacheStatus): Lookup => this.read(route, part, encoding, status)
-    // The request came while the server was still trying to reach its registry.
+    // The registry is unavailable, so nothing can be rendered and stored. A request gets here if it arrived while the server was still
+    // trying to connect. Serve the local copy, unless it has expired.
     if (registry.trouble) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
     const [askedAt, page] = await Promise.all([registry.clock(), registry.page(route)])
     const since = page?.dirtyClock ?? 0
     const isVariant = Object.keys(address.variant).length > 0
     if (!page && !maxPages) return UNSTORED
 
-    const refused = !page?.copy && !since && this.recentlyRefused.get(route)
-    // A page that was missing may have been published since, and its own visitor finds that out.
+    const refused = !page?.copy && !since && this.recentlyUnstored.get(route)
+    // Do not reuse a cached "gone" result for a visit to the page itself, because the page may have been published since.
     if (refused && (refused.resolution === 'personal' || part === 'payload')) return refused
 
-    // Another visit may have stored it while this one was in the middleware.
+    // Another visit may have stored the page while this request was in the middleware. Make sure that this machine has that copy.
     if (page?.copy && !await registry.catchUp()) return UNSTORED
     const current = page?.copy && !since && !hasEnded(page.copy) ? page.copy : undefined
     const ready = current ? read('HIT') : UNSTORED
     if (ready.resolution !== 'unstored' || (current && !current[part])) return ready
 
-    const demand = { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
-    const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, demand, visit.res)
+    const request = { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
+    const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, request, visit.res)
     const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
     if (!outcome) {
       explain(address.page, [explainLimit(this.deps.maxVariants)])
       return { resolution: 'personal' }
     }
     if (outcome === 'busy') return { resolution: 'busy' }
-    if (outcome.kind !== 'stored' && outcome.answer) await this.offerAnswer(address, outcome.answer, visit)
+    if (outcome.kind !== 'stored' && outcome.answer) await this.offerResponse(address, outcome.answer, visit)
     if (outcome.kind === 'private' || outcome.kind === 'gone') {
       const isPersonal = outcome.kind === 'private' || isVariant
       const lookup: Lookup = { resolution: isPersonal ? 'personal' : 'unstored', conditions: outcome.conditions }
-      // Junk URLs are not worth their memory, but a link to a missing page is prefetched from every page that shows it.
-      if (lookup.conditions || isPersonal || part === 'payload') this.recentlyRefused.set(route, lookup)
+      // Do not cache a plain "gone" result for a page, as junk URLs would fill the cache. Do cache it for a payload, because a link to a
+      // missing page is prefetched from every page that shows the link.
+      if (lookup.conditions || isPersonal || part === 'payload') this.recentlyUnstored.set(route, lookup)
       return lookup
     }
     return outcome.kind !== 'deleted' && await registry.catchUp() ? read(outcome.kind === 'stored' ? 'MISS' : 'STALE') : UNSTORED
   }
 
-  private async waitFor(route: string, demand: RenderRequest, res?: ServerResponse): Promise<Outcome | 'busy'> {
+  private async waitFor(route: string, request: RenderRequest, res?: ServerResponse): Promise<Outcome | 'busy'> {
     const { queue, overflow, patienceMs } = this.deps
     if (res?.closed) return 'busy'
     const waiting = new AbortController()
     const giveUp = (): void => waiting.abort()
-    // Where a 503 is what follows, it should come soon.
-    const timer = setTimeout(giveUp, overflow.isFull ? Math.min(patienceMs, SHORT_PATIENCE_MS) : patienceMs)
+    // If no more live renders are allowed, the visitor gets a 503 after the timeout. Do not make them wait long for that.
+    const timer = setTimeout(giveUp, overflow.isFull ? Math.min(patienceMs, OVERLOAD_TIMEOUT_MS) : patienceMs)
     res?.once('close', giveUp)
     metrics.waitingVisits++
     try {
-      return await queue.renderUnless(waiting.signal, route, demand) ?? 'busy'
+      return await queue.renderUnless(waiting.signal, route, request) ?? 'busy'
     }
     finally {
       metrics.waitingVisits--
@@ -182,9 +198,9 @@ export class Visits {
     }
   }
 
-  private async offerAnswer(address: CopyAddress, answer: UnstoredAnswer, visit: Visit): Promise<void> {
-    const context = visit.onAnswer && await visit.passMiddleware(answer.conditions)
-    if (context && this.deps.matcher.isSameAnswer(address, answer, visit, context)) visit.onAnswer!(answer)
+  private async offerResponse(address: CopyAddress, answer: UnstoredAnswer, visit: Visit): Promise<void> {
+    const context = visit.onUnstoredResponse && await visit.passMiddleware(answer.conditions)
+    if (context && this.deps.matcher.isSameResponse(address, answer, visit, context)) visit.onUnstoredResponse!(answer)
   }
 
   private read(route: string, part: Part, encoding: Encoding, status: CacheStatus): Lookup {
