@@ -1,17 +1,22 @@
+/*
+ * The options and responses of the management API. The server utils use the same types.
+ */
+
+/** The result of rendering one route. */
 export interface RouteResult {
-  /** A path, or for a page of one of `origins` its URL. */
+  /** The page's path. For a page on one of the additional `origins`, its full URL. */
   route: string
-  /** For a copy that is made for some visitors: the values that it was rendered with. */
+  /** Set for a variant, which is a copy for only some visitors: the values that it was rendered with, such as a language or a cookie. */
   variant?: Record<string, string>
   success: boolean
-  /** The declared ones. */
+  /** The tags that the page declared, for example with `useCacheTags`. */
   cacheTags: string[]
-  /** Those that its sources gave it. */
+  /** The tags that were learned automatically from the responses to the page's outside requests, such as those to a CMS. */
   learnedTags: string[]
-  /** The page's payload, and the routes it named or linked to. */
+  /** The route of the page's payload, and the routes that the page linked to or named with `prerenderRoutes()`. */
   discoveredRoutes: string[]
   error?: string
-  /** Why a crawl or a sitemap's job went on without a copy of it: it redirects, or is a linked page that is private. */
+  /** Why a crawl or a sitemap job skipped the route without storing it: the route redirects, or it is a linked page that is private. */
   skipped?: string
 }
 
@@ -22,30 +27,47 @@ export interface RouteFailure {
 }
 
 export interface GenerateOptions {
-  /** Follow same-origin links and redirects. */
+  /**
+   * Whether to also generate the pages that are reached through same-origin links and redirects.
+   * @default false
+   */
   crawl?: boolean
-  /** Also generate the pages that this sitemap, sitemap index or feed lists. */
+  /** The path of a sitemap, sitemap index or feed that the app serves. The pages that it lists are generated too. */
   sitemap?: string
-  /** `false` answers as soon as the job is safely recorded. */
+  /**
+   * Whether to wait until the pages are rendered. With `false`, the call returns the job's id as soon as the job is safely recorded.
+   * @default true
+   */
   wait?: boolean
 }
 
 export interface InvalidateOptions {
-  /** With `expire`, visitors wait for the new page rather than get the old one. */
+  /**
+   * What visitors get until a page has been rendered again. With `'stale'` they get the old copy. With `'expire'` they wait for the new
+   * one.
+   * @default 'stale'
+   */
   mode?: 'stale' | 'expire'
-  /** Seconds after which the invalidation is repeated, for a CMS whose own CDN lags. */
+  /**
+   * Repeats the invalidation after this many seconds (at most 86,400). Use it if your CMS has its own CDN that serves old data for a while
+   * after an edit. 0 means no repeat.
+   * @default 0
+   */
   delay?: number
-  /** `false` answers as soon as the job is safely recorded. */
+  /**
+   * Whether to wait until the pages are rendered. With `false`, the call returns the job's id as soon as the job is safely recorded.
+   * @default true
+   */
   wait?: boolean
 }
 
 interface Purged {
-  /** Why the CDN still has old copies. The purge is retried. */
+  /** The error of a failed CDN purge. The CDN still has old copies, and the purge is retried automatically. */
   purgeError?: string
 }
 
 interface Warned {
-  /** What may not have been meant: a route that matched no page, an unknown field, a bad entry of a sitemap. */
+  /** Possible mistakes in the request, such as a route that matched no page, an unknown field or an invalid sitemap entry. */
   warnings?: string[]
 }
 
@@ -71,7 +93,9 @@ export interface DeleteAnswer extends Purged {
   removed: string[]
 }
 
+/** The response to a call with `wait: false`. */
 export interface JobAnswer extends Warned {
   success: true
+  /** The job's id. `GET <apiBase>/jobs/<id>` reports its progress. */
   job: string
 }

@@ -1,58 +1,74 @@
-/** The middleware runs for a request that differs from the render's in what only the middleware read. */
+/**
+ * Describes what only the server middleware, and not the page, read during a stored render. If a request differs from the render's in any
+ * of it, the middleware runs before the copy is sent.
+ */
 export interface MiddlewareConditions {
-  /** For every request, and why. */
+  /**
+   * Set if the middleware must run for every request. The value is the reason: the middleware read the client's address, read all headers
+   * or sent a write, or the `runMiddleware` option is on.
+   */
   always?: 'address' | 'headers' | 'option' | 'write'
+  /** The request headers that the middleware read. */
   headers: string[]
   /**
-   * What the page read of `event.context`: each value's hash. A value that cannot be compared has
-   * the headers that it was made from.
+   * The keys of `event.context` that the page read, each with the hash of its value. A value that cannot be hashed, such as a function, has
+   * the names of the request headers that it was derived from instead.
    */
   context: Record<string, string | string[]>
-  /** The response headers that the middleware set, and sets anew for such a request. */
+  /** The response headers that the middleware set. When the middleware runs for a visitor, its new values replace the stored ones. */
   responseHeaders: string[]
 }
 
-/** Who gets a copy, by what its render read. A copy for everybody has none. */
+/** Describes which visitors may get a copy, based on what its render read from the request. A copy for everyone has no conditions. */
 export interface Conditions {
-  /** A request with one of these is live. */
+  /** Cookies that the render read. A request that has one of them is rendered live. */
   liveCookies?: string[]
+  /** Headers that the render read. A request that has one of them is rendered live. */
   liveHeaders?: string[]
-  /** Each value has a copy of its own. */
+  /** Cookies that the render read and that are listed in `vary.cookies`. Each value gets its own variant. */
   varyCookies?: string[]
+  /** Headers that the render read and that are listed in `vary.headers`. Each value gets its own variant. */
   varyHeaders?: string[]
-  /** Those of `ignoreQuery` that it read. A request with one of these is live. */
+  /** Parameters from `ignoreQuery` that the render read. A request that has one of them is rendered live. */
   liveParameters?: string[]
-  /** It read the whole query, so a request that spells that otherwise is live. */
+  /** The render read the whole query, so a request whose query string differs in any way is rendered live. */
   anyParameter?: boolean
-  /** It read the whole `cookie` header. */
+  /** The render read the whole `cookie` header. */
   anyCookie?: boolean
-  /** It sent all headers to another host. */
+  /** The render forwarded all request headers to another host. */
   anyHeader?: boolean
+  /** The render read `user-agent`, so each class of device gets its own variant. */
   device?: boolean
+  /** The render read `accept-language`, so each preferred language gets its own variant. */
   language?: boolean
+  /** The render read `accept`, so a request that does not prefer HTML is rendered live. */
   accept?: boolean
-  /** It read the host while `origin` is unset. */
+  /** The render read the host while the `origin` option was unset, so only requests to a loopback host get the copy. */
   host?: boolean
-  /** The site has several origins, and this is one's copy. */
+  /** The site has several origins, and this copy belongs to one of them. */
   origin?: boolean
-  /** It was rendered with a trailing slash. */
+  /** The page was rendered with a trailing slash in its URL. */
   slash?: boolean
-  /** The other spelling redirects to it. */
+  /** The URL with the opposite trailing-slash spelling redirects to this page, so that spelling gets no variant. */
   onlySpelling?: boolean
   middleware?: MiddlewareConditions
-  /** As in `middleware`, where that read nothing. It still runs for a request with an ignored parameter. */
+  /**
+   * The same as `middleware.context`, for a render whose middleware read nothing from the request. It is needed because the middleware
+   * still runs for a request that has a parameter from `ignoreQuery`.
+   */
   context?: MiddlewareConditions['context']
-  /** The `set-cookie` lines that its visitors get. */
+  /** The `set-cookie` headers that are sent with the copy. */
   setCookies?: string[]
 }
 
-/** Stand for reads that have no header's name. */
+/** Pseudo names for reads of the client's address, of all headers and of the whole query. They are recorded among the real names. */
 export const ADDRESS = ':address'
 export const EVERY_HEADER = ':every'
 export const EVERY_PARAMETER = ':every'
-/** Among the middleware's reads, it stands for a write, which each visit must send. */
+/** A pseudo name that is recorded among the middleware's reads if it sent a write. The middleware must then run for every visit. */
 export const WRITE = ':write'
 
+/** The conditions that depend only on the request's URL. */
 const BY_URL = new Set(['slash', 'onlySpelling', 'liveParameters', 'anyParameter', 'context'])
 
 /** Whether anything but the URL decides who gets the copy. */

@@ -4,18 +4,27 @@ import type { Selection } from './page'
 import { parseRoute, type Site } from './route'
 import { parseTags } from './tags'
 
-/** A call's fields as the caller sent them, unchecked. */
+/*
+ * Validates the input of the management API and of the server utils. Invalid input throws a `JitError`.
+ */
+
+/** The fields of an API request as the caller sent them, before validation. */
 export type Fields = Record<string, unknown>
 
+/** The most entries that one list in an API request may have. */
 export const MAX_ITEMS = 100_000
+/** The longest `delay` of an invalidation, in seconds. */
 export const MAX_DELAY = 86_400
 
-/** UTF-8, or UTF-16 as Windows tools write it. Anything else throws, rather than name the wrong page. */
+/**
+ * Decodes UTF-8, or the UTF-16 that Windows tools write. Throws on invalid bytes, because a wrongly decoded route could select the wrong
+ * page.
+ */
 export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(findUtf16(bytes) ?? 'utf-8', { fatal: true }).decode(bytes)
 }
 
-/** A lone string counts as a list of one. */
+/** Returns the input as an array. A single string becomes an array of one item, and a missing value an empty array. */
 export function toList(name: string, input: unknown): unknown[] {
   const list = typeof input === 'string' ? [input] : input ?? []
   if (!Array.isArray(list)) throw new JitError(`"${name}" cannot be ${quote(input)}.`, 'Give a list of strings.')

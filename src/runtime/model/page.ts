@@ -3,28 +3,28 @@ import type { Conditions } from './conditions'
 export type Encoding = 'identity' | 'br' | 'gzip'
 export type Part = 'body' | 'payload'
 
-/** The hash of each file that holds one response. Small and binary ones are not compressed. */
+/** The hashes of a response's files, one for each encoding. Small and binary responses are not compressed, so they have only `identity`. */
 export type Digests = { identity: string } & Partial<Record<Encoding, string>>
 
-/** Where a page's CSP nonce stands in its body. Each response gets a new one there. */
-export interface NonceSlots {
+/** The positions of the CSP nonce in a page's body, in bytes. Each response gets a new nonce at these positions. */
+export interface NoncePositions {
   length: number
   offsets: number[]
 }
 
-/** Holds the nonce's place in a stored header. */
+/** Replaces the CSP nonce in stored headers. */
 export const NONCE_PLACEHOLDER = '{{nonce}}'
 
-/** What is known of a response beside its bytes. */
+/** Everything that is stored about a response apart from its bytes. */
 export interface Traits {
   headers: Record<string, string>
-  /** Seconds after which a visit refreshes it. */
+  /** The age in seconds after which a visit triggers a new render in the background. */
   maxAge?: number
   conditions?: Conditions
-  nonce?: NonceSlots
-  /** The time from which nobody gets it. */
+  nonce?: NoncePositions
+  /** The time (epoch ms) from which the copy must no longer be served. */
   expiresAt?: number
-  /** The event that had it rendered. */
+  /** A description of what triggered the render, such as "a visit". */
   cause?: string
 }
 
@@ -32,6 +32,7 @@ export function traitsOf({ headers, maxAge, conditions, nonce, expiresAt, cause 
   return { headers, maxAge, conditions, nonce, expiresAt, cause }
 }
 
+/** Whether the copy's `expiresAt` has passed. */
 export const hasEnded = ({ expiresAt = Infinity }: Traits): boolean => expiresAt <= Date.now()
 
 /** One stored version of a page. */
@@ -50,33 +51,36 @@ export interface Content extends Traits {
   payload?: Buffer
 }
 
+/** The registry's record of one route. */
 export interface Page {
   route: string
-  /** Absent before the first render, and once the page is gone or private. */
+  /** The stored copy. Absent before the first render, and once the page no longer exists or may not be stored. */
   copy?: Copy
-  /** The counter's value when the last finished render started. */
+  /** The clock (the freshness counter) at the start of the last finished render. */
   renderedClock: number
-  /** The counter's value at the newest invalidation that no render has answered, else 0. */
+  /** The clock at the newest invalidation for which the page has not been rendered again yet. 0 if the page is up to date. */
   dirtyClock: number
-  /** Visitors wait for a new render rather than get the copy. */
+  /** Whether visitors must wait for a new render instead of getting the outdated copy. */
   expired: boolean
   /** Why the last render failed, or why the page is not stored. */
   error?: string
-  /** Failed renders in a row. */
+  /** The number of consecutive failed renders. */
   failures: number
-  /** The time of the first of those failures. `maxStale` counts from it. */
+  /** The time (epoch ms) of the first of the consecutive failures. `maxStale` is counted from this time. */
   failingSince?: number
 }
 
+/** The pages that an invalidation applies to. */
 export interface Selection {
   all?: boolean
   tags?: string[]
-  /** Each stands for its queries and copies too. */
+  /** Each route also selects its variants, and the same path with any query. */
   routes?: string[]
-  /** Each stands for a route and all below it. */
+  /** Each prefix selects that route and all routes below it. */
   prefixes?: string[]
 }
 
+/** Returns the time (epoch ms) from which a copy is stale: 0 if the page is outdated, and `Infinity` if the copy has no time limit. */
 export function staleAtOf({ dirtyClock }: Page, { renderedAt, maxAge = Infinity, expiresAt = Infinity }: Copy): number {
   return dirtyClock ? 0 : Math.min(renderedAt + maxAge * 1000, expiresAt)
 }

@@ -1,15 +1,18 @@
 import { digest } from 'ohash'
 
-/** On a payload's request: the link is only shown. */
+/** A request header that flags a payload request as a prefetch: the link is visible, but the visitor has not followed it. */
 export const PREFETCH_HEADER = 'x-jit-prerender-prefetch'
 
-/** On an empty payload: `none` for this visitor, or `later` for one that only a navigation gets. */
+/**
+ * A response header that says why a payload is empty. `none` means that there is no payload for this visitor. `later` means that the
+ * payload is sent only for a real navigation, and not for a prefetch.
+ */
 export const PAYLOAD_HEADER = 'x-jit-prerender-payload'
 
-/** `{ data: {} }` in devalue's form. Unlike an error status, it leaves no line in the browser's console. */
+/** `{ data: {} }`, serialised by devalue. It is sent instead of an error status, which the browser would log in its console. */
 export const EMPTY_PAYLOAD = '[{"data":1},{}]'
 
-/** In a payload's data: the responses that it holds, each under the digest of its request. */
+/** The key in a payload's data under which the recorded responses are kept, each by the digest of its request. */
 export const RESPONSES_KEY = 'nuxt-jit:responses'
 
 export interface DigestedRequest {
@@ -19,7 +22,10 @@ export interface DigestedRequest {
   body?: unknown
 }
 
-/** The same on the server and in the browser for the same request. Nothing if its body is not text, and so cannot be compared. */
+/**
+ * Returns a hash of a request that is the same on the server and in the browser. Returns `undefined` if the body is not a string, because
+ * such bodies cannot be compared.
+ */
 export function digestRequest({ url, method = 'GET', headers, body }: DigestedRequest): string | undefined {
   if (body && typeof body !== 'string') return
   return digest(JSON.stringify([method.toUpperCase(), url, [...new Headers(headers)], body || '']))

@@ -1,7 +1,7 @@
 import { quote } from '../utils/errors'
 
 /**
- * The kinds of reason that the doctor, the log or a job treat in a way of their own. The registry stores these, so none may be renamed.
+ * The kinds of reason that the doctor, the log or a job handle specially. The registry stores these codes, so none may be renamed.
  *
  * - `gone`: the page does not exist, or redirects.
  * - `rule`: a route rule, or the module's default for such routes, keeps the page live on purpose.
@@ -15,24 +15,27 @@ export type ReasonCode = 'gone' | 'rule' | 'cookie' | 'too-large' | 'write' | 'm
 
 /** Why a render was not stored. */
 export interface Reason {
-  /** For people: one sentence with the cause, then any advice. Code goes by the other fields, so this may be reworded at any time. */
+  /** The message for people: one sentence with the cause, then any advice. Code must use the other fields, as the wording may change. */
   error: string
   /** Absent if the reason needs no special treatment. */
   code?: ReasonCode
-  /** What the code is about: the name of a rule, a size in MB, a write as `POST /path`, or a failed request without its path. */
+  /**
+   * The detail that goes with `code`: the name of a route rule, a size in MB, a write as `POST /path`, or a failed request without its
+   * path.
+   */
   subject?: string
 }
 
-/** Leaves out the other fields of an object that is also a `Reason`. */
+/** Returns only the `Reason` fields of a larger object. */
 export const reasonOf = ({ error, code, subject }: Reason): Reason => ({ error, code, subject })
 
-const LONGEST_WRITE = 200
+const MAX_WRITE_LENGTH = 200
 const ELLIPSIS = '…'
 const ENDS_DEFAULT_RULE = 'Note that the app\'s first such rule ends the default one, so that pages without a rule are live.'
 
 const gone = (error: string): Reason => ({ code: 'gone', error })
 const byRule = (error: string, subject?: string): Reason => ({ code: 'rule', error, subject })
-const shorten = (request: string): string => request.length > LONGEST_WRITE ? request.slice(0, LONGEST_WRITE) + ELLIPSIS : request
+const shorten = (request: string): string => request.length > MAX_WRITE_LENGTH ? request.slice(0, MAX_WRITE_LENGTH) + ELLIPSIS : request
 
 export const REASONS = {
   notFound: (status: number): Reason => gone(`It answered ${status}.`),
@@ -56,7 +59,7 @@ export const REASONS = {
     `Its parameter ${quote(name)} may be a one-time secret, which a stored render could spend. Only if it is no secret, give the route an "isr" rule to store it. ${ENDS_DEFAULT_RULE}`,
   ),
 
-  // This must not advise `ignoreCookies`: with it, all visitors would share one CSRF token or one arm of an A/B test.
+  // This message must not recommend `ignoreCookies`. With that option, all visitors would share one CSRF token or one A/B test group.
   setsCookies: (names: string[]): Reason => ({
     code: 'cookie',
     error: names.length > 1
@@ -75,7 +78,7 @@ export const REASONS = {
   mutates: (request: string): Reason =>
     ({ code: 'mutation', subject: shorten(request), error: `It sends ${quote(request)} with a GraphQL mutation.` }),
 
-  /** `url` is a path for one of the app's own routes. `problem` completes the sentence, as "got status 503" does. */
+  /** The reason for a failed request. For one of the app's own routes, `url` is a path. `problem` ends the sentence: "got status 503". */
   failedRequest: (method: string, url: string, problem: string, isRateLimited?: boolean): Reason => ({
     code: isRateLimited ? 'rate-limit' : 'request',
     subject: `${method} ${originOf(url)} ${problem}`,
@@ -92,7 +95,7 @@ export const REASONS = {
 
 const originOf = (url: string): string => /^https?:\/\/[^/]*/.exec(url)?.[0] ?? ''
 
-/** A request that keeps a page live. Its URL, or its path in the app, is `folder` followed by `lastSegment`. */
+/** A write request that prevents a page from being stored. Its URL (a path, for the app's own routes) is `folder` + `lastSegment`. */
 export interface Write {
   method: string
   folder: string
@@ -102,7 +105,7 @@ export interface Write {
   isMutation: boolean
 }
 
-/** The request that a reason names, if the reason is a write. */
+/** Returns the write request that a reason is about, or `undefined` for any other kind of reason. */
 export function writeOf({ code, subject = '' }: Reason): Write | undefined {
   if (code !== 'write' && code !== 'mutation') return
   const [method, url = ''] = subject.split(/ (.*)/s) as [string, string?]
@@ -112,12 +115,14 @@ export function writeOf({ code, subject = '' }: Reason): Write | undefined {
   return { method, folder: url.slice(0, end), lastSegment: url.slice(end), isCutShort, isMutation: code === 'mutation' }
 }
 
-/** A key that is the same for pages which are not stored for the same cause. It leaves out paths, data keys and sizes. */
+/**
+ * Returns a key for grouping pages that are not stored for the same cause. It leaves out paths, data keys and sizes, which vary by page.
+ */
 export function causeKeyOf(reason: Reason): string {
   const { error, code, subject } = reason
   const write = writeOf(reason)
   if (write) return `${write.method} ${write.folder}`
   if (code === 'too-large') return code
-  // An error that the app threw may hold the URL of the page's own entry.
+  // Cut URLs down to their origin, because an error that the app threw may contain a URL that is different for each page.
   return subject ? `${code} ${subject}` : error.replace(/(https?:\/\/[^\s/"]+)\/[^\s"]*/g, '$1')
 }

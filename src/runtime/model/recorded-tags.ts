@@ -1,8 +1,9 @@
 import { hash } from 'node:crypto'
 
 /*
- * What a render learns by itself is kept among the page's tags, so that the registry finds pages by it
- * and the freshness counter guards it. Such a tag starts with a control character and a letter.
+ * Recorded tags are tags that the module adds to a page by itself, to record what a render requested and received. As tags, they can be
+ * used to find pages in the registry, and the freshness counter protects them against races like any other tag. Each starts with the
+ * control character `RECORDED`, followed by a letter for its kind.
  */
 
 export const RECORDED = '\x1F'
@@ -15,40 +16,44 @@ const FOLDER = `${RECORDED}F`
 const OPEN_CHECK = `${RECORDED}O`
 const CLOSED_CHECK = `${RECORDED}C`
 
-/** `generate` had the page rendered with its writes, so later renders send them too. */
+/** The tag of a page that `generate` rendered with its write requests allowed. Later renders of the page send their writes too. */
 export const SENDS_WRITES = `${RECORDED}W`
 
-/** How the recorded tags start by which an edit in the CMS reaches a page. */
+/** The prefixes of the recorded tags through which an edit in the CMS causes a page to be rendered again. */
 export const RENEWING_STARTS = [LEARNED, LISTED, OPEN_CHECK, CLOSED_CHECK]
 
-const LONGEST_URL = 500
+const MAX_URL_LENGTH = 500
 
 export const shortHash = (text: string | Buffer): string => hash('sha256', text, 'base64url').slice(0, 16)
 
+/** Returns the recorded form of a tag that was learned from a source's response, such as the id of a CMS entry. */
 export const learnedTag = (tag: string): string => LEARNED + tag
 
-/** An entry of a source that is checked. A webhook selects no page by it, as the edit may leave that answer as it was. */
+/**
+ * Returns the recorded form of the tag of an entry in a list that is checked after each webhook. A webhook does not select pages by this
+ * tag, because the edit may not change the list's response.
+ */
 export const listedTag = (tag: string): string => LISTED + tag
 
-/** Only shows the owner which sources cost a render after each webhook. */
+/** Returns the tag that flags a source as checked. It is only for display: it shows which sources cost a render after each webhook. */
 export const checkedTag = (source: string): string => CHECKED + source
 
-/** A source's name: its URL without query and login, where keys travel. */
+/** Returns the name under which a source is recorded: its URL without the query and credentials, which may contain API keys. */
 export function nameSource({ origin, pathname }: URL): string {
   const name = origin + pathname.replace(/\/+$/, '')
-  return name.length > LONGEST_URL ? `${name.slice(0, LONGEST_URL)}…${shortHash(name)}` : name
+  return name.length > MAX_URL_LENGTH ? `${name.slice(0, MAX_URL_LENGTH)}…${shortHash(name)}` : name
 }
 
-/** A source that answered the page, as against one that refused it. */
+/** Returns the tag for a source that accepted the page's request. `refusedTag` is for a source that refused the request. */
 export const servedTag = (source: string): string => SOURCE + source
 export const refusedTag = (source: string): string => REFUSED + source
 
-/** The origins of a page's sources. */
+/** Returns the origins of the sources that are recorded in a page's tags. */
 export function hostsIn(tags: string[]): string[] {
   return [...new Set(sourcesIn(tags).sources.map(source => source.split('/', 3).join('/')))]
 }
 
-/** With each folder above the source, for `/**`. */
+/** Returns the tags that record a source: one for its URL, and one for each parent path so that a `/**` pattern can select the page. */
 export function sourceTags(source: string, wasRefused: boolean): string[] {
   const tags = [wasRefused ? refusedTag(source) : servedTag(source)]
   for (let slash = source.indexOf('/', source.indexOf('//') + 2); slash > 0; slash = source.indexOf('/', slash + 1)) {
@@ -62,21 +67,26 @@ export function tagsSelectingSource(source: string, withAllBelow: boolean): stri
 }
 
 /**
- * A check tag is `<guard> <request's hash> <answer's hash>`. No page has the guard itself: a webhook marks
- * it, which supersedes renders in flight, and its job checks the tags that start with it.
+ * Returns the check group of a CMS: the prefix that all its check tags of one kind share. An `open` response, such as a list, can change
+ * without an edit to an entry in it, and is checked after each webhook. A `closed` response cannot.
+ *
+ * A check tag is `<check group> <request hash> <response hash>`, and records which response a page got for a request. No page has the check
+ * group itself as a tag. A webhook marks the group, which supersedes the renders in flight. The webhook's job then checks whether the
+ * response has changed for each tag in the group.
  */
 export function checkGroupFor(provider: string, kind: 'open' | 'closed'): string {
   return (kind === 'open' ? OPEN_CHECK : CLOSED_CHECK) + encodeURIComponent(provider)
 }
 
-export const checkTag = (guard: string, request: string, answer: string): string => `${guard} ${shortHash(request)} ${shortHash(answer)}`
+export const checkTag = (group: string, request: string, response: string): string =>
+  `${group} ${shortHash(request)} ${shortHash(response)}`
 
 export const isCheckTag = (tag: string): boolean => tag.startsWith(OPEN_CHECK) || tag.startsWith(CLOSED_CHECK)
 
-/** The same for a request that was open on one render and closed on another. */
+/** Returns the part of a check tag that identifies the request. It is the same whether the check is of the open or the closed kind. */
 export const requestOf = (checkTag: string): string => checkTag.slice(OPEN_CHECK.length, checkTag.lastIndexOf(' '))
 
-/** The tags, with the guards whose marks count for them. */
+/** Returns the tags plus the check group of each check tag, because a mark on a check group applies to all tags in that group. */
 export function withCheckGroups(tags: string[]): string[] {
   return [...tags, ...new Set(tags.filter(isCheckTag).map(tag => tag.slice(0, tag.indexOf(' '))))]
 }
@@ -87,12 +97,12 @@ export const isLearned = (tag: string): boolean => tag.startsWith(LEARNED) || ta
 
 const namesIn = (tags: string[]): string[] => [...new Set(tags.map(tag => tag.slice(LEARNED.length)))]
 
-/** A page's tags as the API shows them. */
+/** Splits a page's tags into declared and learned tags, as the API shows them. Other recorded tags are left out. */
 export function sortTags(tags: string[]): { declared: string[], learned: string[] } {
   return { declared: tags.filter(isDeclared), learned: namesIn(tags.filter(isLearned)) }
 }
 
-/** A page's sources, and those among them that are checked after each webhook. */
+/** Returns the sources that are recorded in a page's tags, and the subset that is checked after each webhook. */
 export function sourcesIn(tags: string[]): { sources: string[], checked: string[] } {
   const sources = namesIn(tags.filter(tag => tag.startsWith(SOURCE) || tag.startsWith(REFUSED)))
   return { sources, checked: namesIn(tags.filter(tag => tag.startsWith(CHECKED))) }

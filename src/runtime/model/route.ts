@@ -2,9 +2,8 @@ import { JitError, quote } from '../utils/errors'
 import type { Part } from './page'
 
 /*
- * A route is the one spelling of a URL path that the API, the registry and the server share:
- * decoded, without a trailing slash, and with a sorted query if it has one. Only the characters
- * whose decoded form would change the URL's structure stay escaped.
+ * A route is the canonical form of a URL path, which the API, the registry and the server all use. It is decoded, has no trailing slash,
+ * and has a sorted query if it has one. Only characters that would change the URL's structure when decoded stay escaped.
  */
 
 export const PAYLOAD_SUFFIX = '/_payload.json'
@@ -17,7 +16,7 @@ const MAX_LENGTH = 16_384
 
 export const BROKEN_ESCAPE = { problem: 'has a broken percent escape' }
 
-/** The route of a URL path, or why the path cannot be one. */
+/** Converts a URL path to a route, or returns the reason why the path is not valid. */
 export function identifyPath(path: string): string | { problem: string } {
   if (path[0] !== '/' || path[1] === '/') return { problem: 'is not a path' }
   if (path.length > MAX_LENGTH) return { problem: `is longer than ${MAX_LENGTH} characters` }
@@ -41,8 +40,8 @@ export function identifyPath(path: string): string | { problem: string } {
 }
 
 export function splitQuery(url: string): [path: string, query: string] {
-  const mark = url.indexOf('?')
-  return mark < 0 ? [url, ''] : [url.slice(0, mark), url.slice(mark + 1)]
+  const queryStart = url.indexOf('?')
+  return queryStart < 0 ? [url, ''] : [url.slice(0, queryStart), url.slice(queryStart + 1)]
 }
 
 function withQuery(path: string, query: string, isIgnored: (name: string) => boolean): string {
@@ -63,25 +62,30 @@ const pageOfPayload = (path: string): string => path.slice(0, -PAYLOAD_SUFFIX.le
 export interface Target {
   route: string
   part: Part
-  /** Whether the URL has a trailing slash, where that could change the answer. */
+  /** Whether the URL has a trailing slash. Absent where the slash cannot change the response: for payloads and prerendered pages. */
   slash?: boolean
-  /** Where the query is not spelled as the route's, as in another order: the names in it that `ignoreQuery` lists. */
+  /**
+   * Set only if the URL's query string differs from the route's. Lists the URL's parameters that are in `ignoreQuery`. The list is empty if
+   * the query differs in some other way, such as its order.
+   */
   ignoredParameters?: string[]
 }
 
+/** The settings that are needed to convert between URLs and routes. */
 export interface Site {
   origin: string
-  /** Further ones, each with its own pages. */
+  /** The site's additional origins. Each has its own copies of the pages. */
   origins: string[]
   /** `app.baseURL` without its trailing slash. */
   base: string
-  /** Nuxt's id of the build, which the browser appends to payload URLs. */
+  /** Nuxt's build id, which the browser appends to payload URLs. */
   buildId: string
   isIgnoredParameter: (name: string) => boolean
-  /** Whether the build prerendered this path. Without the module, such a page is one file for all. */
+  /** Whether the build prerendered this path. Such a page has one copy for all visitors, as it is a static file without this module. */
   isBuilt: (path: string) => boolean
 }
 
+/** Removes `app.baseURL` from the start of a URL. Returns `undefined` if the URL is outside the base. */
 export function withoutBase(url: string, { base }: Pick<Site, 'base'>): string | undefined {
   if (!base) return url
   if (!url.startsWith(base)) return
@@ -90,15 +94,24 @@ export function withoutBase(url: string, { base }: Pick<Site, 'base'>): string |
   if (!rest || rest[0] === '?') return `/${rest}`
 }
 
-/** Nitro finds a file of the build by its decoded path, but resolves no dot segment and drops only one slash. */
+/**
+ * Matches paths for which Nitro would not find a prerendered file. Nitro decodes the path, but does not resolve `.` segments and removes
+ * only one trailing slash.
+ */
 const MISSES_BUILT_FILE = /\/(?:\.|%2e)(?:\/|$)|\/\/$/i
 
-/** Whether a URL can only be the route that is spelled the same. It spares most hits `identifyRequest`. */
+/**
+ * Whether a URL has no query, escapes or special characters, so that it can be looked up as a route directly. This lets most hits skip
+ * `identifyRequest`.
+ */
 export const isLiteralPath = (url: string): boolean => /^[\w!$&'()*+,./:;=@~-]+$/.test(url)
 
 /**
- * The one rule for URLs: the target of a visitor's URL (without the base), if a copy may answer it.
- * Middleware and the router see a path as it was sent, so it must be spelled exactly as the copy's render had it.
+ * Returns what a visitor's URL (without the base) asks for, or `undefined` if no copy may be served for that URL. This is the only place
+ * that decides which URL may get which copy.
+ *
+ * The path must be spelled exactly as it was for the stored render. Middleware and the router see a path as it was sent, so they could
+ * treat another spelling differently.
  */
 export function identifyRequest(url: string, site: Site): Target | undefined {
   const [rawPath, query] = splitQuery(url)
@@ -112,14 +125,14 @@ export function identifyRequest(url: string, site: Site): Target | undefined {
 
   const slash = !isPayload && path !== '/' && rawPath.endsWith('/')
   if (rawPath !== toUrl(isPayload ? payloadOf(page) : page, { base: '' }, slash)) return
-  const isNuxts = (name: string): boolean => isPayload && (name === '_b' || name === site.buildId)
-  const route = withQuery(page, query, name => isNuxts(name) || site.isIgnoredParameter(name))
+  const isNuxtParameter = (name: string): boolean => isPayload && (name === '_b' || name === site.buildId)
+  const route = withQuery(page, query, name => isNuxtParameter(name) || site.isIgnoredParameter(name))
   const ignoredParameters = query ? [...new URLSearchParams(query).keys()].filter(site.isIgnoredParameter) : []
   const isRespelled = isPayload ? ignoredParameters.length > 0 : url.slice(rawPath.length) !== route.slice(page.length)
   return { route, part, ...!isPayload && { slash }, ...isRespelled && { ignoredParameters } }
 }
 
-/** What an API caller means by a path, or by a URL on one of the site's origins. */
+/** Parses a path, or a URL on one of the site's origins, that was passed to the API. Throws a `JitError` if it is not valid. */
 export function parseLocation(input: unknown, site: Site): { route: string, origin?: string } {
   const refuse = (problem: string): JitError => new JitError(
     `The route ${quote(input)} ${problem}.`,
@@ -147,7 +160,7 @@ export function parseLocation(input: unknown, site: Site): { route: string, orig
 
 export const parseRoute = (input: unknown, site: Site): string => parseLocation(input, site).route
 
-/** As `parseRoute`, for routes found in content, where a bad one is passed over. */
+/** Like `parseRoute`, but returns `undefined` instead of throwing. For routes found in content, where an invalid one is skipped. */
 export function tryParseRoute(input: unknown, site: Site): string | undefined {
   try {
     return parseRoute(input, site)
@@ -157,13 +170,13 @@ export function tryParseRoute(input: unknown, site: Site): string | undefined {
   }
 }
 
-/** The URL that renders a route. Browsers and Nuxt's links leave square brackets as they are. */
+/** Returns the URL at which a route is rendered. Square brackets are not escaped, because browsers and Nuxt's links do not escape them. */
 export function toUrl(route: string, site: Pick<Site, 'base'>, slash = false): string {
   const [path, query] = splitQuery(route)
   return `${site.base}${encodeURI(path).replace(/%25|%5B|%5D/g, decodeURI)}${slash && path !== '/' ? '/' : ''}${query && `?${query}`}`
 }
 
-/** A route's path and all above it: the prefixes under which `/**` would find it. */
+/** Returns a route's path and all its parent paths. These are the prefixes whose `/**` pattern matches the route. */
 export function ancestorsOf(route: string): string[] {
   const segments = splitQuery(route)[0].split('/')
   return segments.map((_, index) => segments.slice(0, index + 1).join('/') || '/')

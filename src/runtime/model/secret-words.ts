@@ -1,5 +1,9 @@
 import { splitByCase } from 'scule'
 
+/*
+ * Guesses from names whether a URL contains a one-time secret, which a stored render must not use up.
+ */
+
 const SECRET_NAME = /(?:token|secret)\b|\b(?:otp|totp|jwt|nonce|signature|passcode|password)\b/
 const SPENDING_WORD
   = /\b(?:verify|verification|confirm|confirmation|invites?|invitations?|reset\w*|unsubscribe|activate|activation|redeem|magic)\b/

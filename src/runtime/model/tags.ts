@@ -1,5 +1,6 @@
 import { JitError, quote } from '../utils/errors'
 
+/** The response header in which an app route or a source declares tags for the page that requested it. */
 export const TAG_HEADER = 'x-jit-prerender-cache-tags'
 export const MAX_TAGS_PER_PAGE = 10_000
 export const MAX_TAG_LENGTH = 1024

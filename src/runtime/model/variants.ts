@@ -2,28 +2,31 @@ import { memoize } from '../utils/memoize'
 import { type Site, splitQuery, toUrl } from './route'
 
 /*
- * The registry knows each copy of a page as a route with a suffix: `?@` and a further origin, then
- * `?#` and the values that it was rendered for. No query holds these pairs, as it escapes all three
- * characters. Whatever selects a route with its queries thereby selects its copies.
+ * The registry stores each copy of a page under the page's route plus an optional suffix. The suffix is `?@` and the origin (for one of the
+ * additional `origins`), then `?#` and the values of the variant. A route's query never contains these separators, because all three
+ * characters are escaped there. As a suffix starts with `?`, selecting a route with all its queries also selects all its copies.
  */
 
-const ORIGIN_MARK = '?@'
-const VARIANT_MARK = '?#'
+const ORIGIN_SEPARATOR = '?@'
+const VARIANT_SEPARATOR = '?#'
 
-/** What a copy's render got beyond the plain request: `device`, `language`, `slash`, `cookie.<name>`, `header.<name>`. */
+/**
+ * The values that set a variant apart from the plain copy. The keys are `device`, `language`, `slash`, `cookie.<name>` and `header.<name>`.
+ */
 export type Variant = Record<string, string>
 
+/** Identifies one copy of a page. It is the parsed form of a route with a suffix. */
 export interface CopyAddress {
   /** The route without a suffix. */
   page: string
-  /** One of `origins`. */
+  /** One of the additional `origins`. Absent for the site's main origin. */
   origin?: string
   variant: Variant
 }
 
 export function splitRoute(route: string): CopyAddress {
-  const [rest, values] = route.split(VARIANT_MARK) as [string, string?]
-  const [page, origin] = rest.split(ORIGIN_MARK) as [string, string?]
+  const [rest, values] = route.split(VARIANT_SEPARATOR) as [string, string?]
+  const [page, origin] = rest.split(ORIGIN_SEPARATOR) as [string, string?]
   return { page, origin, variant: values ? Object.fromEntries(new URLSearchParams(values)) : {} }
 }
 
@@ -31,34 +34,37 @@ const escape = memoize(encodeURIComponent, 1000)
 
 export function joinRoute({ page, origin, variant }: CopyAddress): string {
   const names = Object.keys(variant)
-  // Every hit of a variant comes here, and sorting is dear even for a list that is in order.
+  // Sort only if necessary. This runs for every hit of a variant, and `sort` is slow even on a sorted array.
   if (names.some((name, index) => index && name < names[index - 1]!)) names.sort()
-  let route = origin ? page + ORIGIN_MARK + origin : page
-  for (const name of names) route += `${name === names[0] ? VARIANT_MARK : '&'}${escape(name)}=${escape(variant[name]!)}`
+  let route = origin ? page + ORIGIN_SEPARATOR + origin : page
+  for (const name of names) route += `${name === names[0] ? VARIANT_SEPARATOR : '&'}${escape(name)}=${escape(variant[name]!)}`
   return route
 }
 
-export const isVariant = (route: string): boolean => route.includes(VARIANT_MARK)
+export const isVariant = (route: string): boolean => route.includes(VARIANT_SEPARATOR)
 
-export const isPlainRoute = (route: string): boolean => !isVariant(route) && !route.includes(ORIGIN_MARK)
+export const isPlainRoute = (route: string): boolean => !isVariant(route) && !route.includes(ORIGIN_SEPARATOR)
 
 export const pageOf = (route: string): string => isPlainRoute(route) ? route : splitRoute(route).page
 
-/** The plain copy of a page on an origin. */
+/** Returns the route of a page's plain copy on the given origin. */
 export function onOrigin(page: string, origin: string | undefined, site: Site): string {
-  return origin && origin !== site.origin && !site.isBuilt(page) ? page + ORIGIN_MARK + origin : page
+  return origin && origin !== site.origin && !site.isBuilt(page) ? page + ORIGIN_SEPARATOR + origin : page
 }
 
-/** What the routes of a page's variants start with, on the route's origin. */
-export const variantsPrefixOf = (route: string): string => route.split(VARIANT_MARK)[0] + VARIANT_MARK
+/** Returns the prefix that the routes of all variants of this page share, on the same origin as `route`. */
+export const variantsPrefixOf = (route: string): string => route.split(VARIANT_SEPARATOR)[0] + VARIANT_SEPARATOR
 
-/** What the routes of all of a page's copies start with, but for the plain one of `origin`. */
-export const copyPrefixesOf = (page: string): string[] => [page + VARIANT_MARK, page + ORIGIN_MARK]
+/** Returns the route prefixes that cover all copies of a page, except for its plain copy on the main origin. */
+export const copyPrefixesOf = (page: string): string[] => [page + VARIANT_SEPARATOR, page + ORIGIN_SEPARATOR]
 
-/** The names under which an invalidation or a delete may have marked a route. */
+/**
+ * Returns the routes whose marks apply to this copy: its own route, the route without its suffix, and the path without a query. An
+ * invalidation or a delete may have named any of them.
+ */
 export const spellingsOf = (route: string): string[] => [...new Set([route, pageOf(route), splitQuery(route)[0]])]
 
-/** A copy as the API names it: by its path, or on a further origin by its URL. */
+/** Returns a copy's name for API responses: its path, or its full URL if it is on an additional origin, and its variant's values. */
 export function nameCopy(route: string, site: Pick<Site, 'base'>): { route: string, variant?: Variant } {
   const { page, origin, variant } = splitRoute(route)
   return { route: origin ? origin + toUrl(page, site) : page, ...Object.keys(variant).length && { variant } }
