@@ -1,6 +1,6 @@
-/** A refusal that names its cause (`message`) and what to change (`fix`). */
+/** An error for the user, which says what went wrong (`message`) and what to change (`fix`). */
 export class JitError extends Error {
-  /** Makes h3 send its status and message, where it would hide any other error behind a 500. */
+  /** Makes h3 send this error's status and message to the client. h3 replaces any other error with a generic 500. */
   static readonly __h3_error__ = true
   override name = 'JitError'
   readonly fix: string
@@ -13,7 +13,7 @@ export class JitError extends Error {
   }
 }
 
-/** An error as one line, with its fix or its underlying cause. */
+/** Formats an error as one line, including its fix or its underlying cause. */
 export function describeError(error: unknown): string {
   if (error instanceof JitError) return `${error.message} ${error.fix}`
   if (!(error instanceof Error)) return String(error)
@@ -21,7 +21,7 @@ export function describeError(error: unknown): string {
   return error.message.includes(cause) ? error.message : `${error.message} (${cause})`
 }
 
-/** For errors that stop a build or a start, where nothing else names the module. */
+/** Wraps an error that stops the build or the server's start. Adds the module's name, which nothing else prints at that point. */
 export function asFatal(error: unknown): Error {
   return new Error(`[nuxt-jit] ${describeError(error)}`, { cause: error })
 }
@@ -30,19 +30,19 @@ export function errorCode(error: unknown): string {
   return (error as NodeJS.ErrnoException | undefined)?.code ?? ''
 }
 
-/** Someone else's text must not move the cursor or forge a line. */
+/** Escapes control characters and line breaks, so that untrusted text cannot move the terminal's cursor or forge a log line. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029]/gu, char => `\\u${char.charCodeAt(0).toString(16).padStart(4, '0')}`)
 }
 
-/** Takes the query and the login, where keys travel, out of each URL in the text. */
+/** Removes the query and the credentials from each URL in the text, because they may contain API keys. */
 export function withoutKeys(text: string): string {
   return text.replace(/\/\/[^/\s]*@/g, '//').replace(/\?[^\s"]+/g, '')
 }
 
 const QUOTED_LENGTH = 200
 
-/** The start of a value's JSON, whatever its size or depth. */
+/** Serialises only the start of a value as JSON, so that a huge or deeply nested value stays cheap. */
 function startOfJson(value: unknown): string {
   let values = 0
   const shorten = (_: string, item: unknown): unknown => {
@@ -53,12 +53,12 @@ function startOfJson(value: unknown): string {
     return JSON.stringify(value, shorten) ?? String(value)
   }
   catch {
-    // Server code may hand in a circle or a BigInt.
+    // Server code may pass a circular structure or a BigInt, which `JSON.stringify` rejects.
     return Object.prototype.toString.call(value)
   }
 }
 
-/** Someone else's text, cut short and in quotes. */
+/** Formats an untrusted value for a message: as JSON, truncated, and with control characters escaped. */
 export function quote(value: unknown): string {
   const text = startOfJson(value)
   return printable(text.length > QUOTED_LENGTH ? `${text.slice(0, QUOTED_LENGTH)}…` : text)

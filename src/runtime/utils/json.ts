@@ -1,15 +1,30 @@
 import { JitError } from './errors'
 import { decodeInSteps, findUtf16 } from './text'
 
-/** Rich text with lists in tables in lists stays under 100. Code that recurses overflows from some thousands. */
+/**
+ * The deepest nesting allowed in a JSON body. Even complex rich text stays under 100 levels, and recursive code overflows the stack at a
+ * few thousand.
+ */
 const MAX_DEPTH = 500
-/** `JSON.parse` cannot pause, and its time and memory go by values, not by bytes. The API's three lists may hold 300,000. */
+/**
+ * The most values allowed in a JSON body. `JSON.parse` blocks the event loop, and its time and memory depend on the number of values rather
+ * than bytes. The three lists of a valid API request may hold 300,000 values together.
+ */
 const MAX_VALUES = 400_000
 const STEP_BYTES = 2 ** 18
 
-const [QUOTE, BACKSLASH, COMMA, OPEN_LIST, OPEN_OBJECT, CLOSE_LIST, CLOSE_OBJECT] = [...'"\\,[{]}'].map(char => char.charCodeAt(0))
+const QUOTE = '"'.charCodeAt(0)
+const BACKSLASH = '\\'.charCodeAt(0)
+const COMMA = ','.charCodeAt(0)
+const OPEN_LIST = '['.charCodeAt(0)
+const OPEN_OBJECT = '{'.charCodeAt(0)
+const CLOSE_LIST = ']'.charCodeAt(0)
+const CLOSE_OBJECT = '}'.charCodeAt(0)
 
-/** Visits each character outside the strings, in steps. `index` is its place in the decoded text, which need not be valid JSON. */
+/**
+ * Calls `visit` for each character outside string literals, with its index in the decoded text. The text need not be valid JSON. Yields to
+ * the event loop between chunks.
+ */
 export async function walkJson(bytes: Uint8Array, visit: (code: number, index: number) => void): Promise<void> {
   let offset = 0
   let isInString = false
@@ -28,7 +43,7 @@ export async function walkJson(bytes: Uint8Array, visit: (code: number, index: n
   for await (const text of decodeInSteps([bytes], findUtf16(bytes) ?? 'utf-8', STEP_BYTES)) walk(text)
 }
 
-/** Refuses a body that would cost too much to parse. `fix` says how to send less. */
+/** Throws if a JSON body is too deep or has too many values to parse cheaply. `fix` tells the sender how to send less. */
 export async function checkJsonLimits(bytes: Uint8Array, fix: string): Promise<void> {
   let depth = 0
   let values = 0
@@ -40,7 +55,7 @@ export async function checkJsonLimits(bytes: Uint8Array, fix: string): Promise<v
   })
 }
 
-/** Nothing for text that is not JSON. */
+/** Parses JSON. Returns `undefined` if the text is empty or not valid JSON. */
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- as `JSON.parse`
 export function tryParseJson(text: string | null): any {
   try {

@@ -4,7 +4,7 @@ import { printable } from './errors'
 type Level = 'info' | 'warn' | 'error'
 
 export interface Log extends Record<Level, (message: string) => void> {
-  /** `fields` join the message in a JSON line. */
+  /** Logs a message of several lines. If the log is written as JSON, `fields` are added to the JSON object. */
   event(level: Level, lines: string[], fields: object): void
 }
 
@@ -13,7 +13,7 @@ function writeJsonLine({ date, type, tag, args: [message, fields] }: LogObject):
 }
 
 export function createLog(json: boolean): Log {
-  // consola would otherwise drop `info` wherever NODE_ENV is "test".
+  // Set the level explicitly, because consola's default hides `info` messages when NODE_ENV is "test".
   const level = Number(process.env.CONSOLA_LEVEL || 3)
   const consola = createConsola({ level, ...json && { reporters: [{ log: writeJsonLine }] } }).withTag('nuxt-jit')
   const at = (level: Level) => (message: string): void => consola[level](printable(message))

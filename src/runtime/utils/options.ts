@@ -1,12 +1,15 @@
 import { snakeCase } from 'scule'
 import { JitError, quote } from './errors'
 
-/** How one option is read from the environment and checked. */
+/** Defines one option: its default, how it is validated, and how it is parsed from an environment variable. */
 export interface OptionRule<T = unknown> {
   default: T
+  /** Describes the valid values, to complete the error message "Set it to ...". */
   expected: string
   accepts: (value: unknown) => boolean
+  /** Parses the environment variable. Without this function, the option cannot be set from the environment. */
   fromEnv?: (text: string) => unknown
+  /** Keeps the value out of error messages. */
   secret?: boolean
 }
 
@@ -42,7 +45,7 @@ export const names = (fallback: string[]): OptionRule<string[]> => ({
   fromEnv: value => value.startsWith('[') ? parseJson(value) : value.split(',').map(name => name.trim()).filter(Boolean),
 })
 
-/** Broken JSON is passed on as text, for the option's own check to refuse. */
+/** Parses JSON from an environment variable. Invalid JSON is returned as a string, so that the option's validation reports it. */
 export function parseJson(value: string): unknown {
   try {
     return JSON.parse(value)
@@ -56,13 +59,16 @@ export type Environment = Record<string, string | undefined>
 
 export const variableOf = (option: string): string => `NUXT_JIT_PRERENDER_${snakeCase(option).toUpperCase()}`
 
-/** In a list, it stands for the default's entries. */
-export const DEFAULTS_MARK = '...'
+/** A list entry that expands to the entries of the option's default. */
+export const DEFAULTS_PLACEHOLDER = '...'
 
 const withDefaults = (value: unknown, defaults: unknown): unknown =>
-  Array.isArray(value) && Array.isArray(defaults) ? value.flatMap(item => item === DEFAULTS_MARK ? defaults : [item]) : value
+  Array.isArray(value) && Array.isArray(defaults) ? value.flatMap(item => item === DEFAULTS_PLACEHOLDER ? defaults : [item]) : value
 
-/** Lays the environment over the configured values over the defaults, and checks the outcome. */
+/**
+ * Resolves and validates a set of options. An environment variable overrides the configured value, which overrides the default. `group` is
+ * the prefix of nested options, including its trailing dot.
+ */
 export function applyRules<T>(rules: OptionRules<T>, configured: object, env: Environment, group = ''): T {
   const unknown = Object.keys(configured).find(name => !Object.hasOwn(rules, name))
   if (unknown) {
@@ -91,7 +97,7 @@ export const origin: OptionRule<string> = {
   accepts: value => value === '' || (typeof value === 'string' && /^https?:\/\/[^\s/?#@]+\/?$/.test(value) && URL.canParse(value)),
 }
 
-/** Its own table says what is inside. */
+/** The rule for an option that is an object of further options. Those are validated by their own rules. */
 export const nested = {
   default: {},
   expected: 'an object',
@@ -99,7 +105,7 @@ export const nested = {
   secret: true,
 }
 
-/** A test for a list of names, in which a trailing `*` matches any ending. */
+/** Returns a function that tests whether a name matches one of the patterns. A trailing `*` in a pattern matches any ending. */
 export function matchNames(patterns: string[]): (name: string) => boolean {
   return name => patterns.some(pattern => pattern.endsWith('*') ? name.startsWith(pattern.slice(0, -1)) : name === pattern)
 }

@@ -1,6 +1,6 @@
 import { JitError, quote } from './errors'
 
-/** A built-in provider, or one of the app's own that the build took in. */
+/** Looks up a CMS or CDN provider by name, among the built-in providers and the app's own. Throws if there is no such provider. */
 export function findProvider<T>(option: string, name: string, builtIn: Record<string, T>, own: Record<string, unknown>): T {
   const all = { ...builtIn, ...own }
   if (Object.hasOwn(all, name)) return all[name] as T

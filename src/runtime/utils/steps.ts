@@ -1,9 +1,9 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-/** So many routes take a few milliseconds to check or to write. */
+/** The default number of items in one batch. Validating or writing this many routes takes a few milliseconds. */
 export const STEP = 500
 
-/** The items, some at a time. Requests that came meanwhile are served between the steps. */
+/** Yields the items in batches. The event loop runs between batches, so that a long list does not block requests. */
 export async function* inSteps<T>(items: T[], size = STEP): AsyncGenerator<T[]> {
   for (let start = 0; start < items.length; start += size) {
     if (start) await nextTurn()
@@ -13,6 +13,6 @@ export async function* inSteps<T>(items: T[], size = STEP): AsyncGenerator<T[]> 
 
 export async function mapInSteps<T, R>(items: T[], map: (item: T) => R): Promise<R[]> {
   const mapped: R[] = []
-  for await (const some of inSteps(items)) mapped.push(...some.map(item => map(item)))
+  for await (const batch of inSteps(items)) mapped.push(...batch.map(item => map(item)))
   return mapped
 }

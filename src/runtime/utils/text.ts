@@ -1,12 +1,15 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 
-/** As Windows tools write it, with or without a BOM. */
+/** Detects UTF-16, which Windows tools write with or without a BOM. Returns the encoding's name, or `undefined` for any other text. */
 export function findUtf16([first, second]: Uint8Array): string | undefined {
   if ((first === 0xFF && second === 0xFE) || (!!first && second === 0)) return 'utf-16le'
   if ((first === 0xFE && second === 0xFF) || (first === 0 && !!second)) return 'utf-16be'
 }
 
-/** The text, `size` bytes at a time, with U+FFFD for what is not valid. Requests are served between the steps. */
+/**
+ * Decodes text `size` bytes at a time, replacing invalid bytes with U+FFFD. The event loop runs between the steps, so that requests are not
+ * blocked.
+ */
 export async function* decodeInSteps(chunks: Uint8Array[], encoding: string, size: number): AsyncGenerator<string> {
   const decoder = new TextDecoder(encoding)
   for (const chunk of chunks) {
@@ -19,8 +22,8 @@ export async function* decodeInSteps(chunks: Uint8Array[], encoding: string, siz
 }
 
 /**
- * What a line of a list says, which is nothing for a comment.
- * A spreadsheet quotes a cell that has a comma, and DOS tools end a file with ^Z.
+ * Returns the value on one line of a list file, or `''` for a `#` comment. Removes the quotes that spreadsheets put around a cell with a
+ * comma, and the ^Z with which DOS tools end a file.
  */
 export function readLine(line: string): string {
   const text = line
