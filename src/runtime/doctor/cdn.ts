@@ -1,21 +1,24 @@
 import { toUrl } from '../model/route'
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import type { Finding } from './types'
 
-const JOBS_EXAMINED = 20
-const PATIENCE_MS = 3000
+const MAX_JOBS_CHECKED = 20
+const REQUEST_TIMEOUT_MS = 3000
 
-export async function findFailedPurges({ registry }: Examined): Promise<Finding[]> {
-  const error = (await registry.recentJobs(JOBS_EXAMINED)).find(job => job.purgeError)?.purgeError
+export async function findFailedPurges({ registry }: DoctorDeps): Promise<Finding[]> {
+  const error = (await registry.recentJobs(MAX_JOBS_CHECKED)).find(job => job.purgeError)?.purgeError
   if (!error) return []
   const fix = 'Until a purge succeeds, the CDN sends old pages. Check its token, and its zone, service or URL.'
   return [{ kind: 'purge', level: 'problem', title: 'The CDN takes no purges', detail: error, fix }]
 }
 
-/** No header of ours overrules Cloudflare's Browser Cache TTL, and a token for purges cannot read it. So this asks as a visitor. */
-export async function findBrowserTtl({ cdnProvider, isOriginSet, site }: Examined, route?: string): Promise<Finding[]> {
+/**
+ * Reports if Cloudflare's Browser Cache TTL setting makes browsers cache pages. No response header overrides that setting, and an API token
+ * for purges cannot read it. So this requests one page through the CDN, as a visitor would, and checks its `max-age`.
+ */
+export async function findBrowserTtl({ cdnProvider, isOriginSet, site }: DoctorDeps, route?: string): Promise<Finding[]> {
   if (cdnProvider !== 'cloudflare' || !isOriginSet || !route) return []
-  const request = { redirect: 'manual', signal: AbortSignal.timeout(PATIENCE_MS) } as const
+  const request = { redirect: 'manual', signal: AbortSignal.timeout(REQUEST_TIMEOUT_MS) } as const
   const response = await fetch(site.origin + toUrl(route, site), request).catch(() => undefined)
   await response?.body?.cancel().catch(() => {})
   const seconds = Number(/\bmax-age=(\d+)/.exec(response?.headers.get('cache-control') ?? '')?.[1])

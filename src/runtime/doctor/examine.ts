@@ -1,5 +1,5 @@
 import { findBrowserTtl, findFailedPurges } from './cdn'
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import { findBadRenders } from './renders'
 import { findUnrenewed } from './renewal'
 import { findLostDataDir, findOpenApi, findUnsetOrigin } from './setup'
@@ -11,14 +11,17 @@ import { counted } from './wording'
 import { findWrites } from './writes'
 
 const LEVELS: Level[] = ['problem', 'warning', 'note']
-const MOST_OF_A_KIND = 10
+const MAX_PER_KIND = 10
 
-/** One about no page in particular is about them all. */
-const reachOf = ({ pages = Number.MAX_SAFE_INTEGER }: Finding): number => pages
+/** Returns how many pages a finding affects, for sorting. A finding without a page count affects the whole site. */
+const affectedPages = ({ pages = Number.MAX_SAFE_INTEGER }: Finding): number => pages
 
-/** The worst first. Where one kind has a great many causes, the last that is listed says so. */
+/**
+ * Sorts the findings, worst first, and keeps at most `MAX_PER_KIND` of each kind and level. The last one that is kept says how many were
+ * left out.
+ */
 function rank(findings: Finding[]): Finding[] {
-  const ranked = findings.toSorted((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || reachOf(b) - reachOf(a))
+  const ranked = findings.toSorted((a, b) => LEVELS.indexOf(a.level) - LEVELS.indexOf(b.level) || affectedPages(b) - affectedPages(a))
   const counts = new Map<string, number>()
   const placed = ranked.map((finding) => {
     const group = `${finding.level} ${finding.kind}`
@@ -27,44 +30,44 @@ function rank(findings: Finding[]): Finding[] {
     return { finding, group, place }
   })
   return placed.flatMap(({ finding, group, place }) => {
-    const unlisted = counts.get(group)! - MOST_OF_A_KIND
-    if (place > MOST_OF_A_KIND) return []
-    if (place < MOST_OF_A_KIND || unlisted <= 0) return finding
+    const unlisted = counts.get(group)! - MAX_PER_KIND
+    if (place > MAX_PER_KIND) return []
+    if (place < MAX_PER_KIND || unlisted <= 0) return finding
     return { ...finding, detail: `${finding.detail} Not listed: ${counted(unlisted, 'more finding')} of this kind.` }
   })
 }
 
-async function ofPages(survey: PageSurvey, site: Examined): Promise<Finding[]> {
+async function findPageIssues(survey: PageSurvey, deps: DoctorDeps): Promise<Finding[]> {
   return [
-    ...await findFailedPurges(site),
-    ...await findBrowserTtl(site, survey.sharedPage),
-    ...await findIdleWebhooks(survey, site),
-    ...await findBadRenders(survey, site),
-    ...findWrites(survey.writes, site),
-    ...findUnrenewed(survey, site),
-    ...findVisitorReads(survey, site),
+    ...await findFailedPurges(deps),
+    ...await findBrowserTtl(deps, survey.sharedPage),
+    ...await findIdleWebhooks(survey, deps),
+    ...await findBadRenders(survey, deps),
+    ...findWrites(survey.writes, deps),
+    ...findUnrenewed(survey, deps),
+    ...findVisitorReads(survey, deps),
   ]
 }
 
-const ofTrouble = (trouble: string): Finding => ({
+const outageFinding = (reason: string): Finding => ({
   kind: 'trouble',
   level: 'problem',
   title: 'No page can be stored or changed',
-  detail: trouble,
+  detail: reason,
   fix: 'The server recovers by itself once that is mended. Its log says more.',
 })
 
-/** What the site's owner should know. */
-export async function examine(site: Examined): Promise<Diagnosis> {
+/** Runs all of the doctor's checks and returns its report. */
+export async function examine(deps: DoctorDeps): Promise<Diagnosis> {
   const start = performance.now()
-  const { trouble } = site.registry
-  const survey = trouble ? undefined : await new PageSurvey(site).run()
+  const { trouble } = deps.registry
+  const survey = trouble ? undefined : await new PageSurvey(deps).run()
   const findings = rank([
-    ...survey ? await ofPages(survey, site) : [ofTrouble(trouble!)],
-    ...findMissingSecrets(site),
-    ...findLostDataDir(site),
-    ...findUnsetOrigin(site, survey?.reads.get('host ')),
-    ...findOpenApi(site),
+    ...survey ? await findPageIssues(survey, deps) : [outageFinding(trouble!)],
+    ...findMissingSecrets(deps),
+    ...findLostDataDir(deps),
+    ...findUnsetOrigin(deps, survey?.reads.get('host ')),
+    ...findOpenApi(deps),
   ])
   return { unexamined: trouble, pages: survey?.copies ?? 0, durationMs: Math.round(performance.now() - start), findings }
 }

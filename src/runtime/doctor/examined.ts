@@ -11,17 +11,18 @@ import type { Survey } from '../store/registry/survey'
 import type { Environment } from '../utils/options'
 import type { Notebook } from './notebook'
 
-/** The site, as the doctor is handed it. */
-export interface Examined {
+/** Everything that the doctor needs to know about the site and the running server. */
+export interface DoctorDeps {
   site: Site
   options: VisitorOptions & RenderOptions & StoreOptions & QueueOptions & { auth: boolean }
-  /** What overrides the options. */
+  /** The environment variables, which may override the options. */
   env: Environment
   isOriginSet: boolean
+  /** Whether the module added its default `isr` rule for all pages, because the app has no `isr` rule that stores pages. */
   hasDefaultRule: boolean
   webhooks: Webhook[]
   cdnProvider?: string
-  /** The folder that a build replaces. */
+  /** The build's output folder, which each new build replaces. */
   buildDir: string
   builtAt: number
   registry: Survey & PageReader & Jobs & Peers

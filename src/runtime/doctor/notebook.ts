@@ -5,58 +5,73 @@ import type { Outcome } from '../queue/queue'
 import type { Peers } from '../store/registry/peers'
 import type { Note, Survey } from '../store/registry/survey'
 
+/** The content of each kind of note. */
 interface Entries {
-  /** A render that was not stored. Without a `reason`, a later one was, or found the page gone. */
+  /** A render that was not stored. A note without a `reason` cancels an earlier one: the page has since been stored, or is gone. */
   render: { route: string, reason?: Reason, hasFailed?: boolean }
+  /** A visitor got a live render because the middleware gave them other `event.context` values than the stored render had. */
   context: { route: string, reason: string }
+  /** A webhook event that was accepted, or refused with `error`. */
   delivery: { webhook: string, error?: string, status?: number, hasMatched?: boolean }
+  /** A webhook event whose tags matched no page. */
   unmatched: { webhook: string, tags: string[] }
 }
 
-const PAUSE_MS = 100
-const RENEWED_AFTER_MS = 300_000
-const KEPT_MS = 24 * 3600_000
-/** Or a crawler on pages of one kind would push out all the others. */
+const WRITE_INTERVAL_MS = 100
+const CAUSE_TTL_MS = 300_000
+const NOTE_TTL_MS = 24 * 3600_000
+/**
+ * The most routes that are noted for one cause within `CAUSE_TTL_MS`. Without this limit, a crawler that visits many pages of one kind
+ * would push out all other notes.
+ */
 export const ROUTES_PER_CAUSE = 100
-const MOST_WAITING = 200
-const LONGEST_ROUTE = 1000
-const TAGS_EXAMINED = 200
-const TAGS_KEPT = 20
+const MAX_WAITING = 200
+const MAX_ROUTE_LENGTH = 1000
+const MAX_TAGS_CHECKED = 200
+const MAX_TAGS_NOTED = 20
 
-export const spellingsOfTags = (tags: string[]): string[] => tags.flatMap(tag => [tag, learnedTag(tag), listedTag(tag)])
+/** Returns every form in which a page may have these tags: declared, learned, or as an entry of a checked list. */
+export const allFormsOfTags = (tags: string[]): string[] => tags.flatMap(tag => [tag, learnedTag(tag), listedTag(tag)])
 
-/** Keeps in the registry what only one process sees, so that the doctor of any process knows it. A lost note harms nothing. */
+/**
+ * Records events that only one process sees, such as renders that were not stored and webhook deliveries. The notes are kept in the
+ * registry, so that the doctor can report them from any process. They are best effort: losing one does no harm.
+ */
 export class Notebook {
   private readonly waiting = new Map<string, Note>()
-  private readonly routesByCause = new LRUCache<string, Set<string>>({ max: 100, ttl: RENEWED_AFTER_MS })
+  private readonly routesByCause = new LRUCache<string, Set<string>>({ max: 100, ttl: CAUSE_TTL_MS })
   private readonly causeByRoute = new LRUCache<string, string>({ max: 1000 })
-  private pause?: NodeJS.Timeout
+  private writeTimer?: NodeJS.Timeout
 
   constructor(private readonly registry: Survey & Peers) {}
 
   noteRender(route: string, outcome: Outcome): void {
     const isRefused = outcome.kind === 'private' || outcome.kind === 'failed'
-    const [cause, earlier] = [isRefused ? causeKeyOf(outcome) : undefined, this.causeByRoute.get(route)]
+    const cause = isRefused ? causeKeyOf(outcome) : undefined
+    const earlier = this.causeByRoute.get(route)
     if (earlier && earlier !== cause) {
       this.routesByCause.get(earlier)?.delete(route)
       this.causeByRoute.delete(route)
       if (!isRefused) this.add('render', { route })
     }
-    if (!isRefused || !this.isNews(cause!, route)) return
+    if (!isRefused || !this.shouldRecord(cause!, route)) return
     this.causeByRoute.set(route, cause)
     this.add('render', { route, reason: reasonOf(outcome), hasFailed: outcome.kind === 'failed' })
   }
 
   noteContext(route: string, explanation: string): void {
-    if (this.isNews(explanation, route)) this.add('context', { route, reason: explanation })
+    if (this.shouldRecord(explanation, route)) this.add('context', { route, reason: explanation })
   }
 
-  /** Looks at once, as the job may take the tags off the pages. */
+  /**
+   * Records an accepted webhook event, and whether any page has one of its tags. The tags are looked up immediately, because the event's
+   * job may remove them from the pages.
+   */
   noteDelivery(webhook: string, tags: string[]): void {
-    if (!tags.length || tags.length > TAGS_EXAMINED) return this.add('delivery', { webhook })
-    this.registry.hasAnyTag(spellingsOfTags(tags)).then((hasMatched) => {
+    if (!tags.length || tags.length > MAX_TAGS_CHECKED) return this.add('delivery', { webhook })
+    this.registry.hasAnyTag(allFormsOfTags(tags)).then((hasMatched) => {
       this.add('delivery', { webhook, hasMatched })
-      if (!hasMatched) this.add('unmatched', { webhook, tags: tags.slice(0, TAGS_KEPT) })
+      if (!hasMatched) this.add('unmatched', { webhook, tags: tags.slice(0, MAX_TAGS_NOTED) })
     }, () => {})
   }
 
@@ -64,30 +79,33 @@ export class Notebook {
     this.add('delivery', { webhook, status, error })
   }
 
-  /** Those of the last day, the oldest first. */
+  /** Returns the notes of one kind from the last 24 hours, oldest first. */
   async read<Kind extends keyof Entries>(kind: Kind): Promise<(Entries[Kind] & { time: number })[]> {
     await this.write()
     const notes = await this.registry.notes(kind)
-    return notes.filter(({ time }) => time > Date.now() - KEPT_MS).map(({ text, time }) => ({ ...JSON.parse(text), time }))
+    return notes.filter(({ time }) => time > Date.now() - NOTE_TTL_MS).map(({ text, time }) => ({ ...JSON.parse(text), time }))
   }
 
-  private isNews(cause: string, route: string): boolean {
+  /** Returns whether a route is new for this cause and within the limits. If so, remembers the route, so that it is noted only once. */
+  private shouldRecord(cause: string, route: string): boolean {
     let routes = this.routesByCause.get(cause)
     if (!routes) this.routesByCause.set(cause, routes = new Set())
-    return route.length <= LONGEST_ROUTE && routes.size < ROUTES_PER_CAUSE && !routes.has(route) && !!routes.add(route)
+    if (route.length > MAX_ROUTE_LENGTH || routes.size >= ROUTES_PER_CAUSE || routes.has(route)) return false
+    routes.add(route)
+    return true
   }
 
   private add<Kind extends keyof Entries>(kind: Kind, entry: Entries[Kind]): void {
     const text = JSON.stringify(entry)
-    if (this.waiting.size < MOST_WAITING || kind === 'delivery') this.waiting.set(kind + text, { kind, text, time: Date.now() })
-    if (!this.pause) this.writeAfter(0)
+    if (this.waiting.size < MAX_WAITING || kind === 'delivery') this.waiting.set(kind + text, { kind, text, time: Date.now() })
+    if (!this.writeTimer) this.writeAfter(0)
   }
 
-  /** The first note is written at once, and those that follow it together. */
+  /** Schedules a write. The first note is written immediately, and later ones in batches every `WRITE_INTERVAL_MS`. */
   private writeAfter(ms: number): void {
-    this.pause = setTimeout(() => {
-      this.pause = undefined
-      if (this.waiting.size) this.writeAfter(PAUSE_MS)
+    this.writeTimer = setTimeout(() => {
+      this.writeTimer = undefined
+      if (this.waiting.size) this.writeAfter(WRITE_INTERVAL_MS)
       this.write()
     }, ms).unref()
   }

@@ -1,19 +1,22 @@
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import type { PageSurvey } from './survey'
 import type { Group } from './tally'
 import type { Finding } from './types'
 import { literal, pagesOf, pagesThat } from './wording'
 
 /*
- * These findings have no line to paste. A tag ends a page's refresh by time, which leaves the page old unless something invalidates
- * that tag. A new `isr` rule ends the default rule, or stores further pages that its pattern covers.
+ * Findings about pages that are not rendered again when their content is edited.
+ *
+ * They have no config line to paste, because each possible fix has a risk. Once a page has a tag, `refreshUntagged` no longer refreshes it,
+ * so it stays old unless something invalidates that tag. A new `isr` rule turns off the default rule, or stores other pages that its
+ * pattern also matches.
  */
 
-/** Hosted CMSs, and the names that those who host their own tend to choose. */
+/** Guesses the CMS from a source's origin. Matches the domains of hosted CMSs, and names that are common for self-hosted ones. */
 const PROVIDERS_BY_HOST = /contentful|sanity|storyblok|prismic|datocms|hygraph|shopify|ghost|strapi|directus|wordpress|drupal|payload/
 
-/** How an edit at this source can reach its pages at once. */
-function adviceOnTags(source: string, { webhooks, options }: Examined): string {
+/** Returns advice on how to make an edit at this source update its pages immediately. */
+function adviceOnTags(source: string, { webhooks, options }: DoctorDeps): string {
   const provider = PROVIDERS_BY_HOST.exec(source)?.[0]
   const isNamed = webhooks.some(webhook => webhook.provider === provider)
   if (isNamed && !options.autoTags) return 'Check that the CMS\'s webhooks arrive, then turn autoTags on, so that pages learn their tags.'
@@ -21,41 +24,41 @@ function adviceOnTags(source: string, { webhooks, options }: Examined): string {
   return 'Have your CMS send webhooks and name it in jitPrerender.webhooks, or call useCacheTags and invalidate those tags at each edit.'
 }
 
-const adviceOnLifetime = ({ hasDefaultRule }: Examined): string => hasDefaultRule
+const adviceOnLifetime = ({ hasDefaultRule }: DoctorDeps): string => hasDefaultRule
   ? 'For a lifetime, call useCacheExpiry(600) in the page. An "isr" rule would end the default rule for all other pages.'
   : 'For a lifetime, change "isr: true" to "isr: 600" in the route rule that stores the page.'
 
-function ofFrozen(source: string, group: Group, site: Examined): Finding {
-  const known = { kind: 'frozen', title: `${pagesThat(group, 'has', 'have')} nothing to refresh ${group.pages === 1 ? 'it' : 'them'}` }
+function frozenFinding(source: string, group: Group, deps: DoctorDeps): Finding {
+  const common = { kind: 'frozen', title: `${pagesThat(group, 'has', 'have')} nothing to refresh ${group.pages === 1 ? 'it' : 'them'}` }
   if (!source) {
     const detail = 'No tag, no lifetime and no outside request: such a page changes only with a deploy, or when its route is invalidated.'
-    const fix = `That is right for content in the code. For data from a database, call useCacheTags and invalidate those tags. ${adviceOnLifetime(site)}`
-    return { ...known, level: 'note', detail, fix, ...pagesOf(group) }
+    const fix = `That is right for content in the code. For data from a database, call useCacheTags and invalidate those tags. ${adviceOnLifetime(deps)}`
+    return { ...common, level: 'note', detail, fix, ...pagesOf(group) }
   }
   return {
-    ...known,
+    ...common,
     level: 'warning',
     detail: `The data comes from ${source}, and with no tag and no lifetime an edit there does not show.`,
-    fix: `${adviceOnTags(source, site)} ${adviceOnLifetime(site)}`,
+    fix: `${adviceOnTags(source, deps)} ${adviceOnLifetime(deps)}`,
     ...pagesOf(group),
   }
 }
 
-function ofTimed(source: string, group: Group, site: Examined): Finding {
+function untaggedFinding(source: string, group: Group, deps: DoctorDeps): Finding {
   return {
     kind: 'untagged',
     level: 'note',
     title: `${pagesThat(group, 'has', 'have')} no tags`,
-    detail: `An edit at ${source} shows only once a visit has refreshed the page, after ${site.options.refreshUntagged} seconds or more.`,
-    fix: `${adviceOnTags(source, site)} Do both parts: a page with a tag is no longer refreshed by refreshUntagged.`,
+    detail: `An edit at ${source} shows only once a visit has refreshed the page, after ${deps.options.refreshUntagged} seconds or more.`,
+    fix: `${adviceOnTags(source, deps)} Do both parts: a page with a tag is no longer refreshed by refreshUntagged.`,
     ...pagesOf(group),
   }
 }
 
-/** Pages that no edit reaches. */
-export function findUnrenewed({ frozen, timed }: PageSurvey, site: Examined): Finding[] {
+/** Reports the pages that have no tags, so that no edit invalidates them. */
+export function findUnrenewed({ frozen, timed }: PageSurvey, deps: DoctorDeps): Finding[] {
   return [
-    ...Array.from(frozen, ([source, group]) => ofFrozen(source, group, site)),
-    ...Array.from(timed, ([source, group]) => ofTimed(source, group, site)),
+    ...Array.from(frozen, ([source, group]) => frozenFinding(source, group, deps)),
+    ...Array.from(timed, ([source, group]) => untaggedFinding(source, group, deps)),
   ]
 }

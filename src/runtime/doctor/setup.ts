@@ -3,19 +3,22 @@ import { resolve, sep } from 'node:path'
 import { STORE_OPTIONS } from '../store/options'
 import { quote } from '../utils/errors'
 import { variableOf } from '../utils/options'
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import type { Group } from './tally'
 import type { Finding } from './types'
 import { optionLine, pagesOf, pagesThat } from './wording'
 
-/** Set by hosts that give each deploy a new root file system: Kubernetes, Cloud Run, ECS, Heroku, Fly, Render, Railway. */
+/**
+ * Environment variables that identify hosting platforms on which each deploy gets a new root file system: Kubernetes, Cloud Run, ECS,
+ * Heroku, Fly, Render and Railway.
+ */
 const HOST_VARIABLES = [
   'KUBERNETES_SERVICE_HOST', 'K_SERVICE', 'ECS_CONTAINER_METADATA_URI_V4',
   'DYNO', 'FLY_APP_NAME', 'RENDER_SERVICE_ID', 'RAILWAY_SERVICE_ID',
 ]
 const CONTAINER_FILES = ['/.dockerenv', '/run/.containerenv']
 
-export function findUnsetOrigin({ isOriginSet, site }: Examined, readingHost?: Group): Finding[] {
+export function findUnsetOrigin({ isOriginSet, site }: DoctorDeps, readingHost?: Group): Finding[] {
   if (isOriginSet) return []
   return [{
     kind: 'origin',
@@ -29,7 +32,7 @@ export function findUnsetOrigin({ isOriginSet, site }: Examined, readingHost?: G
   }]
 }
 
-export function findOpenApi({ options, env }: Examined): Finding[] {
+export function findOpenApi({ options, env }: DoctorDeps): Finding[] {
   if (options.auth) return []
   return [{
     kind: 'auth',
@@ -41,13 +44,15 @@ export function findOpenApi({ options, env }: Examined): Finding[] {
   }]
 }
 
-function riskTo(dataDir: string, { env, buildDir, builtAt }: Examined): [Finding['level'], string] | undefined {
+/** Returns the level and the description of the risk that a deploy loses `dataDir`, or `undefined` if the folder looks safe. */
+function riskTo(dataDir: string, { env, buildDir, builtAt }: DoctorDeps): [Finding['level'], string] | undefined {
   const isInBuild = (dataDir + sep).startsWith(realpathSync(buildDir) + sep)
   if (isInBuild) return ['problem', 'is inside the build\'s output, which a deploy replaces']
   const { dev, birthtimeMs } = statSync(dataDir)
   const isOnRoot = dev === statSync(sep).dev
   if (isOnRoot && HOST_VARIABLES.some(name => env[name])) return ['problem', 'is on no volume, and this host gives each deploy a new disk']
-  // A folder that was named, linked or mounted was thought about, and one that is older than the build has outlived a deploy.
+  // Do not report a folder that was configured, symlinked or mounted, as the owner chose it on purpose. A folder that is older than the
+  // build has already survived a deploy.
   const cwd = process.cwd()
   const isDefault = dataDir === resolve(cwd, STORE_OPTIONS.dataDir.default) && dev === statSync(cwd).dev
   if (!isDefault || (birthtimeMs > 0 && birthtimeMs < builtAt)) return
@@ -55,10 +60,10 @@ function riskTo(dataDir: string, { env, buildDir, builtAt }: Examined): [Finding
   return ['note', 'is under the working directory, so a deploy into a new folder leaves it behind']
 }
 
-export function findLostDataDir(site: Examined): Finding[] {
-  const { dataDir, redisUrl } = site.options
-  // With Redis it holds only what can be fetched again.
-  const risk = redisUrl || !existsSync(dataDir) ? undefined : riskTo(realpathSync(dataDir), site)
+export function findLostDataDir(deps: DoctorDeps): Finding[] {
+  const { dataDir, redisUrl } = deps.options
+  // With Redis, `dataDir` holds only data that can be fetched again.
+  const risk = redisUrl || !existsSync(dataDir) ? undefined : riskTo(realpathSync(dataDir), deps)
   if (!risk) return []
   return [{
     kind: 'data-dir',

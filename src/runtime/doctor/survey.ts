@@ -5,48 +5,53 @@ import { type Reason, writeOf } from '../model/reasons'
 import { hostsIn, sortTags } from '../model/recorded-tags'
 import { isVariant, pageOf, variantsPrefixOf } from '../model/variants'
 import type { SurveyedPage } from '../store/registry/survey'
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import { ReasonTally, Tally } from './tally'
 import { WriteTally } from './writes'
 
-/** So many take about two milliseconds. */
-const PAGES_A_STEP = 200
-const TAGS_SAMPLED = 3
-/** Nothing retries a page that was never stored, so its failure is news only for a while. */
-const FAILURE_KEPT_MS = 600_000
+/** The number of page records that are read in one step. A step takes about two milliseconds. */
+const PAGES_PER_STEP = 200
+const MAX_SAMPLE_TAGS = 3
+/**
+ * How long the failure of a page that was never stored is reported, in milliseconds. Nothing retries such a page, so an older failure may
+ * no longer apply.
+ */
+const FAILURE_TTL_MS = 600_000
 
 const LISTS = ['liveCookies', 'liveHeaders', 'varyCookies', 'varyHeaders'] as const
 const FLAGS = ['anyCookie', 'anyHeader', 'device', 'language', 'accept', 'host'] as const
 
 export type Read = typeof LISTS[number] | typeof FLAGS[number] | 'middlewareHeaders' | 'middlewareAlways'
 
-/** All pages, grouped by what there is to say of them. */
+/** Reads the records of all pages and groups the pages by the issues that the doctor reports. */
 export class PageSurvey {
   copies = 0
-  /** By a `Read`, a space and the name that was read. */
+  /** Pages by what they read from the request. The key is `<Read> <name>`, such as `liveCookies currency`. */
   readonly reads = new Tally()
+  /** Pages that some visitors got live because the middleware gave them other `event.context` values. */
   readonly contexts = new Tally()
   readonly atVariantLimit = new Tally()
   readonly failing = new ReasonTally()
   readonly unstored = new ReasonTally()
   readonly writes = new WriteTally()
-  /** Pages without a tag, by the origin of a source. Visits refresh the second kind. */
+  /** Pages with no tag and no lifetime, which nothing ever refreshes. The key is the origin of one of their sources, or `''`. */
   readonly frozen = new Tally()
+  /** Pages with no tag that only `refreshUntagged` refreshes. The key is the origin of one of their sources. */
   readonly timed = new Tally()
-  /** One for each way in which tags start. */
+  /** A few example tags, keyed by their first three characters so that the examples are of different kinds. */
   readonly sampleTags = new Map<string, string>()
-  /** A page that any CDN may keep, and that has no `cache-control` of its own. */
+  /** One page that any CDN may cache and that sets no `cache-control` of its own. It is used to test the CDN's settings. */
   sharedPage?: string
   private variants = { prefix: '', count: 0 }
 
-  constructor(private readonly site: Examined) {}
+  constructor(private readonly deps: DoctorDeps) {}
 
-  /** Reads every record, in steps between which requests are served. */
+  /** Reads every page's record. The event loop runs between the steps, so that requests are still served. */
   async run(): Promise<this> {
     for (let after: string | undefined = ''; after !== undefined; await nextTurn()) {
-      const pages: SurveyedPage[] = await this.site.registry.survey(after, PAGES_A_STEP)
+      const pages: SurveyedPage[] = await this.deps.registry.survey(after, PAGES_PER_STEP)
       for (const page of pages) this.add(page)
-      after = pages[PAGES_A_STEP - 1]?.route
+      after = pages[PAGES_PER_STEP - 1]?.route
     }
     await this.addNotes()
     return this
@@ -58,7 +63,7 @@ export class PageSurvey {
     this.countVariant(route)
     if (!copy) return
     this.copies++
-    this.addRenewal(page, copy)
+    this.addRefreshMethod(page, copy)
     if (copy.conditions) this.addReads(route, copy.conditions)
     else if (!copy.headers['cache-control'] && !copy.expiresAt && !copy.nonce) this.sharedPage ??= pageOf(route)
   }
@@ -73,21 +78,21 @@ export class PageSurvey {
     if (!isVariant(route)) return
     const prefix = variantsPrefixOf(route)
     if (prefix !== this.variants.prefix) this.variants = { prefix, count: 1 }
-    if (++this.variants.count === this.site.options.maxVariants) this.atVariantLimit.add('', route)
+    if (++this.variants.count === this.deps.options.maxVariants) this.atVariantLimit.add('', route)
   }
 
-  private addRenewal({ route, isTagged, tag, sourceTag }: SurveyedPage, { maxAge, expiresAt }: Copy): void {
+  private addRefreshMethod({ route, isTagged, tag, sourceTag }: SurveyedPage, { maxAge, expiresAt }: Copy): void {
     if (isTagged) return this.sampleTag(tag)
-    const { site, hasDefaultRule, options } = this.site
+    const { site, hasDefaultRule, options } = this.deps
     const [source = ''] = sourceTag ? hostsIn([sourceTag]) : []
-    // What the build prerendered is meant to last until the next.
+    // Do not report a page that expires, or a prerendered page, which is meant to last until the next build.
     if (expiresAt || site.isBuilt(pageOf(route))) return
     if (!maxAge) this.frozen.add(source, route)
     else if (source && hasDefaultRule && maxAge === options.refreshUntagged) this.timed.add(source, route)
   }
 
   private sampleTag(tag?: string): void {
-    if (!tag || this.sampleTags.size >= TAGS_SAMPLED) return
+    if (!tag || this.sampleTags.size >= MAX_SAMPLE_TAGS) return
     const [name] = Object.values(sortTags([tag])).flat()
     if (name) this.sampleTags.set(name.slice(0, 3), name)
   }
@@ -101,14 +106,17 @@ export class PageSurvey {
     else headers.forEach(name => add('middlewareHeaders', name))
   }
 
-  /** Pages that were never stored have no record. Where one has, it is newer than the note. */
+  /**
+   * Adds the notebook's notes, which cover the pages that were never stored and so have no record. If a page does have a record, the record
+   * is newer than the note and the note is skipped.
+   */
   private async addNotes(): Promise<void> {
-    const { notebook, registry } = this.site
+    const { notebook, registry } = this.deps
     const latest = new Map((await notebook.read('render')).map(note => [note.route, note]))
     const notes = [...latest.values()].sort((a, b) => a.route < b.route ? -1 : 1)
     const records = await Promise.all(notes.map(({ route }) => registry.page(route)))
     for (const [index, { route, reason, hasFailed, time }] of notes.entries()) {
-      if (!reason || records[index] || (hasFailed && time < Date.now() - FAILURE_KEPT_MS)) continue
+      if (!reason || records[index] || (hasFailed && time < Date.now() - FAILURE_TTL_MS)) continue
       this.addReason(route, reason, hasFailed)
     }
     for (const { route, reason } of await notebook.read('context')) this.contexts.add(reason, route)

@@ -2,50 +2,57 @@ import { causeKeyOf, type Reason } from '../model/reasons'
 import { splitQuery } from '../model/route'
 import { isPlainRoute, pageOf } from '../model/variants'
 
-const EXAMPLES = 3
-/** Names and errors come from outside, so they may all differ. */
-export const MOST_CAUSES = 200
+const MAX_EXAMPLES = 3
+/** The most groups in one tally. Causes contain names and error messages from outside, so every page could have a different one. */
+export const MAX_CAUSES = 200
 
-/** The pages that have one cause in common. Its size does not grow with them. */
+/** Counts the pages that share one cause, and keeps a few examples. Its memory use does not grow with the number of pages. */
 export class Group<Sample = string> {
   readonly examples: string[] = []
-  /** What the paths of all its pages start with. */
+  /** The longest prefix that the paths of all the group's pages share. */
   commonStart?: string
-  private plain = 0
-  private withCopies = 0
-  private lastWithCopies?: string
+  private plainCount = 0
+  private suffixedCount = 0
+  private lastSuffixedPage?: string
 
-  /** `sample` is the cause as the first page had it. */
+  /** `sample` is the cause as it was recorded for the group's first page. */
   constructor(readonly sample: Sample) {}
 
-  /** A page's further copies come in a row, though not next to the plain one. They seldom have a cause that it lacks. */
+  /**
+   * The estimated number of distinct pages. In route order, a page's suffixed copies (variants and other origins) are adjacent to each
+   * other but not to its plain copy, so the two kinds are counted separately. The larger count is a good estimate, because a suffixed copy
+   * rarely has a cause that the plain copy does not have.
+   */
   get pages(): number {
-    return Math.max(this.plain, this.withCopies)
+    return Math.max(this.plainCount, this.suffixedCount)
   }
 
   add(route: string): void {
     const page = pageOf(route)
-    if (isPlainRoute(route)) this.plain++
-    else if (page !== this.lastWithCopies) [this.withCopies, this.lastWithCopies] = [this.withCopies + 1, page]
-    if (this.examples.length < EXAMPLES && !this.examples.includes(page)) this.examples.push(page)
+    if (isPlainRoute(route)) this.plainCount++
+    else if (page !== this.lastSuffixedPage) {
+      this.suffixedCount++
+      this.lastSuffixedPage = page
+    }
+    if (this.examples.length < MAX_EXAMPLES && !this.examples.includes(page)) this.examples.push(page)
     this.commonStart ??= `${splitQuery(page)[0]}/`
     while (!page.startsWith(this.commonStart) && `${page}/` !== this.commonStart) this.commonStart = this.commonStart.slice(0, -1)
   }
 }
 
-/** Pages by cause. */
+/** Groups pages by a cause that is given as a string. */
 export class Tally extends Map<string, Group> {
   add(cause: string, route: string): void {
-    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new Group(cause))
+    if (!this.has(cause) && this.size < MAX_CAUSES) this.set(cause, new Group(cause))
     this.get(cause)?.add(route)
   }
 }
 
-/** Pages that are not stored, by cause. */
+/** Groups the pages that were not stored by the reason why. */
 export class ReasonTally extends Map<string, Group<Reason>> {
   add(reason: Reason, route: string): void {
     const cause = causeKeyOf(reason)
-    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new Group(reason))
+    if (!this.has(cause) && this.size < MAX_CAUSES) this.set(cause, new Group(reason))
     this.get(cause)?.add(route)
   }
 }

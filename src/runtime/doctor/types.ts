@@ -1,32 +1,41 @@
-/** A `problem` gives visitors old or wrong pages, or loses data. A `warning` costs hits or may become one. A `note` may be meant. */
+/**
+ * How serious a finding is.
+ *
+ * - `problem`: visitors get old or wrong pages, or data is lost.
+ * - `warning`: it costs cache hits, or may become a problem.
+ * - `note`: it may be intended.
+ */
 export type Level = 'problem' | 'warning' | 'note'
 
-/** One cause, however many pages it has. */
+/** One item of the doctor's report. All pages with the same cause are one finding. */
 export interface Finding {
-  /** docs/doctor.md lists them. */
+  /** The kind of finding, such as `cookie` or `failing`. docs/doctor.md lists all kinds. */
   kind: string
   level: Level
   title: string
-  /** What follows from it. */
+  /** The consequences of the finding. */
   detail: string
-  /** What to do, and what to check first. It leads up to `config`, where there is one. */
+  /** What to do, and what to check first. If there is a `config` line, this text introduces it. */
   fix: string
   /**
-   * A line for `nuxt.config` or the environment. Pasted as it is, it must give no visitor another page than the app would.
-   * Advice that needs a check or a value of the owner's belongs in `fix`. docs/doctor.md names the one exception.
+   * A line to paste into `nuxt.config` or the environment. It must be safe to paste unchanged: every visitor must still get the page that
+   * the app would render for them. Advice that needs a check or a value from the site's owner belongs in `fix`. The only exception is the
+   * line for `readOnlyRequests` (see docs/doctor.md).
    */
   config?: string
+  /** The number of affected pages. */
   pages?: number
-  /** A few of those pages. */
+  /** Up to three of the affected pages, as examples. */
   routes?: string[]
 }
 
+/** The doctor's report. */
 export interface Diagnosis {
-  /** Why the pages could not be looked at. */
+  /** The reason why the pages could not be examined. Absent if they were. */
   unexamined?: string
-  /** The stored pages and variants that were looked at. */
+  /** The number of stored pages and variants that were examined. */
   pages: number
   durationMs: number
-  /** The worst first. */
+  /** The findings, worst first. */
   findings: Finding[]
 }

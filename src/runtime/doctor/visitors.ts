@@ -1,28 +1,32 @@
 import { suggestsPreference, suggestsSecret } from '../reads/names'
 import { DEFAULT_LISTS } from '../reads/options'
 import { quote } from '../utils/errors'
-import type { Examined } from './examined'
+import type { DoctorDeps } from './examined'
 import type { PageSurvey, Read } from './survey'
 import type { Group } from './tally'
 import type { Finding } from './types'
 import { extended, optionLine, pagesOf, pagesThat } from './wording'
 
-const MOST_VARIANTS = 10_000
-/** Most requests have these, with too many values for a copy each. */
+/** The highest value that the doctor suggests for `maxVariants`. */
+const MAX_VARIANTS_LIMIT = 10_000
+/** Headers that most requests have, and that have too many values to store a variant for each. */
 const COMMON_HEADERS = /^(?:referer|cache-control|pragma|priority|upgrade-insecure-requests|sec-.*)$/
 
-/** No render shows whether a read is harmless on every page and in every guard, so `ignoreHeaders` never gets a line. */
+/**
+ * The advice about `ignoreHeaders`. It never comes with a config line to paste, because no render can show that ignoring a header is safe
+ * for every page and every guard.
+ */
 const IGNORE_HEADER = 'List it in ignoreHeaders only if no page and no guard of the site depends on it.'
 
 type Advice = Omit<Finding, 'title'> & { reads: string }
 
-function varyLine(kind: 'cookie' | 'header', name: string, { options: { vary }, env }: Examined): string {
+function varyLine(kind: 'cookie' | 'header', name: string, { options: { vary }, env }: DoctorDeps): string {
   return kind === 'cookie'
     ? optionLine('vary.cookies', extended(vary.cookies ?? [], DEFAULT_LISTS['vary.cookies'], name), env)
     : optionLine('vary.headers', extended(vary.headers ?? [], DEFAULT_LISTS['vary.headers'], name), env)
 }
 
-function adviceOn(read: Read, name: string, site: Examined): Advice | undefined {
+function adviceOn(read: Read, name: string, deps: DoctorDeps): Advice | undefined {
   const ignorable = (kind: string, header: string, detail: string): Advice => ({
     kind,
     level: 'note',
@@ -32,20 +36,20 @@ function adviceOn(read: Read, name: string, site: Examined): Advice | undefined 
   })
 
   function live(kind: 'cookie' | 'header'): Advice {
-    const known = { kind, reads: `the ${kind} ${quote(name)}`, detail: 'A visitor who has it gets a live render.' }
+    const common = { kind, reads: `the ${kind} ${quote(name)}`, detail: 'A visitor who has it gets a live render.' }
     if (suggestsPreference(name)) {
       const fix = 'Its name suggests a preference with few values, so keep a copy for each:'
-      return { ...known, level: 'warning', fix, config: varyLine(kind, name, site) }
+      return { ...common, level: 'warning', fix, config: varyLine(kind, name, deps) }
     }
     if (kind === 'header' && COMMON_HEADERS.test(name)) {
       return { ...ignorable(kind, name, 'Most browsers send it, and each of those requests gets a live render.'), level: 'warning' }
     }
     if (suggestsSecret(name)) {
       const fix = 'If it belongs to a sign-in, that is right. For these visitors to get copies too, load what is theirs in the browser.'
-      return { ...known, level: 'note', fix }
+      return { ...common, level: 'note', fix }
     }
     const vary = `If it has few values, and none is secret or stands for one visitor, list it in vary.${kind}s for a copy each.`
-    return { ...known, level: 'warning', fix: `${vary} ${kind === 'cookie' ? 'Otherwise read it in the browser.' : IGNORE_HEADER}` }
+    return { ...common, level: 'warning', fix: `${vary} ${kind === 'cookie' ? 'Otherwise read it in the browser.' : IGNORE_HEADER}` }
   }
 
   const varied = (kind: 'cookie' | 'header'): Advice => ({
@@ -87,7 +91,7 @@ const ALWAYS_BECAUSE: Record<string, string> = {
   write: 'sends a write',
 }
 
-function ofMiddlewareAlways([cause, group]: [string, Group]): Finding {
+function middlewareAlwaysFinding([cause, group]: [string, Group]): Finding {
   return {
     kind: 'middleware',
     level: 'note',
@@ -98,8 +102,8 @@ function ofMiddlewareAlways([cause, group]: [string, Group]): Finding {
   }
 }
 
-/** Middleware runs for every page, so the headers that it reads are told once. */
-function ofMiddlewareHeaders(reads: [name: string, group: Group][]): Finding[] {
+/** Returns one finding for all the headers that the middleware reads, because the same middleware runs for every page. */
+function middlewareHeadersFindings(reads: [name: string, group: Group][]): Finding[] {
   const [widest] = reads.map(([, group]) => group).sort((a, b) => b.pages - a.pages)
   if (!widest) return []
   const names = reads.map(([name]) => name)
@@ -115,20 +119,20 @@ function ofMiddlewareHeaders(reads: [name: string, group: Group][]): Finding[] {
   }]
 }
 
-function ofLimit(group: Group, { options: { maxVariants }, env }: Examined): Finding {
+function variantLimitFinding(group: Group, { options: { maxVariants }, env }: DoctorDeps): Finding {
   return {
     kind: 'variant-limit',
     level: 'warning',
     title: `${pagesThat(group, 'has', 'have')} the most copies allowed, ${maxVariants}`,
     detail: 'Visitors with further values get a live render.',
-    ...maxVariants < MOST_VARIANTS
-      ? { fix: 'Vary by less, or allow more:', config: optionLine('maxVariants', Math.min(maxVariants * 2, MOST_VARIANTS), env) }
+    ...maxVariants < MAX_VARIANTS_LIMIT
+      ? { fix: 'Vary by less, or allow more:', config: optionLine('maxVariants', Math.min(maxVariants * 2, MAX_VARIANTS_LIMIT), env) }
       : { fix: 'Vary by less.' },
     ...pagesOf(group),
   }
 }
 
-function ofContext(group: Group): Finding {
+function contextFinding(group: Group): Finding {
   return {
     kind: 'context',
     level: 'warning',
@@ -139,26 +143,26 @@ function ofContext(group: Group): Finding {
   }
 }
 
-/** Which pages are live or varied, and for what. */
-export function findVisitorReads(survey: PageSurvey, site: Examined): Finding[] {
+/** Reports the pages that are rendered live or have variants because of what they read from the request. */
+export function findVisitorReads(survey: PageSurvey, deps: DoctorDeps): Finding[] {
   const reads = Array.from(survey.reads, ([key, group]) => {
     const space = key.indexOf(' ')
     return { read: key.slice(0, space) as Read, name: key.slice(space + 1), group }
   })
-  // `runMiddleware` is the owner's own choice, and the host and scheme are settled by `origin`.
-  const ofMiddleware = (kind: Read): [string, Group][] => reads
+  // Do not report `runMiddleware`, which the site's owner chose, or reads of the host and scheme, which the `origin` option covers.
+  const middlewareReads = (kind: Read): [string, Group][] => reads
     .filter(({ read, name }) => read === kind && !['option', 'host', 'x-forwarded-proto'].includes(name))
     .map(({ name, group }) => [name, group])
   return [
     ...reads.flatMap(({ read, name, group }) => {
-      const advice = adviceOn(read, name, site)
+      const advice = adviceOn(read, name, deps)
       if (!advice) return []
       const { reads: what, ...rest } = advice
       return { ...rest, title: `${pagesThat(group, 'reads', 'read')} ${what}`, ...pagesOf(group) }
     }),
-    ...ofMiddleware('middlewareAlways').map(ofMiddlewareAlways),
-    ...ofMiddlewareHeaders(ofMiddleware('middlewareHeaders')),
-    ...Array.from(survey.atVariantLimit.values(), group => ofLimit(group, site)),
-    ...Array.from(survey.contexts.values(), ofContext),
+    ...middlewareReads('middlewareAlways').map(middlewareAlwaysFinding),
+    ...middlewareHeadersFindings(middlewareReads('middlewareHeaders')),
+    ...Array.from(survey.atVariantLimit.values(), group => variantLimitFinding(group, deps)),
+    ...Array.from(survey.contexts.values(), contextFinding),
   ]
 }

@@ -2,19 +2,22 @@ import type { Webhook } from '../cms/receive'
 import { quote } from '../utils/errors'
 import { variableOf } from '../utils/options'
 import { inSteps } from '../utils/steps'
-import type { Examined } from './examined'
-import { spellingsOfTags } from './notebook'
+import type { DoctorDeps } from './examined'
+import { allFormsOfTags } from './notebook'
 import type { PageSurvey } from './survey'
 import type { Finding } from './types'
 import { counted, literal } from './wording'
 
-const TAGS_SHOWN = 6
-const EVENTS_A_STEP = 20
+const MAX_TAGS_SHOWN = 6
+const EVENTS_PER_STEP = 20
 
-/** Named in words only: a placeholder that was pasted would be a secret that anyone knows. */
+/**
+ * Returns the name of the environment variable for a webhook's secret. Findings mention it but give no line to paste, because a pasted
+ * placeholder would be a secret that everyone knows.
+ */
 const secretVariable = (name: string): string => variableOf(`webhooks.${name}.secret`)
 
-export function findMissingSecrets({ webhooks }: Examined): Finding[] {
+export function findMissingSecrets({ webhooks }: DoctorDeps): Finding[] {
   return webhooks.filter(({ secret }) => !secret).map(({ name }) => ({
     kind: 'webhook-secret',
     level: 'problem',
@@ -24,8 +27,11 @@ export function findMissingSecrets({ webhooks }: Examined): Finding[] {
   }))
 }
 
-/** Anyone can cause a refusal, so beside accepted events it is only a note. */
-function ofRefusal(name: string, { status, error }: { status?: number, error?: string }, hasAccepted: boolean): Finding {
+/**
+ * Builds the finding for a webhook that refused its last event. Anyone can send an invalid request, so it is only a note if the webhook has
+ * also accepted events.
+ */
+function refusalFinding(name: string, { status, error }: { status?: number, error?: string }, hasAccepted: boolean): Finding {
   return {
     kind: 'webhook-refused',
     level: hasAccepted ? 'note' : 'problem',
@@ -39,9 +45,9 @@ function ofRefusal(name: string, { status, error }: { status?: number, error?: s
 
 const NEW_ENTRY = 'That is normal for a new entry, or one whose page has had no visit.'
 
-function ofUnmatched({ name, sender }: Webhook, events: string[][], hasMatched: boolean, survey: PageSurvey, site: Examined): Finding {
+function noMatchFinding({ name, sender }: Webhook, events: string[][], hasMatched: boolean, survey: PageSurvey, deps: DoctorDeps): Finding {
   const tags = [...new Set(events.toReversed().flat())]
-  const named = `It named ${tags.slice(0, TAGS_SHOWN).map(quote).join(', ')}${tags.length > TAGS_SHOWN ? ' and more' : ''}.`
+  const named = `It named ${tags.slice(0, MAX_TAGS_SHOWN).map(quote).join(', ')}${tags.length > MAX_TAGS_SHOWN ? ' and more' : ''}.`
   const samples = [...survey.sampleTags.values()].map(quote).join(', ')
   const declared = `useCacheTags(${literal(tags.find(tag => tag.includes(':')) ?? tags[0]!)})`
   return {
@@ -51,31 +57,33 @@ function ofUnmatched({ name, sender }: Webhook, events: string[][], hasMatched: 
     detail: hasMatched
       ? `${named} Its other events did match, so these may be entries that no stored page shows.`
       : `${named} ${samples ? `Pages have tags such as ${samples}.` : 'No page has a tag.'}`,
-    fix: sender.readSource && !site.options.autoTags
+    fix: sender.readSource && !deps.options.autoTags
       ? 'Turn autoTags on, so that pages learn their tags from the CMS\'s answers. Check first that each source announces its edits.'
       : `${NEW_ENTRY} If a stored page does show it, have that page declare the tag of each entry that it shows, as in ${declared}.`,
   }
 }
 
-/** Events of the last day that renewed nothing. */
-export async function findIdleWebhooks(survey: PageSurvey, site: Examined): Promise<Finding[]> {
-  const { notebook, registry, webhooks } = site
+/** Reports the webhooks that refused their last event, or whose events of the last 24 hours matched no page. */
+export async function findIdleWebhooks(survey: PageSurvey, deps: DoctorDeps): Promise<Finding[]> {
+  const { notebook, registry, webhooks } = deps
   const deliveries = await notebook.read('delivery')
   const events: { webhook: string, tags: string[], isShown: boolean }[] = []
-  for await (const some of inSteps(await notebook.read('unmatched'), EVENTS_A_STEP)) {
-    // A new entry is on no page until its event has had the lists checked.
-    const shown = await Promise.all(some.map(({ tags }) => registry.hasAnyTag(spellingsOfTags(tags))))
-    events.push(...some.map((event, index) => ({ ...event, isShown: shown[index]! })))
+  for await (const batch of inSteps(await notebook.read('unmatched'), EVENTS_PER_STEP)) {
+    // Look the tags up again. A new entry matches no page when its event arrives, but may be on one once the event's job has checked the
+    // lists.
+    const shown = await Promise.all(batch.map(({ tags }) => registry.hasAnyTag(allFormsOfTags(tags))))
+    events.push(...batch.map((event, index) => ({ ...event, isShown: shown[index]! })))
   }
   return webhooks.filter(({ secret }) => secret).flatMap((webhook) => {
     const isOwn = (note: { webhook: string }): boolean => note.webhook === webhook.name
-    const [own, ownEvents] = [deliveries.filter(isOwn), events.filter(isOwn)]
+    const own = deliveries.filter(isOwn)
+    const ownEvents = events.filter(isOwn)
     const unmatched = ownEvents.filter(event => !event.isShown).map(event => event.tags)
     const hasMatched = own.some(note => note.hasMatched) || ownEvents.some(event => event.isShown)
     const last = own.at(-1)
     return [
-      ...last?.error ? [ofRefusal(webhook.name, last, own.some(note => !note.error))] : [],
-      ...unmatched.length ? [ofUnmatched(webhook, unmatched, hasMatched, survey, site)] : [],
+      ...last?.error ? [refusalFinding(webhook.name, last, own.some(note => !note.error))] : [],
+      ...unmatched.length ? [noMatchFinding(webhook, unmatched, hasMatched, survey, deps)] : [],
     ]
   })
 }

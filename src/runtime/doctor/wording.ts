@@ -1,23 +1,33 @@
 import { printable } from '../utils/errors'
-import { DEFAULTS_MARK, type Environment, variableOf } from '../utils/options'
+import { DEFAULTS_PLACEHOLDER, type Environment, variableOf } from '../utils/options'
 import { ROUTES_PER_CAUSE } from './notebook'
 import type { Group } from './tally'
 import type { Finding } from './types'
+
+/*
+ * Helpers that format the doctor's findings: their sentences, and the config lines that users can paste.
+ */
 
 type Value = string | number | boolean | string[]
 
 export const counted = (count: number, noun: string): string => `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`
 
-/** A sentence's subject and verb, as `1 page reads` or `2 pages read`. */
+/** Returns the subject and verb of a sentence about a group, such as `1 page reads` or `2 pages read`. */
 export const pagesThat = ({ pages }: Group<unknown>, one: string, many: string): string => `${counted(pages, 'page')} ${pages === 1 ? one : many}`
 
-/** Likewise for pages that may never have been stored, of which only so many are noted. */
+/**
+ * Like `pagesThat`, for pages that may never have been stored. The notebook records at most `ROUTES_PER_CAUSE` of them, so exactly that
+ * count is prefixed with "At least".
+ */
 export const unstoredPagesThat = (group: Group<unknown>, one: string, many: string): string =>
   (group.pages === ROUTES_PER_CAUSE ? 'At least ' : '') + pagesThat(group, one, many)
 
 export const pagesOf = ({ pages, examples }: Group<unknown>): Pick<Finding, 'pages' | 'routes'> => ({ pages, routes: examples })
 
-/** As source code. Names come from requests and from the CMS, and the line may be pasted. */
+/**
+ * Formats a value as a JavaScript literal. Strings are escaped, because they come from requests or the CMS and users paste the result into
+ * their config.
+ */
 export function literal(value: Value): string {
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`
   return typeof value === 'string' ? `'${printable(value.replace(/['\\]/g, '\\$&'))}'` : String(value)
@@ -28,16 +38,22 @@ function variableLine(option: string, value: Value): string {
   return `${variableOf(option)}=${/^[\w,./:-]*$/.test(text) ? text : `'${text.replaceAll('\'', `'\\''`)}'`}`
 }
 
-/** The line that sets an option. Where a variable overrides it, a line in `nuxt.config` would change nothing. */
+/**
+ * Returns the line of `nuxt.config` that sets an option. If an environment variable overrides the option, returns a line that sets the
+ * variable instead, because a change in `nuxt.config` would have no effect.
+ */
 export function optionLine(option: string, value: Value, env: Environment): string {
   if (env[variableOf(option)]?.trim()) return variableLine(option, value)
   return ['jitPrerender', ...option.split('.')].reduceRight((inner, name, index) =>
     index ? `{ ${name}: ${inner} }` : `${name}: ${inner}`, literal(value))
 }
 
-/** A list replaces its default, so the line repeats what the site has now. */
+/**
+ * Returns the value to suggest for a list option: its current entries plus `added`. A configured list replaces the default, so the current
+ * entries must be repeated. The default entries are shortened to `'...'`.
+ */
 export function extended(current: string[], defaults: string[], ...added: string[]): string[] {
   const hasDefaults = defaults.length > 0 && defaults.every(name => current.includes(name))
-  const kept = hasDefaults ? [DEFAULTS_MARK, ...current.filter(name => !defaults.includes(name))] : current
+  const kept = hasDefaults ? [DEFAULTS_PLACEHOLDER, ...current.filter(name => !defaults.includes(name))] : current
   return [...new Set([...kept, ...added])]
 }

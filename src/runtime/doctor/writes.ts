@@ -4,25 +4,28 @@ import { maySpendSecret } from '../model/secret-words'
 import { pageOf } from '../model/variants'
 import { quote } from '../utils/errors'
 import { REQUEST_OPTIONS } from '../writes/options'
-import type { Examined } from './examined'
-import { Group, MOST_CAUSES } from './tally'
+import type { DoctorDeps } from './examined'
+import { Group, MAX_CAUSES } from './tally'
 import type { Finding } from './types'
 import { extended, optionLine, pagesOf, unstoredPagesThat } from './wording'
 
-const REQUESTS_NAMED = 3
-/** A number, a UUID or a hash. */
+const MAX_REQUESTS_SHOWN = 3
+/** Matches a path segment that looks like an id: a number, a UUID or a hash. */
 const ID = /^(?:\d+|[\da-f-]{24,})$/i
-/** Below a folder that ends so are all of a service's endpoints, and not the entries of one. */
+/**
+ * Matches a path that looks like the root of an API, such as `/api/` or `/v1/`. The names directly below it are separate endpoints, and not
+ * the ids of one endpoint's entries.
+ */
 const API_ROOT = /(?:^|^https?:\/\/[^/]*|\/(?:[\w-]*(?:api|rpc|json)|rest|v\d[\w.]*|[\d.-]+|actions?|functions?))\/$/i
-/** Queries are reads already, so listing such an endpoint would only let its mutations through. */
+/** Matches a GraphQL endpoint. GraphQL queries already count as reads, so listing it in `readOnlyRequests` would only allow mutations. */
 const GRAPHQL = /graphql|\/gql\b/i
 
-/** The pages whose requests have one method, and differ at most in the last segment of their path. */
+/** A group of pages whose write requests have the same method, and whose URLs differ at most in the last path segment. */
 class WriteGroup extends Group {
-  /** One more than a finding names, to tell that there are further ones. */
+  /** Example URLs. It keeps one more than a finding shows, so that the finding can tell whether to add "and more". */
   readonly urls = new Set<string>()
   endsInIds = true
-  /** Each request ends in a segment of its page's own path, as a slug does. */
+  /** Whether each request's URL ends in a segment of its own page's path, such as a slug. */
   endsInSlugs = true
   isCutShort = false
   hasMutation = false
@@ -33,7 +36,7 @@ class WriteGroup extends Group {
 
   addWrite(route: string, { lastSegment, isCutShort, isMutation }: Write): void {
     this.add(route)
-    if (this.urls.size <= REQUESTS_NAMED) this.urls.add(this.folder + lastSegment)
+    if (this.urls.size <= MAX_REQUESTS_SHOWN) this.urls.add(this.folder + lastSegment)
     const segments = splitQuery(pageOf(route))[0].split('/')
     this.endsInIds &&= ID.test(lastSegment)
     this.endsInSlugs &&= segments.some(segment => segment === lastSegment || encodeURIComponent(segment) === lastSegment)
@@ -42,35 +45,38 @@ class WriteGroup extends Group {
   }
 }
 
-/** Pages that are live for a write, by its method and folder. */
+/** Groups the pages that are rendered live because they send a write, by the write's method and parent path. */
 export class WriteTally extends Map<string, WriteGroup> {
   add(route: string, write: Write): void {
-    // At the root of an API each name is an endpoint of its own, and one may read while the next writes.
+    // Keep the names at the root of an API apart. Each is a separate endpoint, and one may only read while another writes.
     const isEndpoint = API_ROOT.test(write.folder) && !ID.test(write.lastSegment)
     const cause = `${write.method} ${write.folder}${isEndpoint ? write.lastSegment : ''}`
-    if (!this.has(cause) && this.size < MOST_CAUSES) this.set(cause, new WriteGroup(write.method, write.folder))
+    if (!this.has(cause) && this.size < MAX_CAUSES) this.set(cause, new WriteGroup(write.method, write.folder))
     this.get(cause)?.addWrite(route, write)
   }
 }
 
-/** The entries of `readOnlyRequests` that cover a group's requests, or none if they could cover another endpoint too. */
+/**
+ * Returns the `readOnlyRequests` entries that would cover a group's requests. Returns none if the entries could also allow a real write,
+ * for example to another endpoint.
+ */
 function entriesFor(group: WriteGroup, others: WriteGroup[]): string[] {
   const { method, folder, urls } = group
   if (method !== 'POST' || group.isCutShort || group.hasMutation) return []
-  // A visitor may have put a star in the URL, which the option would take for a wildcard.
+  // A visitor may have put a `*` in the URL, which the option would treat as a wildcard.
   if ([...urls].some(url => url.includes('*') || GRAPHQL.test(url))) return []
-  // Such a request uses up the code in its page's URL.
+  // The request probably uses up a one-time code from its page's URL, as in `/redeem/<code>`.
   if (group.endsInSlugs && maySpendSecret(folder)) return []
-  const isOneEndpoint = (urls.size > 1 && group.endsInIds) || (urls.size > REQUESTS_NAMED && group.endsInSlugs)
+  const isOneEndpoint = (urls.size > 1 && group.endsInIds) || (urls.size > MAX_REQUESTS_SHOWN && group.endsInSlugs)
   const hasOtherWrites = others.some(other => [...other.urls].some(url => `${url}/`.startsWith(folder)))
   if (isOneEndpoint && !API_ROOT.test(folder) && !hasOtherWrites) return [`${folder}**`]
-  // An entry holds for every method, so it would also let a DELETE of the same URL through.
-  const mayShareUrl = (other: WriteGroup): boolean => other.urls.size > REQUESTS_NAMED || [...urls].some(url => other.urls.has(url))
+  // An entry applies to every method, so it would also allow a DELETE that another page sends to the same URL.
+  const mayShareUrl = (other: WriteGroup): boolean => other.urls.size > MAX_REQUESTS_SHOWN || [...urls].some(url => other.urls.has(url))
   const isShared = others.some(other => other.folder === folder && mayShareUrl(other))
-  return isShared || urls.size > REQUESTS_NAMED ? [] : [...urls]
+  return isShared || urls.size > MAX_REQUESTS_SHOWN ? [] : [...urls]
 }
 
-function lineFor(entries: string[], { options: { readOnlyRequests }, env }: Examined): string | undefined {
+function lineFor(entries: string[], { options: { readOnlyRequests }, env }: DoctorDeps): string | undefined {
   const rule = REQUEST_OPTIONS.readOnlyRequests
   if (!entries.length || readOnlyRequests === true || !rule.accepts(entries)) return
   return optionLine('readOnlyRequests', extended(readOnlyRequests, rule.default as string[], ...entries), env)
@@ -84,18 +90,18 @@ function adviceOn({ method }: WriteGroup, entries: string[], config?: string): s
   return `${live} A listed request is sent by each stored render, and not for each visitor. So use this line only if no request to ${covered} changes anything:`
 }
 
-/** Pages that are live because their render sends a request that may change something. */
-export function findWrites(writes: WriteTally, site: Examined): Finding[] {
+/** Reports the pages that are rendered live because their render sends a request that may change something. */
+export function findWrites(writes: WriteTally, deps: DoctorDeps): Finding[] {
   const groups = [...writes.values()]
   return groups.map((group) => {
     const { method, urls } = group
-    const named = [...urls].slice(0, REQUESTS_NAMED).map(url => quote(`${method} ${url}`)).join(', ')
+    const named = [...urls].slice(0, MAX_REQUESTS_SHOWN).map(url => quote(`${method} ${url}`)).join(', ')
     const entries = entriesFor(group, groups.filter(other => other !== group))
-    const config = lineFor(entries, site)
+    const config = lineFor(entries, deps)
     return {
       kind: 'write',
       level: method === 'POST' ? 'warning' : 'note',
-      title: `${unstoredPagesThat(group, 'sends', 'send')} ${named}${urls.size > REQUESTS_NAMED ? ' and more' : ''}`,
+      title: `${unstoredPagesThat(group, 'sends', 'send')} ${named}${urls.size > MAX_REQUESTS_SHOWN ? ' and more' : ''}`,
       detail: 'Such a request may change something, so each visitor gets a live render that sends it.',
       fix: adviceOn(group, entries, config),
       config,
