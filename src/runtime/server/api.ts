@@ -7,17 +7,21 @@ import { useSettings } from './settings'
 import { useToken } from './state'
 import { carriesToken } from './token'
 
-type Handler<Answer> = (event: H3Event, origin: Trigger) => Promise<Answer>
+/*
+ * Helpers that define the routes of the management API, with their token check, error format and logging.
+ */
+
+type Handler<Result> = (event: H3Event, trigger: Trigger) => Promise<Result>
 
 interface RouteOptions {
   methods: string[]
   type?: LogEvent['type']
-  /** Polled by tools, so its successes stay out of the log. */
+  /** Set it for a route that tools poll. Successful requests to such a route are not logged. */
   isRoutine?: boolean
 }
 
-/** The parts of an answer that its log event repeats. */
-interface Answered {
+/** The fields of a response body that are copied into the request's log event. */
+interface ResponseSummary {
   success?: boolean
   job?: string | null
   tags?: string[]
@@ -28,21 +32,22 @@ interface Answered {
   fix?: string
 }
 
-export function answerError(event: H3Event, error: JitError): { success: false, error: string, fix: string } {
+/** Sets the response's status from the error, and returns the API's error body. */
+export function errorResponse(event: H3Event, error: JitError): { success: false, error: string, fix: string } {
   setResponseStatus(event, error.statusCode)
   return { success: false, error: error.message, fix: error.fix }
 }
 
-function asRefusal(error: unknown): JitError {
+function toJitError(error: unknown): JitError {
   if (error instanceof JitError) return error
   const isFromCode = error instanceof TypeError || error instanceof RangeError || error instanceof SyntaxError
   const fix = isFromCode ? 'Check what the call sends' : 'Check that dataDir and outputDir are writable and have space'
   return new JitError(`The call failed: ${describeError(error)}`, `${fix}, then call again.`, 503)
 }
 
-function originOf(event: H3Event): Trigger {
+function triggerOf(event: H3Event): Trigger {
   const given = event.node.req.headers['x-request-id']
-  // Without the query, where a preview link has its pass.
+  // Leave out the query, because a preview link carries its secret pass there.
   const path = splitQuery(event.path)[0]
     .slice(0, 200)
     .replace(/[^\x21-\x7E]/g, '_')
@@ -52,38 +57,42 @@ function originOf(event: H3Event): Trigger {
   }
 }
 
-function summarise(answer: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'routes' | 'counts' | 'error' | 'fix'> {
-  const { success = true, job, tags, summary, removed, error, purgeError, fix } = (answer ?? {}) as Answered
+function summarise(response: unknown): Pick<LogEvent, 'success' | 'job' | 'tags' | 'routes' | 'counts' | 'error' | 'fix'> {
+  const { success = true, job, tags, summary, removed, error, purgeError, fix } = (response ?? {}) as ResponseSummary
   const counts = { ...summary, ...removed && { removed: removed.length }, ...tags && { tags: tags.length } }
   return { success, job: job ?? undefined, tags, routes: removed, counts, error: success ? undefined : error ?? purgeError, fix }
 }
 
-/** A route that checks its callers by itself. Errors get the API's shape, and each call a log event. */
+/**
+ * Defines a route that does not require the API token, so its handler or `authorise` must do any access check. Errors are sent in the API's
+ * format, and each request emits a log event.
+ */
 export function definePublicRoute(
   { methods, type = 'api', isRoutine }: RouteOptions,
   handler: Handler<unknown>,
-  admit?: (event: H3Event) => Promise<void>,
+  authorise?: (event: H3Event) => Promise<void>,
 ): EventHandler {
-  async function handle(event: H3Event, origin: Trigger): Promise<unknown> {
+  async function handle(event: H3Event, trigger: Trigger): Promise<unknown> {
     if (useSettings().options.preview) {
       throw new JitError('A preview server offers only the health route.', 'Call the production server.', 404)
     }
-    await admit?.(event)
-    if (methods.includes(event.method)) return handler(event, origin)
+    await authorise?.(event)
+    if (methods.includes(event.method)) return handler(event, trigger)
     setResponseHeader(event, 'allow', methods.join(', '))
     throw new JitError(`This route does not take ${event.method}.`, `Use ${methods[0]}.`, 405)
   }
 
   return defineEventHandler(async (event) => {
-    const [start, origin] = [performance.now(), originOf(event)]
+    const start = performance.now()
+    const trigger = triggerOf(event)
     setResponseHeader(event, 'cache-control', 'no-store')
-    setResponseHeader(event, 'x-request-id', origin.requestId)
-    const answer = await handle(event, origin).catch(error => answerError(event, asRefusal(error)))
+    setResponseHeader(event, 'x-request-id', trigger.requestId)
+    const response = await handle(event, trigger).catch(error => errorResponse(event, toJitError(error)))
     useSettings().events.emit(
-      { type, ...origin, ...summarise(answer), status: event.node.res.statusCode, durationMs: performance.now() - start },
+      { type, ...trigger, ...summarise(response), status: event.node.res.statusCode, durationMs: performance.now() - start },
       isRoutine,
     )
-    return answer
+    return response
   })
 }
 
@@ -97,11 +106,11 @@ async function requireToken(event: H3Event): Promise<void> {
   )
 }
 
-/** A route of the management API, behind the token. */
+/** Defines a route of the management API that requires the token. */
 export function defineApiRoute(method: string, handler: Handler<object | string>, { isRoutine = false } = {}): EventHandler {
-  return definePublicRoute({ methods: [method], isRoutine }, async (event, origin) => {
-    const answer = await handler(event, origin)
-    if (Object.hasOwn(answer as object, 'job')) setResponseStatus(event, 202)
-    return answer
+  return definePublicRoute({ methods: [method], isRoutine }, async (event, trigger) => {
+    const response = await handler(event, trigger)
+    if (Object.hasOwn(response as object, 'job')) setResponseStatus(event, 202)
+    return response
   }, requireToken)
 }

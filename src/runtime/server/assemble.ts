@@ -37,20 +37,25 @@ import { createRenderer, rulesOfRoute } from './renderer'
 import { locateFolders, useSettings } from './settings'
 import { state, type State, type Storage } from './state'
 
-/** What the serving thread does for the app's code in a render thread. */
+/*
+ * Creates the module's parts and connects them. There are three set-ups: a server that stores pages, a render thread, and a server that
+ * renders everything live.
+ */
+
+/** The functions that the app's code in a render thread can call on the serving thread. */
 type ServingSide = Operations & Freshness & SharedData
 
-// A function, as Nitro runs the plugins before the bundle has made its constants.
+// This must be a function declaration, which is hoisted. Nitro runs the plugins before the bundle has initialised its constants.
 function isServerRoute(path: string): Promise<boolean> {
   return host.isServerRoute(path)
 }
 
-/** For development and preview servers. */
+/** Creates the parts for a development or preview server, which stores no pages. */
 export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
   const { site, log, hooks, events } = useSettings()
   const renderer = createRenderer(new Set())
   const reporter = new Reporter(log, events)
-  // Again after a while, as the page is being worked on.
+  // The entries expire so that a page is examined again, as the developer may have changed it.
   const examined = new LRUCache<string, true>({ max: 1000, ttl: 30_000 })
 
   async function examine(page: string): Promise<void> {
@@ -64,6 +69,7 @@ export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
   return { reporter, live, examine: import.meta.dev ? examine : undefined }
 }
 
+/** Creates the parts for a render thread, which forwards operations and freshness checks to the serving thread. */
 export function assembleThread(started: () => Promise<void> | undefined): { live: Operations, taggedCache: TaggedCache } {
   const { shareFetches, redisUrl } = useSettings().options
   const renderer = createRenderer(new Set(Object.keys(takeOverBuiltPages())))
@@ -71,6 +77,7 @@ export function assembleThread(started: () => Promise<void> | undefined): { live
   return { live: serving, taggedCache: { freshness: serving, sharedData: redisUrl ? serving : undefined } }
 }
 
+/** Opens the store, and creates the parts that serve, render and invalidate stored pages. */
 export async function assembleStorage(assets: Assets): Promise<Storage> {
   const { options, site, policy, log, hooks, events, cdn } = useSettings()
   const { concurrency, maxPages, maxStale, maxVariants, workers, renderTimeout } = options
@@ -88,7 +95,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     store,
     concurrency,
     refreshUntagged: options.refreshUntagged,
-    render: (route, order) => timeRender(() => source.render(route, order)),
+    render: (route, params) => timeRender(() => routeRunner.render(route, params)),
     report(route, outcome, isInJob) {
       reporter.note(route, outcome, isInJob)
       notebook.noteRender(route, outcome)
@@ -107,7 +114,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     renderer,
     isServerRoute,
     recentHits: route => store.usesOf(route),
-    onIdle: () => source.clearShare(),
+    onIdle: () => routeRunner.clearShare(),
   })
   const operations: Operations = createOperations({ site, log, renderer, hooks, isServerRoute, storage: { registry, runner, propagate } })
   const servingSide = {
@@ -117,7 +124,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     isCurrent: registry.isCurrent.bind(registry),
   } as ServingSide
   const threads = workers ? new ThreadPool({ entry: folders.entry, size: workers, renderTimeout, servingSide, log }) : undefined
-  const source = threads ?? renderHere(renderer, options.shareFetches)
+  const routeRunner = threads ?? renderHere(renderer, options.shareFetches)
   const matcher = new Matcher(site, policy)
   const overflow = new Overflow(options.maxLiveRenders, renderTimeout * 1000, onResponseEnd)
   const visits = new Visits({

@@ -25,8 +25,8 @@ function takeClusterToken(token: string): void {
   state.token = token
 }
 
-/** The token may have found no room before. */
-function keepToken(): void {
+/** Writes the token to `dataDir`, in case an earlier attempt failed for lack of disk space. */
+function persistToken(): void {
   const { options: { token, redisUrl, dataDir }, log } = useSettings()
   if (token) return
   if (redisUrl) saveToken(dataDir, state.token!)
@@ -37,7 +37,7 @@ interface Opened {
   backend: Backend
   files: PageFiles
   wasLost: boolean
-  /** The queue in front of this process's renders. */
+  /** Returns the render queue: the scheduler itself on a single machine, or with Redis the cluster's queue in front of it. */
   queueFor: (scheduler: Scheduler) => RenderQueue
 }
 
@@ -48,10 +48,10 @@ interface Machine {
   local: SqliteRegistry
 }
 
-/** Says whether pages can be written. */
-async function readyFolder({ db, folder, local }: Machine, assets: Assets, builtPublicDir: string): Promise<boolean> {
+/** Cleans up the output folder and publishes the build's files to it. Returns whether pages can be written. */
+async function prepareFolder({ db, folder, local }: Machine, assets: Assets, builtPublicDir: string): Promise<boolean> {
   try {
-    // A registry that cannot be read yet would take every page for an orphan.
+    // Skip the clean-up while the registry is unavailable, because every page file would then look like an orphan.
     if (!db.trouble) {
       folder.clearStaging()
       await reclaimOrphans(local, folder, new Set(build.pages.map(page => page.file)))
@@ -66,27 +66,28 @@ async function readyFolder({ db, folder, local }: Machine, assets: Assets, built
   }
 }
 
-/** Readies this machine's folder and registry file, and with `redisUrl` puts the cluster over them. */
+/** Opens this machine's output folder and registry file. If `redisUrl` is set, also joins the cluster, which builds on both. */
 export async function openBackend(assets: Assets, { outputDir, builtPublicDir }: Folders): Promise<Opened> {
   const { options, log, cdn, identity } = useSettings()
   const folder = new PublicFolder(outputDir, new Set(Object.keys(assets)))
   const files = new PageFiles(folder, new Packer(new URL(packThreadUrl)))
   const { db, room, wasLost } = await openRegistryFile(options.dataDir, log)
   const machine = { db, folder, files, local: new SqliteRegistry(db, { build: identity, hasCdn: !!cdn, disk: files }) }
-  let isFolderReady = await readyFolder(machine, assets, builtPublicDir)
+  let isFolderReady = await prepareFolder(machine, assets, builtPublicDir)
   const { backend, queueFor } = options.redisUrl
     ? await joinCluster(machine, options.redisUrl)
     : { backend: openMachine(machine.local, log), queueFor: (scheduler: Scheduler) => scheduler }
 
-  // One at a time, and none before the build's own pages are in.
+  // Restores of lost pages are chained on this promise, so that only one runs at a time. It stays `undefined` until `start` has imported
+  // the build's own pages, so that no restore runs before that.
   let restoring: Promise<void> | undefined
   async function restore(): Promise<void> {
     if (isFolderReady) await restoreLostPages({ db, folder, log, registry: backend.registry, refill: backend.refill })
   }
   async function catchUpOnWrites(): Promise<void> {
-    isFolderReady ||= await readyFolder(machine, assets, builtPublicDir)
+    isFolderReady ||= await prepareFolder(machine, assets, builtPublicDir)
     restoring &&= restoring.then(restore)
-    keepToken()
+    persistToken()
   }
   room.on('regained', () => catchUpOnWrites().catch(error => log.error(describeError(error))))
 
@@ -99,7 +100,7 @@ export async function openBackend(assets: Assets, { outputDir, builtPublicDir }:
 
 async function joinCluster({ db, files }: Machine, url: string): Promise<Pick<Opened, 'backend' | 'queueFor'>> {
   const { options, log, cdn, identity } = useSettings()
-  // Loaded only here, so that one machine needs neither ioredis nor BullMQ.
+  // Import these lazily, so that a server without Redis loads neither ioredis nor BullMQ.
   const [{ openCluster }, { ClusterQueue }] = await Promise.all([import('../store/redis/backend'), import('../queue/cluster-queue')])
   const backend = openCluster({
     build: identity,

@@ -6,15 +6,18 @@ import { checkJsonLimits } from '../utils/json'
 
 export const MAX_BODY_BYTES = 16 * 2 ** 20
 
-/** The bytes of a JSON body, which is small and flat enough for anyone to parse. `fix` says how to send less. */
+/**
+ * Reads a JSON request body as bytes. Throws if it is larger than `limit` bytes, or too complex to parse cheaply. `fix` tells the sender
+ * how to send less.
+ */
 export async function readBytes(event: H3Event, limit: number, fix: string): Promise<Buffer> {
   const { req } = event.node
-  // An internal call has no stream, and a middleware may have read it already.
+  // Use h3's `readRawBody` if there is no stream to read: an internal call has none, and a middleware may have consumed it.
   const isStream = !host.isInternalCall(event) && !req.readableDidRead
   const chunks = isStream ? req : [await readRawBody(event, false) ?? Buffer.alloc(0)]
   const kept: Buffer[] = []
   let length = 0
-  // Reads on past the limit, as a client that is cut off mid-upload never sees the answer.
+  // Keep reading past the limit (up to eight times as much), because a client that is cut off mid-upload never sees the error response.
   for await (const chunk of chunks) {
     length += chunk.length
     if (length <= limit) kept.push(chunk)
@@ -26,7 +29,10 @@ export async function readBytes(event: H3Event, limit: number, fix: string): Pro
   return bytes
 }
 
-/** The body as a JSON object, whatever its content type. It must give one of the `wanted` fields, if there are any. */
+/**
+ * Parses the request body as JSON, whatever its content type. Unless `wanted` is empty, at least one of those fields must have a value.
+ * `example` is shown in error messages.
+ */
 export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
   const bytes = await readBytes(event, MAX_BODY_BYTES, 'Split the call.')
   const fix = `Send UTF-8 JSON such as ${example}.`

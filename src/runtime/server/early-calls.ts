@@ -2,10 +2,13 @@ import { host } from '../host/index'
 import { JitError } from '../utils/errors'
 import { useSettings } from './settings'
 
-/** Nitro 3 renders nothing until its plugins have run, so a plugin that awaits a job would wait for ever. */
-export function unlessStuck<Answer>(answer: Promise<Answer>): Promise<Answer> {
+/**
+ * Settles like `result`, but rejects if Nitro's plugins are still running after `renderTimeout`. This breaks a deadlock: Nitro 3 renders
+ * nothing until all plugins have finished, so a plugin that awaits a job would wait for ever.
+ */
+export function rejectIfPluginsBlock<Result>(result: Promise<Result>): Promise<Result> {
   const plugins = host.pendingPlugins()
-  if (!plugins) return answer
+  if (!plugins) return result
   const seconds = useSettings().options.renderTimeout
   return new Promise((resolve, reject) => {
     const problem = `The job has waited ${seconds} s for the Nitro plugins, as no render starts until they have all ended.`
@@ -13,6 +16,6 @@ export function unlessStuck<Answer>(answer: Promise<Answer>): Promise<Answer> {
     const timer = setTimeout(() => reject(new JitError(problem, fix, 503)), seconds * 1000)
     const stop = (): void => clearTimeout(timer)
     plugins.then(stop, stop)
-    answer.then(resolve, reject).finally(stop)
+    result.then(resolve, reject).finally(stop)
   })
 }

@@ -6,18 +6,21 @@ import { takeOverBuiltPages } from './public-assets'
 import { useSettings } from './settings'
 import { state } from './state'
 
-/** Opens the store, and puts the hit path ahead of Nitro's listener. */
+/** Starts opening the store, and returns a request listener that serves hits and passes all other requests on to Nitro. */
 export function withStoredPages(nitro: RequestListener): RequestListener {
   const assets = takeOverBuiltPages()
   if (useSettings().options.preview) return nitro
 
   const opening = state.opening = assembleStorage(assets)
-  // The lifecycle plugin reports a failure.
+  // Avoid an unhandled rejection. The lifecycle plugin awaits the same promise and reports the error.
   opening.catch(() => {})
   return (req, res) => state.storage ? state.storage.hits.serve(req, res, nitro) : nitro(req, res)
 }
 
-/** Lets plain hits skip Node's request and response, on the connections that come once a trial has passed. */
+/**
+ * Turns on the quick path, which serves simple hits without creating Node's request and response objects. A self-check runs first, and only
+ * connections that are opened after it has passed use the quick path.
+ */
 export function speedUpHits(server: Server): void {
   const { options, log } = useSettings()
   if (options.preview || !options.quickHits) return
@@ -25,7 +28,7 @@ export function speedUpHits(server: Server): void {
     if (fault) return log.warn(`Hits take the slower, ordinary path on Node ${process.version}: ${fault}. Upgrade nuxt-jit, or set quickHits to false.`)
     interceptHits(server, {
       locate: url => state.storage?.hits.locate(url),
-      serveTo: (outlet, url, headers) => state.storage!.hits.serveTo(outlet, url, headers),
+      serveTo: (writer, url, headers) => state.storage!.hits.serveTo(writer, url, headers),
     })
   })
 }

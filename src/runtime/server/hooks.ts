@@ -4,7 +4,10 @@ import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
 import type { JitHooks } from './types'
 
-/** Nitro's own `callHook` would let one handler that throws skip the others. */
+/**
+ * Creates the object that calls the app's hook handlers. Nitro's `callHook` is not used, because it skips the remaining handlers when one
+ * throws.
+ */
 export function createHooks(log: Log): Hooks<JitHooks> {
   return {
     has: name => host.handlersOf(name).length > 0,

@@ -9,51 +9,83 @@ import { STORE_OPTIONS, type StoreOptions } from '../store/options'
 import { applyRules, type Environment, flag, names, nested, type OptionRules, origin, text } from '../utils/options'
 
 interface ServerOptions {
-  /** Bearer token of the management API. By default one is made and kept in `<dataDir>/token`. */
+  /**
+   * The bearer token of the management API. It also signs preview links. Prefer the environment variable `NUXT_JIT_PRERENDER_TOKEN`,
+   * because a token in `nuxt.config` ends up in the server bundle.
+   * @default a random token, created at the first start and kept in `<dataDir>/token`
+   */
   token: string
   /**
-   * `false` opens the management API to anyone who can reach the server.
+   * Whether the management API requires the token. With `false`, anyone who can reach the server can list, render and delete pages, so use
+   * that only on a private network.
    * @default true
    */
   auth: boolean
   /**
-   * Prefix of the module's routes. Fixed at build time.
+   * The path prefix of the module's routes, such as `<apiBase>/invalidate`. No `proxy` or `redirect` route rule may cover it. It is fixed
+   * at build time.
    * @default '/api'
    */
   apiBase: string
-  /** The origin a stored render sees. By default `NUXT_SITE_URL`, else `http://localhost:<port>`. */
+  /**
+   * The site's public origin, such as `'https://example.com'`. Pages that are rendered to be stored see it in `useRequestURL()`. If neither
+   * this option nor `NUXT_SITE_URL` is set, a page that reads the host is rendered live for all visitors except those on localhost.
+   * @default `NUXT_SITE_URL`, or else `http://localhost:<port>`
+   */
   origin: string
-  /** Further public addresses, each with its own pages. */
+  /**
+   * Additional public origins of the site, such as `['https://example.de']`. Pages are stored separately for each origin. A request is
+   * assigned to an origin by its `Host` or `X-Forwarded-Host` header.
+   * @default []
+   */
   origins: string[]
-  /** Query parameters that need no copy of their own, unless the page reads them. A trailing `*` matches any ending. */
+  /**
+   * Query parameters that do not change a page, such as tracking parameters. A request with them gets the same stored page as one without,
+   * unless the page reads them, in which case it is rendered live.
+   *
+   * A trailing `*` matches any ending. Your list replaces the default, unless it includes `'...'`, as in `['...', 'ref']`.
+   * @default `utm_*`, `gclid`, `fbclid` and other common tracking parameters
+   */
   ignoreQuery: string[]
   /**
-   * Render every page live, store nothing and offer only `health`.
+   * Runs the server as a preview server: every page is rendered live, nothing is stored, and the management API offers only `health`.
    * @default false
    */
   preview: boolean
   /**
-   * Whether the build carries libsql, a native SQLite of 9 MB that Node needs before 22.13. Fixed at build time.
-   * `'auto'` does so on Nuxt 4.4, and where the building Node needs it.
+   * Whether to include libsql in the build. It is a native SQLite library of 9 MB, which is needed to run on Node before 22.13. `'auto'`
+   * includes it on Nuxt 4.4, and when the Node version that runs the build needs it. It is fixed at build time.
    * @default 'auto'
    */
   libsql: boolean | 'auto'
   /**
-   * `false` sends hits through Node's request and response, where tracing tools see them, and they are slower.
+   * Whether to serve stored pages without creating Node's request and response objects, which is faster. Set it to `false` if tracing tools
+   * must see these requests.
    * @default true
    */
   quickHits: boolean
   /**
-   * `true` lets a link take a stored page's data from its payload, and skip the page's `useAsyncData` handlers. That spares requests,
-   * but a handler that depends on the browser's state then shows the anonymous visitor's data.
+   * Whether client-side navigation may take a stored page's data from its payload and skip the page's `useAsyncData` handlers. This saves
+   * requests, but a handler that depends on state in the browser, such as a store or a token, then shows the data of an anonymous visitor.
    * @default false
    */
   trustPayloads: boolean
-  /** `false` leaves sessions out of the bundles. */
+  /**
+   * The options of server-side sessions (`useServerSession` and `useSession`). `false` turns sessions off and leaves their code out of the
+   * bundles.
+   * @default {}
+   */
   session: SessionConfig | false
-  /** Each opens `POST <apiBase>/webhooks/<name>`. The names are fixed at build time. */
+  /**
+   * The CMS webhooks that invalidate pages, by name. Each adds the route `POST <apiBase>/webhooks/<name>`. The names are fixed at build
+   * time.
+   * @default {}
+   */
   webhooks: Record<string, WebhookConfig>
-  /** Lets a CDN keep stored pages, and purges them when they change. */
+  /**
+   * The CDN in front of the site. Once a `provider` is set, the module lets the CDN cache stored pages, and purges them when they change.
+   * @default {}
+   */
   cdn: Partial<CdnOptions>
 }
 

@@ -14,11 +14,17 @@ function keepPrivate(res: ServerResponse, cacheControl: string): void {
   for (const [name, value] of Object.entries(cdn?.uncachedHeaders ?? {})) res.setHeader(name, value)
 }
 
-/** Fastly ignores `no-cache`, and keeps such a response for its fallback TTL. */
+/**
+ * Whether a `cache-control` value explicitly allows shared caching. A response with `no-cache` does not, and must be made private: Fastly
+ * ignores `no-cache` and would cache the response for its fallback TTL.
+ */
 const allowsSharing = (cacheControl: string): boolean =>
   /\b(?:public|max-age|s-maxage)\b/.test(cacheControl) && !/\bno-cache\b/.test(cacheControl)
 
-/** Left alone are stored pages, public files, and server routes that chose their own caching. */
+/**
+ * Sets the headers that keep a live response out of shared caches. Does not change stored pages, public files, or the responses of server
+ * routes that explicitly allow caching.
+ */
 export function keepLivePrivate(res: ServerResponse, url: string): void {
   const cacheControl = cacheControlOf(res)
   if (/\bprivate\b/.test(cacheControl)) keepPrivate(res, cacheControl)

@@ -14,8 +14,8 @@ export function isPublicFile(url: string): boolean {
 }
 
 /**
- * Takes the prerendered pages out of Nitro's list of public files, which is fixed, sizes and all,
- * and so must not serve what can change. Answers with the files that remain.
+ * Removes the prerendered pages from Nitro's table of public files, and returns the files that remain. The table is fixed at build time,
+ * including file sizes, so Nitro must not serve pages that this module may rewrite.
  */
 export function takeOverBuiltPages(): Assets {
   const pageFiles = new Set(build.pages.flatMap(page => [page.file, page.payloadFile]))
@@ -28,7 +28,7 @@ export function takeOverBuiltPages(): Assets {
   return shipped
 }
 
-/** Fills a separate `outputDir`, and has Nitro serve the previous build's files from there. */
+/** Publishes the build's public files to a separate `outputDir`, and makes Nitro also serve the previous build's assets from there. */
 export function shareAssets(folder: PublicFolder, dir: string, assets: Assets): void {
   const keptPrefix = useRuntimeConfig().app.buildAssetsDir.replace(/^\//, '')
   for (const [file, asset] of Object.entries(publishAssets(folder, { build: build.id, dir, assets, keptPrefix }))) {

@@ -10,15 +10,19 @@ export function rulesOfRoute(route: string): NitroRouteRules {
   return host.rulesOf(useSettings().site.base + route)
 }
 
-/** The name of a parameter of the page's route that may be a one-time secret. An `isr` rule of the app's own overrides that. */
+/**
+ * Returns the name of a route parameter of this page that may hold a one-time secret, which a stored render could use up. Returns
+ * `undefined` if there is none, or if the app has its own `isr` rules, which then decide what is stored.
+ */
 export function findSecret(page: string): string | undefined {
   if (!build.hasDefaultRule || !routePatterns.length || useSettings().site.isBuilt(page)) return
   const [path] = splitQuery(page)
-  // A segment that is not ASCII stands in a pattern either as it is or escaped.
+  // A route pattern may contain a non-ASCII segment either literally or percent-encoded, so try both.
   const spellings = [path, toUrl(path, { base: '' })]
   return routePatterns.find(({ pattern }) => spellings.some(spelling => pattern.test(spelling)))?.secret
 }
 
+/** Creates the renderer for stored renders. `shipped` holds the build's public files, which a stored page must never overwrite. */
 export function createRenderer(shipped: ReadonlySet<string>): Renderer {
   const { options, site, policy, requestRules } = useSettings()
   return new Renderer({

@@ -10,7 +10,7 @@ import { SessionStore } from '../session/store'
 import { asFatal, JitError, quote } from '../utils/errors'
 import { useSettings } from './settings'
 
-/** Throws at once for a driver that the build lacks; connects only when the answer is called. */
+/** Returns a function that connects to the configured session driver. Throws immediately if the driver is not in the build. */
 function chooseDriver({ driver, options, timeout }: SessionOptions, dataDir: string): () => Promise<SessionDriver> {
   if (driver === 'sqlite') return () => openSqliteDriver(resolve(dataDir, String(options.file ?? 'sessions.sqlite')))
   if (driver === 'redis') return async () => (await import('../session/drivers/redis')).openRedisDriver(options, timeout * 1000)

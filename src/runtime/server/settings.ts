@@ -24,12 +24,13 @@ import { createHooks } from './hooks'
 import { type JitOptions, resolveOptions } from './options'
 import type { JitHooks } from './types'
 
+/** The resolved options, and the objects that are derived from them once at start-up. */
 export interface Settings {
   options: JitOptions
   site: Site
   policy: VisitorPolicy
   requestRules: RequestRules
-  /** Pages belong to it: the build, with all that is set at its start and changes what a render gives. */
+  /** The build's id plus a hash of the start-up settings that affect renders. Stored pages are valid only for the same identity. */
   identity: string
   log: Log
   hooks: Hooks<JitHooks>
@@ -48,13 +49,16 @@ function readWebhooks({ webhooks }: JitOptions): Webhook[] {
 
 function readCdn({ cdn, preview }: JitOptions): Cdn | undefined {
   const options = resolveCdnOptions(cdn, process.env)
-  // Where nothing is stored, there is no need for the CDN's token.
+  // Do not create the CDN client on a server that stores nothing, so that such a server does not need the CDN's token.
   if (!options.provider || preview || import.meta.dev || import.meta.prerender) return
   return new Cdn(findProvider('cdn.provider', options.provider, CDN_PROVIDERS, ownProviders)(options), options)
 }
 
-/** A rule that allows queries asks for more than the build's one file. */
-function testForBuilt(base: string): Site['isBuilt'] {
+/**
+ * Creates `Site.isBuilt`. A prerendered page with an `allowQuery` rule does not count as built, because it needs a copy for each query and
+ * the build has only one file.
+ */
+function matchBuilt(base: string): Site['isBuilt'] {
   const routes = new Set(build.pages.map(page => page.route))
   return (path) => {
     const rules = routes.has(path) && host.rulesOf(base + path)
@@ -81,7 +85,7 @@ function readSettings(): Settings {
   const hooks = createHooks(log)
   return {
     options: { ...options, dataDir: resolve(options.dataDir) },
-    site: { origin, origins, base, buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery), isBuilt: testForBuilt(base) },
+    site: { origin, origins, base, buildId: app.buildId, isIgnoredParameter: matchNames(options.ignoreQuery), isBuilt: matchBuilt(base) },
     policy: createPolicy(options, isOriginSet),
     requestRules: new RequestRules(options, { origin, origins, base }),
     identity: `${build.id}-${hash('sha256', JSON.stringify(inputs)).slice(0, 12)}`,
@@ -103,7 +107,7 @@ export function useSettings(): Settings {
 }
 
 export interface Folders {
-  /** The URL of the server's entry. */
+  /** The file URL of the server's entry module. */
   entry: string
   builtPublicDir: string
   outputDir: string

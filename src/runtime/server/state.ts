@@ -9,7 +9,7 @@ import type { Registry } from '../store/backend'
 import type { TaggedCache } from '../tagged/lookup'
 import { JitError } from '../utils/errors'
 
-/** The parts that exist only where pages are stored. */
+/** The parts of the module that exist only on a server that stores pages. */
 export interface Storage {
   operations: Operations
   registry: Registry
@@ -19,34 +19,40 @@ export interface Storage {
   visits: Visits
   overflow: Overflow
   notebook: Notebook
+  /** Waits until every process has the latest pages, then sends the pending CDN purges. Resolves to the error if a purge failed. */
   propagate: () => Promise<string | undefined>
   whyUnstored(route: string): string | undefined
   startRendering(): Promise<void>
   close(): Promise<void>
 }
 
-/** What start-up has got ready so far. */
+/** The module's global state. The fields are filled in during start-up. */
 export interface State {
-  /** Set by the preset's entry, unless this is a preview server. */
+  /** Resolves once the store is open. The server's entry sets it, except on a preview server. */
   opening?: Promise<Storage>
   storage?: Storage
-  /** Where this thread stores nothing: in development, on a preview server, in a render thread. */
+  /** The operations for a thread that has no store: in development, on a preview server or in a render thread. */
   live?: Operations
-  /** The serving thread's, in a render thread. */
+  /** In a render thread, gives access to the serving thread's cache of tagged data. */
   taggedCache?: TaggedCache
   reporter?: Reporter
-  /** In development: renders a page as the store would, to log what would keep it live or varied. */
+  /**
+   * Set only in development. Does a stored render of a page without storing it, and logs what would make the page live or give it variants.
+   */
   examine?: (page: string) => void
-  /** Also signs preview links. */
+  /** The token of the management API. It also signs preview links. */
   token?: string
   starting?: Promise<void>
-  /** The registry is open and the `startup` hook has run. */
+  /** Whether the registry is open and the `startup` hook has finished. */
   isReady: boolean
 }
 
 export const state: State = { isReady: false }
 
-/** A Nitro plugin may call before the entry, which comes last, has run. */
+/**
+ * Waits for the store to open. It first waits one microtask, because a Nitro plugin may call this before the server's entry, which runs
+ * after the plugins, has set `state.opening`.
+ */
 async function opened(): Promise<Storage | undefined> {
   await Promise.resolve()
   return state.opening

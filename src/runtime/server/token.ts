@@ -8,31 +8,34 @@ import { isSameSecret } from '../utils/secrets'
 
 const newToken = (): string => randomBytes(32).toString('base64url')
 
-function writeDraft(draft: string, token: string): void {
+function writeTempFile(tempFile: string, token: string): void {
   try {
-    writeFileSync(draft, token, { mode: 0o600, flush: true })
+    writeFileSync(tempFile, token, { mode: 0o600, flush: true })
   }
   catch (error) {
-    if (existsSync(draft)) rmSync(draft)
+    if (existsSync(tempFile)) rmSync(tempFile)
     throw error
   }
 }
 
 function createToken(dataDir: string, file: string): void {
-  const draft = `${file}.${process.pid}.tmp`
+  const tempFile = `${file}.${process.pid}.tmp`
   makePrivateFolder(dataDir)
-  writeDraft(draft, newToken())
+  writeTempFile(tempFile, newToken())
   try {
-    // Unlike a rename, this lets the first of several starting processes win.
-    linkSync(draft, file)
+    // Several processes may start at once. Unlike a rename, a hard link fails if the file exists, so the first process's token wins.
+    linkSync(tempFile, file)
   }
   catch (error) {
-    if (errorCode(error) !== 'EEXIST') writeFileSync(file, readFileSync(draft), { mode: 0o600, flag: 'wx' })
+    if (errorCode(error) !== 'EEXIST') writeFileSync(file, readFileSync(tempFile), { mode: 0o600, flag: 'wx' })
   }
-  rmSync(draft)
+  rmSync(tempFile)
 }
 
-/** The token kept in `dataDir`, made at the first start. Where there is no room for it, one that nobody knows. */
+/**
+ * Returns the API token from `dataDir`, and creates it at the first start. If there is no disk space for the file, returns a random token
+ * that is not saved, so nobody can use the API for now.
+ */
 export function loadToken(dataDir: string, log: Log): string {
   const file = join(dataDir, 'token')
   try {
@@ -52,13 +55,16 @@ export function carriesToken(authorization: string | undefined, token: string): 
   return isSameSecret(/^Bearer +(\S+)$/i.exec(authorization ?? '')?.[1], token)
 }
 
-/** Keeps the cluster's token where the command line, and a start without Redis, find it. Without room it does nothing. */
+/**
+ * Saves the cluster's token in `dataDir`, where the CLI and a later start without Redis can find it. Does nothing if there is no disk
+ * space.
+ */
 export function saveToken(dataDir: string, token: string): void {
-  const draft = join(dataDir, `token.${process.pid}.tmp`)
+  const tempFile = join(dataDir, `token.${process.pid}.tmp`)
   try {
     makePrivateFolder(dataDir)
-    writeDraft(draft, token)
-    renameSync(draft, join(dataDir, 'token'))
+    writeTempFile(tempFile, token)
+    renameSync(tempFile, join(dataDir, 'token'))
   }
   catch (error) {
     if (!isLackOfRoom(error)) throw error

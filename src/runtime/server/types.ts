@@ -4,7 +4,10 @@ import type { OperationHooks } from '../operations/hooks'
 import type { SessionHooks } from '../session/types'
 
 export interface JitHooks extends OperationHooks, SessionHooks, WebhookHooks, LogHooks {
-  /** Called once at start-up. `health` and all page renders wait for it. */
+  /**
+   * Called once at start-up, to load data that the app needs first. Page renders wait for it, and the `health` route reports the server as
+   * ready only afterwards. If a handler throws, the server stops.
+   */
   'jit-prerender:startup': () => void | Promise<void>
 }
 

@@ -5,6 +5,10 @@ import { nameCopy } from '../model/variants'
 import type { JobInfo, PageInfo } from '../observe/types'
 import type { Job } from '../store/registry/jobs'
 
+/*
+ * Converts the registry's records to the objects that the management API returns.
+ */
+
 function stateOf(page: Page): PageInfo['state'] {
   const { copy, expired, failures, error } = page
   if (failures) return 'failed'

@@ -9,13 +9,19 @@ import { RenderScope } from '../../scope/scope'
 
 const SECURITY_HEADER = /^(?:content-security-policy.*|cross-origin-.*|(?:permissions|referrer)-policy|origin-agent-cluster|strict-transport-security|x-(?:frame|content-type|download)-options|x-dns-prefetch-control|x-permitted-.*|x-xss-protection)$/
 
-/** nuxt-security adds these to a prerendered file in a hook, which a hit does not run. */
+/**
+ * Returns the response's security headers, to be stored with a prerendered page. nuxt-security normally adds them in a hook when the file
+ * is served, but hits do not run hooks.
+ */
 function securityHeadersOf(event: H3Event): Record<string, string> {
   const headers = Object.entries(event.node.res.getHeaders()).filter(([name]) => SECURITY_HEADER.test(name))
   return Object.fromEntries(headers.map(([name, value]) => [name, String(value)]))
 }
 
-/** While `nuxt build` prerenders, hands each page's tags to the module. Nitro 3 prerenders in a thread, hence the file. */
+/**
+ * Collects the tags of each page that `nuxt build` prerenders. They reach the build through a file, because Nitro 3 prerenders in a
+ * separate thread.
+ */
 export default defineNitroPlugin(() => {
   if (!import.meta.prerender) return
   host.aroundRequests(async (event, handle) => {

@@ -22,7 +22,7 @@ function prepareAccess(): void {
 }
 
 async function start(): Promise<void> {
-  // The app's own plugins, and the preset's entry, run after this one.
+  // Wait for the app's own plugins and the server's entry, which run after this plugin.
   await new Promise(resolve => setImmediate(resolve))
   state.storage = await state.opening
   await host.pendingPlugins()
@@ -31,6 +31,7 @@ async function start(): Promise<void> {
   state.isReady = true
 }
 
+/** Starts the module with the server, and closes the store at shutdown. */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { options, log } = useSettings()

@@ -10,7 +10,10 @@ import { useSettings } from '../settings'
 const matches = (route: string, path: string): boolean =>
   route.includes(':') ? path.startsWith(route.slice(0, route.indexOf(':'))) : path === route || path === `${route}/`
 
-/** Deals with the app's route rules where they cover our routes. Rules of our own would end up in the browser's bundle. */
+/**
+ * Handles app route rules that also match this module's routes: reports `proxy` and `redirect` rules, and bypasses `cache` rules. The
+ * module does not add overriding rules of its own, because route rules end up in the browser's bundle.
+ */
 export default defineNitroPlugin(() => {
   if (import.meta.prerender || isRenderThread) return
   const { site, log } = useSettings()
@@ -22,8 +25,8 @@ export default defineNitroPlugin(() => {
     )
   }
 
-  // Nitro's cache would strip the token and the cookie from a GET, and keep the answer. Early routes answer ahead of that cache, and
-  // what they leave to the app keeps its rule.
+  // Nitro's cache would strip the token and the cookie from a GET request, and cache the response. Early routes (see routes/early.ts) need
+  // no bypass: they respond before that cache, and a request that they leave to the app must keep its rule.
   const isEarly = (route: string): boolean => earlyRoutes.some(early => early.route === route)
   const cached = ruled.filter(({ route, rules }) => rules.cache && !isEarly(route)).map(({ route }) => route)
   if (!cached.length) return

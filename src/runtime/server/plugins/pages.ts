@@ -18,34 +18,40 @@ import { findSecret, rulesOfRoute } from '../renderer'
 import { useSettings } from '../settings'
 import { state } from '../state'
 
-/** The app's response hooks already shaped the stored copy. They still run, and must do no harm. */
+/**
+ * Waits until a stored reply has been sent, then makes later header changes do nothing. The app's response hooks still run after the reply
+ * and must not fail. Their effects are already part of the stored copy.
+ */
 async function finish(res: ServerResponse): Promise<void> {
-  // A session that is being saved holds the response, and has yet to add its cookie.
+  // If a session is being saved, it delays the response and still has to add its cookie.
   if (!res.writableEnded && !res.closed) await once(res, 'close')
   ignoreHeaderChanges(res)
 }
 
-/** What a visitor asks for, if the rules let it be stored. */
+/** Returns the page that a request asks for, or `undefined` if the request must be rendered live. */
 function storableTarget(event: H3Event): Target | undefined {
   const { site } = useSettings()
   const url = withoutBase(event.node.req.originalUrl ?? '', site)
   const target = url && (event.method === 'GET' || event.method === 'HEAD') ? identifyRequest(url, site) : undefined
   if (target?.part !== 'body' || event.context.jitDraft || target.route.startsWith('/__nuxt_')) return
-  // Where a site has no icon, Nitro's page handler answers with a placeholder, which every browser asks for.
+  // Every browser requests this. If the site has no icon, Nitro's page handler sends a placeholder, which is not a page.
   if (target.route === '/favicon.ico') return
-  // Ahead of the queue, which would put the secret in the log.
+  // Check for a secret in the URL before the route reaches the queue, which would write it to the log.
   if (findSecret(target.route)) return
   const rules = site.isBuilt(target.route) ? rulesOfRoute(target.route) : host.rulesOfEvent(event)
   return whyRulesKeepLive(target.route, rules, true) ? undefined : target
 }
 
-/** Answers a visitor from a stored render, which may have to be made first. Says whether it did. */
-async function answerFromStore(event: H3Event): Promise<boolean> {
+/**
+ * Responds with the result of a stored render, and waits for that render if necessary. Returns `false` if no response was sent, so that the
+ * page must be rendered live.
+ */
+async function serveFromStore(event: H3Event): Promise<boolean> {
   const { req, res } = event.node
   const { cdn } = useSettings()
   const target = storableTarget(event)
   if (target && state.examine) res.once('close', () => state.examine!(target.route))
-  // `/api/./user` reaches the page renderer, though its route belongs to the server.
+  // A URL such as `/api/./user` reaches the page renderer, although its normalised route is a server route and must not be stored.
   if (!target || !state.opening || await host.isServerRoute(splitQuery(target.route)[0])) return false
 
   const { visits, overflow } = await state.opening
@@ -57,11 +63,11 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
     headers: req.headers,
     encoding: acceptedEncoding(req.headers),
     passMiddleware: async () => res.statusCode === 200 && !host.wasRewritten(event) ? event.context : undefined,
-    onUnfit: conditions => vary.push(...variesBy(conditions)),
-    onAnswer(answer) {
-      // The render's socket is never encrypted.
-      const hasOtherScheme = 'encrypted' in req.socket && answer.exactHeaders.includes('x-forwarded-proto')
-      unstored = answer.url === req.originalUrl && !hasOtherScheme ? answer : undefined
+    onMismatch: conditions => vary.push(...variesBy(conditions)),
+    onUnstoredResponse(response) {
+      // A stored render never runs over TLS. If it read the scheme, its response may be wrong for a visitor who connects over TLS.
+      const hasOtherScheme = 'encrypted' in req.socket && response.exactHeaders.includes('x-forwarded-proto')
+      unstored = response.url === req.originalUrl && !hasOtherScheme ? response : undefined
     },
   })
   if (res.closed) {
@@ -72,7 +78,7 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
   if (stored === 'personal') {
     beforeHead(host.rawResponseOf(event), (raw) => {
       keepLivePrivate(raw, event.path)
-      // Varnish remembers that a response was private, and without this would take it for everyone's.
+      // Varnish remembers that a URL's response was private. Without `Vary`, it would then stop caching the page for all visitors.
       if (vary.length) raw.setHeader('vary', joinVary(raw.getHeader('vary'), vary))
     })
   }
@@ -85,6 +91,9 @@ async function answerFromStore(event: H3Event): Promise<boolean> {
   return true
 }
 
+/**
+ * Serves the page requests that have entered Nitro: hits that had to wait for the middleware, and visits to pages without a usable copy.
+ */
 export default defineNitroPlugin((nitroApp) => {
   host.afterMiddleware((event) => {
     const { node: { req, res }, context } = event
@@ -92,14 +101,14 @@ export default defineNitroPlugin((nitroApp) => {
     return hits?.isAwaited(req) && !host.wasRewritten(event) && hits.resume(req, res, context) ? finish(res) : undefined
   })
 
-  // Only the page renderer calls this hook, so a visit never stores or repeats a server route.
+  // Only Nuxt's page renderer calls this hook, so a visit never causes a server route to be stored or to run twice.
   nitroApp.hooks.hook('render:before', async (context) => {
     const event = host.eventOf(context.event)
     if (host.isInternalCall(event)) {
       const scope = currentScope()
       if (scope?.events[0] !== event) return
       scope.isPage = true
-      // Where reads are not watched, everyone gets this render.
+      // With `watchReads: false` every visitor gets this render, so tell other modules to leave the visitor's state out of it.
       if (!scope.reads) host.markShared(event)
       return
     }
@@ -112,10 +121,10 @@ export default defineNitroPlugin((nitroApp) => {
       })
     }
     if (!state.isReady) await state.starting
-    const isAnswered = await answerFromStore(event).catch(error =>
+    const isServed = await serveFromStore(event).catch(error =>
       useSettings().log.error(`A page is rendered live: ${describeError(error)}`),
     )
-    if (isAnswered) {
+    if (isServed) {
       await finish(event.node.res)
       return void (context.response = { body: '', headers: {} })
     }

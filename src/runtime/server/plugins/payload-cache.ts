@@ -4,8 +4,8 @@ import nullDriver from 'unstorage/drivers/null'
 const BASE = 'cache:nuxt:payload:'
 
 /**
- * Nuxt 4.4 keeps the payload of every render under an `isr` rule, live ones too, by URL alone and
- * for good. It would give one visitor's data or an editor's draft to the next, and outlast invalidations.
+ * Disables Nuxt's payload cache. Nuxt 4.4 caches the payload of every render under an `isr` rule, including live renders, keyed only by URL
+ * and with no expiry. That cache would give one visitor's data or an editor's draft to the next visitor, and ignores invalidations.
  */
 export default defineNitroPlugin(() => {
   if (import.meta.prerender) return

@@ -28,14 +28,18 @@ function sendEmpty(res: ServerResponse, reason: 'none' | 'later'): void {
   }).end(EMPTY_PAYLOAD)
 }
 
-/** Without the module a link runs no middleware for the page's URL, so this run must write nothing. */
+/**
+ * Runs the server middleware for the page's URL, and returns the resulting `event.context`. Returns `undefined` if the middleware refuses
+ * the request or tries to send a write. Writes are blocked because, without this module, client-side navigation would not run the
+ * middleware at all.
+ */
 async function tryMiddleware(event: H3Event, url: string): Promise<object | undefined> {
   const guard = new WriteGuard(useSettings().requestRules)
   const context = await guard.run(() => host.tryMiddleware(event, url))
   return guard.stopped ? undefined : context
 }
 
-async function answerFromStore(event: H3Event, target: Target): Promise<void> {
+async function serveFromStore(event: H3Event, target: Target): Promise<void> {
   const { req, res } = event.node
   const { site, cdn } = useSettings()
   const { route } = target
@@ -43,42 +47,44 @@ async function answerFromStore(event: H3Event, target: Target): Promise<void> {
   const isStorable = state.storage && !event.context.jitDraft && !whyRulesKeepLive(route, rulesOfRoute(route), true) && !findSecret(route)
   if (!isStorable || route.startsWith('/__nuxt_') || await host.isServerRoute(splitQuery(route)[0])) return sendEmpty(res, 'none')
 
-  let isPutOff = false
+  let isDeferred = false
   const stored = await state.storage!.visits.resolve({
     target,
     res,
     headers: req.headers,
     encoding: acceptedEncoding(req.headers),
-    // Guards know the page's URL. Logs and rate limits must not count a link that is only shown.
+    // Run the middleware with the page's URL, because that is the URL that access guards check. Do not run it for a prefetch, because logs
+    // and rate limits must not count a link that was only displayed.
     async passMiddleware({ slash }) {
-      isPutOff = !!req.headers[PREFETCH_HEADER]
-      return isPutOff ? undefined : tryMiddleware(event, toUrl(route, site, slash))
+      isDeferred = !!req.headers[PREFETCH_HEADER]
+      return isDeferred ? undefined : tryMiddleware(event, toUrl(route, site, slash))
     },
   })
-  if (typeof stored === 'string') return sendEmpty(res, isPutOff ? 'later' : 'none')
+  if (typeof stored === 'string') return sendEmpty(res, isDeferred ? 'later' : 'none')
   const isPrivate = stored.wasChecked || (cdn && stored.status === 'STALE')
   sendReply(req.headers, res, isPrivate ? asPrivate(stored.reply, cdn) : stored.reply, stored.status)
 }
 
-/** `url` is without the base. */
-async function answer(event: H3Event, url: string, handle: Handle): Promise<unknown> {
+/** Responds to a payload request, or passes it to `handle` if it is not for this module. `url` does not include the base. */
+async function servePayload(event: H3Event, url: string, handle: Handle): Promise<unknown> {
   const target = identifyRequest(url, useSettings().site)
   const [path] = splitQuery(url)
   const { cache, proxy } = rulesOfRoute(target?.route ?? path.replace(PAYLOAD_PATH, ''))
-  // Nitro renders and caches the payload of an `swr` page for nobody in particular.
-  const isOthers = (cache && !event.context.jitDraft) || proxy || isPublicFile(event.path) || await host.isServerRoute(path)
-  if (isOthers) return handle(event)
-  // For another spelling of a page's path. Without the module a link asks for no payload, so no guard may refuse this one.
+  // The payload of an `swr` page is left to Nitro, which renders it without any visitor's data and caches it.
+  const isLeftToNitro = (cache && !event.context.jitDraft) || proxy || isPublicFile(event.path) || await host.isServerRoute(path)
+  if (isLeftToNitro) return handle(event)
+  // There is no target if the path is not in its canonical spelling. Send an empty payload instead of passing the request on, where a guard
+  // might refuse it: without this module, the navigation would request no payload and so could not fail here.
   if (!target) return sendEmpty(event.node.res, 'none')
-  return answerFromStore(event, target).catch((error) => {
+  return serveFromStore(event, target).catch((error) => {
     useSettings().log.error(`A payload is left to the browser: ${describeError(error)}`)
     sendEmpty(event.node.res, 'none')
   })
 }
 
 /**
- * Under an `isr` rule Nuxt would answer `<page>/_payload.json` by running the page: for a link that
- * is only shown, and past any guard that knows the page's URL. So it comes from the store, or is empty.
+ * Serves `<page>/_payload.json` from the store, or else sends an empty payload. Under an `isr` rule, Nuxt would render the page for each
+ * such request. It would do so even for a link that is only prefetched, and would bypass guards that check the page's URL.
  */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
@@ -86,12 +92,13 @@ export default defineNitroPlugin((nitroApp) => {
   if (!options.trustPayloads) recordResponses(site, policy)
   host.aroundRequests((event, handle) => {
     const mayBePayload = event.path.includes('_payload.json') && (event.method === 'GET' || event.method === 'HEAD')
-    // As it was sent, since h3 may have decoded or resolved its own path.
+    // Use the URL as the client sent it, because h3 may have decoded or normalised `event.path`.
     const url = mayBePayload && !host.isInternalCall(event) && withoutBase(event.node.req.url!, site)
-    return url && PAYLOAD_PATH.test(splitQuery(url)[0]) ? answer(event, url, handle) : handle(event)
+    return url && PAYLOAD_PATH.test(splitQuery(url)[0]) ? servePayload(event, url, handle) : handle(event)
   })
 
-  // For other methods, and for a path that h3 has decoded into a payload's.
+  // Also stop Nuxt from rendering the payload requests that the wrapper above lets through: those with another method than GET or HEAD, and
+  // those whose path ends in `_payload.json` only after h3 has decoded it.
   nitroApp.hooks.hook('render:before', (context) => {
     const { event } = context
     if (host.isInternalCall(event) || !PAYLOAD_PATH.test(splitQuery(event.path)[0]) || getRouteRules(event).cache) return

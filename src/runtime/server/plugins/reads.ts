@@ -17,7 +17,10 @@ const UNSEEN = 'What a page reads of its visitor cannot be seen with this versio
 
 const watches = new WeakMap<H3Event, RequestWatch>()
 
-/** The page's own request is watched, and so is each that the app hands its headers on to. */
+/**
+ * Starts recording what the app reads from a request, if this is a stored render's page request or an internal call to which the app
+ * forwarded that request's headers.
+ */
 function startWatch(event: H3Event): RequestWatch | undefined {
   const { watching } = host
   const copies = claimCopies(watching.takeHeaders(event, isCopyMarker))
@@ -27,14 +30,17 @@ function startWatch(event: H3Event): RequestWatch | undefined {
   return reads && !reads.top ? new RequestWatch(reads, event, watching) : undefined
 }
 
-/** @nuxtjs/robots looks at every visitor's `user-agent`, which matters only if robots.txt has a group for one. */
+/** Ignores that @nuxtjs/robots reads `user-agent` on every request, unless robots.txt has rules for a specific user agent. */
 const robots: Tap = (original) => {
   const groups = (useNitroApp() as { _robots?: { ctx?: { groups?: { userAgent: string[] }[] } } })._robots?.ctx?.groups
   return groups?.every(group => group.userAgent.every(name => name === '*')) ? unobserved(original) : original()
 }
 
-/** nuxt-security would count all our renders as one client. Its limit still holds for visitors, as if it had read the address. */
-function spareRateLimit(event: H3Event): void {
+/**
+ * Exempts stored renders from nuxt-security's rate limit, which would count them all as one client. The limit must still apply to visitors,
+ * so this records that the middleware read the client's address, which makes the middleware run for every hit.
+ */
+function exemptFromRateLimit(event: H3Event): void {
   if (!host.isInternalCall(event) || !currentScope()) return
   liftRateLimit(event, () => {
     const watch = watches.get(event)
@@ -42,7 +48,7 @@ function spareRateLimit(event: H3Event): void {
   })
 }
 
-/** The taps lean on how h3 is written, so each start tries them. */
+/** Tests that the taps report a cookie read and a header read. They depend on h3's internals, so this runs at every start. */
 function areTapsWorking(): boolean {
   const event = host.watching.createEvent()
   const reads = new Reads()
@@ -53,12 +59,12 @@ function areTapsWorking(): boolean {
   return [...reads.cookies, ...reads.page].join() === 'a,b'
 }
 
-/** Notes what a stored render reads of its request. */
+/** Records what a stored render reads from its request. That decides which visitors may get the copy. */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { policy, log } = useSettings()
   const hasNuxtSecurity = 'rateLimiter' in Object(useRuntimeConfig().security)
-  if (hasNuxtSecurity) queueMicrotask(() => nitroApp.hooks.hook('request', spareRateLimit))
+  if (hasNuxtSecurity) queueMicrotask(() => nitroApp.hooks.hook('request', exemptFromRateLimit))
   if (!policy.watchReads) return
 
   setSharedConfig(useRuntimeConfig())
@@ -68,7 +74,7 @@ export default defineNitroPlugin((nitroApp) => {
   else if (!isRenderThread && !areTapsWorking()) {
     log.error('Reads of cookies and headers cannot be told apart with this version of h3, so pages that read any are rendered live. Upgrade nuxt-jit.')
   }
-  // Around what the app's plugins put around requests, as they may read there.
+  // Register this wrapper after the app's plugins have run, so that it encloses their wrappers and sees what those read too.
   queueMicrotask(() => host.aroundRequests((event, handle) => {
     const watch = host.isInternalCall(event) ? startWatch(event) : undefined
     if (watch) {

@@ -9,9 +9,12 @@ import { describeError } from '../../utils/errors'
 import { useSessions } from '../sessions'
 import { useSettings } from '../settings'
 
-const LONGEST_SWEEP_PAUSE = 600
+const MAX_SWEEP_INTERVAL_SECONDS = 600
 
-/** An internal call joins its caller's exchange, unless that is over or the call names another session. */
+/**
+ * Finds the session context for a request. An internal call shares its caller's context, unless that context has ended or the call has the
+ * cookie of a different session. Any other request gets a new context.
+ */
 function joinOrStart(event: H3Event): SessionRequest {
   const { store } = useSessions()
   const caller = host.isInternalCall(event) ? sessionRequests.getStore() : undefined
@@ -20,26 +23,29 @@ function joinOrStart(event: H3Event): SessionRequest {
   return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new SessionContext(event, store, useSettings().log) }
 }
 
+/** Gives each request its session context, and regularly removes expired sessions. */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
   const { store, driver } = useSessions()
 
-  // A plain `$fetch` carries neither cookie nor context, so only the async context links it to its caller.
+  // Run each request in an async context. A plain `$fetch` passes on neither cookies nor `event.context`, so nothing else links an internal
+  // call to its caller.
   host.aroundRequests((event, handle) => {
-    const call = event.context.jitCall = joinOrStart(event)
+    const request = event.context.jitCall = joinOrStart(event)
     const reads = host.isInternalCall(event) ? currentScope()?.reads : undefined
     const cookieName = store.options.cookie.name
-    const handling = sessionRequests.run(call, () => reads ? watchSessionUse(event, handle, reads, cookieName) : handle(event))
-    if (call.caller || !host.isInternalCall(event)) return handling
-    // An internal response is read as soon as its handler ends, held back or not.
-    return handling.then(() => call.exchange.saving?.catch(() => {}))
+    const handling = sessionRequests.run(request, () => reads ? watchSessionUse(event, handle, reads, cookieName) : handle(event))
+    if (request.caller || !host.isInternalCall(event)) return handling
+    // Wait for the session to be saved. The response to an internal call is read as soon as its handler ends, even if the save is still
+    // delaying that response.
+    return handling.then(() => request.exchange.saving?.catch(() => {}))
   })
 
   if (isRenderThread) return
   const sweep = (): Promise<void> => store.sweep()
     .catch(error => useSettings().log.warn(`Expired sessions were not swept: ${describeError(error)}`))
-  const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, LONGEST_SWEEP_PAUSE)) * 1000).unref()
-  // For a server that is restarted more often than that.
+  const timer = setInterval(sweep, Math.max(1, Math.min(store.options.maxAge, MAX_SWEEP_INTERVAL_SECONDS)) * 1000).unref()
+  // Also sweep soon after the start, for servers that are restarted before the first interval has passed.
   const first = setTimeout(sweep, 30_000).unref()
   nitroApp.hooks.hook('close', () => {
     clearInterval(timer)

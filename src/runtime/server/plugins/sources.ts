@@ -6,14 +6,17 @@ import { passNitrosCache } from '../../tagged/nitro-cache'
 import { installTaps, type Tap } from '../../utils/taps'
 import { useSettings } from '../settings'
 
-/** Prismic's client joins a request that another render has under way, unseen, unless their signals differ. */
+/**
+ * Gives each Prismic request of a stored render its own abort signal. Prismic's client merges identical requests in flight unless their
+ * signals differ. A render whose request was merged with another render's would not record it as a source.
+ */
 const prismicRequest: Tap = (original, args) => {
   const init = args[1] as RequestInit | undefined
   if (currentScope() && !init?.signal) args[1] = { ...init, signal: new AbortController().signal } as never
   return original()
 }
 
-/** Notes what a stored render fetches. */
+/** Records the outside requests (sources) that a stored render makes. */
 export default defineNitroPlugin(() => {
   const { options: { autoTags }, webhooks, log, events, requestRules } = useSettings()
   const senders = autoTags ? webhooks.filter(({ sender }) => sender.readSource || sender.prepareRequest) : []

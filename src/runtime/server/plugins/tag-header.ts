@@ -8,7 +8,10 @@ import { currentScope } from '../../scope/scope'
 
 const hideTagHeader = (res: ServerResponse): void => res.removeHeader(TAG_HEADER)
 
-/** Shows a stored render the requests that it makes to the app, and keeps their tag header from clients. */
+/**
+ * Records a stored render's calls to the app's own routes in its scope, so that their tags and errors count for the page. Also removes the
+ * tag header from all responses to clients.
+ */
 export default defineNitroPlugin(() => {
   const onHandled = host.onInternalResponses((event, contentType, copyBody) => {
     const body = currentScope()?.events.includes(event) && mayReportErrors(event, contentType) && copyBody()

@@ -14,7 +14,10 @@ function asDraft(event: H3Event, handle: (event: H3Event) => Promise<unknown>): 
   return drafts.run(event, handle, event)
 }
 
-/** Marks editors' requests as drafts, and keeps those and all live responses out of shared caches. */
+/**
+ * Flags requests that have a valid draft cookie as drafts, and keeps their responses out of shared caches. If a CDN is configured, also
+ * keeps live responses out of it.
+ */
 export default defineNitroPlugin(() => {
   if (import.meta.prerender) return
   const { cdn, site } = useSettings()

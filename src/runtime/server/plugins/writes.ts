@@ -9,10 +9,16 @@ import { scopes } from '../../scope/async-context'
 import { currentSender, type MiddlewareRun, type Sender, senders, type WriteGuard } from '../../writes/guard'
 import { useSettings } from '../settings'
 
-/** For each guarded request: its way through the middleware, and who its route sends for. */
-const calls = new WeakMap<H3Event, { run: MiddlewareRun, caller: Sender }>()
+/**
+ * For each request under a `WriteGuard`: whether it has passed the middleware yet, and the sender to which its route handler's requests are
+ * attributed.
+ */
+const guardedRequests = new WeakMap<H3Event, { run: MiddlewareRun, caller: Sender }>()
 
-/** The route can still read it afterwards. A form or a stream is no read, so it is left alone. */
+/**
+ * Reads a request's body without consuming it, so that the route can still read it. Skips a form or a stream, because a request with such a
+ * body never counts as read-only.
+ */
 async function peekBody(event: H3Event): Promise<string | undefined> {
   const request = host.webRequestOf(event)
   if (request) return unobserved(() => request.clone()).text()
@@ -22,7 +28,8 @@ async function peekBody(event: H3Event): Promise<string | undefined> {
 function followResponse(event: H3Event, guard: WriteGuard, run: MiddlewareRun): void {
   guard.firstRun = run
   guard.isAnswered = () => event.node.res.writableEnded
-  // Middleware listens for the end of the response, and Node would call it in the context of the page.
+  // Attribute the response's event listeners to the middleware. Middleware often listens for the end of the response, and Node would call
+  // that listener in the page's async context, so its writes would count as the page's.
   senders.run({ guard, middleware: run }, bindEventsToContext, host.rawResponseOf(event))
 }
 
@@ -30,9 +37,9 @@ function handleGuarded(event: H3Event, handle: Handle, caller: Sender): Promise<
   const { guard } = caller
   const run = { hasPassed: false }
   if (!guard.firstRun) followResponse(event, guard, run)
-  calls.set(event, { run, caller })
+  guardedRequests.set(event, { run, caller })
   onWaitUntil(host.webRequestOf(event) ?? event.context, work => guard.noteBackground(work))
-  // All that a middleware calls writes in its name.
+  // If a middleware made this call, every write during the call is attributed to that middleware.
   return senders.run({ guard, middleware: caller.middleware ?? run }, handle, event).finally(() => run.hasPassed = true)
 }
 
@@ -46,7 +53,10 @@ async function handleUnlessWrite(event: H3Event, handle: Handle, sender: Sender)
   Object.assign(event.node.res, { statusCode: 204 }).end()
 }
 
-/** Screens what a stored render asks of the app's own routes, and tells its middleware's requests from its page's. */
+/**
+ * Stops a stored render from sending writes to the app's own routes. Also tracks whether each request is made by server middleware or by
+ * the page, because `WriteGuard` treats their writes differently.
+ */
 export default defineNitroPlugin(() => {
   if (import.meta.prerender) return
   const { requestRules } = useSettings()
@@ -59,11 +69,11 @@ export default defineNitroPlugin(() => {
     return requestRules.isHarmless(method, path) ? handleGuarded(event, handle, sender) : handleUnlessWrite(event, handle, sender)
   })
   host.afterMiddleware((event) => {
-    const call = calls.get(event)
-    if (!call) return
-    call.run.hasPassed = true
-    // The route runs on from here. What the middleware has started keeps its own context.
-    senders.enterWith(call.caller)
+    const guarded = guardedRequests.get(event)
+    if (!guarded) return
+    guarded.run.hasPassed = true
+    // From here on, attribute requests to the route's caller. Async work that the middleware started keeps the middleware's context.
+    senders.enterWith(guarded.caller)
     return undefined
   })
 })

@@ -7,7 +7,7 @@ import { useSettings } from '../settings'
 const TYPES: Record<string, string> = { html: 'text/html', css: 'text/css', js: 'text/javascript' }
 const POLICY = `default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'self'`
 
-/** The dashboard's own files, which hold nothing of the site. All that it shows comes through the token. */
+/** Serves the dashboard's static files. They need no token because they contain no site data: the dashboard loads that through the API. */
 export default definePublicRoute({ methods: ['GET'], isRoutine: true }, async (event) => {
   const { site, options } = useSettings()
   const name = getRouterParam(event, 'file') ?? 'index.html'

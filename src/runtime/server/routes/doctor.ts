@@ -30,7 +30,8 @@ async function diagnose(): Promise<Diagnosis> {
   })
 }
 
-// One examination at a time. Those who ask during it share the next, as they may have changed something since it began.
+// Run one examination at a time. Requests that arrive during an examination share the next one. They must not get the result of the current
+// one, because the caller may have changed something since it started.
 export default defineApiRoute('GET', () => {
   if (next) return next
   next = current.then(() => {

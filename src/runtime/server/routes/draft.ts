@@ -6,7 +6,7 @@ import { definePublicRoute } from '../api'
 import { useSettings } from '../settings'
 import { useToken } from '../state'
 
-/** Enters draft mode with a link's pass, and leaves it under `/exit`. */
+/** Enters draft mode by storing a preview link's pass in a cookie. Under `/exit`, leaves draft mode by clearing the cookie. */
 export default definePublicRoute({ methods: ['GET'] }, async (event) => {
   const { site } = useSettings()
   const { pass = '', route = '/' } = getQuery(event)
@@ -15,11 +15,11 @@ export default definePublicRoute({ methods: ['GET'] }, async (event) => {
   if (!isExit && !maxAge) throw new JitError('This preview link has expired or is not valid.', 'Ask for a new one.', 401)
 
   const target = toUrl(parseRoute(route, site), site)
-  // A CMS shows its preview in a frame on its own site, which only such a cookie reaches.
-  const reach = site.origin.startsWith('https:')
+  // A CMS shows the preview in an iframe on its own site. Browsers send a cookie there only with these attributes, which need HTTPS.
+  const cookieScope = site.origin.startsWith('https:')
     ? ({ secure: true, sameSite: 'none', partitioned: true } as const)
     : ({ sameSite: 'lax' } as const)
-  setCookie(event, DRAFT_COOKIE, isExit ? '' : String(pass), { httpOnly: true, path: site.base || '/', maxAge, ...reach })
+  setCookie(event, DRAFT_COOKIE, isExit ? '' : String(pass), { httpOnly: true, path: site.base || '/', maxAge, ...cookieScope })
   setResponseHeader(event, 'referrer-policy', 'no-referrer')
   return sendRedirect(event, target, 303)
 })

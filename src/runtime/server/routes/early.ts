@@ -7,20 +7,21 @@ import { useSettings } from '../settings'
 import { useToken } from '../state'
 import { carriesToken } from '../token'
 
-/** One of our routes that is kept out of Nitro's router, where it would hide a route of the app's. */
+/** A route of this module that is served by a middleware, because in Nitro's router it would hide one of the app's routes. */
 export interface EarlyRoute {
   route: string
   methods: string[]
   needsToken: boolean
-  /** Whether a handler of the app's matches the same path. */
+  /** Whether one of the app's handlers matches the same path. */
   isOverlapped: boolean
-  /** Paths that match, but for which the app has a handler of their own, as `/api/jobs/latest`. */
+  /** Paths that match this route but are left to the app, because it has a handler for exactly that path, such as `/api/jobs/latest`. */
   exceptions: string[]
 }
 
-/** The route's parameters, if it matches the path. */
+/** Returns the route's parameters, or `undefined` if the route does not match the path. */
 function match(route: string, path: string): Record<string, string> | undefined {
-  const [expected, given] = [route.split('/'), path.split('/')]
+  const expected = route.split('/')
+  const given = path.split('/')
   if (expected.length !== given.length) return
   const params: Record<string, string> = {}
   for (const [index, segment] of expected.entries()) {
@@ -30,25 +31,26 @@ function match(route: string, path: string): Record<string, string> | undefined 
   return params
 }
 
-async function isForUs(event: H3Event, { methods, needsToken, isOverlapped }: EarlyRoute): Promise<boolean> {
+/** Decides whether the module or the app handles a request that matches an early route. */
+async function isForModule(event: H3Event, { methods, needsToken, isOverlapped }: EarlyRoute): Promise<boolean> {
   if (!isOverlapped) return true
   if (!needsToken || !useSettings().options.auth) return methods.includes(event.method)
-  // A stored render never has the token, so this does not make its page depend on a header.
+  // Do not record these header reads. A stored render never has the token, so they must not make its page depend on the headers.
   const [client, authorization] = unobserved(() => [CLIENT_HEADER, 'authorization'].map(name => getRequestHeader(event, name)))
   if (client) return true
   const token = await useToken()
-  // A preview server has none.
+  // A preview server has no token.
   return !!token && carriesToken(authorization, token)
 }
 
-/** The last middleware. A request that it does not answer goes on to the app's router, as it would without the module. */
+/** Serves the early routes, as the last server middleware. Other requests go on to the app's router, as they would without the module. */
 export default defineEventHandler((event) => {
   const path = host.routedPathOf(event).replace(/\/$/, '')
   for (const early of earlyRoutes) {
     const params = match(early.route, path)
     if (!params || early.exceptions.includes(path)) continue
-    return isForUs(event, early).then(async (isOurs) => {
-      if (!isOurs) return
+    return isForModule(event, early).then(async (shouldHandle) => {
+      if (!shouldHandle) return
       event.context.params = params
       return (await early.load()).default(event)
     })

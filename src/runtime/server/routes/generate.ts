@@ -2,7 +2,7 @@ import { defineApiRoute } from '../api'
 import { readFields } from '../body'
 import { useOperations } from '../state'
 
-export default defineApiRoute('POST', async (event, origin) => {
+export default defineApiRoute('POST', async (event, trigger) => {
   const fields = await readFields(event, ['routes', 'sitemap'], '{"routes":["/about"]}')
-  return (await useOperations()).generate(fields, origin)
+  return (await useOperations()).generate(fields, trigger)
 })

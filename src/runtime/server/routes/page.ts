@@ -10,8 +10,9 @@ import { useSettings } from '../settings'
 import { state } from '../state'
 import { toPageInfo } from '../views'
 
-const UNASKED = 'No reason is on record: nobody has asked for it yet, it answers 404 or a redirect, or it was deleted or evicted. Generate it to find out.'
+const NO_REASON_RECORDED = 'No reason is on record: nobody has asked for it yet, it answers 404 or a redirect, or it was deleted or evicted. Generate it to find out.'
 
+/** Returns the details of one page for the CLI and the dashboard: its state, tags, sources and variants, and why it is live or varied. */
 export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
   const { site, options } = useSettings()
   const route = parseCopy(getQuery(event).route, site)
@@ -32,7 +33,7 @@ export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
   const { sources, checked } = sourcesIn(await registry.tagsOf(route))
   const { cause, expiresAt } = plain?.copy ?? {}
   return {
-    ...plain ? await describe(plain) : unstored(storage.whyUnstored(route) ?? UNASKED),
+    ...plain ? await describe(plain) : unstored(storage.whyUnstored(route) ?? NO_REASON_RECORDED),
     sources,
     checkedSources: checked,
     renderedBy: cause,

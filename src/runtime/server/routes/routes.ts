@@ -11,7 +11,7 @@ import { toPageInfo } from '../views'
 const DEFAULT_LIMIT = 100
 const MAX_LIMIT = 10_000
 
-/** Spelled as routes are, but with its trailing slash: `/a/` does not match `/about`. */
+/** Normalises a prefix like a route, but keeps its trailing slash, so that `/a/` does not match `/about`. */
 function parsePrefix(prefix: string): string {
   const route = identifyPath(prefix)
   if (typeof route !== 'string') {
@@ -20,7 +20,7 @@ function parsePrefix(prefix: string): string {
   return prefix.endsWith('/') && route !== '/' ? `${route}/` : route
 }
 
-/** In the registry's order, which is that of the bytes. */
+/** Merges lists of pages without duplicates, sorted by the bytes of their routes as the registry sorts them. */
 function merge(lists: Page[][]): Page[] {
   const pages = new Map(lists.flat().map(page => [page.route, page]))
   return [...pages.values()].sort((a, b) => Buffer.compare(Buffer.from(a.route), Buffer.from(b.route)))
@@ -43,8 +43,8 @@ export default defineApiRoute(
     const { site } = useSettings()
     const registry = (await state.opening)?.registry
     const range = { search, prefix: prefix && parsePrefix(prefix), after, limit: limit + 1 }
-    const spellings = tag ? [tag, learnedTag(tag), listedTag(tag)] : [undefined]
-    const lists = await Promise.all(spellings.map(async tag => await registry?.list({ ...range, tag }) ?? []))
+    const tagForms = tag ? [tag, learnedTag(tag), listedTag(tag)] : [undefined]
+    const lists = await Promise.all(tagForms.map(async tag => await registry?.list({ ...range, tag }) ?? []))
     const pages = lists.length > 1 ? merge(lists) : lists[0]!
     const routes = await Promise.all(pages.slice(0, limit).map(async page => toPageInfo(page, await registry!.tagsOf(page.route), site)))
     return { routes, cursor: pages.length > limit ? Buffer.from(pages[limit - 1]!.route).toString('base64url') : null }

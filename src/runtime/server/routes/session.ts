@@ -2,14 +2,14 @@ import { parse, stringify } from 'devalue'
 import { defineEventHandler, getRequestHeader, getRequestHost, type H3Event, setResponseHeaders } from 'h3'
 import { host } from '../../host/index'
 import { JitError, quote } from '../../utils/errors'
-import { answerError } from '../api'
+import { errorResponse } from '../api'
 import { readBytes } from '../body'
 import { useSessions } from '../sessions'
 import { useSettings } from '../settings'
 import { useServerSession } from '../utils/session'
 
 function isCrossSite(event: H3Event): boolean {
-  // A render's own call carries the headers of the link that led to the page.
+  // A render's internal call forwards the page request's headers, which look cross-site if the visitor followed a link from another site.
   if (host.isInternalCall(event)) return false
   const site = getRequestHeader(event, 'sec-fetch-site')
   const origin = getRequestHeader(event, 'origin')
@@ -18,7 +18,7 @@ function isCrossSite(event: H3Event): boolean {
   return !URL.canParse(origin) || new URL(origin).host !== getRequestHost(event, { xForwardedHost: true })
 }
 
-/** An object of keys, as devalue text or plain JSON. An `undefined` value removes its key. */
+/** Reads the session changes from the body: an object, as devalue text or plain JSON. An `undefined` value removes its key. */
 async function readChanges(event: H3Event, maxBytes: number): Promise<[string, unknown][]> {
   const text = (await readBytes(event, maxBytes, 'Send less, or raise jitPrerender.session.maxBytes.')).toString().trim()
   try {
@@ -26,12 +26,12 @@ async function readChanges(event: H3Event, maxBytes: number): Promise<[string, u
     if (Object.getPrototypeOf(changes) === Object.prototype) return Object.entries(changes)
   }
   catch {
-    // Refused below, like any other body.
+    // Fall through to the error below, as for any other invalid body.
   }
   throw new JitError('The body is not an object of session keys.', 'Send devalue text or JSON, such as {"theme":"dark"}.')
 }
 
-async function answer(event: H3Event): Promise<string> {
+async function handleSessionRequest(event: H3Event): Promise<string> {
   const { client, maxBytes } = useSessions().store.options
   const session = useServerSession(event)
   if (!['GET', 'PATCH', 'DELETE'].includes(event.method)) {
@@ -60,7 +60,8 @@ async function answer(event: H3Event): Promise<string> {
   return stringify(Object.fromEntries(visible))
 }
 
-export default defineEventHandler(event => answer(event).catch((error) => {
-  if (error instanceof JitError) return answerError(event, error)
+/** The route behind `useSession()`, through which the browser reads, changes and destroys its session. */
+export default defineEventHandler(event => handleSessionRequest(event).catch((error) => {
+  if (error instanceof JitError) return errorResponse(event, error)
   throw error
 }))

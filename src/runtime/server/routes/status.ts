@@ -7,6 +7,7 @@ import { toJobInfo } from '../views'
 
 const JOBS_LISTED = 10
 
+/** Returns an overview of the site for the CLI and the dashboard: counts, recent jobs, metrics and recent webhooks. */
 export default defineApiRoute(
   'GET',
   async (): Promise<Status> => {

@@ -1,12 +1,18 @@
 import type { H3Event } from 'h3'
 import { declareExpiry, declareTags } from '../../scope/scope'
 
-/** Tags the page, or the cached value, for which this code runs. It does nothing in any other request. */
+/**
+ * Adds cache tags to the page that is being rendered to be stored, or to the value that a tagged function or handler is computing.
+ * Invalidating one of the tags renders the page again, or discards the value. Does nothing in any other request.
+ */
 export function useCacheTags(...args: [event: H3Event, tags: string | string[]] | [tags: string | string[]]): void {
   declareTags(args.at(-1))
 }
 
-/** Ends the life of the page, or the cached value, at that time or after that many seconds. The earliest wins. */
+/**
+ * Sets when the page that is being rendered to be stored expires, or the value that a tagged function or handler is computing. Pass a
+ * `Date`, or a number of seconds from now. If it is called more than once, the earliest time applies.
+ */
 export function useCacheExpiry(...args: [event: H3Event, when: Date | number] | [when: Date | number]): void {
   declareExpiry(args.at(-1))
 }

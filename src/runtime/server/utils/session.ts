@@ -7,33 +7,37 @@ import type { SessionInfo } from '../../session/types'
 import { JitError } from '../../utils/errors'
 import { useSessions } from '../sessions'
 
-const isCached = (call: SessionRequest | undefined): boolean => !!call && (!!call.event.context.cache || isCached(call.caller))
+const isCached = (request: SessionRequest | undefined): boolean => !!request && (!!request.event.context.cache || isCached(request.caller))
 
-/** The visitor's session. None exists, and no cookie is sent, before the first write. */
+/**
+ * Returns the visitor's server-side session. No session is created, and no cookie is sent, until the first write. A page that uses the
+ * session while it renders is not stored.
+ */
 export function useServerSession(event: H3Event): ServerSession {
-  const call: SessionRequest | undefined = event.context.jitCall
-  let nobodys: RequestSession | undefined
+  const request: SessionRequest | undefined = event.context.jitCall
+  let emptySession: RequestSession | undefined
   const { store } = useSessions()
   return new ServerSession((access) => {
     const scope = currentScope()
     if (scope) {
       scope.liveReason = 'It used the server session. Read the session with useSession() in the app, or give the route "isr: false".'
     }
-    else if (call && !isCached(call)) return call.exchange.use(access)
-    // A render that others will see has an empty session. Ours goes on to be repeated live.
+    else if (request && !isCached(request)) return request.exchange.use(access)
+    // A response that is stored or cached goes to other visitors too, so it gets an empty, read-only session. A stored render is then
+    // discarded and repeated live, because `liveReason` is set.
     if (access === 'write') {
       throw new JitError('A response that is stored or cached cannot change a session.', 'Write to the session in a live route.', 409)
     }
-    return nobodys ??= new RequestSession(store, event, undefined, 0)
+    return emptySession ??= new RequestSession(store, event, undefined, 0)
   }, store.options)
 }
 
-/** The sessions for which `setOwner(userId)` was called, oldest first. */
+/** Lists a user's sessions, oldest first. These are the sessions on which `setOwner(userId)` was called. */
 export async function listSessions(userId: string | number): Promise<SessionInfo[]> {
   return useSessions().store.list(parseOwner(userId))
 }
 
-/** Signs a user out everywhere, but for the session whose id is `except`. Answers with the number ended. */
+/** Signs a user out by destroying all their sessions, except the one whose id is `except`. Returns the number of destroyed sessions. */
 export async function destroySessions(userId: string | number, { except }: { except?: string } = {}): Promise<number> {
   const ended = await useSessions().store.endAll(parseOwner(userId), except)
   const own = sessionRequests.getStore()?.exchange.openSession

@@ -5,7 +5,10 @@ import { createTaggedHandler } from '../../tagged/handler'
 import type { Tagged } from '../../tagged/lookup'
 import { useTaggedCache } from '../state'
 
-/** Nitro's `defineCachedFunction`, with `tags`. */
+/**
+ * Like Nitro's `defineCachedFunction`, with an additional `tags` option. Invalidating one of the tags discards the cached value, and stored
+ * pages that use the value get its tags.
+ */
 export function defineTaggedFunction<T, Args extends unknown[]>(
   compute: (...args: Args) => T | Promise<T>,
   options: CacheOptions<T, Args> & Tagged<Args> = {},
@@ -13,7 +16,10 @@ export function defineTaggedFunction<T, Args extends unknown[]>(
   return createTaggedFunction(compute, options, useTaggedCache)
 }
 
-/** Nitro's `defineCachedEventHandler`, with `tags`. */
+/**
+ * Like Nitro's `defineCachedEventHandler`, with an additional `tags` option. Invalidating one of the tags discards the cached response, and
+ * stored pages that use the response get its tags.
+ */
 export function defineTaggedHandler<Request extends EventHandlerRequest, Response>(
   handler: EventHandler<Request, Response>,
   options: CachedEventHandlerOptions<Response> & Tagged<[H3Event]> = {},
