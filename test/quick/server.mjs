@@ -5,7 +5,7 @@ import https from 'node:https'
 import { text } from 'node:stream/consumers'
 import { interceptHits } from '../../dist/runtime/patches/quick-path/intercept.js'
 import { findQuickPathFault } from '../../dist/runtime/patches/quick-path/self-check.js'
-import { ResponseOutlet } from '../../dist/runtime/serve/send.js'
+import { ResponseWriter } from '../../dist/runtime/serve/send.js'
 
 const [BRIEF_MS, PATIENT_MS] = [1000, 60_000]
 
@@ -27,7 +27,7 @@ const hits = {
 
 async function answer(req, res) {
   counts.ordinary++
-  if (/^(?:GET|HEAD)$/.test(req.method) && hits.locate(req.url) && hits.serveTo(new ResponseOutlet(res), req.url, req.headers)) return
+  if (/^(?:GET|HEAD)$/.test(req.method) && hits.locate(req.url) && hits.serveTo(new ResponseWriter(res), req.url, req.headers)) return
   const body = await text(req).catch(() => '')
   if (req.url === '/counts') return res.end(JSON.stringify(counts))
   // Its parser comes from the same pool as the server's.

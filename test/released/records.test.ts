@@ -2,7 +2,7 @@
 import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { sortTags } from '../../src/runtime/model/recorded-tags'
+import { splitTags } from '../../src/runtime/model/recorded-tags'
 import { openRegistryFile } from '../../src/runtime/store/sqlite/open'
 import { openBackend } from '../support/backends'
 import { describeWith } from '../support/programs'
@@ -21,7 +21,7 @@ async function openAsRelease(release, backend) {
   const redis = options.REDIS_URL && { url: options.REDIS_URL }
   const { registry, close } = await openBackend({ dir: dataDir, build, redis, prefix: 'nuxt-jit', hasCdn: true })
   onTestFinished(close)
-  await expect.poll(() => registry.trouble).toBeUndefined()
+  await expect.poll(() => registry.unavailableReason).toBeUndefined()
   return { facts, registry }
 }
 
@@ -43,7 +43,7 @@ function itReadsRecords(backend) {
       { route: '/reads/1', copy: { conditions: { varyCookies: ['currency'] } } },
       { route: '/reads/1?#cookie.currency=USD', copy: { cause: 'a visit' } },
     ])
-    expect(sortTags(await registry.tagsOf('/learning')).learned).toEqual(['entry:9'])
+    expect(splitTags(await registry.tagsOf('/learning')).learned).toEqual(['entry:9'])
     expect(await registry.page('/failing')).toMatchObject({ copy: { bytes: expect.any(Number) }, error: expect.stringContaining('500') })
     expect(await registry.page('/gone')).toMatchObject({ copy: undefined, failures: 0 })
     expect(await registry.job(facts.job)).toMatchObject({ kind: 'generate', state: 'running', total: 6 })

@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { runInNewContext } from 'node:vm'
 import { expect, it, onTestFinished, vi } from 'vitest'
 import { findBadRenders } from '../../src/runtime/doctor/renders'
-import { findUnrenewed } from '../../src/runtime/doctor/renewal'
+import { findUntaggedPages } from '../../src/runtime/doctor/untagged'
 import { findLostDataDir } from '../../src/runtime/doctor/setup'
 import { ReasonTally, Tally } from '../../src/runtime/doctor/tally'
 import { optionLine } from '../../src/runtime/doctor/wording'
@@ -32,7 +32,7 @@ it('gives the variable where one overrides the option, quoted for a shell', asyn
 it('names the provider of a hosted CMS, and offers no rule that would end the default one', () => {
   const frozen = new Tally()
   frozen.add('https://cdn.contentful.com', '/a')
-  const [finding] = findUnrenewed({ frozen, timed: new Tally() }, { webhooks: [], options: {}, env: {}, hasDefaultRule: true })
+  const [finding] = findUntaggedPages({ frozen, timed: new Tally() }, { webhooks: [], options: {}, env: {}, hasDefaultRule: true })
   expect(finding.fix).toMatch(/provider: 'contentful'.*useCacheExpiry/)
   expect(finding.fix).not.toContain('isr: ')
 })

@@ -38,7 +38,7 @@ export async function createWorld(read, redis, { concurrency = 2 } = {}) {
   const propagate = () => registry.awaitPeers()
   const runner = new JobRunner({ registry, queue, site, propagate, minSharedPages: 1, events: { emit() {} } })
   const matcher = new Matcher(site, { watchReads: true })
-  const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, patienceMs: 60_000, overflow: {}, explain() {} })
+  const visits = new Visits({ registry, memory, matcher, queue, maxPages: 100, maxVariants: 32, queueTimeoutMs: 60_000, overflow: {}, explain() {} })
   const refreshes = new Refreshes({ registry, queue, concurrency, onError() {} })
   const hits = new Hits({ site, matcher, registry, memory, store, isDraft: () => false, refresh: entry => refreshes.add(entry) })
   queue.resume()

@@ -18,13 +18,13 @@ describeWith('redis-server', 'after a failover', () => {
     const opened = await openBackend({ redis, prefix })
     onTestFinished(opened.close)
     const { registry, files } = opened
-    await expect.poll(() => registry.trouble).toBeUndefined()
+    await expect.poll(() => registry.unavailableReason).toBeUndefined()
     async function store(route) {
       const clock = await registry.clock()
       await registry.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('v1'), headers: {} }))
       await registry.catchUp()
     }
-    const stateOf = route => registry.trouble ?? (registry.localPage(route)?.copy && !registry.localPage(route).expired ? 'served' : 'not served')
+    const stateOf = route => registry.unavailableReason ?? (registry.localPage(route)?.copy && !registry.localPage(route).expired ? 'served' : 'not served')
     return { ...opened, store, stateOf }
   }
 

@@ -93,7 +93,7 @@ describeWith('redis-server', 'a cluster', () => {
     await invalidate(alone.registry, { tags: ['t'] })
     await alone.stop()
     const back = await machine({ dir: first.dir })
-    expect([back.registry.trouble, back.served('/p'), (await back.registry.census()).queued]).toEqual([undefined, undefined, 1])
+    expect([back.registry.unavailableReason, back.served('/p'), (await back.registry.census()).queued]).toEqual([undefined, undefined, 1])
   })
 
   it('notices an older snapshot whose log another machine has already moved on', async () => {
@@ -108,7 +108,7 @@ describeWith('redis-server', 'a cluster', () => {
     for (const route of routesOf('other', 3)) await newcomer.store(route, 'other')
     expect(newcomer.served('/p')).toBe('v1')
     await machine({ dir: witness.dir })
-    await expect.poll(() => [newcomer.registry.trouble, newcomer.served('/p')]).toEqual([undefined, undefined])
+    await expect.poll(() => [newcomer.registry.unavailableReason, newcomer.served('/p')]).toEqual([undefined, undefined])
   })
 
   it('notices a lost invalidation that had no page, but voided tagged data', async () => {
@@ -147,7 +147,7 @@ describeWith('redis-server', 'a cluster', () => {
 
   it('expires a retired build when a full Redis has no room for the next', async () => {
     const old = await machine({ build: 'old' })
-    await expect.poll(() => old.registry.trouble).toBeUndefined()
+    await expect.poll(() => old.registry.unavailableReason).toBeUndefined()
     await old.store('/p', 'v1')
     await old.stop()
     // Redis makes the bulk itself. To compress and send so large a page can take a busy machine past the link's patience.
@@ -155,11 +155,11 @@ describeWith('redis-server', 'a cluster', () => {
     await redis.call('CONFIG', 'SET', 'maxmemory', 8_000_000)
     const retentionMs = 3600_000
     const { registry } = await machine({ build: 'new', retentionMs })
-    await expect.poll(() => registry.trouble).toContain('full')
+    await expect.poll(() => registry.unavailableReason).toContain('full')
     // A retention that is short enough to wait for would also retire the new build, whenever it stalls.
     // A full Redis lets a script write once it has deleted.
     await redis.call('EVAL', `redis.call('DEL', 'nothing') redis.call('ZINCRBY', KEYS[1], ${-retentionMs}, 'old')`, 1, `${prefix}:builds`)
-    await expect.poll(() => registry.trouble).toBeUndefined()
+    await expect.poll(() => registry.unavailableReason).toBeUndefined()
     expect(await redis.call('KEYS', `${prefix}:build:old:*`)).toEqual([])
   })
 
@@ -181,7 +181,7 @@ describeWith('redis-server', 'a cluster', () => {
     await expect.poll(() => next.served('/p')).toBe('new build')
     expect(old.served('/p')).toBeUndefined()
     await next.stop()
-    await expect.poll(() => [old.registry.trouble, old.served('/p')], { timeout: 30_000 }).toEqual([undefined, 'old build'])
+    await expect.poll(() => [old.registry.unavailableReason, old.served('/p')], { timeout: 30_000 }).toEqual([undefined, 'old build'])
   })
 
   it('stays in step with a full Redis, says that it is full, and can delete pages', async () => {

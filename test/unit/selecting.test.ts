@@ -11,11 +11,11 @@ async function itemsOf(registry, { id }) {
 
 it('ranks the most visited of a selection that is too large to hold', async () => {
   async function* found() {
-    for (let step = 0; step < 10; step++) yield [{ term: 't', pages: routesOf(step, 10).map((route, index) => [route, (step * 37 + index * 11) % 100]) }]
+    for (let step = 0; step < 10; step++) yield [{ key: 't', pages: routesOf(step, 10).map((route, index) => [route, (step * 37 + index * 11) % 100]) }]
   }
   const all = await rank(found(), Infinity)
   const best = await rank(found(), 7)
-  expect([all.isWhole, best.isWhole, best.sizes.get('t')]).toEqual([true, false, 100])
+  expect([all.isComplete, best.isComplete, best.sizes.get('t')]).toEqual([true, false, 100])
   expect(best.routes.slice(0, 7)).toEqual(all.routes.slice(0, 7))
 })
 

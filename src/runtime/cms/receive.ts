@@ -20,7 +20,7 @@ export interface Webhook extends WebhookOptions {
 export interface ReceiverDeps {
   operations: Operations
   hooks: Hooks<WebhookHooks>
-  origin: Trigger
+  trigger: Trigger
   site: Site
   log: Log
   /** Whether pages learn their tags from the CMS's responses (the `autoTags` option). */
@@ -78,7 +78,7 @@ async function isVerified({ name, sender, secret }: Webhook, delivery: Delivery,
 export async function receive(
   webhook: Webhook,
   delivery: Delivery,
-  { operations, hooks, origin, site, log, learnsTags }: ReceiverDeps,
+  { operations, hooks, trigger, site, log, learnsTags }: ReceiverDeps,
 ): Promise<WebhookAnswer> {
   const { name, provider, sender, secret, delay } = webhook
   if (!secret) throw missingSecret(name)
@@ -99,6 +99,6 @@ export async function receive(
   const routes = validItems('routes', context.routes, sent.routes, route => parseRoute(route, site), log)
   const check = learnsTags && sender.readSource ? { provider, everything: !!change.everything } : undefined
   if (!tags.length && !routes.length && !check?.everything) return { success: true, job: null, tags }
-  const answer = await operations.invalidate({ tags, routes, delay, wait: false }, origin, check)
+  const answer = await operations.invalidate({ tags, routes, delay, wait: false }, trigger, check)
   return { success: true, job: 'job' in answer ? answer.job : null, tags }
 }

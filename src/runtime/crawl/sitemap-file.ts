@@ -1,5 +1,5 @@
 import { createGunzip } from 'node:zlib'
-import type { AppAnswer } from '../render/rendered'
+import type { AppResponse } from '../render/rendered'
 import { describeError, JitError, quote } from '../utils/errors'
 import { decodeInSteps, findUtf16 } from '../utils/text'
 import { type SitemapEntry, type SitemapParser, startParser } from './sitemap-formats'
@@ -52,7 +52,7 @@ function encodingOf(head: Buffer, headers: Headers): string {
 }
 
 /** Parses one sitemap file in steps, and calls `onEntry` for each entry. If the file is cut off, it throws after the entries so far. */
-export async function readEntries(name: string, { body, headers }: AppAnswer, onEntry: (entry: SitemapEntry) => void): Promise<void> {
+export async function readEntries(name: string, { body, headers }: AppResponse, onEntry: (entry: SitemapEntry) => void): Promise<void> {
   const chunks = await unpack(name, body)
   let parser: SitemapParser | undefined
   try {

@@ -1,7 +1,7 @@
 import { MAX_ITEMS } from '../model/input'
 import { parseRoute, type Site, splitQuery, toUrl, withoutBase } from '../model/route'
-import { type AppAnswer, locationOf } from '../render/rendered'
-import { describeError, JitError, quote, withoutKeys } from '../utils/errors'
+import { type AppResponse, locationOf } from '../render/rendered'
+import { describeError, JitError, quote, redactUrls } from '../utils/errors'
 import { MAX_REDIRECTS } from './redirects'
 import { readEntries, sitemapError } from './sitemap-file'
 import type { SitemapEntry } from './sitemap-formats'
@@ -12,7 +12,7 @@ const MAX_WARNINGS = 100
 const MAX_BAD_ENTRIES = 1000
 const TIMEOUT_SECONDS = 120
 
-type Fetcher = (url: string) => Promise<AppAnswer>
+type Fetcher = (url: string) => Promise<AppResponse>
 
 export interface Listing {
   routes: string[]
@@ -33,7 +33,7 @@ function toSitemapUrl(location: string, site: Site): string {
   return toUrl(route, site, splitQuery(location)[0].endsWith('/'))
 }
 
-async function fetchInTime(url: string, fetch: Fetcher): Promise<AppAnswer> {
+async function fetchInTime(url: string, fetch: Fetcher): Promise<AppResponse> {
   let timer: NodeJS.Timeout | undefined
   const overdue = new Promise<never>((_, reject) => {
     timer = setTimeout(reject, TIMEOUT_SECONDS * 1000, new Error(`no answer in ${TIMEOUT_SECONDS} s`))
@@ -41,17 +41,17 @@ async function fetchInTime(url: string, fetch: Fetcher): Promise<AppAnswer> {
   return Promise.race([fetch(url), overdue]).finally(() => clearTimeout(timer))
 }
 
-async function fetchSitemap(name: string, site: Site, fetch: Fetcher): Promise<AppAnswer> {
+async function fetchSitemap(name: string, site: Site, fetch: Fetcher): Promise<AppResponse> {
   let url = name
   let via = ''
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const response = await fetchInTime(url, fetch).catch((error) => {
-      throw sitemapError(name, `${via}failed: ${withoutKeys(describeError(error))}`)
+      throw sitemapError(name, `${via}failed: ${redactUrls(describeError(error))}`)
     })
     if (response.status === 200) return response
     const location = locationOf(response)
     if (!location || !URL.canParse(location, site.origin)) throw sitemapError(name, `${via}answered ${response.status}`)
-    via = `redirects to ${quote(withoutKeys(location))}, which `
+    via = `redirects to ${quote(redactUrls(location))}, which `
     url = toSitemapUrl(toPath(new URL(location, site.origin + url).href, site), site)
   }
   throw sitemapError(name, `${via}leads in a circle or off this site`)

@@ -1,5 +1,5 @@
 import { toUrl } from '../model/route'
-import type { DoctorDeps } from './examined'
+import type { DoctorDeps } from './deps'
 import type { Finding } from './types'
 
 const MAX_JOBS_CHECKED = 20

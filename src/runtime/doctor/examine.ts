@@ -1,10 +1,10 @@
 import { findBrowserTtl, findFailedPurges } from './cdn'
-import type { DoctorDeps } from './examined'
+import type { DoctorDeps } from './deps'
 import { findBadRenders } from './renders'
-import { findUnrenewed } from './renewal'
 import { findLostDataDir, findOpenApi, findUnsetOrigin } from './setup'
 import { PageSurvey } from './survey'
 import type { Diagnosis, Finding, Level } from './types'
+import { findUntaggedPages } from './untagged'
 import { findVisitorReads } from './visitors'
 import { findIdleWebhooks, findMissingSecrets } from './webhooks'
 import { counted } from './wording'
@@ -44,7 +44,7 @@ async function findPageIssues(survey: PageSurvey, deps: DoctorDeps): Promise<Fin
     ...await findIdleWebhooks(survey, deps),
     ...await findBadRenders(survey, deps),
     ...findWrites(survey.writes, deps),
-    ...findUnrenewed(survey, deps),
+    ...findUntaggedPages(survey, deps),
     ...findVisitorReads(survey, deps),
   ]
 }
@@ -60,14 +60,14 @@ const outageFinding = (reason: string): Finding => ({
 /** Runs all of the doctor's checks and returns its report. */
 export async function examine(deps: DoctorDeps): Promise<Diagnosis> {
   const start = performance.now()
-  const { trouble } = deps.registry
-  const survey = trouble ? undefined : await new PageSurvey(deps).run()
+  const { unavailableReason } = deps.registry
+  const survey = unavailableReason ? undefined : await new PageSurvey(deps).run()
   const findings = rank([
-    ...survey ? await findPageIssues(survey, deps) : [outageFinding(trouble!)],
+    ...survey ? await findPageIssues(survey, deps) : [outageFinding(unavailableReason!)],
     ...findMissingSecrets(deps),
     ...findLostDataDir(deps),
     ...findUnsetOrigin(deps, survey?.reads.get('host ')),
     ...findOpenApi(deps),
   ])
-  return { unexamined: trouble, pages: survey?.copies ?? 0, durationMs: Math.round(performance.now() - start), findings }
+  return { unexamined: unavailableReason, pages: survey?.copies ?? 0, durationMs: Math.round(performance.now() - start), findings }
 }

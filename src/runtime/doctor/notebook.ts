@@ -113,6 +113,6 @@ export class Notebook {
   private async write(): Promise<void> {
     const notes = [...this.waiting.values()]
     this.waiting.clear()
-    if (notes.length && !this.registry.trouble) await this.registry.addNotes(notes).catch(() => {})
+    if (notes.length && !this.registry.unavailableReason) await this.registry.addNotes(notes).catch(() => {})
   }
 }

@@ -2,10 +2,10 @@ import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { Conditions } from '../model/conditions'
 import type { Copy } from '../model/page'
 import { type Reason, writeOf } from '../model/reasons'
-import { hostsIn, sortTags } from '../model/recorded-tags'
+import { originsIn, splitTags } from '../model/recorded-tags'
 import { isVariant, pageOf, variantsPrefixOf } from '../model/variants'
 import type { SurveyedPage } from '../store/registry/survey'
-import type { DoctorDeps } from './examined'
+import type { DoctorDeps } from './deps'
 import { ReasonTally, Tally } from './tally'
 import { WriteTally } from './writes'
 
@@ -84,7 +84,7 @@ export class PageSurvey {
   private addRefreshMethod({ route, isTagged, tag, sourceTag }: SurveyedPage, { maxAge, expiresAt }: Copy): void {
     if (isTagged) return this.sampleTag(tag)
     const { site, hasDefaultRule, options } = this.deps
-    const [source = ''] = sourceTag ? hostsIn([sourceTag]) : []
+    const [source = ''] = sourceTag ? originsIn([sourceTag]) : []
     // Do not report a page that expires, or a prerendered page, which is meant to last until the next build.
     if (expiresAt || site.isBuilt(pageOf(route))) return
     if (!maxAge) this.frozen.add(source, route)
@@ -93,7 +93,7 @@ export class PageSurvey {
 
   private sampleTag(tag?: string): void {
     if (!tag || this.sampleTags.size >= MAX_SAMPLE_TAGS) return
-    const [name] = Object.values(sortTags([tag])).flat()
+    const [name] = Object.values(splitTags([tag])).flat()
     if (name) this.sampleTags.set(name.slice(0, 3), name)
   }
 

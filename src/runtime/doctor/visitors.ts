@@ -1,7 +1,7 @@
 import { suggestsPreference, suggestsSecret } from '../reads/names'
 import { DEFAULT_LISTS } from '../reads/options'
 import { quote } from '../utils/errors'
-import type { DoctorDeps } from './examined'
+import type { DoctorDeps } from './deps'
 import type { PageSurvey, Read } from './survey'
 import type { Group } from './tally'
 import type { Finding } from './types'

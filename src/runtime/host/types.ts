@@ -2,7 +2,7 @@ import type { RequestListener, Server, ServerResponse } from 'node:http'
 import type { EventHandler, H3Event } from 'h3'
 import type { CachedEventHandlerOptions, NitroRouteRules } from 'nitropack/types'
 import type { RequestWrapper, ResponseListener, Watching } from '../patches/nitro-types'
-import type { AppAnswer } from '../render/rendered'
+import type { AppResponse } from '../render/rendered'
 
 /** The steps of Nitro's own Node entry, apart from creating the server and listening. */
 export interface NodeEntry {
@@ -63,7 +63,7 @@ export interface Host {
    */
   wasRewritten(event: H3Event): boolean
   /** Sends the app a GET request from within the process. */
-  callApp(url: string, headers: Record<string, string>): Promise<AppAnswer>
+  callApp(url: string, headers: Record<string, string>): Promise<AppResponse>
   /**
    * Returns the event that `aroundRequests` and the middleware got for this request. On Nitro 3, the page renderer may get a different one.
    */

@@ -6,7 +6,7 @@ import { nameCopy, onOrigin, pageOf, splitRoute } from '../model/variants'
 import type { Outcome } from '../queue/queue'
 import type { Renderer } from '../render/renderer'
 import type { Job } from '../store/registry/jobs'
-import { quote, withoutKeys } from '../utils/errors'
+import { quote, redactUrls } from '../utils/errors'
 import { inSteps } from '../utils/steps'
 import { type ItemReport, toReport } from './item-report'
 
@@ -68,7 +68,7 @@ async function concludeUnstored(route: string, outcome: Unstored, trail: Trail, 
 
   const location = outcome.location ?? await findRuleRedirect(route, site, renderer)
   if (!location) return outcome.kind === 'private' && trail.isLinked(route) ? skip(outcome.error) : { report, next: [] }
-  const redirect = `It redirects to ${quote(withoutKeys(location))}`
+  const redirect = `It redirects to ${quote(redactUrls(location))}`
   const target = targetOf(route, location, site)
   if (target && await mayFollow(pageOf(target), deps)) {
     return trail.followRedirect(route, target) ? skip(`${redirect}.`, [target]) : fail(`${redirect}, in a chain that has no end.`)

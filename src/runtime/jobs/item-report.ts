@@ -1,5 +1,5 @@
 import type { RouteFailure, RouteResult } from '../model/answers'
-import { sortTags } from '../model/recorded-tags'
+import { splitTags } from '../model/recorded-tags'
 import { payloadOf, type Site } from '../model/route'
 import { nameCopy, pageOf } from '../model/variants'
 import type { Outcome } from '../queue/queue'
@@ -15,7 +15,7 @@ export interface ItemReport {
 
 /** `found` are the routes that the page links to or asks to have prerendered. */
 export function toReport(route: string, outcome: Outcome, found: string[], site: Site): ItemReport {
-  const { declared, learned } = sortTags(outcome.tags)
+  const { declared, learned } = splitTags(outcome.tags)
   const result = { ...nameCopy(route, site), cacheTags: declared, learnedTags: learned }
   if (outcome.kind !== 'stored') {
     const { kind, removed, error } = outcome

@@ -18,7 +18,7 @@ interface RunOptions {
   /** Called for each page as it is finished. */
   onItem?: ItemListener
   /** What caused the job, for its log event. */
-  origin?: Trigger
+  trigger?: Trigger
   subject?: Subject
 }
 
@@ -73,10 +73,10 @@ export class JobRunner {
   }
 
   /** Starts the job, or joins it if it is running already. Resolves at its end, with the error message if a CDN purge failed. */
-  run(job: Job, { onItem, origin, subject }: RunOptions = {}, claim?: Claim): Promise<string | undefined> {
+  run(job: Job, { onItem, trigger, subject }: RunOptions = {}, claim?: Claim): Promise<string | undefined> {
     const { running, deps } = this
     if (!running.has(job.id)) {
-      const about = { ...origin ?? newTrigger(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
+      const about = { ...trigger ?? newTrigger(job.kind === 'rebuild' ? 'new build' : 'resumed'), ...subject }
       let acknowledge!: Run['acknowledge']
       const selected = new Promise<boolean>(resolve => acknowledge = resolve)
       const run: Run = { job, about, claim, acknowledge, listeners: [] }
@@ -132,12 +132,12 @@ export class JobRunner {
       // With `mode: 'expire'`, no visitor may get an old copy after the response. So this job expires the delegated pages too.
       selection.expire && selectPages(job, { ...delegated, expire: true }, 'none', registry),
       job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, own.selection),
-      selection.expire || ranking.isWhole ? selecting : Promise.race([selecting, sleep(MAX_SELECTING_WAIT_MS, true, { ref: false })]),
+      selection.expire || ranking.isComplete ? selecting : Promise.race([selecting, sleep(MAX_SELECTING_WAIT_MS, true, { ref: false })]),
     ])
     run.acknowledge(!!hasPages || sharedJobs.length > 0)
 
     // A large selection is still being recorded, so its most visited pages are rendered in the meantime.
-    if (!ranking.isWhole) await renderItems()
+    if (!ranking.isComplete) await renderItems()
     await selecting
     await renderItems()
     await checks?.run(renderItems, reportChangedPages)
@@ -150,9 +150,9 @@ export class JobRunner {
       // The job takes the clock of the latest member, so that its renders count for all of them.
       const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
       const job = await registry.createSharedJob(clock, selection, checkGroups)
-      const origin = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about
+      const trigger = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about
       const onItem: ItemListener = report => members.forEach(({ listeners }) => listeners.forEach(listener => listener(report)))
-      await this.run(job, { onItem, origin }, claim)
+      await this.run(job, { onItem, trigger }, claim)
       return (await registry.job(job.id))!
     }
     finally {

@@ -37,7 +37,7 @@ export async function selectPages(
 
   for await (const batch of inSteps(ranking?.routes ?? [])) await outdate(batch)
   for await (const batch of inSteps(add)) await registry.outdate(job, batch, { expire, items, creates: true })
-  if (ranking?.isWhole) return hasPages
+  if (ranking?.isComplete) return hasPages
   for await (const groups of registry.scan(selection)) await outdate(routesIn(groups))
   return hasPages
 }

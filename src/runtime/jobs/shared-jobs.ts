@@ -1,6 +1,6 @@
 import type { JobSelection } from '../store/registry/freshness'
 import type { JobTotals } from '../store/registry/jobs'
-import { type Ranking, termsOf } from '../store/scan'
+import { type Ranking, selectionKeysOf } from '../store/scan'
 import { type Claim, KeyClaims } from './key-claims'
 
 /** A tag or prefix with fewer pages than this is cheap to list, and is never left to a shared job. */
@@ -59,7 +59,7 @@ export class SharedJobs<Run> {
    */
   async split(run: Run, work: JobWork, doOwnPart: (split: WorkSplit) => Promise<void>, givenClaim?: Claim): Promise<Promise<JobTotals>[]> {
     const { selection, checkGroups } = work
-    const keys = termsOf(selection)
+    const keys = selectionKeysOf(selection)
     const mayShare = !givenClaim && !selection.skip?.length && keys.length <= MAX_SHARED_KEYS
     const { claim, shared } = mayShare
       ? await this.claims.claimOrJoin(keys, checkGroups.map(keyOfCheckGroup), run)

@@ -60,12 +60,12 @@ async function restoreOnce(deps: RestoreDeps): Promise<void> {
 export async function restoreLostPages(deps: RestoreDeps): Promise<void> {
   const { registry, log } = deps
   for (let wait = RETRY_MS; ; wait *= 2) {
-    while (registry.trouble) await pause(RETRY_MS)
+    while (registry.unavailableReason) await pause(RETRY_MS)
     try {
       return await restoreOnce(deps)
     }
     catch (error) {
-      if (!registry.trouble) log.warn(`Pages that have lost files are not all back yet. ${describeError(error)}`)
+      if (!registry.unavailableReason) log.warn(`Pages that have lost files are not all back yet. ${describeError(error)}`)
       await pause(Math.min(wait, 60_000))
     }
   }

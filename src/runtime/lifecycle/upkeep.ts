@@ -43,7 +43,7 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
   const logError = (error: unknown): void =>
     isHalted() ? undefined : log.error(`Background work failed and will be tried again. ${describeError(error)}`)
   // The tasks pause while the registry cannot be written, because a render whose result is not recorded would be repeated for ever.
-  const isHalted = (): boolean => isStopped || (!!registry.trouble && !registry.isStillWritable)
+  const isHalted = (): boolean => isStopped || (!!registry.unavailableReason && !registry.isStillWritable)
   const asLeader = (task: () => Promise<void>) => async (): Promise<void> => registry.isLeader ? task() : undefined
 
   async function resumeJobs(): Promise<void> {

@@ -16,7 +16,7 @@ export interface NoncePositions {
 export const NONCE_PLACEHOLDER = '{{nonce}}'
 
 /** Everything that is stored about a response apart from its bytes. */
-export interface Traits {
+export interface CopyMetadata {
   headers: Record<string, string>
   /** The age in seconds after which a visit triggers a new render in the background. */
   maxAge?: number
@@ -28,15 +28,15 @@ export interface Traits {
   cause?: string
 }
 
-export function traitsOf({ headers, maxAge, conditions, nonce, expiresAt, cause }: Traits): Traits {
+export function metadataOf({ headers, maxAge, conditions, nonce, expiresAt, cause }: CopyMetadata): CopyMetadata {
   return { headers, maxAge, conditions, nonce, expiresAt, cause }
 }
 
 /** Whether the copy's `expiresAt` has passed. */
-export const hasEnded = ({ expiresAt = Infinity }: Traits): boolean => expiresAt <= Date.now()
+export const hasEnded = ({ expiresAt = Infinity }: CopyMetadata): boolean => expiresAt <= Date.now()
 
 /** One stored version of a page. */
-export interface Copy extends Traits {
+export interface Copy extends CopyMetadata {
   /** The body's file, relative to the public folder. */
   file: string
   body: Digests
@@ -46,7 +46,7 @@ export interface Copy extends Traits {
 }
 
 /** A response as it was rendered, before it is compressed and stored. */
-export interface Content extends Traits {
+export interface Content extends CopyMetadata {
   body: Buffer
   payload?: Buffer
 }

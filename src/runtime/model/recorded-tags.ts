@@ -20,7 +20,7 @@ const CLOSED_CHECK = `${RECORDED}C`
 export const SENDS_WRITES = `${RECORDED}W`
 
 /** The prefixes of the recorded tags through which an edit in the CMS causes a page to be rendered again. */
-export const RENEWING_STARTS = [LEARNED, LISTED, OPEN_CHECK, CLOSED_CHECK]
+export const CMS_TAG_PREFIXES = [LEARNED, LISTED, OPEN_CHECK, CLOSED_CHECK]
 
 const MAX_URL_LENGTH = 500
 
@@ -49,7 +49,7 @@ export const servedTag = (source: string): string => SOURCE + source
 export const refusedTag = (source: string): string => REFUSED + source
 
 /** Returns the origins of the sources that are recorded in a page's tags. */
-export function hostsIn(tags: string[]): string[] {
+export function originsIn(tags: string[]): string[] {
   return [...new Set(sourcesIn(tags).sources.map(source => source.split('/', 3).join('/')))]
 }
 
@@ -98,7 +98,7 @@ export const isLearned = (tag: string): boolean => tag.startsWith(LEARNED) || ta
 const namesIn = (tags: string[]): string[] => [...new Set(tags.map(tag => tag.slice(LEARNED.length)))]
 
 /** Splits a page's tags into declared and learned tags, as the API shows them. Other recorded tags are left out. */
-export function sortTags(tags: string[]): { declared: string[], learned: string[] } {
+export function splitTags(tags: string[]): { declared: string[], learned: string[] } {
   return { declared: tags.filter(isDeclared), learned: namesIn(tags.filter(isLearned)) }
 }
 

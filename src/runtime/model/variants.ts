@@ -62,7 +62,7 @@ export const copyPrefixesOf = (page: string): string[] => [page + VARIANT_SEPARA
  * Returns the routes whose marks apply to this copy: its own route, the route without its suffix, and the path without a query. An
  * invalidation or a delete may have named any of them.
  */
-export const spellingsOf = (route: string): string[] => [...new Set([route, pageOf(route), splitQuery(route)[0]])]
+export const markableRoutesOf = (route: string): string[] => [...new Set([route, pageOf(route), splitQuery(route)[0]])]
 
 /** Returns a copy's name for API responses: its path, or its full URL if it is on an additional origin, and its variant's values. */
 export function nameCopy(route: string, site: Pick<Site, 'base'>): { route: string, variant?: Variant } {

@@ -6,7 +6,7 @@ import { joinRoute, splitRoute, variantsPrefixOf } from '../model/variants'
 import type { Trigger } from '../observe/types'
 import { toInvalidateAnswer } from './answers'
 import { type OperationDeps, parseHookRoutes } from './deps'
-import { type CheckRequest, findWarnings, type InvalidateRequest, parseInvalidation } from './invalidate-call'
+import { type CheckRequest, findWarnings, type InvalidateRequest, parseInvalidation } from './invalidate-request'
 import { findOtherOrigins, namePages, parseCopy } from './origins'
 import { runJobAndRespond } from './run-job'
 

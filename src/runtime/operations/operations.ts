@@ -6,7 +6,7 @@ import { mapInSteps } from '../utils/steps'
 import { type OperationDeps, parseHookRoutes } from './deps'
 import { generate } from './generate'
 import { invalidate } from './invalidate'
-import type { CheckRequest } from './invalidate-call'
+import type { CheckRequest } from './invalidate-request'
 import { findOtherOrigins, namePages } from './origins'
 
 /** The operations that change stored pages. `fields` is the caller's input, not yet validated, and `trigger` says what caused the job. */

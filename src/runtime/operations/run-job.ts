@@ -42,7 +42,7 @@ export async function runJobAndRespond<Answer extends object>(
   const byCopy = new Map<string, ItemReport>()
   const needsResults = wait || hookNeedsResults
   const answer = runner
-    .run(job, { origin: trigger, subject, onItem: needsResults ? report => byCopy.set(nameOf(report.result), report) : undefined })
+    .run(job, { trigger, subject, onItem: needsResults ? report => byCopy.set(nameOf(report.result), report) : undefined })
     .then(async (purgeError) => {
       const reports = [...byCopy.values()]
       if (needsResults) reports.push(...await failedElsewhere(job, reports, registry))

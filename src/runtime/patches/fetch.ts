@@ -13,7 +13,7 @@ import { currentScope, RenderScope } from '../scope/scope'
 import { type Fetched, shareKeyOf } from '../sources/fetch-share'
 import { endSource, type Source } from '../sources/source'
 import type { SourceReader } from '../sources/types'
-import { describeError, withoutKeys } from '../utils/errors'
+import { describeError, redactUrls } from '../utils/errors'
 import { describeFetch, type FetchInput, screenFetch } from '../writes/fetch'
 import { currentSender, type Sender, senders } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
@@ -66,7 +66,7 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
     }
     catch (error) {
       const source = describeFetch(input, init)
-      const cause = (error as { cause?: { code?: string } }).cause?.code ?? withoutKeys(describeError(error).replaceAll(source.url, ''))
+      const cause = (error as { cause?: { code?: string } }).cause?.code ?? redactUrls(describeError(error).replaceAll(source.url, ''))
       scope.sources.add(endSource(source, { tags: [], failure: `failed: ${cause}` }))
       throw error
     }

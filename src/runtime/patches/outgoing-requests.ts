@@ -2,7 +2,7 @@ import { currentScope } from '../scope/scope'
 import { SourceAnalyser, type SourceAnalyserDeps } from '../sources/analyser'
 import type { Observe } from '../sources/exchange'
 import { endSource, type Source } from '../sources/source'
-import { describeError, withoutKeys } from '../utils/errors'
+import { describeError, redactUrls } from '../utils/errors'
 import type { RequestRules } from '../writes/rules'
 import { wrapFetch } from './fetch'
 import { guardNodeRequest } from './node-http/guard'
@@ -25,7 +25,7 @@ export function watchSources(deps: SourceAnalyserDeps, rules: RequestRules): voi
       scope.sources.add(source)
       done
         .then(exchange => exchange.isDiscarded ? scope.sources.delete(source) : endSource(source, analyser.examine(exchange)))
-        .catch(error => endSource(source, { tags: [], failure: `could not be read: ${withoutKeys(describeError(error))}` }))
+        .catch(error => endSource(source, { tags: [], failure: `could not be read: ${redactUrls(describeError(error))}` }))
     }
   }
   watchNodeHttp(observe, guardNodeRequest)

@@ -13,7 +13,7 @@ import type { H3Event } from 'h3'
 import { ADDRESS, EVERY_PARAMETER } from '../model/conditions'
 import { isQuiet, quietly, unobserved } from '../reads/quiet'
 import type { ReadListener } from '../reads/read-listener'
-import { isCopyMarker } from '../reads/reads'
+import { isHeaderCopyMarker } from '../reads/reads'
 import { isWatched, onProperties, viewCookies, viewHeaders, viewSomeHeaders, viewUrl } from '../reads/views'
 import { currentScope } from '../scope/scope'
 import type { Tap } from '../utils/taps'
@@ -111,7 +111,7 @@ export const READ_TAPS = {
   // headers. If it does not, assume that its route reads both values.
   subRequest(original) {
     const { value, watch } = quietly<Request>(original)
-    if (watch && ![...value.headers.keys()].some(isCopyMarker)) ['host', ADDRESS].forEach(name => watch.noteHeader(name))
+    if (watch && ![...value.headers.keys()].some(isHeaderCopyMarker)) ['host', ADDRESS].forEach(name => watch.noteHeader(name))
     return value
   },
 } satisfies Record<string, Tap>

@@ -19,13 +19,13 @@ export interface Gate {
   /** Called when the app first tries to send anything. If it returns a promise, the response is delayed until that settles. */
   prepare: () => Promise<void> | undefined
   /** Called just before the headers are sent, to make the final changes to them. */
-  stamp: () => void
+  finaliseHeaders: () => void
   /** Called if `prepare` rejects. It must send an error response, which replaces the app's. */
   fail: (error: unknown) => void
 }
 
 /** Delays a response until `prepare` has settled. The app's calls of `write`, `end` and the like are queued meanwhile. */
-export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate): void {
+export function gateResponse(res: ServerResponse, { prepare, finaliseHeaders, fail }: Gate): void {
   const methods = res as unknown as SendMethods
   const originals = Object.fromEntries(SEND_METHODS.map(name => [name, methods[name]])) as SendMethods
   const queued: [SendMethod, unknown[]][] = []
@@ -33,7 +33,7 @@ export function gateResponse(res: ServerResponse, { prepare, stamp, fail }: Gate
 
   function open(): void {
     state = 'open'
-    stamp()
+    finaliseHeaders()
   }
 
   function release(): void {

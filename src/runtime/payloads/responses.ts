@@ -1,5 +1,5 @@
 import { type DigestedRequest, digestRequest } from '../model/payloads'
-import { isCopyMarker } from '../reads/reads'
+import { isHeaderCopyMarker } from '../reads/reads'
 
 /** The context that ofetch passes to its `onResponse` hooks. */
 export interface FetchContext {
@@ -55,7 +55,7 @@ export class RecordedResponses {
     if (!json || typeof request !== 'string' || value instanceof Blob || value instanceof ReadableStream) return
     // Leave out the headers that were forwarded from the page's request. In the browser, the app's code does not set them: the browser
     // does.
-    const sent = [...new Headers(options.headers)].filter(([name, text]) => !isCopyMarker(name) && this.pageHeaders[name] !== text)
+    const sent = [...new Headers(options.headers)].filter(([name, text]) => !isHeaderCopyMarker(name) && this.pageHeaders[name] !== text)
     const entry: Recorded = { request: { url: request, method: options.method, headers: sent, body: options.body }, value, json }
     this.recorded.push(entry)
     Object.defineProperty(response, 'headers', {

@@ -61,7 +61,7 @@ export class Bull {
 
   /** Adds a task, unless one with this id is in the queue already. */
   async add(id: string, task: Task, priority: number): Promise<void> {
-    await this.deps.link.within(this.queue.add('render', task, { jobId: id, priority }))
+    await this.deps.link.withTimeout(this.queue.add('render', task, { jobId: id, priority }))
   }
 
   /** Gives a task this priority, unless it already has a more urgent one. */
@@ -71,11 +71,11 @@ export class Bull {
 
   /** Removes a task, and returns whether it is gone. A task that has begun cannot be removed. */
   async remove(id: string): Promise<boolean> {
-    return !!await this.deps.link.within(this.queue.remove(id))
+    return !!await this.deps.link.withTimeout(this.queue.remove(id))
   }
 
   async stateOf(id: string): Promise<'absent' | 'waiting' | 'begun'> {
-    const state = await this.deps.link.within(this.queue.getJobState(id))
+    const state = await this.deps.link.withTimeout(this.queue.getJobState(id))
     return state === 'unknown' ? 'absent' : state === 'active' ? 'begun' : 'waiting'
   }
 

@@ -72,7 +72,7 @@ export class ClusterQueue implements RenderQueue {
 
   /** The width of one machine for each live machine, so that one job keeps all of them busy. */
   get width(): number {
-    return this.deps.scheduler.width * Math.max(1, this.deps.follower.colleagues.length)
+    return this.deps.scheduler.width * Math.max(1, this.deps.follower.buildMachines.length)
   }
 
   private open(): void {
@@ -93,7 +93,7 @@ export class ClusterQueue implements RenderQueue {
   private rejectAll(): void {
     this.bull?.close()
     this.bull = undefined
-    for (const id of this.waits.keys()) this.reject(id, unavailable(this.deps.follower.trouble))
+    for (const id of this.waits.keys()) this.reject(id, unavailable(this.deps.follower.unavailableReason))
   }
 
   async render(route: string, request: RenderRequest): Promise<Outcome> {

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import type { UnstoredAnswer } from '../render/rendered'
+import type { UnstoredResponse } from '../render/rendered'
 import type { Follower } from '../store/redis/follower'
 import type { RedisLink } from '../store/redis/link'
 import type { PageReader } from '../store/registry/pages'
@@ -25,15 +25,15 @@ const ANSWER_KEPT_MS = 3000
 /** If this machine has no slot for a task within this time, the task goes back to the queue. */
 const SLOT_TIMEOUT_MS = 500
 
-async function storeAnswer({ body, ...answer }: UnstoredAnswer, link: RedisLink): Promise<string> {
+async function storeAnswer({ body, ...answer }: UnstoredResponse, link: RedisLink): Promise<string> {
   const key = `${link.buildKey}answer:${randomUUID()}`
-  await link.within(link.redis.set(key, JSON.stringify({ ...answer, body: Buffer.from(body).toString('base64') }), 'PX', ANSWER_KEPT_MS))
+  await link.withTimeout(link.redis.set(key, JSON.stringify({ ...answer, body: Buffer.from(body).toString('base64') }), 'PX', ANSWER_KEPT_MS))
   return key
 }
 
 /** Fetches the response that `answerKey` points to, and puts it back. If it has expired, the waiting visitors get a live render. */
 export async function withAnswer({ answerKey, ...completion }: SentCompletion, link: RedisLink): Promise<Completion> {
-  const text = answerKey && await link.within(link.redis.get(answerKey)).catch(() => null)
+  const text = answerKey && await link.withTimeout(link.redis.get(answerKey)).catch(() => null)
   if (!text || completion.outcome.kind === 'stored') return completion
   const answer = JSON.parse(text)
   return { ...completion, outcome: { ...completion.outcome, answer: { ...answer, body: Buffer.from(answer.body, 'base64') } } }

@@ -1,4 +1,4 @@
-import { hostsIn } from '../model/recorded-tags'
+import { originsIn } from '../model/recorded-tags'
 import type { Traffic } from '../sources/traffic'
 import type { PageReader, PageWriter } from '../store/registry/pages'
 import { isRateLimited, type JobQueue, type Outcome, type RenderQueue, type RenderRequest } from './queue'
@@ -82,7 +82,7 @@ export class PacedQueue implements JobQueue {
   private async hostsOf(route: string, { pinned }: RenderRequest): Promise<string[] | undefined> {
     const { registry } = this.deps
     const isNew = pinned && !(await registry.page(route))?.renderedClock
-    return isNew ? undefined : hostsIn(await registry.tagsOf(route))
+    return isNew ? undefined : originsIn(await registry.tagsOf(route))
   }
 
   /** Waits until the page may be rendered. Returns an error message if one of its hosts wants no requests for a long time. */

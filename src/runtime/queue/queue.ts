@@ -1,12 +1,12 @@
 import type { Conditions } from '../model/conditions'
-import type { Refused, Rendered } from '../render/rendered'
+import type { NotStored, Rendered } from '../render/rendered'
 import type { Traffic } from '../sources/traffic'
 import type { Attempt } from '../store/registry/pages'
 
 /** The result of a render, after the store has taken or refused it. */
 export type Outcome = { tags: string[], traffic?: Traffic } & (
   | { kind: 'stored', hasPayload: boolean, discovered: string[], conditions?: Conditions, refreshedAfter?: number }
-  | { kind: 'gone' | 'private' | 'failed' | 'deleted', removed?: boolean } & Refused
+  | { kind: 'gone' | 'private' | 'failed' | 'deleted', removed?: boolean } & NotStored
 )
 
 /** A visitor's or a job's request to have a route rendered. The queue merges the requests for one route into one render. */

@@ -1,7 +1,7 @@
 import { reasonOf, REASONS } from '../model/reasons'
 import { refusedTag, servedTag } from '../model/recorded-tags'
 import type { Rendered } from '../render/rendered'
-import { isAnswerTag, tagsOfLostEntries } from '../sources/answer-tags'
+import { isResponseTag, tagsOfLostEntries } from '../sources/response-tags'
 import type { PageStore } from '../store/page-store'
 import type { Attempt, PageReader, PageWriter } from '../store/registry/pages'
 import { type Outcome, toStored } from './queue'
@@ -55,7 +55,7 @@ export async function recordRender(
   if (rendered.kind !== 'content') {
     // A page without a copy keeps the tags of all its renders. The tags that say what each request found must remain those of the
     // last copy, because `hasLostEntry` compares with them.
-    return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isAnswerTag(tag)), reasonOf(rendered)) }
+    return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isResponseTag(tag)), reasonOf(rendered)) }
   }
   if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
     return { kind: 'private', tags, ...REASONS.notAPage() }

@@ -1,7 +1,7 @@
 import { writeOf } from '../model/reasons'
 import { SENDS_WRITES } from '../model/recorded-tags'
 import type { Rendered } from '../render/rendered'
-import type { RenderOrder, RenderRunner } from '../render/runner'
+import type { RenderParams, RenderRunner } from '../render/runner'
 import type { PageReader } from '../store/registry/pages'
 
 interface Deps {
@@ -22,7 +22,7 @@ async function maySendAgain(route: string, isInJob: boolean, registry: PageReade
  * Renders a page. Its writes are sent only if `generate` asks for the page now, or did so before.
  * Few pages write, so the registry is consulted only after a write has been stopped, and the page is then rendered a second time.
  */
-export async function renderWithWrites(route: string, order: RenderOrder, { registry, render }: Deps): Promise<Rendered> {
+export async function renderWithWrites(route: string, order: RenderParams, { registry, render }: Deps): Promise<Rendered> {
   const rendered = await render(route, order)
   const wasStopped = rendered.kind === 'private' && !!writeOf(rendered)
   if (!wasStopped || !await maySendAgain(route, order.jobClock !== undefined, registry)) return rendered

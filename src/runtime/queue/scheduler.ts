@@ -10,7 +10,7 @@ import {
 } from './queue'
 import { type RecordDeps, recordRender } from './record-render'
 import { renderWithWrites } from './render-writes'
-import { type ReleaseSlot, type Lane, LANES, Slots } from './slots'
+import { type Lane, LANES, type ReleaseSlot, Slots } from './slots'
 
 interface Waiter extends RenderRequest {
   resolve: (completion?: Completion) => void

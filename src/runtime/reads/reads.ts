@@ -23,7 +23,7 @@ import type { ReadListener } from './read-listener'
 /** The start of a marker's name. A marker is the extra header that shows where the app takes a copy of the request's headers. */
 const MARKER = 'x-jit-prerender-copy-'
 
-export const isCopyMarker = (name: string): boolean => name.startsWith(MARKER)
+export const isHeaderCopyMarker = (name: string): boolean => name.startsWith(MARKER)
 
 /** A pseudo header name in `Reads.page`. It means that the app sent all request headers to another host. */
 export const SENT_AWAY = ':sent'
@@ -58,7 +58,7 @@ export interface WatchedRequest {
 const headerCopies = new Map<string, HeaderCopy>()
 
 /** Returns the header copies that these markers belong to, and flags them as accounted for, so that they do not count as reads. */
-export function claimCopies(markers: string[]): HeaderCopy[] {
+export function claimHeaderCopies(markers: string[]): HeaderCopy[] {
   const claimed = markers.flatMap(marker => headerCopies.get(marker) ?? [])
   for (const copy of claimed) copy.isAccountedFor = true
   return claimed
@@ -121,9 +121,9 @@ export class Reads {
 /** Returns the headers without their markers, ready to go to another host. Calls `onCopy` for each header copy found among them. */
 export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) => void): Headers {
   const headers = new Headers(given)
-  const markers = [...headers.keys()].filter(isCopyMarker)
+  const markers = [...headers.keys()].filter(isHeaderCopyMarker)
   for (const marker of markers) headers.delete(marker)
-  for (const copy of claimCopies(markers)) onCopy?.(copy)
+  for (const copy of claimHeaderCopies(markers)) onCopy?.(copy)
   return headers
 }
 

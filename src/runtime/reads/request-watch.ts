@@ -154,7 +154,7 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   }
 
   /** Records what the previous middleware read and changed. Call it as each middleware starts. */
-  nextLayer(): void {
+  nextMiddleware(): void {
     const { read, written } = this.running
     for (const key of written) this.readsByContextKey.set(key, [...this.readsByContextKey.get(key) ?? [], ...read])
     this.readsByMiddleware.push(read)
@@ -195,7 +195,7 @@ export class RequestWatch implements ReadListener, WatchedRequest {
 
   /** Attributes all further reads to the page. Call it once the request has passed all middleware. */
   enterRoute(): void {
-    this.nextLayer()
+    this.nextMiddleware()
     this.isInMiddleware = false
     this.responseHeaders = { ...this.event.node.res.getHeaders() }
     if (this.isTop) this.recordContextValue(RUNTIME_CONFIG)

@@ -1,7 +1,7 @@
 import { CONTEXT_KEYS } from './context'
 import { shouldRecord } from './quiet'
 import type { ReadListener } from './read-listener'
-import { isCopyMarker } from './reads'
+import { isHeaderCopyMarker } from './reads'
 
 /*
  * A view is what the app gets in place of a request's headers, cookies, URL or context during a stored render. It behaves like the
@@ -61,7 +61,7 @@ export function viewHeaders<T extends object>(headers: T, watch: ReadListener): 
   let isListingUsed = false
   const endCopying = (): void => marker = listed = undefined
 
-  return observe(headers, name => isCopyMarker(name) || listed?.delete(name) ? undefined : watch.noteHeader(name), {
+  return observe(headers, name => isHeaderCopyMarker(name) || listed?.delete(name) ? undefined : watch.noteHeader(name), {
     ownKeys(object) {
       const keys = Reflect.ownKeys(object)
       if (!shouldRecord(watch)) return keys

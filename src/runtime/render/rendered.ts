@@ -5,7 +5,7 @@ import type { SourceRefusal } from '../sources/source'
 import type { Traffic } from '../sources/traffic'
 
 /** A 404, redirect or error response of a stored render. It is sent to the visitors who waited for that render, and is never stored. */
-export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
+export interface UnstoredResponse extends Pick<Content, 'headers' | 'nonce'> {
   url: string
   status: number
   statusText?: string
@@ -21,11 +21,11 @@ export interface UnstoredAnswer extends Pick<Content, 'headers' | 'nonce'> {
 }
 
 /** The details of a render that produced nothing to store. */
-export interface Refused extends Reason {
+export interface NotStored extends Reason {
   conditions?: Conditions
   /** The target, if the response was a redirect. */
   location?: string
-  answer?: UnstoredAnswer
+  answer?: UnstoredResponse
 }
 
 /** Why a render is not stored: the page is missing or redirects (`gone`), must be rendered live (`private`), or `failed` to render. */
@@ -40,11 +40,11 @@ export type Rendered = {
   traffic?: Traffic
 } & (
   | { kind: 'content', content: Content, discovered: string[], isPage: boolean, isUntagged?: boolean }
-  | NegativeVerdict & Refused
+  | NegativeVerdict & NotStored
 )
 
 /** The app's response to an internal request, with its whole body. */
-export interface AppAnswer {
+export interface AppResponse {
   status: number
   statusText?: string
   headers: Headers
@@ -54,6 +54,6 @@ export interface AppAnswer {
 export const isGone = (status: unknown): boolean => status === 404 || status === 410
 
 /** Returns the target of a redirect, or `undefined` for any other response. */
-export function locationOf({ status, headers }: AppAnswer): string | undefined {
+export function locationOf({ status, headers }: AppResponse): string | undefined {
   return (status >= 300 && status < 400 && headers.get('location')) || undefined
 }

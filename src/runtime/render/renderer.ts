@@ -9,11 +9,11 @@ import { scopes } from '../scope/async-context'
 import { readRequests } from '../scope/read-requests'
 import { markPersonal, RenderScope } from '../scope/scope'
 import type { FetchShare } from '../sources/fetch-share'
-import { describeError, withoutKeys } from '../utils/errors'
+import { describeError, redactUrls } from '../utils/errors'
 import { takeTurn } from '../utils/turns'
 import { WriteGuard } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
-import { type AppAnswer, locationOf, type Rendered } from './rendered'
+import { type AppResponse, locationOf, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
 import { whyTooLarge } from './storability'
@@ -26,7 +26,7 @@ export interface RendererDeps extends VerdictDeps {
   hasPayloads: boolean
   /** Whether the site's links end in a slash. */
   prefersSlash: boolean
-  callApp: (url: string, headers: Record<string, string>) => Promise<AppAnswer>
+  callApp: (url: string, headers: Record<string, string>) => Promise<AppResponse>
   rulesOfRoute: (route: string) => RouteRules
   /** Returns the name of a parameter in the page's route that may hold a one-time secret, as in `/login/[token]`. */
   findSecret: (page: string) => string | undefined
@@ -105,7 +105,7 @@ export class Renderer {
       return await Promise.race([givenUp, rendering])
     }
     catch (error) {
-      return { kind: 'failed', tags: [], error: `The render failed: ${withoutKeys(describeError(error))}` }
+      return { kind: 'failed', tags: [], error: `The render failed: ${redactUrls(describeError(error))}` }
     }
     finally {
       timers.forEach(clearTimeout)
@@ -123,9 +123,9 @@ export class Renderer {
     address: Omit<CopyAddress, 'page'> = { variant: {} },
     scope = new RenderScope(),
     guard?: WriteGuard,
-  ): Promise<AppAnswer> {
+  ): Promise<AppResponse> {
     const { callApp, site } = this.deps
-    const call = (): Promise<AppAnswer> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
+    const call = (): Promise<AppResponse> => scopes.run(scope, callApp, url, requestHeadersOf(address, site))
     return inCleanContext(() => guard ? guard.run(call) : call())
   }
 
@@ -142,7 +142,7 @@ export class Renderer {
     const { page, variant } = address
     let scope = newScope()
     const guards: WriteGuard[] = []
-    const request = (url: string): Promise<AppAnswer> => {
+    const request = (url: string): Promise<AppResponse> => {
       const guard = newGuard(scope)
       guards.push(guard)
       return this.request(url, address, scope, guard)
@@ -176,7 +176,7 @@ export class Renderer {
   }
 
   /** Whether the response redirects to the same page, with a trailing slash if `slash` is true and without one otherwise. */
-  private redirectsTo(response: AppAnswer, { page, origin }: CopyAddress, slash: boolean): boolean {
+  private redirectsTo(response: AppResponse, { page, origin }: CopyAddress, slash: boolean): boolean {
     const { site } = this.deps
     const from = (origin ?? site.origin) + toUrl(page, site, !slash)
     const location = locationOf(response)
@@ -190,7 +190,7 @@ export class Renderer {
    * Returns the page's `_payload.json`. It normally comes from the page's own render. If Nuxt's internals could not be reached to get it,
    * it is requested separately.
    */
-  private async payload(page: string, scope: RenderScope, request: (url: string) => Promise<AppAnswer>): Promise<Buffer | undefined> {
+  private async payload(page: string, scope: RenderScope, request: (url: string) => Promise<AppResponse>): Promise<Buffer | undefined> {
     if (scope.payload !== undefined) return Buffer.from(scope.payload)
     if (scope.statefulKeys.size || splitQuery(page)[1]) return
     const { status, headers, body } = await request(toUrl(payloadOf(page), this.deps.site))

@@ -2,7 +2,7 @@ import { FetchShare } from '../sources/fetch-share'
 import type { Rendered } from './rendered'
 import type { Renderer } from './renderer'
 
-export interface RenderOrder {
+export interface RenderParams {
   /** The value of the freshness counter when the render starts. It is only set for a render that is part of a job. */
   jobClock?: number
   /** Whether the page's writes (such as POSTs) are sent, as `nuxt generate` would send them. By default they are stopped. */
@@ -11,7 +11,7 @@ export interface RenderOrder {
 
 /** Renders pages, either on this thread or in a pool of worker threads. */
 export interface RenderRunner {
-  render(route: string, order: RenderOrder): Promise<Rendered>
+  render(route: string, order: RenderParams): Promise<Rendered>
   /** Drops the responses that the renders of a job have shared, to free their memory. */
   clearShare(): void
 }

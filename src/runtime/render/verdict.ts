@@ -10,12 +10,12 @@ import { conditionsOf } from '../reads/conditions'
 import type { VisitorPolicy } from '../reads/options'
 import { Reads } from '../reads/reads'
 import { declareExpiry, type RenderScope } from '../scope/scope'
-import { quote, withoutKeys } from '../utils/errors'
+import { quote, redactUrls } from '../utils/errors'
 import { withoutNonce } from './nonce'
-import { type AppAnswer, isGone, type NegativeVerdict, type Rendered } from './rendered'
+import { type AppResponse, isGone, type NegativeVerdict, type Rendered } from './rendered'
 import { maxAgeOf, type RouteRules, whyRulesKeepLive } from './route-rules'
 import { replayedCookies, replayedHeaders, whyPrivate, whyTooLarge } from './storability'
-import { toUnstoredResponse } from './unstored-answer'
+import { toUnstoredResponse } from './unstored-response'
 
 export interface VerdictDeps {
   site: Site
@@ -31,7 +31,7 @@ export interface VerdictDeps {
 
 interface FinishedRender {
   address: CopyAddress
-  response: AppAnswer
+  response: AppResponse
   payload?: Buffer
   scope: RenderScope
   spelling: Pick<Conditions, 'slash' | 'onlySpelling'>
@@ -43,7 +43,7 @@ const failed = (reason: Reason | string): NegativeVerdict => ({ kind: 'failed', 
 const gone = (reason: Reason): NegativeVerdict => ({ kind: 'gone', ...reason })
 
 /** Returns the verdict if the response's status or a failure during the render rules out storing the page, and otherwise `undefined`. */
-function verdictByOutcome({ status, headers }: AppAnswer, scope: RenderScope): NegativeVerdict | undefined {
+function verdictByOutcome({ status, headers }: AppResponse, scope: RenderScope): NegativeVerdict | undefined {
   // The page needs a visitor, as for a session. Any failure is taken to be a result of the render being anonymous.
   if (scope.liveReason && !isGone(status)) return live(scope.liveReason)
   // Check for an outage before the status, because a page often turns an outage into a 404 or a redirect.
@@ -55,10 +55,10 @@ function verdictByOutcome({ status, headers }: AppAnswer, scope: RenderScope): N
   const [, failure] = [...scope.failures].find(([key]) => !key.startsWith('data ')) ?? [...scope.failures][0] ?? []
   if (failure) return failed(failure)
   if (status === 500 && scope.missingKeys.size) return gone(REASONS.missingData())
-  if (status >= 300 && status < 400) return gone(REASONS.redirect(status, withoutKeys(headers.get('location') ?? '')))
+  if (status >= 300 && status < 400) return gone(REASONS.redirect(status, redactUrls(headers.get('location') ?? '')))
   if (status === 401 || status === 403) return live(`It answered ${status} to an anonymous request. Give the route "isr: false".`)
   if (status === 429) return failed('It answered 429. Have the rate limit pass requests without an address, which are the app\'s own.')
-  if (status !== 200) return failed(`It answered ${status}${scope.error ? `: ${quote(withoutKeys(scope.error))}` : ''}.`)
+  if (status !== 200) return failed(`It answered ${status}${scope.error ? `: ${quote(redactUrls(scope.error))}` : ''}.`)
 }
 
 /** Decides whether a finished render may be stored, and for which visitors. Returns the content to store, or the reason not to. */

@@ -4,11 +4,11 @@ import { type Reason, REASONS } from '../model/reasons'
 import { isDeclared, nameSource } from '../model/recorded-tags'
 import { splitQuery } from '../model/route'
 import { splitHeaderList, TAG_HEADER } from '../model/tags'
-import { fieldErrorTag } from '../sources/answer-tags'
+import { fieldErrorTag } from '../sources/response-tags'
 import { type FieldError, isOutage, type SourceResult, untilEnded } from '../sources/source'
 import { countSource } from '../sources/traffic'
-import { quote, withoutKeys } from '../utils/errors'
-import { hasKeptBody, isGraphqlCall, readCallErrors } from './own-answers'
+import { quote, redactUrls } from '../utils/errors'
+import { hasKeptBody, isGraphqlCall, readCallErrors } from './call-errors'
 import { declareTags, type RenderScope } from './scope'
 
 /*
@@ -17,7 +17,7 @@ import { declareTags, type RenderScope } from './scope'
  */
 
 const reasonFor = (method: string, url: string, problem: string, isRateLimited?: boolean): Reason =>
-  REASONS.failedRequest(method, withoutKeys(splitQuery(url)[0]), problem, isRateLimited)
+  REASONS.failedRequest(method, redactUrls(splitQuery(url)[0]), problem, isRateLimited)
 
 const REFUSAL_FIX = 'Check its token, or make the request only for visitors who are signed in.'
 

@@ -164,7 +164,7 @@ export class Hits {
     const adapted = adapt ? adapt(stored) : stored
     // The CDN must not keep a copy that is or may be outdated. A server that cannot reach its registry may have missed an invalidation
     // whose CDN purge has already happened.
-    const reply = cdn && (isStale || registry.trouble) ? asPrivate(adapted, cdn) : adapted
+    const reply = cdn && (isStale || registry.unavailableReason) ? asPrivate(adapted, cdn) : adapted
     const status = isStale ? 'STALE' : 'HIT'
     if (!writer.send(headers, reply, status)) return false
     // The socket is still reading from the scratch buffer, so the next hit needs a new one.

@@ -6,7 +6,7 @@ import { contextValue, hashValue } from '../reads/context'
 import { deviceOf } from '../reads/devices'
 import { isUsualHeader } from '../reads/headers'
 import type { VisitorPolicy } from '../reads/options'
-import type { UnstoredAnswer } from '../render/rendered'
+import type { UnstoredResponse } from '../render/rendered'
 import { memoize } from '../utils/memoize'
 import { eachCookie, firstLanguage, prefersHtml } from './negotiation'
 import { getsErrorsAsJson } from './unstored'
@@ -133,7 +133,7 @@ export class Matcher {
    * Whether a live render for this visitor would give the same response (a 404, a redirect or an error) as the stored render did. The
    * caller must check that the URL is the same. `context` is the visitor's `event.context` after the middleware has run.
    */
-  isSameResponse(address: CopyAddress, response: UnstoredAnswer, visitor: Visitor, context: object): boolean {
+  isSameResponse(address: CopyAddress, response: UnstoredResponse, visitor: Visitor, context: object): boolean {
     const { conditions, exactHeaders, isErrorPage } = response
     const { headers } = visitor
     if (exactHeaders.some(name => this.differs(name, address, headers)) || (isErrorPage && getsErrorsAsJson(headers))) return false

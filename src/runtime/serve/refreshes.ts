@@ -30,7 +30,7 @@ export class Refreshes {
   add({ page: { route, failures }, copy }: Entry): void {
     const { registry, queue } = this.deps
     if (queue.has(route)) return queue.promote(route)
-    if (failures || registry.trouble || this.waiting.has(route)) return
+    if (failures || registry.unavailableReason || this.waiting.has(route)) return
     if (this.inFlight >= this.deps.concurrency) metrics.overload.stale++
     if (this.waiting.size >= MAX_WAITING) return
     this.waiting.set(route, copy.renderedAt)
@@ -51,7 +51,7 @@ export class Refreshes {
 
   private async refresh(route: string, seenRenderAt: number): Promise<void> {
     const { registry, queue } = this.deps
-    if (registry.trouble) return
+    if (registry.unavailableReason) return
     const askedAt = await registry.clock()
     const page = registry.localPage(route)
     if (page?.copy?.renderedAt !== seenRenderAt) return

@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders, ServerResponse } from 'node:http'
 import type { Cdn } from '../cdn/cdn'
 import type { Copy, Encoding } from '../model/page'
 import { metrics } from '../observe/metrics'
-import { bestEncoding, acceptsGzip } from './negotiation'
+import { acceptsGzip, bestEncoding } from './negotiation'
 import { withNewNonce } from './nonces'
 import { asPrivate, joinVary, mapHeaders, type Reply } from './replies'
 

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http'
 import { metrics } from '../observe/metrics'
-import type { UnstoredAnswer } from '../render/rendered'
+import type { UnstoredResponse } from '../render/rendered'
 import { withNewNonce } from './nonces'
 import { CACHE_HEADER, joinVary, mapHeaders } from './replies'
 
@@ -17,7 +17,7 @@ export function getsErrorsAsJson({ accept = '', 'user-agent': agent = '', 'sec-f
  * Sends a stored render's 404, redirect or error to a visitor whose live render would have given the same response. Keeps the headers that
  * the middleware set on `res` for this visitor.
  */
-export function sendUnstored(res: ServerResponse, { status, statusText, conditions, nonce, ...response }: UnstoredAnswer): void {
+export function sendUnstored(res: ServerResponse, { status, statusText, conditions, nonce, ...response }: UnstoredResponse): void {
   const given = { body: Buffer.from(response.body), headers: Object.entries(response.headers).flat() }
   const { body, headers } = nonce ? withNewNonce(given, nonce, false) : given
   const replaced = conditions.middleware?.responseHeaders ?? []

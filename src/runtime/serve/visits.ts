@@ -6,7 +6,7 @@ import { type CopyAddress, joinRoute } from '../model/variants'
 import { metrics } from '../observe/metrics'
 import type { Outcome, RenderQueue, RenderRequest } from '../queue/queue'
 import { explainConditions, explainContext, explainLimit } from '../reads/explain'
-import type { UnstoredAnswer } from '../render/rendered'
+import type { UnstoredResponse } from '../render/rendered'
 import type { Freshness } from '../store/registry/freshness'
 import type { LocalPages, PageReader } from '../store/registry/pages'
 import type { Peers } from '../store/registry/peers'
@@ -24,7 +24,7 @@ export interface VisitDeps extends VariantLimitDeps {
   queue: RenderQueue
   maxPages: number
   /** How long a visitor waits for their page's stored render to start, in milliseconds. */
-  patienceMs: number
+  queueTimeoutMs: number
   overflow: Pick<Overflow, 'isFull'>
   /** Called with the reasons why a visitor of a page got no copy. */
   explain: (route: string, reasons: string[]) => void
@@ -45,7 +45,7 @@ export interface Visit extends Visitor {
    * Called with a response that was not stored (a 404, a redirect or an error) if this visitor's live render would give the same one. The
    * callback must check that the response's URL is the visitor's.
    */
-  onUnstoredResponse?: (answer: UnstoredAnswer) => void
+  onUnstoredResponse?: (answer: UnstoredResponse) => void
   /** The visitor's response. Its `close` event shows that the client has disconnected. */
   res?: ServerResponse
 }
@@ -143,7 +143,7 @@ export class Visits {
     const read = (status: CacheStatus): Lookup => this.read(route, part, encoding, status)
     // The registry is unavailable, so nothing can be rendered and stored. A request gets here if it arrived while the server was still
     // trying to connect. Serve the local copy, unless it has expired.
-    if (registry.trouble) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
+    if (registry.unavailableReason) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
     const [askedAt, page] = await Promise.all([registry.clock(), registry.page(route)])
     const since = page?.dirtyClock ?? 0
     const isVariant = Object.keys(address.variant).length > 0
@@ -180,12 +180,12 @@ export class Visits {
   }
 
   private async waitFor(route: string, request: RenderRequest, res?: ServerResponse): Promise<Outcome | 'busy'> {
-    const { queue, overflow, patienceMs } = this.deps
+    const { queue, overflow, queueTimeoutMs } = this.deps
     if (res?.closed) return 'busy'
     const waiting = new AbortController()
     const giveUp = (): void => waiting.abort()
     // If no more live renders are allowed, the visitor gets a 503 after the timeout. Do not make them wait long for that.
-    const timer = setTimeout(giveUp, overflow.isFull ? Math.min(patienceMs, OVERLOAD_TIMEOUT_MS) : patienceMs)
+    const timer = setTimeout(giveUp, overflow.isFull ? Math.min(queueTimeoutMs, OVERLOAD_TIMEOUT_MS) : queueTimeoutMs)
     res?.once('close', giveUp)
     metrics.waitingVisits++
     try {
@@ -198,7 +198,7 @@ export class Visits {
     }
   }
 
-  private async offerResponse(address: CopyAddress, answer: UnstoredAnswer, visit: Visit): Promise<void> {
+  private async offerResponse(address: CopyAddress, answer: UnstoredResponse, visit: Visit): Promise<void> {
     const context = visit.onUnstoredResponse && await visit.passMiddleware(answer.conditions)
     if (context && this.deps.matcher.isSameResponse(address, answer, visit, context)) visit.onUnstoredResponse!(answer)
   }

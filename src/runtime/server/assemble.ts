@@ -136,7 +136,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     maxPages,
     maxVariants,
     recentHits: route => store.usesOf(route),
-    patienceMs: options.queueTimeout * 1000,
+    queueTimeoutMs: options.queueTimeout * 1000,
     explain: (page, sentences) => reporter.explain(page, sentences),
     onContextDiffers: (page, sentence) => notebook.noteContext(page, sentence),
   })
@@ -178,7 +178,7 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
       stopUpkeep()
       await queue.drain()
       await threads?.close()
-      if (!registry.trouble) await store.flushUses()
+      if (!registry.unavailableReason) await store.flushUses()
       await registry.close()
     },
   }

@@ -52,16 +52,16 @@ interface Machine {
 async function prepareFolder({ db, folder, local }: Machine, assets: Assets, builtPublicDir: string): Promise<boolean> {
   try {
     // Skip the clean-up while the registry is unavailable, because every page file would then look like an orphan.
-    if (!db.trouble) {
+    if (!db.unavailableReason) {
       folder.clearStaging()
       await reclaimOrphans(local, folder, new Set(build.pages.map(page => page.file)))
     }
     if (folder.root !== builtPublicDir) shareAssets(folder, builtPublicDir, assets)
-    return !db.trouble
+    return !db.unavailableReason
   }
   catch (error) {
     const fix = 'Make the folder writable, or set jitPrerender.outputDir.'
-    if (!db.trouble) useSettings().log.warn(`Pages cannot be written and will be rendered live: ${describeError(error)}. ${fix}`)
+    if (!db.unavailableReason) useSettings().log.warn(`Pages cannot be written and will be rendered live: ${describeError(error)}. ${fix}`)
     return false
   }
 }
@@ -71,7 +71,7 @@ export async function openBackend(assets: Assets, { outputDir, builtPublicDir }:
   const { options, log, cdn, identity } = useSettings()
   const folder = new PublicFolder(outputDir, new Set(Object.keys(assets)))
   const files = new PageFiles(folder, new Packer(new URL(packThreadUrl)))
-  const { db, room, wasLost } = await openRegistryFile(options.dataDir, log)
+  const { db, diskSpace, wasLost } = await openRegistryFile(options.dataDir, log)
   const machine = { db, folder, files, local: new SqliteRegistry(db, { build: identity, hasCdn: !!cdn, disk: files }) }
   let isFolderReady = await prepareFolder(machine, assets, builtPublicDir)
   const { backend, queueFor } = options.redisUrl
@@ -89,7 +89,7 @@ export async function openBackend(assets: Assets, { outputDir, builtPublicDir }:
     restoring &&= restoring.then(restore)
     persistToken()
   }
-  room.on('regained', () => catchUpOnWrites().catch(error => log.error(describeError(error))))
+  diskSpace.on('regained', () => catchUpOnWrites().catch(error => log.error(describeError(error))))
 
   const start: Backend['start'] = prepare => backend.start(async (dropOtherBuild) => {
     await prepare(dropOtherBuild)

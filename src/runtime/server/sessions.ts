@@ -1,10 +1,10 @@
 import { join, resolve } from 'node:path'
 import { configured } from '#nuxt-jit/build'
 import { unstorageDrivers } from '#nuxt-jit/session-drivers'
+import { DriverConnection } from '../session/driver-connection'
 import type { SessionDriver } from '../session/drivers/driver'
 import { openSqliteDriver } from '../session/drivers/sqlite'
 import { adaptUnstorage } from '../session/drivers/unstorage'
-import { GuardedDriver } from '../session/guarded-driver'
 import { resolveSessionOptions, type SessionOptions } from '../session/options'
 import { SessionStore } from '../session/store'
 import { asFatal, JitError, quote } from '../utils/errors'
@@ -26,14 +26,14 @@ function chooseDriver({ driver, options, timeout }: SessionOptions, dataDir: str
   return async () => storage
 }
 
-let sessions: { store: SessionStore, driver: GuardedDriver } | undefined
+let sessions: { store: SessionStore, driver: DriverConnection } | undefined
 
-export function useSessions(): { store: SessionStore, driver: GuardedDriver } {
+export function useSessions(): { store: SessionStore, driver: DriverConnection } {
   if (sessions) return sessions
   const { options: { dataDir, redisUrl, redisPrefix }, log, hooks } = useSettings()
   try {
     const options = resolveSessionOptions(configured.session || {}, process.env, { redisUrl, redisPrefix, isProduction: !import.meta.dev })
-    const driver = new GuardedDriver(chooseDriver(options, dataDir), options.timeout, log)
+    const driver = new DriverConnection(chooseDriver(options, dataDir), options.timeout, log)
     return sessions = { driver, store: new SessionStore(driver, options, hooks, log) }
   }
   catch (error) {

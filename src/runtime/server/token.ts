@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { existsSync, linkSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { isLackOfRoom, makePrivateFolder } from '../store/disk-space'
+import { isUnwritableDiskError, makePrivateFolder } from '../store/disk-space'
 import { errorCode, JitError } from '../utils/errors'
 import type { Log } from '../utils/log'
 import { isSameSecret } from '../utils/secrets'
@@ -42,7 +42,7 @@ export function loadToken(dataDir: string, log: Log): string {
     if (!existsSync(file)) createToken(dataDir, file)
   }
   catch (error) {
-    if (isLackOfRoom(error)) return newToken()
+    if (isUnwritableDiskError(error)) return newToken()
     throw error
   }
   const token = readFileSync(file, 'utf8').trim()
@@ -67,6 +67,6 @@ export function saveToken(dataDir: string, token: string): void {
     renameSync(tempFile, join(dataDir, 'token'))
   }
   catch (error) {
-    if (!isLackOfRoom(error)) throw error
+    if (!isUnwritableDiskError(error)) throw error
   }
 }

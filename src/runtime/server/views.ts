@@ -1,5 +1,5 @@
 import { hasEnded, type Page, staleAtOf } from '../model/page'
-import { sortTags } from '../model/recorded-tags'
+import { splitTags } from '../model/recorded-tags'
 import type { Site } from '../model/route'
 import { nameCopy } from '../model/variants'
 import type { JobInfo, PageInfo } from '../observe/types'
@@ -19,7 +19,7 @@ function stateOf(page: Page): PageInfo['state'] {
 
 export function toPageInfo(page: Page, tags: string[], site: Site): PageInfo {
   const { route, copy, error } = page
-  const { declared, learned } = sortTags(tags)
+  const { declared, learned } = splitTags(tags)
   return {
     ...nameCopy(route, site),
     tags: declared,

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { metrics } from '../observe/metrics'
 import type { Log } from '../utils/log'
+import type { DriverConnection } from './driver-connection'
 import { bytesOf, type EvictionList, type ListEntry, type SessionDriver, type StoredSession } from './drivers/driver'
-import type { GuardedDriver } from './guarded-driver'
 
 /**
  * The fraction of the limit that is reserved for new sessions, whose cookie has not come back yet. New sessions are evicted first, so
@@ -24,7 +24,7 @@ export class SessionEviction {
   private hasWarned = false
 
   constructor(
-    private readonly driver: GuardedDriver,
+    private readonly driver: DriverConnection,
     private readonly limit: number,
     private readonly correctListing: CorrectListing,
     private readonly log: Log,

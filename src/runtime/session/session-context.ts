@@ -16,7 +16,7 @@ import type { SessionStore } from './store'
  */
 export interface SessionRequest {
   event: H3Event
-  exchange: SessionContext
+  context: SessionContext
   caller?: SessionRequest
 }
 
@@ -83,7 +83,7 @@ export class SessionContext {
         host.markHandled(event, this.saving)
         return this.saving
       },
-      stamp: () => this.writeHeaders(session),
+      finaliseHeaders: () => this.writeHeaders(session),
       fail: error => sendSaveError(res, error, this.log),
     })
     return session

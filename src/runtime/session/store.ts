@@ -4,9 +4,9 @@ import { describeError } from '../utils/errors'
 import type { Hooks } from '../utils/hooks'
 import type { Log } from '../utils/log'
 import { Anonymity } from './anonymity'
+import type { DriverConnection } from './driver-connection'
 import type { EvictionList, StoredSession } from './drivers/driver'
 import { SessionEviction } from './eviction'
-import type { GuardedDriver } from './guarded-driver'
 import { hash } from './ids'
 import { KeyLock } from './key-lock'
 import type { SessionOptions } from './options'
@@ -38,7 +38,7 @@ export class SessionStore {
   private readonly lock = new KeyLock()
 
   constructor(
-    private readonly driver: GuardedDriver,
+    private readonly driver: DriverConnection,
     readonly options: SessionOptions,
     readonly hooks: Hooks<SessionHooks>,
     private readonly log: Log,

@@ -4,11 +4,11 @@ import { MAX_TAG_LENGTH, splitHeaderList, TAG_HEADER } from '../model/tags'
 import { describeError } from '../utils/errors'
 import { tryParseJson } from '../utils/json'
 import { parseRetryAfter } from '../utils/retry-after'
-import { responseTags } from './answer-tags'
 import { type ErrorReport, readGraphqlErrors, readTrpcErrors } from './api-errors'
 import type { Exchange } from './exchange'
 import { isGraphqlRequest } from './graphql'
 import { saysMissing } from './missing'
+import { responseTags } from './response-tags'
 import { isOutage, type SourceRefusal, type SourceResult } from './source'
 import type { SourceExchange, SourceReader, SourceReading } from './types'
 import { WireHeaders } from './wire-headers'
@@ -17,7 +17,7 @@ export interface SourceAnalyserDeps {
   /** The readers of CMS responses, by provider name. The map is empty if tags are not learned. */
   readers: Map<string, SourceReader>
   learnsTags: boolean
-  complain: (message: string) => void
+  logProblem: (message: string) => void
 }
 
 type Reading = [provider: string, reading: SourceReading]
@@ -146,7 +146,7 @@ export class SourceAnalyser {
         return reading ? [[provider, { ...reading, tags: [...reading.tags] }]] : []
       }
       catch (error) {
-        this.deps.complain(`The provider ${provider} could not read a response, so that is checked after each webhook. ${describeError(error)}`)
+        this.deps.logProblem(`The provider ${provider} could not read a response, so that is checked after each webhook. ${describeError(error)}`)
         return [[provider, { tags: [] }]]
       }
     })

@@ -20,7 +20,7 @@ export class DiskFullError extends JitError {
 }
 
 /** Returns true if a file system error means that the disk is full, over its quota or read-only. */
-export const isLackOfRoom = (error: unknown): boolean => Object.hasOwn(FAULTS, errorCode(error))
+export const isUnwritableDiskError = (error: unknown): boolean => Object.hasOwn(FAULTS, errorCode(error))
 
 export function isReadOnly(folder: string): boolean {
   try {
@@ -50,7 +50,7 @@ export function makePrivateFolder(folder: string): void {
 /** Tracks whether `dataDir` can be written, and logs once when an outage starts and once when it ends. Emits `regained` at the end. */
 export class DiskSpace extends EventEmitter<{ regained: [] }> {
   /** Why `dataDir` cannot be written, or `undefined` if it can. */
-  trouble?: string
+  unavailableReason?: string
   /** The time at which the last outage ended. */
   regainedAt = 0
 
@@ -102,17 +102,17 @@ export class DiskSpace extends EventEmitter<{ regained: [] }> {
 
   /** Starts an outage after a real write has failed. `reason` is reported if a test write finds no more specific cause. */
   noteFailedWrite(reason: string): void {
-    if (!this.trouble && this.check()) this.lose(`cannot be written (${reason})`)
+    if (!this.unavailableReason && this.check()) this.lose(`cannot be written (${reason})`)
   }
 
   private lose(fault: string): void {
-    const isNew = !this.trouble
-    this.trouble = `This server's dataDir ${fault}.`
-    if (isNew) this.log.error(`${this.trouble} Make room in ${this.dataDir}, or mount it writable. Stored pages are served meanwhile.`)
+    const isNew = !this.unavailableReason
+    this.unavailableReason = `This server's dataDir ${fault}.`
+    if (isNew) this.log.error(`${this.unavailableReason} Make room in ${this.dataDir}, or mount it writable. Stored pages are served meanwhile.`)
   }
 
   regain(): void {
-    this.trouble = undefined
+    this.unavailableReason = undefined
     this.regainedAt = Date.now()
     this.log.info('This server\'s dataDir takes writes again.')
     this.emit('regained')
@@ -120,6 +120,6 @@ export class DiskSpace extends EventEmitter<{ regained: [] }> {
 
   /** Throws a `DiskFullError` during an outage. */
   require(): void {
-    if (this.trouble) throw new DiskFullError(this.trouble)
+    if (this.unavailableReason) throw new DiskFullError(this.unavailableReason)
   }
 }

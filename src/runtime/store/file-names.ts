@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import { posix } from 'node:path'
 import { dependsOnVisitor } from '../model/conditions'
-import type { Copy, Encoding, Part, Traits } from '../model/page'
+import type { Copy, CopyMetadata, Encoding, Part } from '../model/page'
 
 /*
  * Maps routes to the names of their files in the public folder.
@@ -66,7 +66,7 @@ const partsOf = (file: string): Part[] => posix.basename(file) === HTML_FILE ? [
 const serverMarkers = (file: string): string[] => partsOf(file).map(part => encodedFile(file, part, 'identity') + ONLY_FROM_SERVER)
 
 /** Returns the paths of the marker files that a copy needs. A copy under a hashed name needs none, as no web server looks there. */
-export function markersOf(file: string, { conditions, nonce, expiresAt }: Traits): string[] {
+export function markersOf(file: string, { conditions, nonce, expiresAt }: CopyMetadata): string[] {
   if (file.startsWith(HASHED_FOLDER)) return []
   return nonce || expiresAt || dependsOnVisitor(conditions) ? serverMarkers(file) : conditions?.slash ? [file + HAS_SLASH] : []
 }

@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import { type Content, type Copy, type Encoding, type Part, traitsOf } from '../model/page'
+import { type Content, type Copy, type Encoding, metadataOf, type Part } from '../model/page'
 import { errorCode } from '../utils/errors'
 import type { Bundle, Disk } from './bundle'
 import { allFiles, encodedFile, hashedFile, markersOf, namesOf, naturalFile, responsesOf } from './file-names'
@@ -72,7 +72,7 @@ export class PageFiles implements Disk {
 
     const [body, payload] = unchanged.map(reused => reused ?? packed.shift()) as [Packed, Packed?]
     const copy = {
-      ...traitsOf(content),
+      ...metadataOf(content),
       body: body.digests,
       payload: payload?.digests,
       bytes: content.body.length,

@@ -21,23 +21,23 @@ export type ReadRanges = (ranges: Range[], after: string | undefined, limit: num
 /**
  * The pages of a selection, in batches. `key` names the tag or prefix that selected a group of pages, in the format of `selectionKeysOf`.
  */
-export type Scan = AsyncIterable<{ pages: ScannedPage[], term?: string }[]>
+export type Scan = AsyncIterable<{ pages: ScannedPage[], key?: string }[]>
 
 const RANGES_AT_ONCE = 200
 /** How many of a selection's most visited pages are sorted by hits. The remaining pages are handled in index order. */
 const MOST_RANKED = 5000
 
 /** Returns a key such as `tag:news` or `prefix:/blog` for each part of a selection that can match many pages. */
-export function termsOf({ all, tags = [], prefixes = [] }: Selection): string[] {
+export function selectionKeysOf({ all, tags = [], prefixes = [] }: Selection): string[] {
   return [...tags.map(tag => `tag:${tag}`), ...(all ? ['/'] : prefixes).map(prefix => `prefix:${prefix}`)]
 }
 
-function* rangesOf({ all, tags = [], routes = [], prefixes = [] }: Selection): Generator<Range & { term?: string }> {
-  if (all || prefixes.includes('/')) return yield { start: '/', term: 'prefix:/' }
-  for (const tag of tags) yield { tag, term: `tag:${tag}` }
+function* rangesOf({ all, tags = [], routes = [], prefixes = [] }: Selection): Generator<Range & { key?: string }> {
+  if (all || prefixes.includes('/')) return yield { start: '/', key: 'prefix:/' }
+  for (const tag of tags) yield { tag, key: `tag:${tag}` }
   for (const route of routes) yield* [{ route }, { start: `${route}?` }]
   for (const prefix of prefixes) {
-    for (const range of [{ route: prefix }, { start: `${prefix}?` }, { start: `${prefix}/` }]) yield { ...range, term: `prefix:${prefix}` }
+    for (const range of [{ route: prefix }, { start: `${prefix}?` }, { start: `${prefix}/` }]) yield { ...range, key: `prefix:${prefix}` }
   }
 }
 
@@ -47,14 +47,14 @@ function* rangesOf({ all, tags = [], routes = [], prefixes = [] }: Selection): G
  */
 export async function* scan(selection: Selection, read: ReadRanges): Scan {
   const upcoming = rangesOf(selection)
-  const ranges: (Range & { term?: string })[] = []
+  const ranges: (Range & { key?: string })[] = []
   let after: string | undefined
   for (let isFirst = true; ; isFirst = false) {
     for (let next; ranges.length < RANGES_AT_ONCE && !(next = upcoming.next()).done;) ranges.push(next.value)
     if (!ranges.length) return
     if (!isFirst) await nextTurn()
     const step = await read(ranges, after, STEP)
-    yield step.found.map((pages, index) => ({ pages, term: ranges[index]!.term }))
+    yield step.found.map((pages, index) => ({ pages, key: ranges[index]!.key }))
     after = step.after
     ranges.splice(0, step.found.length - Number(after !== undefined))
   }
@@ -69,7 +69,7 @@ export interface Ranking {
   /** The routes, the most visited first. */
   routes: string[]
   /** True if `routes` holds every page of the selection. */
-  isWhole: boolean
+  isComplete: boolean
   /** The number of pages that each tag or prefix selects, by its key from `selectionKeysOf`. */
   sizes: Map<string, number>
 }
@@ -83,8 +83,8 @@ export async function rank(found: Scan, most = MOST_RANKED, recentHits: (route: 
   let best = new Map<string, number>()
   let fewestHits = -1
   for await (const groups of found) {
-    for (const { pages, term } of groups) {
-      if (term && pages.length) sizes.set(term, (sizes.get(term) ?? 0) + pages.length)
+    for (const { pages, key } of groups) {
+      if (key && pages.length) sizes.set(key, (sizes.get(key) ?? 0) + pages.length)
       for (const [route, recorded] of pages) {
         const hits = recorded + recentHits(route)
         if (hits > fewestHits) best.set(route, hits)
@@ -95,5 +95,5 @@ export async function rank(found: Scan, most = MOST_RANKED, recentHits: (route: 
     fewestHits = kept.at(-1)![1]
     best = new Map(kept)
   }
-  return { sizes, isWhole: fewestHits < 0, routes: byHits(best).map(([route]) => route) }
+  return { sizes, isComplete: fewestHits < 0, routes: byHits(best).map(([route]) => route) }
 }

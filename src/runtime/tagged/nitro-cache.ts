@@ -31,7 +31,7 @@ async function computeValue(compute: Compute, { serialize }: CacheOptions, args:
  * not clear that cache, and its values carry no tags or sources, so each stored render computes them again in its own scope. This also
  * covers cached handlers and `swr` route rules, which are built on cached functions.
  */
-export const passNitrosCache = (transformed: (result: unknown, value: unknown) => unknown): Tap => (original, [definition, args]) => {
+export const bypassNitroCache = (transformed: (result: unknown, value: unknown) => unknown): Tap => (original, [definition, args]) => {
   const [compute, options = {}] = definition as unknown as [Compute, CacheOptions?]
   const scope = currentScope()
   if (!scope || scope.isReleased || String(options.base).startsWith(MOUNT)) return original()

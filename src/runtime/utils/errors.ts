@@ -36,7 +36,7 @@ export function printable(text: string): string {
 }
 
 /** Removes the query and the credentials from each URL in the text, because they may contain API keys. */
-export function withoutKeys(text: string): string {
+export function redactUrls(text: string): string {
   return text.replace(/\/\/[^/\s]*@/g, '//').replace(/\?[^\s"]+/g, '')
 }
 

@@ -92,7 +92,7 @@ export class WriteGuard {
   /** The middleware run of the page's own request, as opposed to those of its calls. */
   firstRun?: MiddlewareRun
   /** Whether the app has responded to the page's own request, so that nothing can change the page any more. */
-  isAnswered = (): boolean => false
+  hasResponded = (): boolean => false
   private readonly pending = new Set<PendingWrite>()
   private readonly background: Promise<unknown>[] = []
   private timer?: NodeJS.Timeout
@@ -118,7 +118,7 @@ export class WriteGuard {
   screen(request: OutgoingRequest, sender: Sender): Promise<void> | undefined {
     if (!this.rules.isWrite(request)) return
     // A hook that runs after the response, such as a logger, cannot affect the page. Treat it like middleware that does not wait.
-    const middleware = sender.middleware ?? (this.phase === 'rendering' && this.isAnswered() ? this.firstRun : undefined)
+    const middleware = sender.middleware ?? (this.phase === 'rendering' && this.hasResponded() ? this.firstRun : undefined)
     this.hasWritingMiddleware ||= !!middleware && middleware === this.firstRun
     this.onWrite?.()
     if (this.sendsWrites) {
@@ -159,7 +159,7 @@ export class WriteGuard {
     for (const write of this.pending) {
       if (isReading) write.pendingSince = Date.now()
       const maxWait = write.middleware.hasPassed ? PAGE_WAIT_MS : MIDDLEWARE_WAIT_MS
-      if (this.isAnswered()) write.drop()
+      if (this.hasResponded()) write.drop()
       else if (Date.now() - write.pendingSince >= maxWait) write.stop(this.stop(write.request))
       else continue
       this.pending.delete(write)

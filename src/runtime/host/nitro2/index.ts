@@ -7,14 +7,14 @@ import { markShared } from '../../patches/cache-flag'
 import { afterMiddleware, tryMiddleware } from '../../patches/nitro2/middleware'
 import { aroundRequests, copyBody, ignoreCacheRule, markHandled } from '../../patches/nitro2/requests'
 import { watching } from '../../patches/nitro2/watch'
-import type { AppAnswer } from '../../render/rendered'
+import type { AppResponse } from '../../render/rendered'
 import type { Host } from '../types'
 import { settle } from './settle'
 
 /**
  * Sends the app a GET request from within the process. Nitro's `localFetch` does the same, but would pass each page through a web stream.
  */
-async function callApp(url: string, requestHeaders: Record<string, string>): Promise<AppAnswer> {
+async function callApp(url: string, requestHeaders: Record<string, string>): Promise<AppResponse> {
   const { status, statusText, body, headers: sent } = await useNitroApp().localCall({ url, headers: requestHeaders })
   const headers = new Headers()
   for (const [name, value] of Object.entries(sent)) {

@@ -9,7 +9,7 @@ import { afterMiddleware, tryMiddleware, wrapMiddleware } from '../../patches/ni
 import { aroundRequests, rawResponseOf, renderRequests, stateOf, wasRewritten, wrapApp } from '../../patches/nitro3/requests'
 import type { WebEvent, WebRequest } from '../../patches/nitro3/types'
 import { watching } from '../../patches/nitro3/watch'
-import type { AppAnswer } from '../../render/rendered'
+import type { AppResponse } from '../../render/rendered'
 import { installTaps } from '../../utils/taps'
 import type { Host } from '../types'
 import { cache } from './cache'
@@ -20,7 +20,7 @@ const base = (import.meta as { baseURL?: string }).baseURL?.replace(/\/$/, '') ?
  * Sends the app a GET request from within the process. The request gets real Node request and response objects, as a visitor's has, because
  * Nuxt's mock ones lack much of what middleware uses.
  */
-async function callApp(url: string, headers: Record<string, string>): Promise<AppAnswer> {
+async function callApp(url: string, headers: Record<string, string>): Promise<AppResponse> {
   const request: WebRequest = new Request(`${headers['x-forwarded-proto'] ?? 'http'}://${headers.host}${url}`, { headers })
   const req = createLocalRequest(request, url)
   const res = new LocalResponse(req)

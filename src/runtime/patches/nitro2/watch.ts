@@ -45,7 +45,7 @@ export const watching: Watching = {
       get: () => path,
       set(value) {
         path = value
-        watch.nextLayer()
+        watch.nextMiddleware()
       },
     })
   },

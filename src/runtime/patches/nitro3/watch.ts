@@ -109,6 +109,6 @@ export const watching: Watching = {
   },
 
   followMiddleware(event, watch) {
-    Object.assign(stateOf(event)!, { onMiddleware: () => watch.nextLayer(), onWrapping: () => watch.noteWrapping() })
+    Object.assign(stateOf(event)!, { onMiddleware: () => watch.nextMiddleware(), onWrapping: () => watch.noteWrapping() })
   },
 }

@@ -5,7 +5,7 @@ import { toBuffer } from '../../store/packer'
 import { describeError } from '../../utils/errors'
 import type { Log } from '../../utils/log'
 import type { Rendered } from '../rendered'
-import type { RenderOrder, RenderRunner } from '../runner'
+import type { RenderParams, RenderRunner } from '../runner'
 import { connect, RENDER_THREAD_FLAG, type ThreadSide } from './protocol'
 
 export interface PoolDeps {
@@ -81,7 +81,7 @@ export class ThreadPool implements RenderRunner {
     started.catch(() => {}).then(() => clearTimeout(deadline))
   }
 
-  async render(route: string, order: RenderOrder): Promise<Rendered> {
+  async render(route: string, order: RenderParams): Promise<Rendered> {
     let error: unknown
     for (let tries = 0; tries <= RETRIES && !this.isClosed; tries++) {
       const attempt = (): Promise<Rendered> => this.renderOnce(route, order)
@@ -98,7 +98,7 @@ export class ThreadPool implements RenderRunner {
     return { kind: 'failed', tags: [], error: `It was rendered ${RETRIES + 1} times in vain. ${describeError(error)}` }
   }
 
-  private async renderOnce(route: string, order: RenderOrder): Promise<Rendered> {
+  private async renderOnce(route: string, order: RenderParams): Promise<Rendered> {
     const thread = this.threads.reduce((idlest, other) => other.load < idlest.load ? other : idlest)
     if (thread.load === Infinity) return thread.started.then(() => this.renderOnce(route, order))
     thread.load++

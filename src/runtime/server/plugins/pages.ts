@@ -6,7 +6,7 @@ import { host } from '../../host/index'
 import { BROKEN_ESCAPE, identifyPath, identifyRequest, splitQuery, type Target, withoutBase } from '../../model/route'
 import { metrics } from '../../observe/metrics'
 import { beforeHead, ignoreHeaderChanges } from '../../patches/response'
-import type { UnstoredAnswer } from '../../render/rendered'
+import type { UnstoredResponse } from '../../render/rendered'
 import { whyRulesKeepLive } from '../../render/route-rules'
 import { currentScope } from '../../scope/scope'
 import { asPrivate, CACHE_HEADER, joinVary, variesBy } from '../../serve/replies'
@@ -56,7 +56,7 @@ async function serveFromStore(event: H3Event): Promise<boolean> {
 
   const { visits, overflow } = await state.opening
   const vary: string[] = []
-  let unstored: UnstoredAnswer | undefined
+  let unstored: UnstoredResponse | undefined
   const stored = await visits.resolve({
     target,
     res,

@@ -6,7 +6,7 @@ import { liftRateLimit } from '../../patches/nuxt-security'
 import { READ_TAPS } from '../../patches/read-taps'
 import { setSharedConfig } from '../../reads/context'
 import { unobserved } from '../../reads/quiet'
-import { claimCopies, isCopyMarker, Reads } from '../../reads/reads'
+import { claimHeaderCopies, isHeaderCopyMarker, Reads } from '../../reads/reads'
 import { RequestWatch } from '../../reads/request-watch'
 import { isRenderThread } from '../../render/threads/render-thread'
 import { currentScope } from '../../scope/scope'
@@ -23,7 +23,7 @@ const watches = new WeakMap<H3Event, RequestWatch>()
  */
 function startWatch(event: H3Event): RequestWatch | undefined {
   const { watching } = host
-  const copies = claimCopies(watching.takeHeaders(event, isCopyMarker))
+  const copies = claimHeaderCopies(watching.takeHeaders(event, isHeaderCopyMarker))
   const names = copies.every(copy => copy.names) ? copies.flatMap(copy => copy.names!) : undefined
   if (copies.length) return new RequestWatch(copies[0]!.reads, event, watching, names)
   const reads = currentScope()?.reads

@@ -19,8 +19,8 @@ function joinOrStart(event: H3Event): SessionRequest {
   const { store } = useSessions()
   const caller = host.isInternalCall(event) ? sessionRequests.getStore() : undefined
   const cookie = caller && sessionCookieOf(event, store)
-  const joins = caller && !caller.exchange.isOver && (!cookie || cookie === sessionCookieOf(caller.exchange.event, store))
-  return joins ? { event, caller, exchange: caller.exchange } : { event, exchange: new SessionContext(event, store, useSettings().log) }
+  const joins = caller && !caller.context.isOver && (!cookie || cookie === sessionCookieOf(caller.context.event, store))
+  return joins ? { event, caller, context: caller.context } : { event, context: new SessionContext(event, store, useSettings().log) }
 }
 
 /** Gives each request its session context, and regularly removes expired sessions. */
@@ -38,7 +38,7 @@ export default defineNitroPlugin((nitroApp) => {
     if (request.caller || !host.isInternalCall(event)) return handling
     // Wait for the session to be saved. The response to an internal call is read as soon as its handler ends, even if the save is still
     // delaying that response.
-    return handling.then(() => request.exchange.saving?.catch(() => {}))
+    return handling.then(() => request.context.saving?.catch(() => {}))
   })
 
   if (isRenderThread) return

@@ -2,7 +2,7 @@ import { defineNitroPlugin } from 'nitropack/runtime'
 import { host } from '../../host/index'
 import { watchSources } from '../../patches/outgoing-requests'
 import { currentScope } from '../../scope/scope'
-import { passNitrosCache } from '../../tagged/nitro-cache'
+import { bypassNitroCache } from '../../tagged/nitro-cache'
 import { installTaps, type Tap } from '../../utils/taps'
 import { useSettings } from '../settings'
 
@@ -23,7 +23,7 @@ export default defineNitroPlugin(() => {
   watchSources({
     readers: new Map(senders.map(({ provider, sender }) => [provider, sender])),
     learnsTags: autoTags,
-    complain: message => events.isNews(message) ? log.error(message) : undefined,
+    logProblem: message => events.isNews(message) ? log.error(message) : undefined,
   }, requestRules)
-  installTaps({ cachedFunction: passNitrosCache(host.cache.transformed), prismicRequest })
+  installTaps({ cachedFunction: bypassNitroCache(host.cache.transformed), prismicRequest })
 })

@@ -3,7 +3,7 @@ import { defineNitroPlugin } from 'nitropack/runtime'
 import { host } from '../../host/index'
 import { TAG_HEADER } from '../../model/tags'
 import { beforeHead } from '../../patches/response'
-import { keepAnswer, mayReportErrors } from '../../scope/own-answers'
+import { keepResponseBody, mayReportErrors } from '../../scope/call-errors'
 import { currentScope } from '../../scope/scope'
 
 const hideTagHeader = (res: ServerResponse): void => res.removeHeader(TAG_HEADER)
@@ -15,7 +15,7 @@ const hideTagHeader = (res: ServerResponse): void => res.removeHeader(TAG_HEADER
 export default defineNitroPlugin(() => {
   const onHandled = host.onInternalResponses((event, contentType, copyBody) => {
     const body = currentScope()?.events.includes(event) && mayReportErrors(event, contentType) && copyBody()
-    if (body) void keepAnswer(event, body)
+    if (body) void keepResponseBody(event, body)
   })
   host.aroundRequests((event, handle) => {
     if (!host.isInternalCall(event)) {

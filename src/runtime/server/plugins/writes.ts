@@ -27,7 +27,7 @@ async function peekBody(event: H3Event): Promise<string | undefined> {
 
 function followResponse(event: H3Event, guard: WriteGuard, run: MiddlewareRun): void {
   guard.firstRun = run
-  guard.isAnswered = () => event.node.res.writableEnded
+  guard.hasResponded = () => event.node.res.writableEnded
   // Attribute the response's event listeners to the middleware. Middleware often listens for the end of the response, and Node would call
   // that listener in the page's async context, so its writes would count as the page's.
   senders.run({ guard, middleware: run }, bindEventsToContext, host.rawResponseOf(event))

@@ -10,7 +10,7 @@ export default defineEventHandler((event) => {
     return errorResponse(event, new JitError(`There is no check ${quote(check)}.`, 'Use check=live, or check=ready, which is the default.'))
   }
   if (!state.isReady) return errorResponse(event, new JitError('The server is starting.', 'Ask again in a moment.', 503))
-  const trouble = state.storage?.registry.trouble
+  const trouble = state.storage?.registry.unavailableReason
   if (trouble && check === 'ready') {
     return errorResponse(event, new JitError(trouble, 'The server recovers by itself once that is mended. Its log says more.', 503))
   }

@@ -7,5 +7,5 @@ export default defineApiRoute('GET', async (event) => {
   const storage = await state.opening
   const census = await storage?.registry.census().catch(() => undefined)
   setResponseHeader(event, 'content-type', 'text/plain; version=0.0.4; charset=utf-8')
-  return toPrometheus(census, !!census && !storage?.registry.trouble, storage?.memory.bytes ?? 0)
+  return toPrometheus(census, !!census && !storage?.registry.unavailableReason, storage?.memory.bytes ?? 0)
 }, { isRoutine: true })

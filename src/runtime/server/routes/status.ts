@@ -13,7 +13,7 @@ export default defineApiRoute(
   async (): Promise<Status> => {
     const { site, events } = useSettings()
     const storage = await state.opening
-    const trouble = storage ? storage.registry.trouble : 'In development every page is live, and none is stored.'
+    const trouble = storage ? storage.registry.unavailableReason : 'In development every page is live, and none is stored.'
     const registry = trouble ? undefined : storage?.registry
     const { pages = 0, queued = 0, purges = 0 } = await registry?.census() ?? {}
     const jobs = (await registry?.recentJobs(JOBS_LISTED) ?? []).map(job => ({

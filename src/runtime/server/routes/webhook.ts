@@ -19,7 +19,7 @@ export default definePublicRoute({ methods: ['POST'], type: 'webhook' }, async (
   const result = await receive(
     webhooks.find(webhook => webhook.name === name)!,
     delivery,
-    { origin: trigger, hooks, site, log, learnsTags: options.autoTags, operations: await useOperations() },
+    { trigger, hooks, site, log, learnsTags: options.autoTags, operations: await useOperations() },
   ).catch((error) => {
     if (error instanceof JitError && error.statusCode < 500) state.storage?.notebook.noteRefusal(name, error.statusCode, error.message)
     throw error

@@ -22,7 +22,7 @@ export function useServerSession(event: H3Event): ServerSession {
     if (scope) {
       scope.liveReason = 'It used the server session. Read the session with useSession() in the app, or give the route "isr: false".'
     }
-    else if (request && !isCached(request)) return request.exchange.use(access)
+    else if (request && !isCached(request)) return request.context.use(access)
     // A response that is stored or cached goes to other visitors too, so it gets an empty, read-only session. A stored render is then
     // discarded and repeated live, because `liveReason` is set.
     if (access === 'write') {
@@ -40,7 +40,7 @@ export async function listSessions(userId: string | number): Promise<SessionInfo
 /** Signs a user out by destroying all their sessions, except the one whose id is `except`. Returns the number of destroyed sessions. */
 export async function destroySessions(userId: string | number, { except }: { except?: string } = {}): Promise<number> {
   const ended = await useSessions().store.endAll(parseOwner(userId), except)
-  const own = sessionRequests.getStore()?.exchange.openSession
+  const own = sessionRequests.getStore()?.context.openSession
   if (own?.key && ended.includes(own.key)) own.forget()
   return ended.length
 }

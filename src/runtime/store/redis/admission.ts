@@ -2,8 +2,8 @@ import { randomUUID } from 'node:crypto'
 import type { Log } from '../../utils/log'
 import type { RedisLink } from './link'
 import type { Bookmark, Mirror } from './mirror'
+import type { PageSync } from './page-sync'
 import { toChange } from './records'
-import type { PageSync } from './replica'
 import { expireBuilds } from './retirement'
 import { Selector } from './selector'
 
@@ -45,7 +45,7 @@ export class Admission {
     const known = mirror.bookmark
     // In cluster mode, this command fails unless the keys share a hash slot. It reveals a prefix without braces now, where the module's
     // own scripts might work and only BullMQ's would fail later.
-    await link.within(link.redis.exists(`${link.siteKey}state`, `${link.siteKey}log`, `${link.buildKey}epoch`))
+    await link.withTimeout(link.redis.exists(`${link.siteKey}state`, `${link.siteKey}log`, `${link.buildKey}epoch`))
     const reply = await link.run<string | null>('join', { fresh, token: token?.() })
     // This build has expired and its old keys are still being deleted. Finish that, then join again.
     if (!reply) {
@@ -74,7 +74,7 @@ export class Admission {
   private async checkEviction(): Promise<void> {
     const { link, log } = this.deps
     // Some hosting providers disable the INFO command.
-    const info = await link.within(link.redis.info('memory')).catch(() => '')
+    const info = await link.withTimeout(link.redis.info('memory')).catch(() => '')
     const policy = /^maxmemory_policy:(\S+)/m.exec(info)?.[1] ?? 'noeviction'
     if (policy !== this.policy && policy !== 'noeviction') {
       log.error(`Redis's maxmemory-policy is ${policy}. An evicted key can make an invalidation miss its pages, so set it to noeviction.`)
@@ -87,7 +87,7 @@ export class Admission {
    */
   private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
     const { link } = this.deps
-    const [entry] = await link.within(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
+    const [entry] = await link.withTimeout(link.redis.xrange(`${link.siteKey}log`, `${position}-0`, `${position}-0`))
     return !!entry && toChange(entry).time !== time
   }
 

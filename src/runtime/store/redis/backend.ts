@@ -6,8 +6,8 @@ import type { Database } from '../sqlite/database'
 import { Follower, type FollowerDeps } from './follower'
 import { type LinkOptions, RedisLink, TIMEOUT_MS } from './link'
 import { Mirror } from './mirror'
+import { PageSync } from './page-sync'
 import { RedisRegistry } from './registry'
-import { PageSync } from './replica'
 import { createSharedData } from './tagged-data'
 
 export interface ClusterDeps extends LinkOptions, Omit<FollowerDeps, 'link' | 'mirror'> {

@@ -8,8 +8,8 @@ import { Admission, type AdmissionDeps, type JoinResult } from './admission'
 import { reconnect } from './clients'
 import { RedisFull, TIMEOUT_MS, unavailable } from './link'
 import type { Bookmark } from './mirror'
+import { PageSync } from './page-sync'
 import { type LogEntry, toChange } from './records'
-import { PageSync } from './replica'
 import { expireBuilds } from './retirement'
 import { LOST_POSITION } from './scripts/machines'
 import { ROUTES_IN_ENTRY, UNKNOWN_EPOCH } from './scripts/prelude'
@@ -53,9 +53,9 @@ export class Follower extends EventEmitter<Events> {
   /** True if the mirror is known to have missed changes. No page may be served from it then. */
   isBehind: boolean
   /** Why Redis is not available to this process. It only has a meaning while `isReady` is false. */
-  trouble = 'this server has not reached it yet'
+  unavailableReason = 'this server has not reached it yet'
   /** The names of the live machines that run this build, the oldest first. The first is the leader. */
-  colleagues: string[] = []
+  buildMachines: string[] = []
   /** The time of this process's last heartbeat, as measured by Redis. */
   lastBeatTime = 0
   /** The time by which the other machines should have reconnected after the last outage. */
@@ -136,10 +136,10 @@ export class Follower extends EventEmitter<Events> {
         : isOutOfStep
           ? 'it has lost its data'
           : (error as Error).message.replace(/^Redis is not available: |\.$/g, '')
-    if (this.isReady || (!this.hasJoined && reason !== this.trouble)) {
+    if (this.isReady || (!this.hasJoined && reason !== this.unavailableReason)) {
       this.deps.log.error(`Redis is not available: ${reason}. This server reports 503 on health, and recovers by itself.`)
     }
-    this.trouble = reason
+    this.unavailableReason = reason
     this.isReady = this.isFollowing = false
     this.reader?.disconnect()
     this.reader = undefined
@@ -178,7 +178,7 @@ export class Follower extends EventEmitter<Events> {
       const isInReach = known?.site === site && known.epoch === epoch && known.position >= oldest - 1 && known.position <= position
       if (!isInReach || !known.isWhole || known.position < position) this.fallBehind()
       if (isInReach && known.isWhole) return known
-      this.trouble = 'this server is catching up'
+      this.unavailableReason = 'this server is catching up'
       this.requireMirror()
       if (isInReach) await this.pageSync.syncAll(known)
       else mirror.apply([], known, { site, epoch, position, time, isWhole: false })
@@ -220,10 +220,10 @@ export class Follower extends EventEmitter<Events> {
     const isAtEnd = this.position >= end
     if (isAtEnd) {
       const waiting = reader.xread('COUNT', 1, 'BLOCK', HEARTBEAT_MS, 'STREAMS', log, `${this.position}-0`)
-      if (!await link.within(waiting, HEARTBEAT_MS + TIMEOUT_MS)) return []
+      if (!await link.withTimeout(waiting, HEARTBEAT_MS + TIMEOUT_MS)) return []
     }
     this.requireSameSocket()
-    const entries = await link.within(link.redis.xrange(log, `${this.position + 1}-0`, '+', 'COUNT', ENTRIES_AT_ONCE))
+    const entries = await link.withTimeout(link.redis.xrange(log, `${this.position + 1}-0`, '+', 'COUNT', ENTRIES_AT_ONCE))
     if (isAtEnd && !entries.length) reconnect(link.redis, 'its address leads to another server now')
     return entries
   }
@@ -280,20 +280,20 @@ export class Follower extends EventEmitter<Events> {
     if (this.isFollowing && now - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
     this.beatAt = Date.now()
     this.lastBeatTime = now
-    this.colleagues = machines.filter(machine => machine.startsWith(`${link.options.build} `)).sort()
+    this.buildMachines = machines.filter(machine => machine.startsWith(`${link.options.build} `)).sort()
     return { position, oldest, time }
   }
 
   /** On the leader, deletes the data of expired builds from time to time, in the background. */
   private expireOldBuilds(): void {
     const { link, retentionMs, log } = this.deps
-    if (this.colleagues[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
+    if (this.buildMachines[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
     this.expiredAt = Date.now()
     expireBuilds(link, retentionMs).catch(error => this.isClosed || log.warn(`Old builds were not deleted yet. ${describeError(error)}`))
   }
 
   requireReady(): void {
-    if (!this.isReady) throw unavailable(this.trouble)
+    if (!this.isReady) throw unavailable(this.unavailableReason)
   }
 
   /**

@@ -94,7 +94,7 @@ export class RedisLink {
   }
 
   /** Awaits a command, and turns a timeout or any other failure into a 503 error. Reconnects if Redis sends nothing at all in that time. */
-  async within<T>(command: Promise<T>, timeoutMs = TIMEOUT_MS): Promise<T> {
+  async withTimeout<T>(command: Promise<T>, timeoutMs = TIMEOUT_MS): Promise<T> {
     const isLong = timeoutMs >= LONG_TIMEOUT_MS
     if (isLong) this.longCommands++
     const stopWatching = reconnectIfSilent(this.redis, timeoutMs, () => this.longCommands > Number(isLong))
@@ -125,7 +125,7 @@ export class RedisLink {
     const caller = JSON.stringify({ prefix, build, epoch, machine, hasCdn, witnessed })
     // The scripts build their key names as they run. One key is still declared, because Redis in cluster mode routes a script by its
     // keys.
-    const reply = await this.within(scripts[`jit_${name}`]!(`${this.siteKey}state`, caller, toJson(input), ...bytes), timeoutMs)
+    const reply = await this.withTimeout(scripts[`jit_${name}`]!(`${this.siteKey}state`, caller, toJson(input), ...bytes), timeoutMs)
     // The primary could fail before a replica has this change and before any machine has read it from the log. Remember the end of the
     // log, so that the next `join` detects the loss.
     if (EDITS.has(name)) this.witnessed.acknowledged = JSON.parse(await this.run<string>('logEnd', {}, { timeoutMs }))

@@ -91,8 +91,8 @@ export class Mirror {
    * Why the mirror cannot store pages, or `undefined` if it can. During an outage it still follows the log and serves the unchanged
    * pages.
    */
-  get trouble(): string | undefined {
-    return this.db.trouble ?? this.backlog?.reason
+  get unavailableReason(): string | undefined {
+    return this.db.unavailableReason ?? this.backlog?.reason
   }
 
   /**
@@ -199,7 +199,7 @@ export class Mirror {
       if (!(error instanceof DiskFullError)) throw error
     }
     if (hasMoved()) return false
-    const backlog = this.backlog ??= { reason: this.db.trouble!, routes: new Set() }
+    const backlog = this.backlog ??= { reason: this.db.unavailableReason!, routes: new Set() }
     for (const update of updates) this.addToBacklog(update, backlog)
     backlog.bookmark = next ?? expected
     return true

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util'
 import { brotliDecompress } from 'node:zlib'
-import { type Content, type Copy, type Page, type Part, traitsOf } from '../../model/page'
+import { type Content, type Copy, metadataOf, type Page, type Part } from '../../model/page'
 import type { Bundle } from '../bundle'
 import type { Job, JobKind } from '../registry/jobs'
 import type { RedisLink } from './link'
@@ -29,7 +29,7 @@ function toPage(route: string, values: (string | Buffer | null)[]): Page | undef
 }
 
 export async function readPage(link: RedisLink, route: string): Promise<Page | undefined> {
-  return toPage(route, await link.within(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
+  return toPage(route, await link.withTimeout(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
 /** Returns the bytes to store in Redis: the brotli encoding if there is one. That is about a seventh of the size of a page's six files. */
@@ -37,7 +37,7 @@ export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]
 
 /** Reads a page's record and bytes in one command, so that they belong to the same render, and decompresses the bytes. */
 export async function downloadPage(link: RedisLink, route: string): Promise<{ page?: Page, content?: Content }> {
-  const values = await link.within(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
+  const values = await link.withTimeout(link.redis.hmgetBuffer(`${link.buildKey}page:${route}`, ...FIELDS, 'body', 'payload'))
   const page = toPage(route, values)
   if (!page?.copy) return { page }
   const { body, payload } = page.copy
@@ -45,7 +45,7 @@ export async function downloadPage(link: RedisLink, route: string): Promise<{ pa
   return {
     page,
     content: {
-      ...traitsOf(page.copy),
+      ...metadataOf(page.copy),
       body: await unpack(body, values.at(-2)!),
       payload: payload && await unpack(payload, values.at(-1)!),
     },

@@ -5,7 +5,7 @@ import type { RouteFailure } from '../../model/answers'
 import type { Page, Selection } from '../../model/page'
 import type { Reason } from '../../model/reasons'
 import { ancestorsOf } from '../../model/route'
-import { spellingsOf } from '../../model/variants'
+import { markableRoutesOf } from '../../model/variants'
 import type { Census } from '../../observe/types'
 import { inSteps, STEP } from '../../utils/steps'
 import type { Registry } from '../backend'
@@ -35,7 +35,7 @@ const VISITOR_TIMEOUT_MS = 1000
 /** Adds to an attempt the routes and prefixes on which an invalidation or delete of its page may have left a mark, for the Lua to check. */
 const withNames = (attempt: Attempt): object => ({
   ...attempt,
-  spellings: spellingsOf(attempt.route),
+  spellings: markableRoutesOf(attempt.route),
   ancestors: ancestorsOf(attempt.route),
 })
 
@@ -54,8 +54,8 @@ export class RedisRegistry implements Registry {
     return new Selector(this.link)
   }
 
-  get trouble(): string | undefined {
-    return this.follower.isReady ? this.mirror.trouble : `Redis is not available: ${this.follower.trouble}.`
+  get unavailableReason(): string | undefined {
+    return this.follower.isReady ? this.mirror.unavailableReason : `Redis is not available: ${this.follower.unavailableReason}.`
   }
 
   get isStillWritable(): boolean {
@@ -63,7 +63,7 @@ export class RedisRegistry implements Registry {
   }
 
   get isLeader(): boolean {
-    return this.follower.colleagues[0] === this.link.machine
+    return this.follower.buildMachines[0] === this.link.machine
   }
 
   private async run<T = void>(name: ScriptName, input?: object, bytes?: Buffer[]): Promise<T> {
@@ -83,7 +83,7 @@ export class RedisRegistry implements Registry {
   private async ask<T>(command: (redis: Redis, buildKey: string, siteKey: string) => Promise<T>): Promise<T> {
     const { link } = this
     this.follower.requireReady()
-    return link.within(command(link.redis, link.buildKey, link.siteKey))
+    return link.withTimeout(command(link.redis, link.buildKey, link.siteKey))
   }
 
   clock(): Promise<number> {

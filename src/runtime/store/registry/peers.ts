@@ -1,7 +1,7 @@
 /** Coordinates this process with the other processes that serve the site, on this machine or in a cluster. */
 export interface Peers {
   /** Why the registry cannot be used at the moment, or `undefined` if it can. `localPage` keeps working during an outage. */
-  readonly trouble?: string
+  readonly unavailableReason?: string
   /** True if an outage affects only this machine's disk, so that changes can still be recorded in Redis. */
   readonly isStillWritable?: boolean
   /** Whether this process does the background work for its build. For a short time, two processes may both be the leader. */

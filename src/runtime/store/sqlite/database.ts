@@ -6,7 +6,7 @@ import { takeTurn } from '../../utils/turns'
 import { type DiskSpace, isReadOnly } from '../disk-space'
 import { Checkpoints } from './checkpoints'
 import { type Connect, type Connection, loadDriver, type Statement, type Value } from './connection'
-import { ReadOnlyConnection } from './stand-in'
+import { ReadOnlyConnection } from './read-only-connection'
 
 interface DatabaseConfig {
   file: string
@@ -113,16 +113,16 @@ export class Database {
   }
 
   /** Why the database refuses writes, or `undefined` if it accepts them. */
-  get trouble(): string | undefined {
-    return this.diskSpace?.trouble
+  get unavailableReason(): string | undefined {
+    return this.diskSpace?.unavailableReason
   }
 
   /** Detects that the disk has become full or has recovered, and returns whether writes are possible. Call it on every heartbeat. */
   checkDiskSpace(): boolean {
     const { diskSpace } = this
-    if (!diskSpace?.trouble) diskSpace?.checkIfLow()
+    if (!diskSpace?.unavailableReason) diskSpace?.checkIfLow()
     else if (diskSpace.check() && this.tryWriting()) diskSpace.regain()
-    return !this.trouble
+    return !this.unavailableReason
   }
 
   private tryWriting(): boolean {
@@ -170,7 +170,7 @@ export class Database {
    */
   watchForDamage(): void {
     try {
-      const isChecked = !this.trouble && statSync(this.file).size <= LARGEST_CHECKED_BYTES
+      const isChecked = !this.unavailableReason && statSync(this.file).size <= LARGEST_CHECKED_BYTES
       const result = isChecked ? this.get<{ quick_check: string }>('PRAGMA quick_check(1)')!.quick_check : 'ok'
       if (result !== 'ok') throw new Error('database disk image is malformed')
     }
@@ -189,7 +189,7 @@ export class Database {
       return use(statement)
     }
     catch (error) {
-      if (!this.isWatched || this.trouble || !isDamage(error)) throw error
+      if (!this.isWatched || this.unavailableReason || !isDamage(error)) throw error
       writeFileSync(damageMarkerOf(this.file), '')
       throw new JitError(`${this.file} is damaged.`, 'Restart the server, which sets it aside and starts an empty one.', 503, {
         cause: error,

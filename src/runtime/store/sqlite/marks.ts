@@ -1,6 +1,6 @@
 import { withCheckGroups } from '../../model/recorded-tags'
 import { ancestorsOf } from '../../model/route'
-import { spellingsOf } from '../../model/variants'
+import { markableRoutesOf } from '../../model/variants'
 import type { Mark } from '../marking'
 import type { Attempt } from '../registry/pages'
 import type { Database } from './database'
@@ -57,7 +57,7 @@ export class Marks {
 
   /** Returns true if the route was deleted after the render was requested. Storing the render would bring the deleted page back. */
   isDeleted({ route, askedAt }: Attempt): boolean {
-    return askedAt < this.now() && this.hasSince(askedAt, 'delete', spellingsOf(route))
+    return askedAt < this.now() && this.hasSince(askedAt, 'delete', markableRoutesOf(route))
   }
 
   /**
@@ -78,7 +78,7 @@ export class Marks {
     if (this.hasSince(startedAt, 'tag', withCheckGroups(unregisteredTags))) return true
     return (
       !isRegistered
-      && (this.hasSince(startedAt, 'route', spellingsOf(route)) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
+      && (this.hasSince(startedAt, 'route', markableRoutesOf(route)) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
     )
   }
 

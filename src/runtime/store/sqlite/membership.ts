@@ -36,12 +36,12 @@ export class Membership {
     })
   }
 
-  get trouble(): string | undefined {
-    return this.db.trouble ?? this.joinError
+  get unavailableReason(): string | undefined {
+    return this.db.unavailableReason ?? this.joinError
   }
 
   get isLeader(): boolean {
-    return this.isOldest && !this.trouble
+    return this.isOldest && !this.unavailableReason
   }
 
   /**

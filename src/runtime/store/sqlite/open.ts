@@ -19,12 +19,12 @@ async function open(file: string, diskSpace: DiskSpace): Promise<Database> {
  * Opens the registry file in `dataDir`. A corrupt file is renamed, not deleted, and an empty registry replaces it; `wasLost` is then
  * true.
  */
-export async function openRegistryFile(dataDir: string, log: Log): Promise<{ db: Database, room: DiskSpace, wasLost: boolean }> {
-  const room = new DiskSpace(dataDir, log)
+export async function openRegistryFile(dataDir: string, log: Log): Promise<{ db: Database, diskSpace: DiskSpace, wasLost: boolean }> {
+  const diskSpace = new DiskSpace(dataDir, log)
   const file = join(dataDir, 'registry.sqlite')
   let cause = 'as the last run found'
   try {
-    if (!existsSync(damageMarkerOf(file))) return { db: await open(file, room), room, wasLost: false }
+    if (!existsSync(damageMarkerOf(file))) return { db: await open(file, diskSpace), diskSpace, wasLost: false }
   }
   catch (error) {
     if (!isDamage(error)) throw error
@@ -36,5 +36,5 @@ export async function openRegistryFile(dataDir: string, log: Log): Promise<{ db:
   }
   rmSync(damageMarkerOf(file), { force: true })
   log.error(`The registry is damaged (${cause}) and was set aside as ${aside}. Stored pages are rendered again; sessions are not affected.`)
-  return { db: await open(file, room), room, wasLost: true }
+  return { db: await open(file, diskSpace), diskSpace, wasLost: true }
 }

@@ -56,7 +56,7 @@ export class SqlitePeers {
 
   /** Drops the pages that other processes have changed from the memory cache, and records how far this process has read. */
   follow(): void {
-    if (this.db.trouble) return this.followWithoutHeartbeat()
+    if (this.db.unavailableReason) return this.followWithoutHeartbeat()
     const changes = this.db.all<{ position: number, route: string | null }>(
       'SELECT position, route FROM changes WHERE position > ? ORDER BY position',
       this.seen,
@@ -121,6 +121,6 @@ export class SqlitePeers {
   }
 
   leave(): void {
-    if (!this.db.trouble) this.db.run('DELETE FROM processes WHERE id = ?', this.id)
+    if (!this.db.unavailableReason) this.db.run('DELETE FROM processes WHERE id = ?', this.id)
   }
 }

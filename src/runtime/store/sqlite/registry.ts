@@ -72,8 +72,8 @@ export class SqliteRegistry implements Registry {
     this.jobs = new JobRows(db, this.peers.id)
   }
 
-  get trouble(): string | undefined {
-    return this.membership.trouble
+  get unavailableReason(): string | undefined {
+    return this.membership.unavailableReason
   }
 
   get isLeader(): boolean {

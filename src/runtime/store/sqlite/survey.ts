@@ -1,4 +1,4 @@
-import { RECORDED, RENEWING_STARTS, servedTag } from '../../model/recorded-tags'
+import { CMS_TAG_PREFIXES, RECORDED, servedTag } from '../../model/recorded-tags'
 import { type Note, NOTES_KEPT, type SurveyedPage } from '../registry/survey'
 import type { Database } from './database'
 import { copyOf, type PageRow } from './pages'
@@ -13,7 +13,7 @@ const startingWith = (start: string): string => firstTag(`tag > '${start}' AND t
 
 // Selects one tag through which an invalidation or webhook can find the page. Each subquery is a single index lookup, however many tags
 // the page has.
-const TAG = `coalesce(${[firstTag(`tag >= ' '`), ...RENEWING_STARTS.map(startingWith), firstTag(`tag < '${RECORDED}'`)].join(', ')})`
+const TAG = `coalesce(${[firstTag(`tag >= ' '`), ...CMS_TAG_PREFIXES.map(startingWith), firstTag(`tag < '${RECORDED}'`)].join(', ')})`
 const SURVEY = `
   SELECT *, CASE WHEN tag IS NULL THEN ${startingWith(servedTag(''))} END AS source
   FROM (SELECT id, route, copy, error, error_code, error_subject, failures, ${TAG} AS tag

@@ -99,7 +99,7 @@ const SCRIPTS = {
     local key = P .. 'chores:' .. input.kind
     for _, item in ipairs(input.items) do
       if tonumber(call('ZSCORE', key, item.name)) == item.due then call('ZREM', key, item.name) end
-      if input.repeatAt then owe('repeat', item.name, input.repeatAt) end
+      if input.repeatAt then addToOutbox('repeat', item.name, input.repeatAt) end
     end
     if call('EXISTS', P .. 'chores:purge') == 0 then call('DEL', P .. 'purge-errors') end`,
 

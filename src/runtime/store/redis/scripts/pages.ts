@@ -30,14 +30,14 @@ export const HELPERS = `${REQUIRE_EPOCH}
   end
 
   -- Returns the check group of a check tag (see model/recorded-tags.ts), or nil for any other tag.
-  local function guardOf(tag) return string.match(tag, '^(${RECORDED}[OC][^ ]*) ') end
+  local function checkGroupOf(tag) return string.match(tag, '^(${RECORDED}[OC][^ ]*) ') end
 
   -- Returns true if an invalidation arrived during the render but cannot have found the page, because the page did not have the tag yet
   -- or was not registered. The render may hold old data, and no job would replace it.
   local function wasMissed(newTags, isRegistered)
-    local since, guards = input.startedAt, {}
-    for _, tag in ipairs(newTags) do guards[#guards + 1] = guardOf(tag) end
-    return state('pruned') > since or hasSince(since, 'tag', newTags) or hasSince(since, 'tag', guards)
+    local since, checkGroups = input.startedAt, {}
+    for _, tag in ipairs(newTags) do checkGroups[#checkGroups + 1] = checkGroupOf(tag) end
+    return state('pruned') > since or hasSince(since, 'tag', newTags) or hasSince(since, 'tag', checkGroups)
       or not isRegistered and (hasSince(since, 'route', input.spellings) or hasSince(since, 'prefix', input.ancestors))
   end
 
@@ -63,7 +63,7 @@ export const HELPERS = `${REQUIRE_EPOCH}
       if call('ZADD', B .. 'tag:' .. tag, 0, route) == 1 then
         table.insert(all, tag)
         table.insert(added, tag)
-        if guardOf(tag) then call('ZADD', B .. 'checks', 0, tag) end
+        if checkGroupOf(tag) then call('ZADD', B .. 'checks', 0, tag) end
       end
     end
     if #added > 0 then saveTags(route, all) end
@@ -75,16 +75,16 @@ export const HELPERS = `${REQUIRE_EPOCH}
     for _, tag in ipairs(tagsOf(route)) do
       if not kept[tag] then
         call('ZREM', B .. 'tag:' .. tag, route)
-        if guardOf(tag) and call('EXISTS', B .. 'tag:' .. tag) == 0 then call('ZREM', B .. 'checks', tag) end
+        if checkGroupOf(tag) and call('EXISTS', B .. 'tag:' .. tag) == 0 then call('ZREM', B .. 'checks', tag) end
       end
     end
     saveTags(route, tags)
   end
 
   -- Adds a CDN purge to the outbox if the page had a copy with a different fingerprint.
-  local function owePurge(route, fingerprint)
+  local function queuePurge(route, fingerprint)
     local previous = call('HGET', pageOf(route), 'fingerprint')
-    if me.hasCdn and previous and previous ~= fingerprint then owe('purge', route, now) end
+    if me.hasCdn and previous and previous ~= fingerprint then addToOutbox('purge', route, now) end
   end
 
   local function setReason(route, reason)
@@ -97,7 +97,7 @@ export const HELPERS = `${REQUIRE_EPOCH}
   -- Clears the page's previous result and records that a render has finished. The page stays outdated if a job outdated it for an
   -- invalidation that arrived after the render started.
   local function record(route, fingerprint)
-    owePurge(route, fingerprint)
+    queuePurge(route, fingerprint)
     if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
     call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'errorCode', 'errorSubject', 'failures', 'failingSince')
     call('ZREM', B .. 'failing', route)
@@ -112,7 +112,7 @@ export const HELPERS = `${REQUIRE_EPOCH}
     local own = B
     B = keysOf(build)
     for _, route in ipairs(routes) do
-      owePurge(route)
+      queuePurge(route)
       keepOnlyTags(route, {})
       call('DEL', pageOf(route))
       for _, index in ipairs({ 'routes', 'hits', 'evictable', 'retry', 'failing' }) do call('ZREM', B .. index, route) end
@@ -158,7 +158,7 @@ const SCRIPTS = {
     setReason(route, input.reason)
     local current, kept = setOf(input.tags), {}
     for _, tag in ipairs(tagsOf(route)) do
-      if current[tag] or not guardOf(tag) then table.insert(kept, tag) end
+      if current[tag] or not checkGroupOf(tag) then table.insert(kept, tag) end
     end
     keepOnlyTags(route, kept)
     if wasMissed(addTags(route, input.tags), true) then call('ZADD', B .. 'retry', whole(now), route) end
@@ -181,7 +181,7 @@ const SCRIPTS = {
     if #routes == 0 then return routes end
     ${EVEN_IF_FULL}
     for _, route in ipairs(routes) do
-      owePurge(route)
+      queuePurge(route)
       call('HDEL', pageOf(route), 'copy', 'fingerprint', 'body', 'payload')
       call('ZREM', B .. 'failing', route)
     end

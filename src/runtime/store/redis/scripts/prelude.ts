@@ -49,7 +49,7 @@ export const PRELUDE: string = `
 
   -- Adds an item to the outbox. Adding it again always raises its due time, so that a purger which is still sending the earlier item does
   -- not remove the new one.
-  local function owe(kind, name, due)
+  local function addToOutbox(kind, name, due)
     local earlier = tonumber(call('ZSCORE', P .. 'chores:' .. kind, name)) or 0
     call('ZADD', P .. 'chores:' .. kind, whole(math.max(due, earlier + 1)), name)
   end
@@ -57,7 +57,7 @@ export const PRELUDE: string = `
   local function purgeWholeSite()
     local earlier = tonumber(call('ZSCORE', P .. 'chores:purge', '${WHOLE_SITE}')) or 0
     call('UNLINK', P .. 'chores:purge')
-    owe('purge', '${WHOLE_SITE}', math.max(now, earlier + 1))
+    addToOutbox('purge', '${WHOLE_SITE}', math.max(now, earlier + 1))
   end
 
   -- Adds routes to a job, unless it has finished: another machine may have taken the job over and finished it.

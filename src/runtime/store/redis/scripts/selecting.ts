@@ -20,22 +20,22 @@ const SCRIPTS = {
     call('SET', job .. ':selection', ARGV[3])
     if #input.checks > 0 then call('HSET', job, 'checks', cjson.encode(input.checks)) end
     if not input.clock then call('HSET', STATE, 'invalidatedAt', whole(now)) end
-    if input.secondPass then owe('pass', input.secondPass.name, input.secondPass.due) end
+    if input.secondPass then addToOutbox('pass', input.secondPass.name, input.secondPass.due) end
     announce(me.build, {})
     return call('HGETALL', job)`,
 
   readRanges: `
-    local K, found, room, after = keysOf(input.build), {}, input.limit, input.after
+    local K, found, remaining, after = keysOf(input.build), {}, input.limit, input.after
     for _, range in ipairs(input.ranges) do
       local key, first, last = K .. 'routes', '-', '+'
       if range.tag then key = K .. 'tag:' .. range.tag
       elseif range.route then first, last = '[' .. range.route, '[' .. range.route
       else first, last = '[' .. range.start, '(' .. range.start .. '\\255' end
-      local routes, pages = call('ZRANGEBYLEX', key, after and '(' .. after or first, last, 'LIMIT', 0, room), {}
+      local routes, pages = call('ZRANGEBYLEX', key, after and '(' .. after or first, last, 'LIMIT', 0, remaining), {}
       for index, route in ipairs(routes) do pages[index] = { route, tonumber(call('ZSCORE', K .. 'hits', route)) or 0 } end
       table.insert(found, pages)
-      room, after = room - #routes, nil
-      if room == 0 then return { found, routes[#routes] } end
+      remaining, after = remaining - #routes, nil
+      if remaining == 0 then return { found, routes[#routes] } end
     end
     return { found }`,
 

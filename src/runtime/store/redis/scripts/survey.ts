@@ -1,4 +1,4 @@
-import { RECORDED, RENEWING_STARTS, servedTag } from '../../../model/recorded-tags'
+import { CMS_TAG_PREFIXES, RECORDED, servedTag } from '../../../model/recorded-tags'
 import { NOTES_KEPT } from '../../registry/survey'
 import { REQUIRE_EPOCH } from './prelude'
 
@@ -8,7 +8,7 @@ const TAGS_SAMPLED = 5
 // Lua that finds out whether a page is tagged. Decoding every page's tags would take most of the script's time, so `showsTag` first
 // searches the JSON text, which is usually enough. `readTags` decodes it.
 const TAGS = `
-  local renewing = { ${RENEWING_STARTS.map(start => `['${start}'] = [[${JSON.stringify(start).slice(0, -1)}]]`).join(', ')} }
+  local renewing = { ${CMS_TAG_PREFIXES.map(start => `['${start}'] = [[${JSON.stringify(start).slice(0, -1)}]]`).join(', ')} }
 
   local function showsTag(json)
     if string.find(json, '^%["%w') then return true end

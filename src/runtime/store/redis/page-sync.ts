@@ -46,7 +46,7 @@ export class PageSync {
       // The mirror accepts a write only if the bookmark has not moved since the data was read, and it usually moves during a download. So
       // download once, then reread only the small records, which is quick, until a write is accepted.
       for (let isApplied = false; !isApplied;) {
-        if (mirror.trouble) throw new DiskFullError(mirror.trouble)
+        if (mirror.unavailableReason) throw new DiskFullError(mirror.unavailableReason)
         if (mirror.isTaken) return
         const { bookmark } = mirror
         const pages = await Promise.all(some.map(route => readPage(link, route)))
@@ -65,7 +65,7 @@ export class PageSync {
     const { link } = this.deps
     const [update, usedAt] = await Promise.all([
       this.download(route, lacksFiles),
-      link.within(link.redis.zscore(`${link.buildKey}evictable`, route)),
+      link.withTimeout(link.redis.zscore(`${link.buildKey}evictable`, route)),
     ])
     return { ...update, pinned: usedAt === null }
   }
@@ -90,7 +90,7 @@ export class PageSync {
     const { link, mirror } = this.deps
     const listers = [
       async (after: string) => mirror.known(after, BATCH).map(page => page.route),
-      (after: string) => link.within(link.redis.zrangebylex(`${link.buildKey}routes`, `(${after}`, '+', 'LIMIT', 0, BATCH)),
+      (after: string) => link.withTimeout(link.redis.zrangebylex(`${link.buildKey}routes`, `(${after}`, '+', 'LIMIT', 0, BATCH)),
     ]
     for (const list of listers) {
       for (let routes = await list(''); routes.length; routes = await list(routes.at(-1)!)) {
@@ -114,7 +114,7 @@ export class PageSync {
   async inheritRoutes(build: string): Promise<void> {
     const { link } = this.deps
     const source = 'previous-build'
-    if (await link.within(link.redis.sismember(`${link.buildKey}imports`, source))) return
+    if (await link.withTimeout(link.redis.sismember(`${link.buildKey}imports`, source))) return
     async function list(after: string | undefined, limit = ADOPTED_AT_ONCE): Promise<KnownPage[]> {
       const rows = await link.run<[string, string, number, string, number][]>('legacy', { build, after, limit })
       return rows.map(([route, tags, pinned, hits, usedAt]) =>

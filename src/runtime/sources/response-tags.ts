@@ -31,7 +31,7 @@ export function responseTags({ method, url, requestBody }: SourceExchange, isMis
 
 export const fieldErrorTag = (source: string, field: string): string => FIELD_ERROR + shortHash(`${source} ${field}`)
 
-export const isAnswerTag = (tag: string): boolean => [FOUND, MISSING, FIELD_ERROR].some(start => tag.startsWith(start))
+export const isResponseTag = (tag: string): boolean => [FOUND, MISSING, FIELD_ERROR].some(start => tag.startsWith(start))
 
 /**
  * For each request that found nothing in this render, returns the tag that it would have had if it had found something. A stored copy with

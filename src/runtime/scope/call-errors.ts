@@ -27,7 +27,7 @@ export function mayReportErrors(event: H3Event, contentType: unknown): boolean {
  * Keeps a call's response body for `readCallErrors`. Each chunk of a stream is available as soon as it arrives, so a render does not have
  * to wait for a stream that never ends.
  */
-export async function keepAnswer(event: H3Event, body: string | Uint8Array | ReadableStream<Uint8Array | string>): Promise<void> {
+export async function keepResponseBody(event: H3Event, body: string | Uint8Array | ReadableStream<Uint8Array | string>): Promise<void> {
   const chunks: Uint8Array[] = []
   let size = 0
   bodies.set(event, chunks)

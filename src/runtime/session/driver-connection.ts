@@ -18,7 +18,7 @@ function withMetrics(driver: SessionDriver): SessionDriver {
 }
 
 /** Wraps a session driver. It connects on first use, and turns a driver error or a timeout into a 503 error. */
-export class GuardedDriver {
+export class DriverConnection {
   private opening?: Promise<SessionDriver>
 
   constructor(private readonly open: () => Promise<SessionDriver>, private readonly timeout: number, private readonly log: Log) {}

@@ -1,4 +1,4 @@
-import type { DoctorDeps } from './examined'
+import type { DoctorDeps } from './deps'
 import type { PageSurvey } from './survey'
 import type { Group } from './tally'
 import type { Finding } from './types'
@@ -56,7 +56,7 @@ function untaggedFinding(source: string, group: Group, deps: DoctorDeps): Findin
 }
 
 /** Reports the pages that have no tags, so that no edit invalidates them. */
-export function findUnrenewed({ frozen, timed }: PageSurvey, deps: DoctorDeps): Finding[] {
+export function findUntaggedPages({ frozen, timed }: PageSurvey, deps: DoctorDeps): Finding[] {
   return [
     ...Array.from(frozen, ([source, group]) => frozenFinding(source, group, deps)),
     ...Array.from(timed, ([source, group]) => untaggedFinding(source, group, deps)),

@@ -5,7 +5,7 @@ import type { VisitorPolicy } from '../reads/options'
 import { SENT_AWAY } from '../reads/reads'
 import type { RenderScope } from '../scope/scope'
 import { withoutNonce } from './nonce'
-import type { AppAnswer, UnstoredAnswer } from './rendered'
+import type { AppResponse, UnstoredResponse } from './rendered'
 import { replayedCookies, replayedHeaders, whyPrivate } from './storability'
 
 /** The largest body that is passed to waiting visitors. In a cluster it has to travel through Redis. */
@@ -20,11 +20,11 @@ const CLASSED_HEADERS = ['host', 'x-forwarded-proto', 'user-agent', 'accept-lang
  * `undefined` if a visitor's own render might respond differently.
  */
 export function toUnstoredResponse(
-  { status, statusText, headers, body }: AppAnswer,
+  { status, statusText, headers, body }: AppResponse,
   scope: RenderScope,
   variant: Variant,
   policy: VisitorPolicy,
-): UnstoredAnswer | undefined {
+): UnstoredResponse | undefined {
   const [event] = scope.events
   // Middleware or a rate limiter that rejected the anonymous render may let a real visitor through.
   if (!event || !scope.isPage || scope.reads?.wasStoppedByAddress || scope.events.some(({ node }) => node.res.statusCode === 429)) return
