@@ -1,4 +1,5 @@
 import { defineNuxtPlugin } from 'nuxt/app'
+import { dropRenderedQuery } from '../patches/nuxt-payload'
 
 /**
  * Removes the query from the path in the payload. That query belongs to the render that was stored, not to this visitor. The router would
@@ -9,6 +10,6 @@ export default defineNuxtPlugin({
   // Runs after Nuxt has read the payload, and before the router's plugin.
   order: -25,
   setup({ payload }) {
-    if (location.search && !payload.prerenderedAt) payload.path &&= payload.path.split('?')[0]
+    if (location.search && !payload.prerenderedAt) dropRenderedQuery(payload)
   },
 })

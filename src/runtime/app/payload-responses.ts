@@ -1,12 +1,9 @@
 import type { NuxtApp } from 'nuxt/app'
 import type { Router } from 'vue-router'
 import { digestRequest, RESPONSES_KEY } from '../model/payloads'
+import { clearStaticData } from '../patches/nuxt-payload'
 
 type Replay = (url: string, init: RequestInit) => Response | undefined
-
-function clearStaticData({ static: { data } }: NuxtApp): void {
-  for (const key of Object.keys(data)) Reflect.deleteProperty(data, key)
-}
 
 /**
  * Whether the browser would send cookies that could change the response. Paths of the app's own routes are exempt, because the server has

@@ -1,4 +1,5 @@
 import { type DigestedRequest, digestRequest } from '../model/payloads'
+import { onHeadersRead } from '../patches/response-headers'
 import { isHeaderCopyMarker } from '../reads/reads'
 
 /** The context that ofetch passes to its `onResponse` hooks. */
@@ -53,18 +54,11 @@ export class RecordedResponses {
     const isParsedAsUsual = !options.parseResponse && (options.responseType ?? 'json') === 'json'
     const json = isParsedAsUsual && status === 200 && !headers.has('set-cookie') && toJson(value)
     if (!json || typeof request !== 'string' || value instanceof Blob || value instanceof ReadableStream) return
-    // Leave out the headers that were forwarded from the page's request. In the browser, the app's code does not set them: the browser
-    // does.
+    // Leave out the headers that were forwarded from the page's request. In the browser, the app's code does not set those.
     const sent = [...new Headers(options.headers)].filter(([name, text]) => !isHeaderCopyMarker(name) && this.pageHeaders[name] !== text)
     const entry: Recorded = { request: { url: request, method: options.method, headers: sent, body: options.body }, value, json }
     this.recorded.push(entry)
-    Object.defineProperty(response, 'headers', {
-      configurable: true,
-      get() {
-        entry.wereHeadersRead = true
-        return headers
-      },
-    })
+    onHeadersRead(response, () => entry.wereHeadersRead = true)
   }
 
   noteCall(url: string, isShared: boolean): void {

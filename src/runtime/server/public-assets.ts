@@ -4,6 +4,7 @@ import { decodePath } from 'ufo'
 import { build } from '#nuxt-jit/build'
 import { host } from '../host/index'
 import { splitQuery, withoutBase } from '../model/route'
+import { addPublicFile, removePublicFile } from '../patches/public-files'
 import { type Assets, publishAssets } from '../store/build-assets'
 import type { PublicFolder } from '../store/public-folder'
 import { useSettings } from './settings'
@@ -22,7 +23,7 @@ export function takeOverBuiltPages(): Assets {
   const shipped: Assets = {}
   for (const [url, asset] of Object.entries(host.publicAssets)) {
     const file = asset.path.slice(build.publicDir.length + 1)
-    if (pageFiles.has(file.replace(/\.(?:br|gz)$/, ''))) Reflect.deleteProperty(host.publicAssets, url)
+    if (pageFiles.has(file.replace(/\.(?:br|gz)$/, ''))) removePublicFile(host.publicAssets, url)
     else shipped[file] = asset
   }
   return shipped
@@ -32,6 +33,6 @@ export function takeOverBuiltPages(): Assets {
 export function shareAssets(folder: PublicFolder, dir: string, assets: Assets): void {
   const keptPrefix = useRuntimeConfig().app.buildAssetsDir.replace(/^\//, '')
   for (const [file, asset] of Object.entries(publishAssets(folder, { build: build.id, dir, assets, keptPrefix }))) {
-    host.publicAssets[`${host.publicAssetBase}/${file}`] ??= { ...asset, path: join(folder.root, file) }
+    addPublicFile(host.publicAssets, `${host.publicAssetBase}/${file}`, { ...asset, path: join(folder.root, file) })
   }
 }

@@ -41,13 +41,7 @@ export interface SessionCookie {
 }
 
 export interface SessionOptions {
-  /**
-   * Where sessions are stored: `sqlite`, `redis`, the name of an unstorage driver, or the path of a file whose default export is an
-   * unstorage driver.
-   * @default 'redis' if `redisUrl` is set, otherwise 'sqlite'
-   */
   driver: string
-  /** The driver's own options, such as `file` for `sqlite` or `url` for `redis`. */
   options: Record<string, unknown>
   /** The name and attributes of the session cookie. */
   cookie: SessionCookie
@@ -109,6 +103,14 @@ type DriverConfig
 
 /** The `jitPrerender.session` option as it is written in `nuxt.config`. */
 export type SessionConfig = DriverConfig & Partial<Omit<SessionOptions, 'driver' | 'options' | 'cookie' | 'client'>> & {
+  /**
+   * Where sessions are stored: `sqlite`, `redis`, the name of an unstorage driver, or the path of a file whose default export is an
+   * unstorage driver.
+   * @default 'redis' if `redisUrl` is set, otherwise 'sqlite'
+   */
+  driver?: string
+  /** The driver's own options, such as `file` for `sqlite` or `url` for `redis`. */
+  options?: unknown
   /**
    * The name of the session cookie, or an object with its name and attributes.
    * @default 'nuxt-jit-session'

@@ -1,0 +1,18 @@
+/*
+ * Replaces: The `headers` property of a response that `$fetch` got during a stored render, with a getter.
+ * Why: A payload holds only the body of a response, so it cannot stand in for a response whose headers the page uses.
+ * If it stops fitting: Silent. After a client-side navigation, the page gets that response without its headers.
+ * Switch: `trustPayloads: true`.
+ */
+
+/** Calls `listener` whenever the response's headers are read from now on. */
+export function onHeadersRead(response: Response, listener: () => void): void {
+  const { headers } = response
+  Object.defineProperty(response, 'headers', {
+    configurable: true,
+    get() {
+      listener()
+      return headers
+    },
+  })
+}
