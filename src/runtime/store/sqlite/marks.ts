@@ -92,6 +92,6 @@ export class Marks {
       WHERE made_at < ? AND clock <= coalesce((SELECT min(clock) FROM jobs WHERE finished_at IS NULL), clock)`, before)!
     if (clock === null) return
     this.db.run('DELETE FROM marks WHERE clock <= ?', clock)
-    this.db.run('UPDATE state SET pruned_clock = ?', clock)
+    this.db.run('UPDATE state SET pruned_clock = max(pruned_clock, ?)', clock)
   }
 }
