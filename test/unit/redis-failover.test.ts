@@ -43,7 +43,7 @@ describeWith('redis-server', 'after a failover', () => {
   /** Keeps the machine from applying the log until the answer is called. */
   async function stall({ backend: { follower }, store }) {
     const [reached, released] = [Promise.withResolvers(), Promise.withResolvers()]
-    vi.spyOn(follower.replica, 'copy').mockImplementationOnce(() => {
+    vi.spyOn(follower.pageSync, 'syncRoutes').mockImplementationOnce(() => {
       reached.resolve()
       return released.promise
     })
