@@ -18,7 +18,8 @@ const nitroOf = output => Number.parseInt(JSON.parse(readFileSync(join(output, '
 
 /** Compares an output of the shop with the shop's without the module, on the same Nitro. */
 export async function expectLightOutput(output, hasLibsql) {
-  const plain = await buildFixture('shop', { jitPrerender: false }, nitroOf(output))
+  // With Nuxt's default source maps, as the output has them.
+  const plain = await buildFixture('shop', { jitPrerender: false, sourcemap: { server: true } }, nitroOf(output))
   const files = filesOf(output)
   expect(files.some(isLibsql)).toBe(hasLibsql)
   expect(nativeFilesOf(output).filter(file => !isLibsql(file))).toEqual([])

@@ -1,6 +1,7 @@
 import { createHash, randomUUID } from 'node:crypto'
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { defu } from 'defu'
 import { NITRO } from './nitro'
 import { onFileEnd, ROOT, run } from './processes'
 import { withLock } from './shared'
@@ -36,8 +37,10 @@ export function prepareFixture(name, config = {}) {
   return dir
 }
 
-/** Builds a fixture, unless this very build is in `.cache` already. Each new `config` costs a whole build. */
-export async function buildFixture(name, config = {}, nitro = NITRO) {
+/** Builds a fixture, unless this very build is in `.cache` already. Each new config costs a whole build. */
+export async function buildFixture(name, ownConfig = {}, nitro = NITRO) {
+  // No test reads source maps or the log's sizes, and both take time. Builds of `prepareFixture` and of the installs still have them.
+  const config = defu(ownConfig, { sourcemap: { server: false }, nitro: { logging: { compressedSizes: false } } })
   const key = `${name}-${hashOf([sourceOf(name), join(ROOT, 'dist')], [config, nitro, readFileSync(join(ROOT, 'package-lock.json'), 'utf8')])}`
   const dir = join(CACHE, key)
   const log = join(dir, 'build.log')
