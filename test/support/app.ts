@@ -27,12 +27,12 @@ function linkFile(from, to) {
     linkSync(from, to)
   }
   catch {
-    // As across file systems.
+    // A hard link cannot cross file systems.
     copyFileSync(from, to)
   }
 }
 
-/** Hard links, as through a symbolic one a package missing from the build would be found in the checkout. */
+/** Makes hard links. Node would follow a symbolic link into the checkout, and find there any package that the build lacks. */
 function linkFolder(source, target) {
   mkdirSync(target)
   for (const entry of readdirSync(source, { withFileTypes: true })) {
@@ -46,13 +46,13 @@ function linkFolder(source, target) {
 function copyOutput(source, target) {
   const packages = 'server/node_modules'
   cpSync(source, target, { recursive: true, verbatimSymlinks: true, filter: path => path !== join(source, packages) })
-  // Nitro 3 bundles all that it can.
+  // A Nitro 3 build may have no such folder, as it bundles all the packages that it can.
   if (existsSync(join(source, packages))) linkFolder(join(source, packages), join(target, packages))
 }
 
 /**
- * Runs a private copy of a build, whose packages `before` may remove but not edit.
- * `options` are NUXT_JIT_PRERENDER_* variables, less that prefix.
+ * Runs a private copy of a build. `options` are NUXT_JIT_PRERENDER_* variables, without that prefix.
+ * `before` may change the copy before it starts. It may remove packages but not edit them, as they are links to the build's.
  */
 export async function startApp(output, { env, options = {}, dataDir = tempDir(), node = process.execPath, base = '', before, healthy = true } = {}) {
   const outputDir = join(tempDir(), '.output')
@@ -83,7 +83,7 @@ export async function startApp(output, { env, options = {}, dataDir = tempDir(),
       await server.stop(signal)
       await start(options)
     },
-    /** The files of the public folder, without the build's scripts, the compressed twins and the markers. */
+    /** The files of the public folder, without the build's scripts, compressed copies and the module's `.jit-*` markers. */
     files: () => readdirSync(publicDir, { recursive: true, withFileTypes: true })
       .filter(entry => entry.isFile())
       .map(entry => relative(publicDir, join(entry.parentPath, entry.name)))

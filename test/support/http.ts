@@ -6,7 +6,7 @@ export function send(origin, path, { method = 'GET', headers = {}, body } = {}) 
   return new Promise((resolve, reject) => {
     const length = body === undefined ? {} : { 'content-length': Buffer.byteLength(body) }
     request(origin, { path, method, headers: { connection: 'keep-alive', ...length, ...headers }, agent: false }, (response) => {
-      // It tells of the connection, and not of the answer.
+      // This header describes the connection, and would get in the way of comparing answers.
       delete response.headers['keep-alive']
       buffer(response).then(bytes => resolve({
         status: response.statusCode,

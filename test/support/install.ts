@@ -5,14 +5,14 @@ import { sharedDir } from './shared'
 
 const WEEK_MINUTES = 7 * 24 * 60
 
-/** A release of several packages, as Vue's, reaches a registry one by one, and meanwhile cannot be installed. */
+/** The packages of one release, such as Vue's, reach the registry one by one. Until the last is there, installs of it fail. */
 const ifHalfPublished = installOlder => (error) => {
   if (!/ETARGET|NO_MATCHING_VERSION|E404|FETCH_404/.test(error.message)) throw error
   console.warn(`A new release is not whole yet, so those of a week ago are installed. ${error.message}`)
   return installOlder()
 }
 
-/** Asking the registry about each of some 900 packages takes minutes, so npm's cache comes first. It may lack a new version. */
+/** Asking the registry about each of some 900 packages takes minutes, so npm's cache is tried first, though it may lack a new version. */
 function npmInstall(packages, options) {
   const install = flag => run('npm', ['install', '--no-audit', '--no-fund', flag, ...packages], options)
   return install('--prefer-offline')
@@ -22,7 +22,7 @@ function npmInstall(packages, options) {
 
 const nuxtAt = async version => `nuxt@${(await run('npm', ['view', `nuxt@${version}`, 'version', '--loglevel=error'])).trim()}`
 
-/** From a copy without `prepare`, which would rebuild the checkout's `dist`. */
+/** Packs a copy that has no scripts, as `npm pack` in the checkout would run `prepare` and rebuild `dist`. */
 async function tarball() {
   const dir = await sharedDir('tarball', async (cwd) => {
     const manifest = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
@@ -56,7 +56,7 @@ export async function nodeOfMajor(major) {
   return join(dir, 'node_modules/node/bin/node')
 }
 
-/** As `npm install libsql` in the folder that holds the output. */
+/** Has the effect of `npm install libsql` in the folder that holds the output. */
 export function addLibsql(output) {
   const folder = join(output, '../node_modules')
   mkdirSync(folder)
@@ -82,7 +82,7 @@ async function toolsFor(major) {
 
 /**
  * The shop as a user installs and builds it, outside the checkout. `env` is for commands run in `cwd`.
- * Files share it, so change nothing in it. It is made anew in each run, as Nuxt moves.
+ * Test files share it, so change nothing in it. It is made anew in each run, to meet new releases of Nuxt.
  */
 export async function installShop({ name, source, nuxt, major, add = npmInstall }) {
   const { node, env } = await toolsFor(major)

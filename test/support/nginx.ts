@@ -41,7 +41,7 @@ async function startDebianNginx() {
   return { dir, port, front, workers, until: nginx.until, reload: () => run(findProgram('nginx'), [...flags, '-s', 'reload']) }
 }
 
-/** Follows docs/nginx.md, and answers with a visitor's way to ask. */
+/** Follows the steps of docs/nginx.md, and answers with a function that sends requests through that nginx. */
 export async function installOnDebian(app, host, base = '') {
   const { dir, port, front, until, workers, reload } = await startDebianNginx()
   let recipe = withValue(recipeFor(app), 'server_name', host)
@@ -52,7 +52,7 @@ export async function installOnDebian(app, host, base = '') {
   const oldWorkers = workers()
   await reload()
   const get = (path, options) => front.get(path, { ...options, headers: { host, connection: 'close', ...options?.headers } })
-  // The old workers answer too, until they have gone.
+  // After a reload, the old workers go on answering with the old configuration until they exit.
   await until(async () => workers().length > 0 && !workers().some(worker => oldWorkers.includes(worker)))
   return get
 }

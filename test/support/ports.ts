@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { createServer } from 'node:net'
 
-// Below the ports that the system hands out, so that no connection takes one before its server listens.
+// Below the range that the system gives to outgoing connections, so that none of them takes a port before its server listens.
 const FIRST = 20_000
 const BLOCK_SIZE = 50
 const BLOCKS = 200

@@ -49,7 +49,7 @@ export async function startSentinels({ tls, password, sentinelPassword } = {}) {
   return { primary, replica, sentinels, addresses: sentinels.map(({ port }) => `127.0.0.1:${port}`).join() }
 }
 
-/** One machine's line to Redis, which a test can cut and mend. `leadTo` moves only new connections, as a name in the DNS does. */
+/** A proxy in front of Redis, which a test can cut and mend. `leadTo` sends new connections to another Redis, as a change in the DNS would. */
 export async function startLine(redis) {
   const sockets = new Set()
   let isCut = false

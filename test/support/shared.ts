@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inject } from 'vitest'
 
-/** A link is made in one step, so it always names its owner. */
+/** The lock is a symbolic link to its owner's process id. Unlike a file, it gets its content in the step that creates it. */
 function take(lock) {
   try {
     symlinkSync(String(process.pid), lock)
@@ -29,7 +29,7 @@ function isAbandoned(lock) {
     return !!owner && !process.kill(owner, 0)
   }
   catch {
-    // It may have let go just before it ended.
+    // The owner has ended, but may have released the lock since it was read.
     return ownerOf(lock) === owner
   }
 }

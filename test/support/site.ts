@@ -50,7 +50,10 @@ export const MOVED_API = {
   routeRules: { '/jit/**': { swr: 60 }, '/jit/api/metrics': { redirect: '/' } },
 }
 
-/** The site's pages show these, to prove that a stored render is anonymous. Ignored, they cost nobody the copy. */
+/**
+ * The site's pages print these headers, to prove that a stored render is anonymous.
+ * The module is told to ignore them, or a visitor who sends one would get a live render.
+ */
 const SHOWN_HEADERS = 'cookie,authorization,x-visitor,host'
 
 export async function startSite({ config, env, cms, options, ...rest } = {}) {
