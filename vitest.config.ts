@@ -1,46 +1,62 @@
+import { globSync } from 'node:fs'
 import { availableParallelism } from 'node:os'
-import { matchesGlob } from 'node:path'
+import { relative } from 'node:path'
 import { defineConfig } from 'vitest/config'
 import { BaseSequencer } from 'vitest/node'
+import { isListed, TIERS, tiersThatLoad } from './test/support/tiers.ts'
 
-/** These allow only seconds for something that must succeed, which a build next door could use up. */
-const ALONE = ['site/threads', 'sessions/responses', 'operate/logs', 'cms/webhooks', 'shop/warnings'].map(name => `test/${name}.test.ts`)
+/** These allow only seconds for something that must succeed, which a build beside them could use up. */
+const ALONE = ['site/threads', 'sessions/responses', 'operate/logs', 'cms/webhooks', 'shop/warnings']
 
-/** These run again on Nitro 3, as their subject passes through `server/host/`. */
-const ON_BOTH = ['site/*', 'sessions/*', 'visitors/*', 'harm/*', 'cms/draft', 'cms/tagged-data'].map(name => `test/${name}.test.ts`)
-const ON_NITRO_3_ONLY = 'test/nitro3/*.test.ts'
+/** These mostly wait for timers, so more of them run at once. They come after the others, which have made their builds. */
+const WAITING = []
 
-const isOnBoth = file => ON_BOTH.some(pattern => matchesGlob(file, pattern))
-const isLong = ({ moduleId }) => /\/test\/(?:install\/|site\/build\.)/.test(moduleId)
+/** These start first, in this order, as a long file that started last would leave the other workers idle. */
+const LONGEST = ['install/!(output)', 'visitors/{ordinary,quirks}', 'site/build']
 
-/** A long file that started last would leave the other workers idle. */
 class LongestFirst extends BaseSequencer {
   async sort(files) {
-    return (await super.sort(files)).sort((a, b) => isLong(b) - isLong(a))
+    const rankOf = ({ moduleId }) => [...LONGEST, '**/*'].findIndex(name => isListed(relative('.', moduleId), [name]))
+    return (await super.sort(files)).sort((a, b) => rankOf(a) - rankOf(b))
   }
 }
 
-const patience = {
-  // Generous, as hooks and some tests build or install whole apps, or wait for another file to.
-  testTimeout: 360_000,
-  hookTimeout: 900_000,
-  expect: { poll: { timeout: 30_000 } },
+// A file runs several processes, and a server takes a peer that gets no processor time for dead.
+const workers = Math.max(2, availableParallelism() >> 1)
+
+/** They run one after another. */
+const GROUPS = [
+  { name: 'parallel', maxWorkers: workers, has: file => !isListed(file, [...WAITING, ...ALONE]) },
+  { name: 'waiting', maxWorkers: workers * 2, has: file => isListed(file, WAITING) },
+  { name: 'alone', maxWorkers: 1, has: file => isListed(file, ALONE) },
+]
+
+const FILES = globSync('test/**/*.test.ts', { exclude: ['**/node_modules'] })
+
+function projectOf({ name, maxWorkers, has }, nitro, tier) {
+  const isLoaded = file => tiersThatLoad(file, nitro).some(loading => !tier || loading === tier)
+  return {
+    test: {
+      name: nitro === 3 ? `nitro3-${name}`.replace('-parallel', '') : name,
+      include: FILES.filter(file => has(file) && isLoaded(file)),
+      provide: { nitro, tier },
+      runner: tier && 'test/support/tier-runner.ts',
+      tags: [{ name: 'ci' }, { name: 'release' }],
+      maxWorkers,
+      sequence: { groupOrder: GROUPS.findIndex(group => group.name === name) + 1 },
+      // Generous, as hooks and some tests build or install whole apps, or wait for another file to.
+      testTimeout: 360_000,
+      hookTimeout: 900_000,
+      expect: { poll: { timeout: 30_000 } },
+    },
+  }
 }
 
-// A file runs several processes, and servers take a starved peer for dead.
-const together = { ...patience, maxWorkers: Math.max(2, availableParallelism() >> 1), sequence: { groupOrder: 1 } }
-const alone = { ...patience, maxWorkers: 1, sequence: { groupOrder: 2 } }
-const onNitro3 = { provide: { nitro: 3 } }
-
-export default defineConfig({
+// `--mode` names a tier. Without one, the tests of all tiers run.
+export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
     sequence: { sequencer: LongestFirst },
-    projects: [
-      { test: { ...together, name: 'parallel', include: ['test/**/*.test.ts'], exclude: ['**/node_modules/**', ON_NITRO_3_ONLY, ...ALONE] } },
-      { test: { ...together, ...onNitro3, name: 'nitro3', include: [...ON_BOTH, ON_NITRO_3_ONLY], exclude: ALONE } },
-      { test: { ...alone, name: 'alone', include: ALONE } },
-      { test: { ...alone, ...onNitro3, name: 'nitro3-alone', include: ALONE.filter(isOnBoth) } },
-    ],
+    projects: GROUPS.flatMap(group => [2, 3].map(nitro => projectOf(group, nitro, TIERS.find(tier => tier === mode)))),
   },
-})
+}))

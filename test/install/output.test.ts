@@ -15,7 +15,7 @@ it('keeps the licence of BullMQ with its code', () => {
   expect(readFileSync(join(output, 'server/chunks/_/cluster-queue.mjs'), 'utf8')).toMatch(/^bullmq \d.*\(MIT\)$/m)
 })
 
-it('says what to do on a Node without node:sqlite, and runs there once that is done', async () => {
+it('says what to do on a Node without node:sqlite, and runs there once that is done', { tags: 'release' }, async () => {
   await expect(startShop(output, { node: await nodeOfMajor(20) })).rejects.toThrow(/has no node:sqlite.*npm install libsql/)
   const { app } = await startShop(output, await onNode20())
   expect((await app.generate(['/products/1'])).success).toBe(true)

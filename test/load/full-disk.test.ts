@@ -53,18 +53,43 @@ function closeCleanly(dataDir) {
   }
 }
 
+async function reportsWhileRunning(driver) {
+  const disk = mountDisk()
+  const site = await startSite({ ...foldersOn(disk), ...driver === 'libsql' && await onNode20() })
+  const { app, cms } = site
+  await app.generate(['/a'])
+  disk.fill()
+  await expectReported(app, 'full')
+  await expectRefusals(app, 'full')
+  expect([await visit(app, '/a'), await visit(app, '/b'), cms.calls('/b')]).toEqual(['HIT Page /a', 'BYPASS Page /b', 1])
+  await expectRecovery(disk, site)
+}
+
+async function startsAndServes(fault, end, driver, sharesDisk) {
+  const disk = mountDisk()
+  const runtime = driver === 'libsql' && await onNode20()
+  const site = await startSite({ ...foldersOn(disk, { sharesDisk, SESSION_CLIENT }), ...runtime })
+  const { app } = site
+  await app.generate(['/a'])
+  const cookie = (await app.get('/api/_session', { method: 'PATCH', body: '{"a":"kept"}' })).headers['set-cookie'][0].split(';')[0]
+  await app.stop(end === 'SIGKILL' ? end : 'SIGTERM')
+  if (end === 'a backup') closeCleanly(app.dataDir)
+  FAULTS[fault](disk)
+
+  await app.start({ healthy: false })
+  expect([await visit(app, '/b'), await visit(app, '/a'), await visit(app, '/built')])
+    .toEqual(['BYPASS Page /b', 'HIT Page /a', expect.stringMatching(/^HIT/)])
+  await expectReported(app, fault)
+  await expectRefusals(app, fault)
+  expect((await app.get('/api/_session', { headers: { cookie } })).text).toContain('kept')
+  await app.get('/api/_session', { method: 'PATCH', body: '{"a":2}' })
+  await expectRecovery(disk, site)
+  expect((await app.get('/api/_session', { method: 'PATCH', body: '{"a":3}' })).status).toBe(200)
+}
+
 describeWithMounts('a dataDir that takes no writes', () => {
-  it.each(['node:sqlite', 'libsql'])('is reported while the server runs, which recovers (%s)', async (driver) => {
-    const disk = mountDisk()
-    const site = await startSite({ ...foldersOn(disk), ...driver === 'libsql' && await onNode20() })
-    const { app, cms } = site
-    await app.generate(['/a'])
-    disk.fill()
-    await expectReported(app, 'full')
-    await expectRefusals(app, 'full')
-    expect([await visit(app, '/a'), await visit(app, '/b'), cms.calls('/b')]).toEqual(['HIT Page /a', 'BYPASS Page /b', 1])
-    await expectRecovery(disk, site)
-  })
+  it('is reported while the server runs, which recovers (node:sqlite)', () => reportsWhileRunning('node:sqlite'))
+  it('is reported while the server runs, which recovers (libsql)', { tags: 'release' }, () => reportsWhileRunning('libsql'))
 
   it.each([
     ['full', 'SIGTERM', 'node:sqlite', true],
@@ -73,31 +98,15 @@ describeWithMounts('a dataDir that takes no writes', () => {
     ['read-only', 'SIGTERM', 'node:sqlite', false],
     ['read-only', 'SIGKILL', 'node:sqlite', true],
     ['read-only', 'a backup', 'node:sqlite', true],
+  ])('%s after %s, starts and serves its pages (%s, outputDir on it: %s)', startsAndServes)
+
+  // These install Node 20.
+  it.each([
     ['full', 'SIGKILL', 'libsql', true],
     ['full', 'a backup', 'libsql', false],
     ['read-only', 'SIGKILL', 'libsql', false],
     ['read-only', 'SIGTERM', 'libsql', true],
-  ])('%s after %s, starts and serves its pages (%s, outputDir on it: %s)', async (fault, end, driver, sharesDisk) => {
-    const disk = mountDisk()
-    const runtime = driver === 'libsql' && await onNode20()
-    const site = await startSite({ ...foldersOn(disk, { sharesDisk, SESSION_CLIENT }), ...runtime })
-    const { app } = site
-    await app.generate(['/a'])
-    const cookie = (await app.get('/api/_session', { method: 'PATCH', body: '{"a":"kept"}' })).headers['set-cookie'][0].split(';')[0]
-    await app.stop(end === 'SIGKILL' ? end : 'SIGTERM')
-    if (end === 'a backup') closeCleanly(app.dataDir)
-    FAULTS[fault](disk)
-
-    await app.start({ healthy: false })
-    expect([await visit(app, '/b'), await visit(app, '/a'), await visit(app, '/built')])
-      .toEqual(['BYPASS Page /b', 'HIT Page /a', expect.stringMatching(/^HIT/)])
-    await expectReported(app, fault)
-    await expectRefusals(app, fault)
-    expect((await app.get('/api/_session', { headers: { cookie } })).text).toContain('kept')
-    await app.get('/api/_session', { method: 'PATCH', body: '{"a":2}' })
-    await expectRecovery(disk, site)
-    expect((await app.get('/api/_session', { method: 'PATCH', body: '{"a":3}' })).status).toBe(200)
-  })
+  ])('%s after %s, starts and serves its pages (%s, outputDir on it: %s)', { tags: 'release' }, startsAndServes)
 
   it('serves no expired page, and ends the acknowledged job once there is room', async () => {
     const disk = mountDisk()

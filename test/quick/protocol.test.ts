@@ -15,7 +15,7 @@ const [PAGE, CLOSING] = [request('GET /page'), request('GET /page', 'Connection:
 /** A brief server keeps an idle connection for two seconds. */
 const PAST_IDLE_MS = 3000
 
-describe.each([20, 22, 24, 26])('the quick path on Node %i', (major) => {
+function itTakesTheQuickPath(major) {
   let ports, fault
   const open = name => name.endsWith('Tls') ? connectTls(ports[name], '127.0.0.1', { ca: cert, servername: 'localhost' }) : connect(ports[name], '127.0.0.1')
   const counts = async () => JSON.parse((await send(`http://127.0.0.1:${ports.ordinary}`, '/counts')).text)
@@ -117,4 +117,7 @@ describe.each([20, 22, 24, 26])('the quick path on Node %i', (major) => {
       expect(await converse(open(name), [PAGE + CLOSING])).toMatch(/<page>.*<page>$/s)
     })
   })
-})
+}
+
+describe('the quick path on Node 24', () => itTakesTheQuickPath(24))
+describe.each([20, 22, 26])('the quick path on Node %i', { tags: 'release' }, itTakesTheQuickPath)

@@ -1,7 +1,7 @@
 import { spawnSync } from 'node:child_process'
 import { existsSync, writeFileSync } from 'node:fs'
 import { delimiter, join } from 'node:path'
-import { describe } from 'vitest'
+import { describe, inject } from 'vitest'
 import { tempDir } from './processes'
 
 const PACKAGES = { 'chromium': 'chromium', 'nginx': 'nginx-light', 'redis-server': 'redis-server', 'varnishd': 'varnish varnish-modules' }
@@ -29,17 +29,24 @@ function canMount() {
   return spawnSync('mount', ['-t', 'tmpfs', '-o', 'size=4k', 'tmpfs', dir]).status === 0 && spawnSync('umount', [dir]).status === 0
 }
 
-/** A suite that is skipped where no tmpfs can be mounted. */
-export function describeWithMounts(title, suite) {
-  if (canMount()) return describe(title, suite)
-  console.warn(`Skipping "${title}". To run it: be root on Linux, with the right to mount a tmpfs`)
-  describe.skip(title, suite)
+/** `findRemedy` answers with what the machine lacks for the suite, if anything. */
+function describeInCi(title, suite, findRemedy) {
+  // `npm test` leaves these suites out, so it has no reason to look or to warn.
+  const remedy = inject('tier') !== 'main' && findRemedy()
+  if (!remedy) return describe(title, { tags: 'ci' }, suite)
+  console.warn(`Skipping "${title}". To run it: ${remedy}`)
+  describe.skip(title, { tags: 'ci' }, suite)
 }
 
-/** A suite that is skipped, with the command that installs the program, where that is missing. */
+/** A suite that is no part of `npm test`, and is skipped where no tmpfs can be mounted. */
+export function describeWithMounts(title, suite) {
+  describeInCi(title, suite, () => !canMount() && 'be root on Linux, with the right to mount a tmpfs')
+}
+
+/** A suite that is no part of `npm test`. Where the program is missing, it is skipped and prints the command that installs it. */
 export function describeWith(program, title, suite) {
-  const missing = missingPackages(program)
-  if (!missing) return describe(title, suite)
-  console.warn(`Skipping "${title}". To run it: apt-get install ${missing}`)
-  describe.skip(title, suite)
+  describeInCi(title, suite, () => {
+    const missing = missingPackages(program)
+    return missing && `apt-get install ${missing}`
+  })
 }
