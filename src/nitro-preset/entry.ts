@@ -1,9 +1,11 @@
 /* The entry of the built server. It takes the place of Nitro's `node-server` entry, so that hits can be served before h3 sees them. */
 
 import '../runtime/host/polyfills'
+// Keep this ahead of the imports below. It loads Nitro 2's runtime, which runs the plugins as it loads. If one of this module's files
+// were the first to import that runtime, the plugins would run before that file has initialised its constants.
+import { listen, startApp, trapUnhandledErrors } from '../runtime/host/listen'
 import { isRenderThread } from '../runtime/render/threads/render-thread'
 import { speedUpHits, withStoredPages } from '../runtime/server/front'
-import { listen, startApp, trapUnhandledErrors } from '../runtime/host/listen'
 import { useSettings } from '../runtime/server/settings'
 
 function announce(address: string): void {

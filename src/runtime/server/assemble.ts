@@ -45,11 +45,6 @@ import { state, type State, type Storage } from './state'
 /** The functions that the app's code in a render thread can call on the serving thread. */
 type ServingSide = Operations & Freshness & SharedData
 
-// This must be a function declaration, which is hoisted. Nitro runs the plugins before the bundle has initialised its constants.
-function isServerRoute(path: string): Promise<boolean> {
-  return host.isServerRoute(path)
-}
-
 /** Creates the parts for a development or preview server, which stores no pages. */
 export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
   const { site, log, hooks, events } = useSettings()
@@ -65,7 +60,7 @@ export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
     if (rendered.kind === 'content') reporter.explain(page, explainConditions(rendered.content.conditions))
     else if (rendered.kind === 'private') reporter.note(page, rendered, false)
   }
-  const live = createOperations({ site, log, hooks, renderer, isServerRoute })
+  const live = createOperations({ site, log, hooks, renderer, isServerRoute: host.isServerRoute })
   return { reporter, live, examine: import.meta.dev ? examine : undefined }
 }
 
@@ -112,11 +107,12 @@ export async function assembleStorage(assets: Assets): Promise<Storage> {
     propagate,
     readPage: route => store.readHtml(route),
     renderer,
-    isServerRoute,
+    isServerRoute: host.isServerRoute,
     recentHits: route => store.usesOf(route),
     onIdle: () => routeRunner.clearShare(),
   })
-  const operations: Operations = createOperations({ site, log, renderer, hooks, isServerRoute, storage: { registry, runner, propagate } })
+  const storage = { registry, runner, propagate }
+  const operations: Operations = createOperations({ site, log, renderer, hooks, storage, isServerRoute: host.isServerRoute })
   const servingSide = {
     ...operations,
     ...sharedData,
