@@ -70,6 +70,13 @@ function describeLimits(backendOptions) {
     // It asks the CMS for nothing.
     expect((await app.invalidate({ routes: ['/api/echo'] })).success).toBe(true)
   })
+
+  it('fails only those new pages that a closed CMS has refused', async () => {
+    const { app, cms } = await start((_, path) => path.startsWith('/closed') && { 'retry-after': '3600' }, { CONCURRENCY: 1 })
+    const { results } = await app.generate(['/closed/1', '/closed/2', ...routesOf('page', 6)])
+    expect(results.map(({ success }) => success)).toEqual([false, false, true, true, true, true, true, true])
+    expect([results[1].error, cms.served.length]).toEqual([expect.stringContaining('wants no requests until'), 6])
+  })
 }
 
 describe('on SQLite', () => describeLimits(() => ({})))
