@@ -36,7 +36,8 @@ const COMMON: Record<string, Flag> = {
 }
 
 /**
- * Parses the arguments with Node's `parseArgs`. citty's parser keeps only the last value of a repeated flag, and ignores misspelt flags.
+ * Parses the arguments with Node's `parseArgs` instead of citty, the CLI framework. citty keeps only the last value of a repeated flag, and
+ * ignores misspelt flags.
  */
 function parse(
   args: string[],

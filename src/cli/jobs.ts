@@ -9,7 +9,7 @@ import { Progress } from './progress'
 
 const FIRST_POLL_MS = 10
 const LONGEST_POLL_MS = 250
-/** How long polling continues while the server is unavailable. A job survives a server restart, so it is worth waiting for one. */
+/** How long the CLI keeps polling a job while the server is unavailable. The server may be restarting, and the job then continues. */
 const OUTAGE_MS = 30_000
 /** The most routes to send in one request. It is half the API's limit, so that long routes also stay within the limit on body size. */
 const ROUTES_PER_REQUEST = 50_000
@@ -39,7 +39,7 @@ export async function followJob(client: Client, id: string): Promise<JobInfo> {
   }
 }
 
-/** Splits routes into batches that each fit in one request. No routes give one empty batch. */
+/** Splits routes into batches that each fit in one request. For an empty list it returns `[[]]`, so that one request is still sent. */
 export function inBatches(routes: string[]): string[][] {
   return Array.from({ length: Math.ceil(routes.length / ROUTES_PER_REQUEST) || 1 }, (_, index) =>
     routes.slice(index * ROUTES_PER_REQUEST, (index + 1) * ROUTES_PER_REQUEST),

@@ -22,8 +22,8 @@ function isNotFound({ status, statusCode, response, name }: ClientError): boolea
 
 /**
  * Whether all the API errors inside a client's error mean "missing" or "forbidden". The Directus, GraphQL and tRPC clients throw the errors
- * that the API reported in its response body. Counting "forbidden" is safe: if an outside API has only just begun to refuse this page's
- * request, that refusal fails the render separately.
+ * that the API reported in its response body. It is safe to treat "forbidden" like a missing entry: a new refusal, such as an expired
+ * token, is still treated as an outage, by `findNewRefusal`.
  */
 function isMissingOrForbidden(error: ClientError): boolean {
   const { response, errors, graphQLErrors, data } = error

@@ -2,8 +2,8 @@ import { defineNuxtPlugin } from 'nuxt/app'
 import { dropRenderedQuery } from '../patches/nuxt-payload'
 
 /**
- * Removes the query from the path in the payload. That query belongs to the render that was stored, not to this visitor. The router would
- * otherwise navigate to it, and so drop ignored parameters such as `utm_source` from the address bar.
+ * Removes the query string from `payload.path`, because it comes from the URL of the stored render and not from this visitor's URL. The
+ * router would otherwise navigate to the stored URL, and so drop ignored parameters such as `utm_source` from the address bar.
  */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:own-query',

@@ -6,8 +6,8 @@ import { clearStaticData } from '../patches/nuxt-payload'
 type Replay = (url: string, init: RequestInit) => Response | undefined
 
 /**
- * Whether the browser would send cookies that could change the response. Paths of the app's own routes are exempt, because the server has
- * already checked what those routes read. It cannot check any other URL.
+ * Whether the browser would send cookies that could change the response to `url`. A path such as `/api/posts` gives false, because the
+ * server records the response of one of the app's own routes only if it is the same for every visitor. It cannot check a full URL.
  */
 function mayDependOnCookies(url: string, { credentials }: RequestInit): boolean {
   if (/^\/(?!\/)/.test(url)) return false
@@ -15,8 +15,8 @@ function mayDependOnCookies(url: string, { credentials }: RequestInit): boolean 
 }
 
 /**
- * Makes a page's `useAsyncData` and `useFetch` handlers run after a client-side navigation. Nuxt would use the payload's data and skip
- * them, although they may give a different result in this browser.
+ * Makes a page's `useAsyncData` and `useFetch` handlers run after a client-side navigation. By default, Nuxt would skip the handlers and
+ * use the payload's data, although a handler may give a different result in this browser.
  * Returns a function that serves a request from the payload if the stored render made the same request, and otherwise returns `undefined`.
  * Each response is served once, and only while the page loads.
  */
@@ -30,7 +30,7 @@ export function replayPayloadResponses(nuxtApp: NuxtApp, router: Router): Replay
   })
   router.afterEach((to, _from, failure) => {
     const recorded = nuxtApp.static.data[RESPONSES_KEY]
-    // Payloads of prerendered and `swr` pages have no recorded responses. Leave their data to Nuxt, which uses it without this module too.
+    // Payloads of prerendered and `swr` pages have no recorded `$fetch` responses. Let Nuxt use their data as it normally does.
     if (!recorded) return
     clearStaticData(nuxtApp)
     // A kept-alive page does not load its data again, so any request from it is a deliberate refresh and must reach the network.

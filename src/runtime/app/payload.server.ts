@@ -16,8 +16,8 @@ import { type Handler, trackStateChanges } from './stateful-handlers'
 const responsesOf = (context?: NuxtSSRContext): { foundIn: (data: object) => object } | undefined => context?.event.context.jitResponses
 
 /**
- * Serialises the page's `_payload.json` as Nuxt would, without the data keys in `leftOut` and with the recorded responses added. Returns
- * `undefined` if this version of Nuxt keeps its payload reducers somewhere else.
+ * Serialises the page's `_payload.json` as Nuxt would, but leaves out the data keys in `leftOut` and adds the render's recorded `$fetch`
+ * responses. Returns `undefined` if this version of Nuxt does not keep its serialisers for custom types in `~payloadReducers`.
  */
 function serialisePayload(context: NuxtSSRContext, leftOut: Set<string>): string | undefined {
   const reducers = context['~payloadReducers']
@@ -38,7 +38,7 @@ function setLazyPayload(scope: RenderScope, serialise: () => string | undefined)
   Object.defineProperty(scope, 'payload', { configurable: true, set, get: () => scope.payload = serialise() })
 }
 
-/** Wraps a `useAsyncData` handler to record whether it threw because its entry does not exist. */
+/** Wraps a `useAsyncData` handler to record whether it threw because the CMS entry that it asked for does not exist. */
 function trackMissingData(key: string, handler: Handler, scope: RenderScope): Handler {
   return async (...args) => {
     scope.missingKeys.delete(key)
@@ -85,8 +85,8 @@ export default defineNuxtPlugin({
         if (context.payload.error || context.islandContext) return
         const pageContext = scope.events[0]?.context
         if (pageContext === context.event.context) setLazyPayload(scope, () => serialisePayload(context, scope.statefulKeys))
-        // Otherwise Nuxt is rendering the payload in a separate request, because `serialisePayload` could not. An empty set of responses
-        // still tells the browser to run the page's handlers.
+        // This is not the page's own request: `serialisePayload` failed to build the payload, so Nuxt is rendering it in a second request.
+        // Add an empty set of recorded responses, which tells the browser to run the page's data handlers instead of skipping them.
         else if (pageContext?.jitResponses && context.payload.data) context.payload.data[RESPONSES_KEY] = {}
       })
     })

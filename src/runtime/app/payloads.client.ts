@@ -8,8 +8,8 @@ const PAYLOAD_URL = /\/_payload\.json(?:\?|$)/
 const withoutSlash = (path: string): string => decodeURI(path).replace(/\/+$/, '')
 
 /**
- * Controls how the browser loads and uses `_payload.json` for links, so that a client-side navigation never shows wrong or old data. Nuxt
- * has no hook for these requests, so the plugin wraps `fetch`.
+ * Controls how the browser loads and uses a page's `_payload.json`, so that a client-side navigation never shows wrong or old data. Nuxt
+ * has no hook for payload requests, so this plugin wraps `fetch`.
  */
 export default defineNuxtPlugin({
   name: 'nuxt-jit:payloads',

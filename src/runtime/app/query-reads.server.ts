@@ -23,12 +23,12 @@ export default defineNuxtPlugin({
     }
 
     watchProvidedRoutes(nuxtApp.vueApp._context.provides, nuxtApp._route, watch)
-    // In `app:created`, Nuxt navigates to the current route again. Pause tracking until `query-middleware.ts` receives the new route
-    // object.
+    // In `app:created`, Nuxt navigates to the current route again, and the router itself reads the query. Pause tracking so that those
+    // reads do not count. `query-middleware.ts` resumes it for the app's route middleware.
     nuxtApp.hooks.beforeEach(({ name }) => {
       if (name !== 'app:created') return
       pause()
-      // This guard is added late, so that it runs after the router guards of the app's plugins and their reads are still tracked.
+      // Pause again for the end of the navigation. This guard is added after those of the app's plugins, so their reads are still tracked.
       router.beforeResolve(pause)
     })
     router.afterEach(resume)

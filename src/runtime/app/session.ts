@@ -48,7 +48,7 @@ type ApplyValues = (values: SessionValues) => void
 
 interface AppSession {
   session: ClientSession
-  /** Called and awaited by every call of `useSession()`. It loads the session where that is needed. */
+  /** Loads the session if it has to be loaded at this point. Every call of `useSession()` awaits this function. */
   prepare: () => Promise<void> | void
 }
 
@@ -71,7 +71,8 @@ function prepareOnServer(nuxtApp: NuxtApp, state: SessionState, refresh: () => P
   use.isUsed = true
   function countAsRead(): void {
     use!.countAsRead()
-    // Visitors with a session cookie no longer get this render, so the empty session is the correct one for all who do.
+    // After `countAsRead`, visitors with a session cookie get a live render. Only visitors without a session get this stored page, so its
+    // empty `data` is already correct.
     state.ready = true
   }
   state.data = watchEarlyReads(nuxtApp, countAsRead)
@@ -81,15 +82,16 @@ function prepareOnServer(nuxtApp: NuxtApp, state: SessionState, refresh: () => P
 }
 
 /**
- * Returns the browser's `prepare` function, which decides when to load the session. `load` fetches the values and passes them to `apply`.
+ * Returns the function that each `useSession()` call awaits in the browser. It decides whether to load the session now or after hydration.
+ * `load` fetches the session's values and passes them to `apply`.
  */
 function prepareInBrowser(nuxtApp: NuxtApp, state: SessionState, load: (apply: ApplyValues) => Promise<void>): AppSession['prepare'] {
   let loading: Promise<void> | undefined
   const hasBegunToHydrate = (): boolean => !!getCurrentInstance() || !!nuxtApp.vueApp._container
 
   /**
-   * Gives the values to plugins and route middleware, which need them at once, and hides them again during hydration. The stored HTML was
-   * rendered with an empty session, so hydrating with the values would cause a mismatch.
+   * Gives the session's values to plugins and route middleware, which need them at once, and then hides the values while Vue hydrates. The
+   * stored HTML was rendered with an empty session, so hydrating with the values would cause a mismatch.
    */
   function applyBeforeHydration(values: SessionValues): void {
     const show = (): void => void (state.ready || replaceData(state, values))
@@ -109,7 +111,7 @@ function prepareInBrowser(nuxtApp: NuxtApp, state: SessionState, load: (apply: A
   return () => {
     if (!nuxtApp.isHydrating || !nuxtApp.payload.serverRendered) return loadOnce()
     if (!hasBegunToHydrate()) return loadOnce(applyBeforeHydration)
-    // Route middleware runs at this point only if the visitor followed a link before hydration finished. It needs the session now.
+    // Hydration has begun, so route middleware runs only if the visitor has already followed a link. That middleware needs the session now.
     if (nuxtApp._processingMiddleware) return loadOnce()
     onNuxtReady(() => loadOnce())
   }

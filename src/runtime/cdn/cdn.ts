@@ -7,8 +7,7 @@ const lowerCased = (headers: Record<string, string> = {}): Record<string, string
 
 /**
  * Builds the cache keys and response headers for the configured CDN. A response has only two keys: one for its route and one for the whole
- * site. The app's tags are not needed as keys, because the registry knows which pages changed. So no tag can exceed a CDN's limits on the
- * length or characters of a key.
+ * site. The registry knows which pages changed, so the app's tags are never sent to the CDN, and its limits on keys do not apply to them.
  */
 export class Cdn {
   readonly uncachedHeaders: Record<string, string>
@@ -26,8 +25,8 @@ export class Cdn {
   }
 
   /**
-   * Returns the headers that let the CDN cache a page. `maxAge`, in seconds, caps the CDN's TTL for a page that goes stale with time. Such
-   * a page is only refreshed when a visit reaches this server.
+   * Returns the headers that let the CDN cache a page. `maxAge`, in seconds, caps the CDN's TTL for a page that goes stale with time, as
+   * with `isr: 60`. Only a visit that reaches this server refreshes such a page, so the CDN must not keep it for longer.
    */
   headersFor(route: string, maxAge = Infinity): Record<string, string> {
     return lowerCased(this.provider.headers([this.keyOf(WHOLE_SITE), this.keyOf(route)], Math.ceil(Math.min(this.options.ttl, maxAge))))

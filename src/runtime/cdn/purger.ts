@@ -47,8 +47,8 @@ export class Purger {
   }
 
   /**
-   * Sends purges a second time once their `repeatAfter` delay has passed. No job waits for this, and it respects the backoff after a
-   * failure.
+   * Sends each purge a second time once the `cdn.repeatAfter` delay has passed. Jobs do not wait for these repeats, and none are sent
+   * during the backoff that follows a failed purge.
    */
   repeat(): Promise<void> {
     const run = this.current.then(() => this.sendRepeats())
@@ -88,7 +88,8 @@ export class Purger {
     while (pending.length) batches.push(pending.splice(0, provider.keysPerCall))
     let isSent = true
     while (isSent && batches.length) isSent = await this.deliver(batches.shift()!)
-    // After a partial failure, send the remaining batches in parallel, because each one may wait for the server that is down to time out.
+    // If only some of the CDN's servers failed, send the remaining batches in parallel. Each batch may wait for a timeout on a server that
+    // is down, and in sequence those waits would add up.
     if (this.failure?.partlySent.size) await Promise.all(batches.map(batch => this.deliver(batch)))
     return this.failure?.error
   }
@@ -119,8 +120,8 @@ export class Purger {
     catch (cause) {
       metrics.purges.failed++
       const isPartial = cause instanceof PartialPurge
-      // The servers that worked until now have failed too. Restart the backoff, so that they do not inherit the long delay of the server
-      // that was already down.
+      // Until now only some of the CDN's servers were failing, and this time all of them did. Restart the backoff, so that the newly failed
+      // servers are retried soon instead of after the long delay that has built up.
       if (!isPartial && this.failure?.partlySent.size) this.failure = undefined
       const partlySent = this.failure?.partlySent ?? new Set<string>()
       if (isPartial) batch.forEach(item => partlySent.add(idOf(item)))

@@ -24,8 +24,8 @@ const TOKEN = /#.*|"(?:[^"\\\n]|\\.)*"?|\.{3}|[$@]?\w+|[^\s,]/g
 const MAX_QUERY_LENGTH = 200_000
 
 /**
- * Reads the argument list that starts at the token `start`, if there is one. Returns it as in `QueryField.args`, with the next token's
- * index.
+ * Reads the argument list that starts at `tokens[start]`, if there is one. Returns the arguments in compact form, such as `where:{slug:?}`,
+ * and the index of the token that follows them.
  */
 function readArguments(tokens: string[], start: number, variables: JsonObject): [args: string, next: number] {
   if (tokens[start] !== '(') return ['', start]

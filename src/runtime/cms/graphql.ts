@@ -25,8 +25,8 @@ export interface GraphqlDialect {
 }
 
 /**
- * GraphQL endpoint paths that identify one CMS. On a site with two CMSs, they keep the requests to one CMS from being checked after every
- * webhook of the other.
+ * The GraphQL endpoint paths from which a CMS can be recognised. On a site with two CMSs, this tells their requests apart, so that a
+ * webhook from one CMS does not trigger list checks for the other.
  */
 const ENDPOINTS = Object.entries({
   contentful: /\/content\/v1\/spaces\/[^/]+/,

@@ -5,7 +5,7 @@ import type { WebhookPayload } from './types'
 
 const ZERO = 0x30
 const NINE = 0x39
-/** Digits next to one of these characters are not a whole number by themselves: they belong to a negative, decimal or exponent form. */
+/** Matches a character that shows that the digits beside it are part of a longer number, as in `-12`, `1.5` or `1e9`. */
 const NUMBER_PART = /[.e+-]/i
 /** An integer with at most this many digits always fits in a JavaScript number. */
 const SAFE_DIGITS = 15

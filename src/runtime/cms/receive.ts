@@ -11,7 +11,7 @@ import type { WebhookOptions } from './options'
 import { parsePayload } from './payload'
 import type { Delivery, WebhookAnswer, WebhookChange, WebhookContext, WebhookHooks, WebhookProvider } from './types'
 
-/** A configured webhook: its options, its name, and in `sender` the implementation of its `provider`. */
+/** A configured webhook: its options and its name. `sender` is the CMS adapter that the `provider` option names. */
 export interface Webhook extends WebhookOptions {
   name: string
   sender: WebhookProvider
@@ -48,9 +48,9 @@ function tagsOf({ entries = [], tags }: WebhookChange): string[] {
 }
 
 /**
- * Returns the tags or routes that the app's `jit-prerender:webhook` hook left in its context, without any invalid ones that the hook added.
- * Those are logged and skipped, so that they do not fail the whole event. Values from the CMS (`sent`) are not checked here: the
- * invalidation itself rejects them if they are invalid.
+ * Returns the tags or routes to invalidate, after the app's `jit-prerender:webhook` hook has had the chance to change them (`fromHook`). An
+ * invalid value that the hook added is logged and skipped, so that it does not fail the whole event. Values from the CMS (`sent`) are not
+ * checked here: the invalidation itself rejects them if they are invalid.
  */
 function validItems(name: string, fromHook: unknown, sent: string[], parse: (item: unknown) => unknown, log: Log): string[] {
   const items = parseAmended('The list that the webhook hook left', log, () => toList(name, fromHook)) ?? sent

@@ -62,8 +62,8 @@ export function objectsIn(json: unknown, isLeaf?: (object: JsonObject) => boolea
 }
 
 /**
- * Returns a string that identifies a request, leaving out the query parameters `names`. Use it for parameters that only select a content
- * version, so that the request stays the same across versions.
+ * Returns a string that identifies a request, leaving out the query parameters in `names`. Use it for a parameter that only selects a
+ * content version, such as Storyblok's `cv`, so that the request is still recognised after the next publish.
  */
 export function requestWithout({ method, url, requestBody }: SourceExchange, ...names: string[]): string {
   const stripped = new URL(url)

@@ -46,7 +46,10 @@ export interface Delivery {
 
 /** What a webhook event has changed, and so what to invalidate. */
 export interface WebhookChange {
-  /** The entries that changed. Each invalidates the tags `<type>`, `<type>:<id>` and `<id>`, or those for which it has the values. */
+  /**
+   * The entries that changed. Each invalidates the tags `<type>`, `<type>:<id>` and `<id>`. A tag is left out if it needs a `type` or an
+   * `id` that the entry lacks.
+   */
   entries?: { type?: unknown, id?: unknown }[]
   /** Further tags to invalidate. */
   tags?: unknown

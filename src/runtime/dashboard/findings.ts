@@ -5,7 +5,10 @@ import { count, plural, summaryOf } from './format'
 
 const TONES = { problem: 'bad', warning: 'wait', note: '' }
 const SHORTEST_PAUSE_MS = 30_000
-/** For each millisecond that the doctor took, wait this many before running it again. An open dashboard thus uses at most 1% of a core. */
+/**
+ * How many milliseconds to wait before running the doctor again, for each millisecond that its last run took. With 100, an open dashboard
+ * uses at most 1% of a CPU core on the server.
+ */
 const PAUSE_PER_MS = 100
 
 /** Returns a key that identifies a finding across reloads. Numbers are removed, because counts change while the finding stays the same. */

@@ -30,7 +30,8 @@ const variantRow = ({ variant, state }: PageInfo): HTMLElement =>
 export class PageDetail {
   private route?: string
   /**
-   * The tags and error from the last render started in this panel. They are shown if the page was not stored, as the server then has none.
+   * The tags and error of the last render that the user started from this panel. They are shown if that render was not stored, because the
+   * server keeps no tags for an unstored page.
    */
   private lastRender?: Partial<PageInfo>
 

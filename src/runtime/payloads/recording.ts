@@ -27,8 +27,8 @@ const responsesOf = (scope?: RenderScope): RecordedResponses | undefined => scop
  */
 function dependsOnVisitor(call: Reads, page: Reads, policy: VisitorPolicy): boolean {
   const { isVaryCookie, isIgnoredCookie, isIgnoredHeader } = policy
-  // If the page itself read a cookie or `authorization`, visitors who send it never get the stored page, so it cannot differ among those
-  // who do.
+  // If the page's own render read a cookie or the `authorization` header, visitors who send that cookie or header get a live render.
+  // Everyone who gets the stored page therefore lacks it, and it cannot make their responses differ.
   const mayCookieDiffer = (name: string): boolean => isVaryCookie(name) || !(isIgnoredCookie(name) || page.cookies.has(name))
   const mayHeaderDiffer = (name: string): boolean =>
     name === 'authorization' ? !page.page.has(name) : name !== 'host' && !isIgnoredHeader(name)
@@ -51,8 +51,9 @@ async function handleAndCheckCall(
   const { path } = event
   const { watch } = quietly(() => event.node.req.headers.cookie)
   if (!page || watch) {
-    // If this request was given all of the page request's headers, its reads already count as the page's, so the response is shared. If it
-    // was given only some, reads of the others are not tracked, so the response must not be reused.
+    // `watch` is set if the app forwarded the page request's headers to this request. If it forwarded all of them, this request's reads
+    // already count as the page's, so the browser may reuse the response. If it forwarded only some, reads of the others are not tracked,
+    // so the browser must not reuse it.
     responses.noteCall(path, !watch?.narrow())
     return handle(event)
   }

@@ -14,7 +14,7 @@ interface Recorded {
   value: unknown
   /** The value as JSON when it arrived, to detect whether the app has since changed it in place. */
   json: string
-  /** Whether the app read the response's headers. The payload holds only the body, so it cannot replace such a response. */
+  /** Whether the app read the response's headers. If so, the browser must repeat the request, because the payload holds only the body. */
   wereHeadersRead?: boolean
 }
 
@@ -32,7 +32,10 @@ function toJson(value: unknown): string | undefined {
   }
 }
 
-/** Returns the values in a payload's `data` and their direct members, so that both responses in `{ post, comments }` are found. */
+/**
+ * Returns the values in a payload's `data`, and the values one level inside them. The second level is for a `useAsyncData` handler that
+ * returns several responses in one object, such as `{ post, comments }`.
+ */
 function valuesOf(data: object): Set<unknown> {
   return new Set(Object.values(data).flatMap(value => [value, ...value && typeof value === 'object' ? Object.values(value) : []]))
 }
@@ -67,9 +70,9 @@ export class RecordedResponses {
   }
 
   /**
-   * Returns the responses that appear unchanged in the payload's `data`, keyed by the digest of their request. They are already in the
-   * payload, so only the digests add to its size. Other responses are left out, because they may contain data that the page deliberately
-   * does not send to the browser.
+   * Returns the recorded responses that appear unchanged in the payload's `data`, keyed by a hash of their request. Their bodies are
+   * already in the payload, so only the hashes add to its size. Other responses are left out, because they may contain data that the page
+   * deliberately does not send to the browser.
    */
   foundIn(data: object): Record<string, unknown> {
     const values = valuesOf(data)

@@ -5,15 +5,18 @@ import type { DriverConnection } from './driver-connection'
 import { bytesOf, type EvictionList, type ListEntry, type SessionDriver, type StoredSession } from './drivers/driver'
 
 /**
- * The fraction of the limit that is reserved for new sessions, whose cookie has not come back yet. New sessions are evicted first, so
- * without this reserve a full store would evict each one before its visitor's second request.
+ * The fraction of `maxAnonymousBytes` that is reserved for new sessions, whose cookie no request has sent back yet. New sessions are
+ * evicted first, so without this reserve a full store would evict each one before its visitor's second request.
  */
 const SHARE_OF_NEW = 0.1
 /** One eviction step removes at most this many records, and about `STEP_BYTES` bytes. */
 const STEP_RECORDS = 100
 const STEP_BYTES = 2 * 2 ** 20
 
-/** Returns `undefined` if a record may be evicted from `currentList`, and otherwise the corrected entry to store for it. */
+/**
+ * Checks a record before its eviction. Returns `undefined` if the record belongs on the eviction list `currentList`, and otherwise what to
+ * store instead, which puts the record on the right list or on none.
+ */
 type CorrectListing = (key: string, text: string, currentList: EvictionList) => StoredSession | undefined
 
 /** Evicts the oldest anonymous sessions when their total size exceeds the limit. It works in short steps, so that requests can run. */
@@ -51,7 +54,8 @@ export class SessionEviction {
   private async runRound(): Promise<void> {
     const { bytes } = this.waiting!
     this.waiting = undefined
-    // Evict up to twice what was written, so that an existing excess shrinks too. `driver.call` has already logged any error.
+    // Evict up to twice as many bytes as were written, so that a store that was already over its limit shrinks too. An error is ignored
+    // here, because `driver.call` has logged it.
     await this.evictUpTo(bytes * 2).catch(() => {})
   }
 

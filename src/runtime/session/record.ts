@@ -65,15 +65,15 @@ export class RecordCodec {
     const json = JSON.stringify({ ...record, values: [...record.values] })
     if (!this.keys[0]) return `1p${json}`
     const iv = randomBytes(IV_BYTES)
-    // The session key is authenticated along with the data, so a record that is copied to another key fails to decrypt.
+    // The record's storage key is authenticated along with the data, so a record that is copied to another key fails to decrypt.
     const cipher = createCipheriv('aes-256-gcm', this.keys[0], iv).setAAD(Buffer.from(key))
     const sealed = Buffer.concat([cipher.update(json), cipher.final()])
     return `1e${Buffer.concat([iv, cipher.getAuthTag(), sealed]).toString('base64')}`
   }
 
   /**
-   * Parses stored text, and throws if it is unreadable. `isCurrent` is false if the record should be written again to encrypt it with the
-   * first secret. Error messages never include the session's content.
+   * Parses a stored session's text, and throws if it is unreadable. `isCurrent` is false if the record must be written again, because it is
+   * not encrypted with the first of the `session.secrets`. Error messages never include the session's content.
    */
   decode(key: string, text: string): Tombstone | { record: SessionRecord, isCurrent: boolean } {
     const [format, body] = [text.slice(0, 2), text.slice(2)]

@@ -6,7 +6,7 @@ import type { SessionRecord, Value } from './record'
 import type { SessionStore } from './store'
 import type { SessionWrite } from './types'
 
-/** A callback that runs inside the atomic read-modify-write. It receives the current values, and may add to `changes`. */
+/** A callback that runs during an atomic update of a session. It receives the session's current values, and may add to `changes`. */
 type Amend = (values: Map<string, Value>, changes: Changes) => Promise<void>
 
 /** The fraction of `maxAge` that must pass before using a session renews it, so that most reads cause no write. */
@@ -17,7 +17,7 @@ export class RequestSession {
   pending = new Changes()
   /** What the response must do with the session cookie: a string sets it to that secret, `null` deletes it, `undefined` leaves it. */
   cookie?: string | null
-  /** Another request ended the session after this request began. This request's writes are then dropped, and start no new session. */
+  /** Whether another request ended the session after this one began. If so, this request's writes are dropped and start no new session. */
   isEndedElsewhere = false
   private identity?: Identity
   private record?: SessionRecord
@@ -116,8 +116,8 @@ export class RequestSession {
   }
 
   /**
-   * Whether the session disappeared through eviction, which leaves no tombstone. In that case the request continues with a new session,
-   * because its visitor may be signing in.
+   * Whether the session is gone because it was evicted. An eviction deletes the record, whereas a sign-out leaves a tombstone in its place.
+   * After an eviction, the request continues with a new session, because its visitor may be signing in.
    */
   private async wasEvicted(key: string, record: SessionRecord): Promise<boolean> {
     return !!this.store.anonymity.evictionListOf(record) && (await this.store.read(key)).text === undefined
@@ -130,7 +130,7 @@ export class RequestSession {
     const changes = this.saving = this.pending
     this.pending = new Changes()
     this.needsWriteBack = false
-    // `amend` adds to `changes`, so keep a snapshot. A retry must start from the stored value, not from the first attempt's result.
+    // Keep a snapshot of `changes` before `amend` adds to it. If the write is retried, `amend` must not see its own earlier additions.
     const before = changes.followedBy(new Changes())
     let write: SessionWrite | undefined
     let isRenewed = false
@@ -167,8 +167,8 @@ export class RequestSession {
       }
     }
     catch (error) {
-      // The app may catch an error from `update()` or `regenerate()`. Put the changes from earlier `set()` calls back, so that they are
-      // either saved with the response or make it fail.
+      // The app may catch an error from `update()` or `regenerate()` and carry on. Make the changes from earlier `set()` calls pending
+      // again, so that they are not silently lost: they are saved before the response is sent, and the request fails if they cannot be.
       if (amend || nextIdentity) this.pending = before.followedBy(this.pending)
       throw error
     }

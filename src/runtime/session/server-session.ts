@@ -18,7 +18,10 @@ export function parseOwner(owner: unknown): string {
 
 /** A visitor's session in server code, as returned by `useServerSession(event)`. */
 export class ServerSession {
-  /** `use` returns the request's session and records that the response depends on it. It throws for a write that could not be saved. */
+  /**
+   * `use` returns the request's session, and records that the response depends on it. `use('write')` throws if a change could not be saved,
+   * as when the response has already started.
+   */
   constructor(private readonly use: (access: 'read' | 'write') => RequestSession, private readonly options: SessionOptions) {}
 
   /**

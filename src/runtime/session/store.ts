@@ -13,14 +13,14 @@ import type { SessionOptions } from './options'
 import { liveValues, RecordCodec, serialise, type SessionRecord, type Tombstone } from './record'
 import type { SessionHooks, SessionInfo } from './types'
 
-/** The result of reading a session key. If neither `record` nor `endedAt` is set, the session is unknown, expired or unreadable. */
+/** The result of reading a session from the store. If neither `record` nor `endedAt` is set, it is unknown, expired or unreadable. */
 export interface FoundSession {
   /** The raw stored text, which a later compare-and-swap expects to find. */
   text?: string
   record?: SessionRecord
   /** When the session was destroyed or regenerated, if the key holds a tombstone. */
   endedAt?: number
-  /** The record should be written back, because it was just migrated or is not encrypted with the first secret. */
+  /** Whether the record must be written back, because it was just migrated or is not encrypted with the first of the `session.secrets`. */
   needsRewrite?: boolean
 }
 
@@ -97,8 +97,8 @@ export class SessionStore {
   }
 
   /**
-   * Replaces a session with a tombstone. `last` is the session's last record. If that was anonymous, the tombstone can be evicted too,
-   * because an anonymous client can create any number of them.
+   * Replaces a session with a tombstone, a small record that says when the session ended. If the session (`last`) was anonymous, its
+   * tombstone can be evicted too. Otherwise a client could fill the store by starting and ending sessions.
    */
   private writeTombstone(key: string, expected: string | undefined, last: SessionRecord | undefined, deadline: number): Promise<boolean> {
     const endedAt = Date.now()
@@ -180,8 +180,8 @@ export class SessionStore {
     return this.withRetries(key, async (deadline) => {
       const { text, record } = await this.read(key, deadline)
       const target = await this.readAsStored(newKey, deadline)
-      // A tombstone at the new key means that an earlier attempt wrote the record there and its owner has since signed out everywhere. The
-      // session must then stay ended.
+      // If `newKey` holds a tombstone, an earlier attempt of this move wrote the record there, and `destroySessions()` has since ended it.
+      // The user has then signed out everywhere, so the session must stay ended.
       const next = record && !target.endedAt ? await edit(record) : undefined
       if (!next) {
         if (target.record) await this.writeTombstone(newKey, target.text, target.record, deadline)

@@ -9,8 +9,8 @@ const uses = new WeakMap<Reads, SessionUse>()
 
 /**
  * Handles a request of a stored render, and records a read of the session cookie if the app called `useSession()` and the status is not
- * 200. In a stored render the session is empty. A normal page loads the real one after hydration, but a redirect or an error cannot, and it
- * may have happened only because nobody was signed in. So visitors who have the cookie must not get that response.
+ * 200. Visitors with that cookie then get a live render. A stored render has an empty session, so it may have redirected or failed only
+ * because nobody was signed in. Unlike a normal page, such a response cannot load the real session after hydration.
  */
 export async function watchSessionUse(event: H3Event, handle: Handle, reads: Reads, cookieName: string): Promise<unknown> {
   // Nuxt renders an error page in a second request, which shares the `SessionUse` of the first.
@@ -26,8 +26,8 @@ export async function watchSessionUse(event: H3Event, handle: Handle, reads: Rea
   function checkStatus(status = res.statusCode): void {
     if (use.isUsed && status !== 200) use.countAsRead()
   }
-  // The status is checked both here and after the handler. Nitro 3 sets it only after the handler has returned, and Nitro 2 never writes
-  // the response headers of an internal request.
+  // Check the status both when the headers are written and after the handler returns. Nitro 3 needs the first, as it sets the status only
+  // after the handler has returned. Nitro 2 needs the second, as it never writes the headers of an internal request.
   beforeHead(res, () => checkStatus())
   try {
     const result = await handle(event)

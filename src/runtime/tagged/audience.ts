@@ -16,7 +16,7 @@ export const setAudience = (fillScope: RenderScope, audience: Audience): void =>
 
 export function currentAudience(): Audience {
   const scope = currentScope()
-  // A released scope counts as none, because a socket or timer can carry a finished render's async context into a visitor's request.
+  // Ignore the scope of a render that has finished, because a socket or timer can carry its async context into a visitor's request.
   if (!scope || scope.isReleased) return 'visitors'
   return audiencesOfFills.get(scope) ?? (scope.reads ? 'renders' : 'unwatched-renders')
 }

@@ -41,7 +41,7 @@ export function createFreshnessDriver(storage: SharedData, freshness: Freshness)
       if (!failure && !refusals?.length && owner === undefined) await storage.setItem(key, entry, options)
     },
     removeItem: key => storage.removeItem(key),
-    // The underlying storage already lists these entries under its own mount point.
+    // List no keys. The real storage behind this driver already lists the same entries, so they would appear twice.
     getKeys: () => [],
   }
 }

@@ -6,7 +6,7 @@ import { type Audience, setAudience } from './audience'
 
 /** What a cached value depends on, and what went wrong while it was computed. It is stored with the value. */
 export interface CacheMetadata {
-  /** The freshness counter just before the value was computed. A later invalidation of one of `tags` makes the value invalid. */
+  /** The clock value just before the computation began. A later invalidation of one of `tags` makes the cached value invalid. */
   clock: number
   tags: string[]
   /** An error that may have left the value incomplete. A value with a failure is never stored. */
@@ -17,13 +17,13 @@ export interface CacheMetadata {
   liveReason?: string
   expiresAt?: number
   /**
-   * The id (see `idOf`) of the only render scope that may use the value. It is set if the computation read that render's request, or had a
-   * write blocked. A value with an owner is never stored.
+   * The id (see `idOf`) of the only render that may use the value. It is set if the computation read that render's request, or tried to
+   * send a write request, which was blocked. A value with an owner is never stored.
    */
   owner?: number
 }
 
-/** The circumstances of a cache fill: which audience the value is for, and the freshness counter before the fill starts. */
+/** Describes one computation of a tagged value: which callers may share the value, and the clock value before the computation starts. */
 export interface FillContext {
   audience: Audience
   clock: number
@@ -45,8 +45,8 @@ export function idOf(scope: RenderScope | undefined): number {
 }
 
 /**
- * The metadata of computations that threw, by error. The tags still matter: a page that became a 404 because of the error needs them to be
- * rendered again when its entry is published.
+ * Maps an error that a computation threw to that computation's metadata. If the error turns a page into a 404, the page still needs the
+ * computation's tags, so that it is rendered again when the missing entry is published.
  */
 export const metadataOfErrors = new WeakMap<object, CacheMetadata>()
 

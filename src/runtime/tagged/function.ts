@@ -15,7 +15,10 @@ export function createTaggedFunction<T, Args extends unknown[]>(
   options: CacheOptions<T, Args> & Tagged<Args>,
   useCache: UseTaggedCache,
 ): (...args: Args) => Promise<T> {
-  /** The value in the shape of a cached handler's response, so that the storage driver finds the metadata of both in the same place. */
+  /**
+   * A function's cached value, wrapped to look like a cached handler's response. The storage driver can then find the metadata in `headers`
+   * for functions and handlers alike.
+   */
   interface Wrapped {
     body: T
     headers: Record<string, string>

@@ -12,9 +12,9 @@ import { optionsFor, perFillContext, type Tagged, tagsFor, type UseTaggedCache }
 import { takeValue } from './take'
 
 /**
- * Extends the app's `getKey` with the request headers that Nitro passes to a cached handler. The handler gets a copy of those headers, on
- * which reads are not tracked, and Nitro does not add them to a custom key. Reading them here records them as reads of each page that uses
- * the value, and gives each variant of a page its own cache entry.
+ * Extends the app's `getKey` with the values of the request headers that Nitro passes to a cached handler, such as those in `varies`. Nitro
+ * leaves them out of a custom key, so all variants of a page would share one cache entry. Reading the headers here also records them as
+ * reads of each page that uses the value. The handler's own reads are not tracked, because Nitro gives it a clone of the headers.
  */
 function keyWithHeaders(options: CachedEventHandlerOptions): CachedEventHandlerOptions['getKey'] {
   return options.getKey && (async (event: H3Event) => {
@@ -43,7 +43,8 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
   const shared = { ...options, shouldBypassCache: undefined, integrity: options.integrity || hash([handler, options]) }
   const filler = (context: FillContext) => async (event: H3Event<Request>): Promise<Response> => {
     const { value, metadata } = await fill(context, await tagsFor(options, [event]), async () => {
-      // Read a streamed body to its end inside the fill, because producing it may make more requests and declare more tags.
+      // Read a streamed body to its end now, while tags are still collected, because producing it may fetch more data and
+      // declare more tags.
       const body = await host.cache.settle(await handler(event), event) as Response
       declareTags(splitHeaderList(getResponseHeader(event, TAG_HEADER)))
       return body
@@ -78,7 +79,8 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
 
     const restoreHead = saveHead(res)
     const body = await takeValue(async (mayJoin) => {
-      // This is the second attempt. The first got a value meant for another caller, and left its status and headers on this response.
+      // `mayJoin` is false on a retry, after the first attempt got a value that is private to another caller. Remove the status and headers
+      // that the first attempt left on this response.
       if (!mayJoin) restoreHead()
       const value = await (await useHandler(mayJoin))(event)
       const metadata = res.getHeader(METADATA_HEADER)
@@ -90,7 +92,7 @@ export function createTaggedHandler<Request extends EventHandlerRequest, Respons
     res.removeHeader(METADATA_HEADER)
     // An invalidation cannot reach a browser's or a CDN's cache, so they must revalidate the response on every use.
     if (!/private|no-store/.test(String(res.getHeader('cache-control')))) {
-      // The exception is when `generate` is storing this route itself. It then gets the same cache headers as any stored page.
+      // If `generate` is storing this route itself, remove the header instead, so that the route gets the cache headers of a stored page.
       if (currentScope()?.events[0] === event) res.removeHeader('cache-control')
       else res.setHeader('cache-control', 'private, no-cache')
     }

@@ -30,8 +30,8 @@ export const tagsFor = async <Args extends unknown[]>({ tags = [] }: Tagged<Args
   parseTags(typeof tags === 'function' ? await tags(...args) : tags)
 
 /**
- * Returns the freshness counter, and mounts the storage driver on first use. Returns `undefined` if values must not be cached, because an
- * invalidation could not discard them: in development, during a build, or while Redis is down.
+ * Returns the current clock value, and mounts the storage driver on first use. Returns `undefined` if nothing may be cached, because an
+ * invalidation could not discard it: in development, during a build, or while Redis is down.
  */
 async function readClock(useCache: UseTaggedCache): Promise<number | undefined> {
   const cache = await useCache()
@@ -43,11 +43,11 @@ async function readClock(useCache: UseTaggedCache): Promise<number | undefined> 
 }
 
 /**
- * Returns a getter for the function that the current caller should use. That function comes from `createCached`, or from `createFiller`
- * when caching is unavailable.
- * Nitro makes concurrent calls of one cached function share a computation in flight. A call must not share one that is for another
- * audience, or that started before an invalidation. So each audience has its own cached function, which is replaced whenever the freshness
- * counter changes. With `mayJoin` false, the caller gets a new function that shares no computation.
+ * Returns a getter that gives each caller the right function for a tagged value: a cached one from `createCached`, or an uncached one from
+ * `createFiller` while caching is unavailable.
+ * Nitro lets concurrent calls of one cached function share a running computation. A call must not share one that is for another audience,
+ * or that started before an invalidation. So each audience has its own cached function, which is replaced whenever the clock value changes.
+ * If the getter's `mayJoin` is false, the caller gets a new function that shares no computation.
  */
 export function perFillContext<Fn>(
   useCache: UseTaggedCache,
@@ -59,7 +59,8 @@ export function perFillContext<Fn>(
     const audience = currentAudience()
     const now = await readClock(useCache)
     if (now === undefined) return createFiller({ audience, clock: 0 })
-    // Renders in a job reuse each other's fetch responses, which may predate the latest invalidation. Use the older counter in that case.
+    // Renders in a job reuse each other's fetch responses, which may predate the latest invalidation. So use the clock value of those
+    // shared responses if it is lower, or a value computed from old data would count as fresh.
     const clock = Math.min(now, currentScope()?.share?.clock ?? now)
     if (!mayJoin) return createCached({ audience, clock })
     if (newest.get(audience)?.clock !== clock) newest.set(audience, { clock, cached: createCached({ audience, clock }) })

@@ -22,8 +22,8 @@ export const datocms: WebhookProvider = {
   },
   readSource(source) {
     const reading = readGraphql('datocms', source, GRAPHQL)
-    // The webhook can be set up to send record ids or cache tags, and this code cannot know which. So tags alone cover a response only if
-    // it has both.
+    // A DatoCMS webhook sends either record ids or cache tags, and this code cannot know which. So a response counts as closed, and skips
+    // the list checks after a webhook, only if it has cache tags as well as record ids.
     return reading && { ...reading, isClosed: reading.isClosed && !!source.headers.get('x-cache-tags') }
   },
   // Asks DatoCMS to include cache tags in the response. Its API is recognised by host name, because the path is just `/`.

@@ -15,8 +15,9 @@ const OWN_FIELD = /^\w+(?:\/_\w+)?$/
 const nestedTagOf = ({ id }: JsonObject): string | undefined => isUuid(id) ? id : undefined
 
 /**
- * Whether everything in `item` comes from items that have a tag. A `null` relation fails this test, because it may be an item that the role
- * cannot read yet. So does a list of keys or items, which is the reverse side of a relation and changes when other items are edited.
+ * Whether all the data in `item` comes from items that have a tag, so that no other edit can change it. A `null` relation fails this test,
+ * because it may hide an item that the site has no permission to read yet. So does a list of keys or items, which is the reverse side of a
+ * relation and changes when other items are edited.
  */
 function isSelfContained(item: JsonObject, { searchParams }: URL): boolean {
   if ([...searchParams.keys()].some(name => /^(?:deep|alias|aggregate|groupBy|version)/.test(name))) return false

@@ -76,7 +76,8 @@ export const payload: WebhookProvider = {
   read(body) {
     const serials = listOf(body.entries).filter(entry => typeof entry?.id === 'number')
     const creationTags = serials.map(({ id, createdAt }) => creationTagOf(id, createdAt))
-    // A write with `select` can leave out `createdAt`. Without it, the tag that this document has when nested in others cannot be built.
+    // If the document was saved with Payload's `select` option, the event may lack `createdAt`. The tag `<id>@<createdAt>`, which pages
+    // have for nested documents, then cannot be built, so every request to this CMS must be checked.
     const everything = body.everything === true || creationTags.includes(undefined)
     return { ...readRecipeEvent(body), tags: [body.tags ?? [], distinct(creationTags)].flat(), everything }
   },

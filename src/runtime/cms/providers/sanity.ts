@@ -43,7 +43,7 @@ function joinsOfLookup(groq: unknown): Set<string> | undefined {
   if (typeof groq !== 'string' || groq.length > MAX_QUERY_LENGTH) return
   const [, filter, projection = ''] = ONE_FILTER.exec(compact(groq)) ?? []
   if (!filter || /[|*]|->/.test(filter) || !filter.split('&&').some(condition => BY_KEY.test(condition))) return
-  // Give up on a subquery, on an alias named `_id`, and on any operation that follows a projection.
+  // Return `undefined` if the projection has a subquery (`*`), an alias named `_id`, an operation after a `}`, or a join inside brackets.
   if (/\*|"_id":|\}[^,}]/.test(projection) || joinsWithinExpression(projection)) return
   const keys = [...projection.matchAll(JOIN)].map(([, alias, name]) => alias ?? name!)
   return keys.length === projection.split('->').length - 1 ? new Set(keys) : undefined

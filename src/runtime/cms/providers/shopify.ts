@@ -5,7 +5,8 @@ import type { WebhookChange, WebhookProvider } from '../types'
 import { hmac } from '../verify'
 
 /**
- * Maps the resource in a webhook topic, such as `products` in `products/update`, to its GraphQL type. These types have their own webhooks.
+ * Maps the resource in a webhook topic, such as `products` in `products/update`, to its GraphQL type. Only types for which Shopify sends
+ * webhooks are listed.
  */
 const TYPES = new Map([['products', 'Product'], ['collections', 'Collection'], ['metaobjects', 'Metaobject']])
 const GID = /^gid:\/\/shopify\/(Product|Collection|Metaobject)\/(\d{1,20})$/

@@ -9,8 +9,8 @@ import { hmac } from '../verify'
 const isDeliveryApi = (url: URL): boolean => /\/v[12]\/cdn\//.test(url.pathname) && url.searchParams.has('token')
 
 /**
- * Whether the response contains every story that the request asked to resolve. A reference holds only a uuid, while webhooks send the id.
- * So an unresolved reference, as to an unpublished story, gives no tag that a webhook would invalidate.
+ * Whether the response contains every referenced story that the request asked for with `resolve_relations` or `resolve_links`. A reference
+ * holds only a uuid, while webhooks send the numeric id. So if a story is missing, as when it is unpublished, the page gets no tag for it.
  */
 function resolvedAll(stories: JsonObject[], { searchParams }: URL): boolean {
   const found = new Set(stories.map(({ uuid }) => uuid))
@@ -26,8 +26,8 @@ function resolvedAll(stories: JsonObject[], { searchParams }: URL): boolean {
 function readDelivery(source: SourceExchange): SourceReading {
   const { url, status, headers, json } = source
   const request = requestWithout(source, 'cv')
-  // A redirect and `/cdn/spaces/me` only tell the client the latest cache version (`cv`). They hold no content, so they never need
-  // checking.
+  // A redirect and `/cdn/spaces/me` only tell the client Storyblok's latest cache version (`cv`). They hold no content, so the list checks
+  // after a webhook skip them.
   if ((status >= 301 && status <= 302) || url.pathname.endsWith('/cdn/spaces/me')) {
     return { tags: [], isClosed: true, request: `version ${request}`, answer: 'version' }
   }
@@ -52,8 +52,8 @@ export const storyblok: WebhookProvider = {
     everything: story_id ? action === 'moved' : !user_id && action !== 'created',
   }),
   readSource: source => isDeliveryApi(source.url) ? readDelivery(source) : readGraphql('storyblok', source),
-  // Removes the cache version (`cv`) from requests. Storyblok's client keeps sending the first `cv` that it saw, for which the CDN serves
-  // old content. Without a `cv`, the CDN redirects to the latest version.
+  // Removes the cache version (`cv`) from requests. Storyblok's client keeps sending the first `cv` that it saw, and Storyblok's CDN then
+  // serves the old content of that version. Without a `cv`, it redirects to the latest version.
   prepareRequest({ url }) {
     if (isDeliveryApi(url) && url.searchParams.has('cv')) url.searchParams.delete('cv')
   },

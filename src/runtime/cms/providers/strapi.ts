@@ -60,7 +60,7 @@ function readRest({ url, json }: SourceExchange): SourceReading | undefined {
 export const strapi: WebhookProvider = {
   verify: carriesSecret,
   read({ model, entry, media }) {
-    // A relation can be edited from either side, so this edit may also have changed the relations of the entries that this entry lists.
+    // In Strapi, a relation can be edited from either side, so the entries that the edited entry lists may have changed too.
     const listed = Object.values(isObject(entry) ? entry : {}).flatMap(listOf).filter(item => isObject(item) && !isFile(item))
     return {
       // In Strapi 5, publishing replaces the database row and its `id`, so only `documentId` is stable. Strapi 4 has only `id`.

@@ -19,7 +19,7 @@ const GRAPHQL: GraphqlDialect = {
   tagOf: decodeId,
   lookedUp: ({ args }, value) =>
     /(?:id|Id|slug|uri):\?/.test(args) && isObject(value) && decodeId(value)?.startsWith('post:') ? value : undefined,
-  // These fields only connect a post to data that the post itself refers to, such as its author or its categories.
+  // These fields count as part of a post. They hold its details, or only wrap what it refers to, as `author` does in `author { node }`.
   isPart: (name, value) => /^(?:author|featuredImage|categories|tags|terms|edges|avatar|mediaDetails|sizes)$/.test(name)
     && (name !== 'author' || !!value?.node),
   heldLists: /^nodes$/,
@@ -65,7 +65,7 @@ function readRest({ url, headers, json }: SourceExchange): SourceReading | undef
   const entry = onlyItemOf(entries)
   const isLookup = !!onlyItemOf(own)?.startsWith('post:')
     && (Array.isArray(json) ? /^[^,\s]+$/.test(url.searchParams.get('slug') ?? '') : lastSegmentOf(route) === idOf(entry.id))
-  // ACF custom fields can contain whole posts, terms or users, for which no tags are extracted.
+  // Fields of the Advanced Custom Fields plugin (`acf`) can contain whole posts, terms or users, for which the page gets no tags.
   const holdsOthers = (): boolean => objectsIn(entry.acf).some(field => 'ID' in field || 'term_id' in field)
   return {
     tags: distinct([...own, ...embedded, ...entries.flatMap(referencedBy)]),

@@ -19,13 +19,17 @@ export interface StoredSession {
   list?: EvictionList
 }
 
-/** The approximate size of a record's key and index entries. It is added to each record's size, so that many tiny records count too. */
+/**
+ * The approximate storage size of a record's key and index entries. It is added to each record's size, so that a flood of tiny sessions
+ * still reaches the `maxAnonymousBytes` limit.
+ */
 const OVERHEAD_BYTES = 512
 
 export const bytesOf = (text: string): number => Buffer.byteLength(text) + OVERHEAD_BYTES
 
 /**
- * The storage backend for sessions. `SessionStore` merges concurrent writes by using `swap`, so a driver treats a record as opaque text.
+ * The storage backend for sessions. A driver treats each record as opaque text. It never has to merge concurrent writes, because
+ * `SessionStore` does that with the driver's `swap`.
  */
 export interface SessionDriver {
   read(key: string): Promise<string | undefined>

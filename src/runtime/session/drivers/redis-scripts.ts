@@ -41,8 +41,8 @@ export const SWAP = `${LISTS}
   return 1`
 
 /**
- * Implements `SessionDriver.oldestAnonymous`. A Redis with an eviction policy can drop a list but keep its total, so the script resets the
- * total of an empty list.
+ * Implements `SessionDriver.oldestAnonymous`. If the list is empty, the script also resets the list's total size. Redis's own
+ * `maxmemory-policy` can delete a list and leave that total behind.
  */
 export const OLDEST = `${LISTS}
   local standing, limit = unpack(ARGV)
@@ -53,7 +53,7 @@ export const OLDEST = `${LISTS}
   if #lines == 0 then redis.call('HDEL', BYTES, standing) end
   return lines`
 
-/** Implements `SessionDriver.evict`. It also works if a Redis with an eviction policy has dropped the hash of sizes but kept the lists. */
+/** Implements `SessionDriver.evict`. It works even if Redis's own `maxmemory-policy` has deleted the hash that holds the records' sizes. */
 export const EVICT = `${LISTS}
   local key, expected = unpack(ARGV)
   if (redis.call('GET', RECORD) or '') ~= expected then return 0 end

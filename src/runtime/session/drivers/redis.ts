@@ -35,8 +35,8 @@ export function openRedisDriver({ url, base = 'nuxt-jit', ...given }: RedisDrive
   async function attempt<T>(command: () => Promise<T>): Promise<T> {
     if (!primary.isConnected) await primary.connected(timeoutMs)
     if (performance.now() < confirmedUntil) return command()
-    // Only commands sent with a primary check are watched for a timeout. If the server stops responding, the last confirmation soon expires
-    // and the next command takes this path.
+    // Check that the server is still the primary, and reconnect if it does not respond in time. Commands between these checks need no such
+    // timeout: if the server hangs, the next check is due within `PRIMARY_CHECK_MS`.
     const stopWatching = reconnectIfSilent(redis, timeoutMs)
     return (await Promise.all([confirmPrimary(), command()]).finally(stopWatching))[1]
   }
