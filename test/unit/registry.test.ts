@@ -149,6 +149,15 @@ describeBackends((backend) => {
     await registry.acknowledge('purge', sending)
     expect(await owed()).toMatchObject([{ name: '/a' }])
   })
+
+  it('purges a page that gains a lifetime, since a CDN would keep it for longer', async () => {
+    const { registry, files, attempt, store } = await open({ ...backend, hasCdn: true })
+    await store('/a')
+    await registry.acknowledge('purge', await registry.outbox('purge', 9))
+    const content = { body: Buffer.from('page'), headers: { 'content-type': 'text/html' }, maxAge: 60 }
+    await registry.commit(await attempt('/a'), [], await files.bundle(content))
+    expect(await registry.outbox('purge', 9)).toMatchObject([{ name: '/a' }])
+  })
 })
 
 it('stores a render although its tag is invalidated between the two steps of its commit', async () => {
