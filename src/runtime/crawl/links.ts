@@ -25,7 +25,10 @@ function hrefOf(name: string, tag: string): string | undefined {
   return download === undefined && !/\bnofollow\b/i.test(rel) ? href : undefined
 }
 
-/** Whether a path repeats a segment too often. A link that lacks its leading slash leads to `/a/a`, then `/a/a/a`, and so on for ever. */
+/**
+ * Whether one segment occurs more than `MAX_REPEATS` times in a path. A link that lacks its leading slash, such as `href="a/b"`, leads from
+ * `/a/b` to `/a/a/b`, then to `/a/a/a/b`, and so on for ever.
+ */
 function isRunaway(path: string): boolean {
   const counts = new Map<string, number>()
   return path.split('/').some(segment => counts.set(segment, (counts.get(segment) ?? 0) + 1).get(segment)! > MAX_REPEATS)

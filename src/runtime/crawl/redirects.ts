@@ -11,8 +11,8 @@ export function hasRedirectRule(page: string, renderer: Renderer): boolean {
 }
 
 /**
- * Returns the target of a route's `redirect` rule, or `undefined` if it has none. Such a route is never rendered, so no render reports the
- * target. It is requested from Nitro, which knows how to fill in the rule's wildcards.
+ * Returns the target of a route's `redirect` rule, or `undefined` if it has none. The module never renders such a route, so this function
+ * sends a request for it to Nitro, which fills in the rule's wildcards and responds with the target.
  */
 export async function findRuleRedirect(route: string, site: Site, renderer: Renderer): Promise<string | undefined> {
   const address = splitRoute(route)

@@ -21,7 +21,10 @@ function checkSize(name: string, bytes: number): void {
   throw new JitError(`The sitemap ${quote(name)} is larger than ${MAX_MEGABYTES} MB.`, 'Split it, and list the parts in an index.', 413)
 }
 
-/** Decompresses the body if it is gzip. That is finished before any parsing, so that a file over the size limit is rejected at once. */
+/**
+ * Decompresses the body if it is gzip. The whole file is decompressed before parsing starts, so that a file over the size limit is rejected
+ * before time is spent on parsing it.
+ */
 async function unpack(name: string, body: Buffer): Promise<Buffer[]> {
   checkSize(name, body.length)
   if (body[0] !== 0x1F || body[1] !== 0x8B) return [body]
@@ -51,7 +54,10 @@ function encodingOf(head: Buffer, headers: Headers): string {
   return findUtf16(head) ?? (isBelieved ? declared[1]! : 'utf-8')
 }
 
-/** Parses one sitemap file in steps, and calls `onEntry` for each entry. If the file is cut off, it throws after the entries so far. */
+/**
+ * Parses one sitemap file in steps, and calls `onEntry` for each entry. If the file is cut off, `onEntry` is still called for the entries
+ * before the cut, and then this function throws.
+ */
 export async function readEntries(name: string, { body, headers }: AppResponse, onEntry: (entry: SitemapEntry) => void): Promise<void> {
   const chunks = await unpack(name, body)
   let parser: SitemapParser | undefined

@@ -20,11 +20,11 @@ const ROOT = /<(?:[\w-]+:)?(?:urlset|sitemapindex|rss|rdf|feed)[\s/>]/i
 /** Maps the element of an entry to the child element that holds its URL, for a sitemap, a sitemap index, RSS and Atom. */
 const LOCATED_BY = new Map([['url', 'loc'], ['sitemap', 'loc'], ['item', 'link'], ['entry', 'link']])
 const MAX_DEPTH = 100
-/** The characters of a URL that are kept. No route may be this long, so a URL that is cut here is rejected in any case. */
+/** A URL in a sitemap is cut to this many characters. No route may be this long, so a URL that was cut is rejected in any case. */
 const MAX_LOCATION = 20_000
 /**
- * Replaces `&` during parsing, because after an unescaped `&` the parser would swallow the `<` of the closing tag. XML forbids this
- * character, so a valid file does not contain it.
+ * Stands in for `&` during parsing, because after an unescaped `&` the parser would swallow the `<` of the closing tag. XML forbids U+0001,
+ * so a valid file never contains the stand-in.
  */
 const AMPERSAND = '\x01'
 
@@ -54,7 +54,7 @@ function parseXml(onEntry: OnEntry): SitemapParser {
     if (open.push(name) > MAX_DEPTH) throw new Error(`its tags are nested more than ${MAX_DEPTH} deep`)
     const prefix = name.slice(0, name.indexOf(':') + 1)
     const kind = name.slice(prefix.length)
-    // Sitemap extensions use the same element names under another prefix, and RSS uses `url` for its logo. Neither is an entry.
+    // Skip elements that only have the name of an entry: a sitemap extension's, such as `<foo:url>`, and the `<url>` of an RSS feed's logo.
     const isEntry = LOCATED_BY.has(kind) && open[0]!.startsWith(prefix) && !/^(?:image|source)$/.test(open.at(-2) ?? '')
     if (isEntry) {
       finishEntry()
@@ -82,9 +82,12 @@ function parseXml(onEntry: OnEntry): SitemapParser {
   }
 }
 
-/** Detects the format from the file's first piece, and returns a parser that has read that piece. Returns `undefined` for other markup. */
+/**
+ * Returns a parser for XML or for a plain list of URLs, depending on `head`, the start of the file. The parser has already read `head`.
+ * Returns `undefined` for markup that is not a sitemap or a feed, such as an HTML page.
+ */
 export function startParser(head: string, onEntry: OnEntry): SitemapParser | undefined {
-  // The server may have printed a warning before the root element.
+  // Search for the root element, because the server that sent the file may have printed a warning in front of it.
   const root = head.search(ROOT)
   if (root < 0 && head.trimStart().startsWith('<')) return
   const parser = root < 0 ? parseLines(onEntry) : parseXml(onEntry)

@@ -8,15 +8,15 @@ export const MAX_LINK_DEPTH = 1000
 
 /** How a crawl reached one route. */
 interface Way {
-  /** The number of links that were followed from a requested route. */
+  /** The number of links that the crawl followed to get here from one of its starting routes. */
   links: number
   /** The chain of routes that redirected to this route. */
   redirects: string[]
 }
 
 /**
- * Remembers how a crawl reached each route, in order to stop endless chains of links and redirects. A route that it does not know, as after
- * a restart, counts as requested directly.
+ * Remembers how a crawl reached each route, in order to stop endless chains of links and redirects. A route with no record here, as after a
+ * restart, counts as one of the crawl's starting routes.
  */
 export class Trail {
   private readonly ways = new LRUCache<string, Way>({ maxSize: 50_000, sizeCalculation: () => 1 })
@@ -25,7 +25,7 @@ export class Trail {
     return this.ways.get(route) ?? { links: 0, redirects: [] }
   }
 
-  /** Whether the route was found through a link, as opposed to being requested. */
+  /** Whether the crawl found the route through a link, as opposed to starting from it. */
   isLinked(route: string): boolean {
     return this.wayTo(route).links > 0
   }
@@ -33,7 +33,7 @@ export class Trail {
   /** Records the links of a page. Returns false if they lead to new pages beyond `MAX_LINK_DEPTH`. */
   followLinks(route: string, targets: string[]): boolean {
     const way = { links: this.wayTo(route).links + 1, redirects: [] }
-    // Record the requested page too, so that a link back to it does not make it count as found through a link.
+    // Record a page that the crawl started from too, so that a link back to it does not make it count as found through a link.
     if (way.links === 1) this.ways.set(route, this.wayTo(route))
     const unseen = targets.filter(target => !this.ways.get(target))
     if (unseen.length && way.links > MAX_LINK_DEPTH) return false

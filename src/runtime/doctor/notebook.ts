@@ -21,8 +21,8 @@ const WRITE_INTERVAL_MS = 100
 const CAUSE_TTL_MS = 300_000
 const NOTE_TTL_MS = 24 * 3600_000
 /**
- * The most routes that are noted for one cause within `CAUSE_TTL_MS`. Without this limit, a crawler that visits many pages of one kind
- * would push out all other notes.
+ * The most routes that are noted for one cause, such as "sets the cookie x", within `CAUSE_TTL_MS`. Without this limit, a crawler that
+ * visits many pages with the same cause would push all other notes out of the registry.
  */
 export const ROUTES_PER_CAUSE = 100
 const MAX_WAITING = 200
@@ -30,7 +30,10 @@ const MAX_ROUTE_LENGTH = 1000
 const MAX_TAGS_CHECKED = 200
 const MAX_TAGS_NOTED = 20
 
-/** Returns every form in which a page may have these tags: declared, learned, or as an entry of a checked list. */
+/**
+ * Returns each tag in the three forms in which a page may have it: as the app declared it, as learned from a CMS's response, and as an
+ * entry of a list that the page fetched.
+ */
 export const allFormsOfTags = (tags: string[]): string[] => tags.flatMap(tag => [tag, learnedTag(tag), listedTag(tag)])
 
 /**
@@ -86,7 +89,10 @@ export class Notebook {
     return notes.filter(({ time }) => time > Date.now() - NOTE_TTL_MS).map(({ text, time }) => ({ ...JSON.parse(text), time }))
   }
 
-  /** Returns whether a route is new for this cause and within the limits. If so, remembers the route, so that it is noted only once. */
+  /**
+   * Returns whether to write a note about this route and cause. It is false if they were already noted, if the cause already has
+   * `ROUTES_PER_CAUSE` routes, or if the route is too long. Remembers the route when it returns true.
+   */
   private shouldRecord(cause: string, route: string): boolean {
     let routes = this.routesByCause.get(cause)
     if (!routes) this.routesByCause.set(cause, routes = new Set())

@@ -23,8 +23,8 @@ function splitReason(error: string): [cause: string, advice: string] {
 }
 
 /**
- * Returns the parent path of all of a group's pages, to suggest one `isr: false` rule for them. Returns `undefined` if the pages are few
- * enough to list, or if the rule would also cover pages that are stored.
+ * Returns the parent path that all of a group's pages share, such as `/account/`, so that the doctor can suggest one `isr: false` rule for
+ * them. Returns `undefined` if the pages are few enough to list, or if the rule would also cover pages that are stored.
  */
 async function liveFolderOf({ pages, examples, commonStart = '' }: Group<Reason>, { registry }: DoctorDeps): Promise<string | undefined> {
   const folder = commonStart.slice(0, commonStart.lastIndexOf('/') + 1)

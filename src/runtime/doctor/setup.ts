@@ -51,8 +51,8 @@ function riskTo(dataDir: string, { env, buildDir, builtAt }: DoctorDeps): [Findi
   const { dev, birthtimeMs } = statSync(dataDir)
   const isOnRoot = dev === statSync(sep).dev
   if (isOnRoot && HOST_VARIABLES.some(name => env[name])) return ['problem', 'is on no volume, and this host gives each deploy a new disk']
-  // Do not report a folder that was configured, symlinked or mounted, as the owner chose it on purpose. A folder that is older than the
-  // build has already survived a deploy.
+  // Do not report a folder that was configured, symlinked or mounted, as the site's owner chose it on purpose. Do not report one that is
+  // older than the build either, as it has already survived a deploy.
   const cwd = process.cwd()
   const isDefault = dataDir === resolve(cwd, STORE_OPTIONS.dataDir.default) && dev === statSync(cwd).dev
   if (!isDefault || (birthtimeMs > 0 && birthtimeMs < builtAt)) return

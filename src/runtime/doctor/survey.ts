@@ -13,8 +13,8 @@ import { WriteTally } from './writes'
 const PAGES_PER_STEP = 200
 const MAX_SAMPLE_TAGS = 3
 /**
- * How long the failure of a page that was never stored is reported, in milliseconds. Nothing retries such a page, so an older failure may
- * no longer apply.
+ * For how many milliseconds the doctor reports a failed render of a page that was never stored. Nothing retries such a page, so an older
+ * failure may no longer apply.
  */
 const FAILURE_TTL_MS = 600_000
 
@@ -26,17 +26,20 @@ export type Read = typeof LISTS[number] | typeof FLAGS[number] | 'middlewareHead
 /** Reads the records of all pages and groups the pages by the issues that the doctor reports. */
 export class PageSurvey {
   copies = 0
-  /** Pages by what they read from the request. The key is `<Read> <name>`, such as `liveCookies currency`. */
+  /** Pages, grouped by what they read from the request. The key is the kind of read and its name, such as `liveCookies currency`. */
   readonly reads = new Tally()
-  /** Pages that some visitors got live because the middleware gave them other `event.context` values. */
+  /**
+   * Pages that were rendered live for some visitors, because the server middleware gave those visitors other `event.context` values than
+   * the stored render had.
+   */
   readonly contexts = new Tally()
   readonly atVariantLimit = new Tally()
   readonly failing = new ReasonTally()
   readonly unstored = new ReasonTally()
   readonly writes = new WriteTally()
-  /** Pages with no tag and no lifetime, which nothing ever refreshes. The key is the origin of one of their sources, or `''`. */
+  /** Pages with no tag and no time limit, which nothing ever refreshes. The key is an origin that they fetch from, or `''` if none. */
   readonly frozen = new Tally()
-  /** Pages with no tag that only `refreshUntagged` refreshes. The key is the origin of one of their sources. */
+  /** Pages with no tag, which are refreshed only at the interval of `refreshUntagged`. The key is an origin that they fetch from. */
   readonly timed = new Tally()
   /** A few example tags, keyed by their first three characters so that the examples are of different kinds. */
   readonly sampleTags = new Map<string, string>()
@@ -107,8 +110,8 @@ export class PageSurvey {
   }
 
   /**
-   * Adds the notebook's notes, which cover the pages that were never stored and so have no record. If a page does have a record, the record
-   * is newer than the note and the note is skipped.
+   * Counts the pages that were never stored. They have no page record in the registry, so they are known only from the `Notebook`'s notes
+   * about their renders. A note about a page that does have a record is skipped, as the record is more up to date.
    */
   private async addNotes(): Promise<void> {
     const { notebook, registry } = this.deps

@@ -3,7 +3,10 @@ import { splitQuery } from '../model/route'
 import { isPlainRoute, pageOf } from '../model/variants'
 
 const MAX_EXAMPLES = 3
-/** The most groups in one tally. Causes contain names and error messages from outside, so every page could have a different one. */
+/**
+ * The most groups in one tally. Pages are grouped by a cause that may contain a cookie's name or an error message, so without a limit every
+ * page could get a group of its own.
+ */
 export const MAX_CAUSES = 200
 
 /** Counts the pages that share one cause, and keeps a few examples. Its memory use does not grow with the number of pages. */
@@ -15,13 +18,13 @@ export class Group<Sample = string> {
   private suffixedCount = 0
   private lastSuffixedPage?: string
 
-  /** `sample` is the cause as it was recorded for the group's first page. */
+  /** `sample` is the cause that the group's pages share, such as a `Reason`, exactly as it was recorded for the first of them. */
   constructor(readonly sample: Sample) {}
 
   /**
-   * The estimated number of distinct pages. In route order, a page's suffixed copies (variants and other origins) are adjacent to each
-   * other but not to its plain copy, so the two kinds are counted separately. The larger count is a good estimate, because a suffixed copy
-   * rarely has a cause that the plain copy does not have.
+   * Estimates the number of distinct pages, without keeping a set of their routes. Pages are counted once by their plain copies, and once
+   * by their other copies (variants and other origins). Most pages in the second count are also in the first, so the result is the larger
+   * count and not the sum.
    */
   get pages(): number {
     return Math.max(this.plainCount, this.suffixedCount)

@@ -20,7 +20,7 @@ export interface Finding {
   /**
    * A line to paste into `nuxt.config` or the environment. It must be safe to paste unchanged: every visitor must still get the page that
    * the app would render for them. Advice that needs a check or a value from the site's owner belongs in `fix`. The only exception is the
-   * line for `readOnlyRequests` (see docs/doctor.md).
+   * line for `readOnlyRequests`, which is safe only once the owner has checked that the request changes nothing.
    */
   config?: string
   /** The number of affected pages. */

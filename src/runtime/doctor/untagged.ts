@@ -7,9 +7,9 @@ import { literal, pagesOf, pagesThat } from './wording'
 /*
  * Findings about pages that are not rendered again when their content is edited.
  *
- * They have no config line to paste, because each possible fix has a risk. Once a page has a tag, `refreshUntagged` no longer refreshes it,
- * so it stays old unless something invalidates that tag. A new `isr` rule turns off the default rule, or stores other pages that its
- * pattern also matches.
+ * These findings offer no config line to paste, because both possible fixes have a risk. Giving a page a tag stops `refreshUntagged` from
+ * refreshing it, so it stays old unless something invalidates that tag. Adding an `isr` rule either turns off the module's default rule for
+ * all pages, or stores other pages that the new rule's pattern also matches.
  */
 
 /** Guesses the CMS from a source's origin. Matches the domains of hosted CMSs, and names that are common for self-hosted ones. */

@@ -14,7 +14,7 @@ const COMMON_HEADERS = /^(?:referer|cache-control|pragma|priority|upgrade-insecu
 
 /**
  * The advice about `ignoreHeaders`. It never comes with a config line to paste, because no render can show that ignoring a header is safe
- * for every page and every guard.
+ * for every page and for every access check in the middleware.
  */
 const IGNORE_HEADER = 'List it in ignoreHeaders only if no page and no guard of the site depends on it.'
 
@@ -149,7 +149,8 @@ export function findVisitorReads(survey: PageSurvey, deps: DoctorDeps): Finding[
     const space = key.indexOf(' ')
     return { read: key.slice(0, space) as Read, name: key.slice(space + 1), group }
   })
-  // Do not report `runMiddleware`, which the site's owner chose, or reads of the host and scheme, which the `origin` option covers.
+  // Leave out the causes that need no advice: the `runMiddleware` option (named `option` here), which the site's owner chose, and reads of
+  // the host and scheme, which the `origin` option covers.
   const middlewareReads = (kind: Read): [string, Group][] => reads
     .filter(({ read, name }) => read === kind && !['option', 'host', 'x-forwarded-proto'].includes(name))
     .map(({ name, group }) => [name, group])

@@ -28,8 +28,8 @@ export function findMissingSecrets({ webhooks }: DoctorDeps): Finding[] {
 }
 
 /**
- * Builds the finding for a webhook that refused its last event. Anyone can send an invalid request, so it is only a note if the webhook has
- * also accepted events.
+ * Builds the finding for a webhook that refused its last event. Anyone can send an invalid request, so the finding's level is only `note`
+ * if the webhook has also accepted events.
  */
 function refusalFinding(name: string, { status, error }: { status?: number, error?: string }, hasAccepted: boolean): Finding {
   return {
@@ -69,8 +69,8 @@ export async function findIdleWebhooks(survey: PageSurvey, deps: DoctorDeps): Pr
   const deliveries = await notebook.read('delivery')
   const events: { webhook: string, tags: string[], isShown: boolean }[] = []
   for await (const batch of inSteps(await notebook.read('unmatched'), EVENTS_PER_STEP)) {
-    // Look the tags up again. A new entry matches no page when its event arrives, but may be on one once the event's job has checked the
-    // lists.
+    // These events matched no page when they arrived. Look their tags up again, because an event about a new CMS entry matches a page only
+    // after its job has rendered the lists that now show the entry.
     const shown = await Promise.all(batch.map(({ tags }) => registry.hasAnyTag(allFormsOfTags(tags))))
     events.push(...batch.map((event, index) => ({ ...event, isShown: shown[index]! })))
   }

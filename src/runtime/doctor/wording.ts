@@ -16,8 +16,8 @@ export const counted = (count: number, noun: string): string => `${count.toLocal
 export const pagesThat = ({ pages }: Group<unknown>, one: string, many: string): string => `${counted(pages, 'page')} ${pages === 1 ? one : many}`
 
 /**
- * Like `pagesThat`, for pages that may never have been stored. The notebook records at most `ROUTES_PER_CAUSE` of them, so exactly that
- * count is prefixed with "At least".
+ * Like `pagesThat`, but starts with "At least" if the count is exactly `ROUTES_PER_CAUSE`. Pages that were never stored are only recorded
+ * up to that limit, so there may be more.
  */
 export const unstoredPagesThat = (group: Group<unknown>, one: string, many: string): string =>
   (group.pages === ROUTES_PER_CAUSE ? 'At least ' : '') + pagesThat(group, one, many)

@@ -13,8 +13,8 @@ const MAX_REQUESTS_SHOWN = 3
 /** Matches a path segment that looks like an id: a number, a UUID or a hash. */
 const ID = /^(?:\d+|[\da-f-]{24,})$/i
 /**
- * Matches a path that looks like the root of an API, such as `/api/` or `/v1/`. The names directly below it are separate endpoints, and not
- * the ids of one endpoint's entries.
+ * Matches a path that looks like the root of an API, such as `/api/` or `/v1/`. The names directly below it are separate endpoints
+ * (`/api/search`, `/api/order`), and not ids for one endpoint (`/api/products/7`).
  */
 const API_ROOT = /(?:^|^https?:\/\/[^/]*|\/(?:[\w-]*(?:api|rpc|json)|rest|v\d[\w.]*|[\d.-]+|actions?|functions?))\/$/i
 /** Matches a GraphQL endpoint. GraphQL queries already count as reads, so listing it in `readOnlyRequests` would only allow mutations. */
@@ -25,7 +25,7 @@ class WriteGroup extends Group {
   /** Example URLs. It keeps one more than a finding shows, so that the finding can tell whether to add "and more". */
   readonly urls = new Set<string>()
   endsInIds = true
-  /** Whether each request's URL ends in a segment of its own page's path, such as a slug. */
+  /** Whether each request's URL ends in a segment of its page's path, as when the page `/blog/hello` calls `/api/posts/hello`. */
   endsInSlugs = true
   isCutShort = false
   hasMutation = false
@@ -48,7 +48,7 @@ class WriteGroup extends Group {
 /** Groups the pages that are rendered live because they send a write, by the write's method and parent path. */
 export class WriteTally extends Map<string, WriteGroup> {
   add(route: string, write: Write): void {
-    // Keep the names at the root of an API apart. Each is a separate endpoint, and one may only read while another writes.
+    // Give `/api/search` and `/api/order` a group each. They are separate endpoints, and one may only read while the other writes.
     const isEndpoint = API_ROOT.test(write.folder) && !ID.test(write.lastSegment)
     const cause = `${write.method} ${write.folder}${isEndpoint ? write.lastSegment : ''}`
     if (!this.has(cause) && this.size < MAX_CAUSES) this.set(cause, new WriteGroup(write.method, write.folder))
@@ -65,12 +65,12 @@ function entriesFor(group: WriteGroup, others: WriteGroup[]): string[] {
   if (method !== 'POST' || group.isCutShort || group.hasMutation) return []
   // A visitor may have put a `*` in the URL, which the option would treat as a wildcard.
   if ([...urls].some(url => url.includes('*') || GRAPHQL.test(url))) return []
-  // The request probably uses up a one-time code from its page's URL, as in `/redeem/<code>`.
+  // Suggest nothing for a request that probably uses up a one-time code from its page's URL, as in `/redeem/<code>`.
   if (group.endsInSlugs && maySpendSecret(folder)) return []
   const isOneEndpoint = (urls.size > 1 && group.endsInIds) || (urls.size > MAX_REQUESTS_SHOWN && group.endsInSlugs)
   const hasOtherWrites = others.some(other => [...other.urls].some(url => `${url}/`.startsWith(folder)))
   if (isOneEndpoint && !API_ROOT.test(folder) && !hasOtherWrites) return [`${folder}**`]
-  // An entry applies to every method, so it would also allow a DELETE that another page sends to the same URL.
+  // An entry of `readOnlyRequests` applies to every method, so it would also allow a DELETE that another page sends to the same URL.
   const mayShareUrl = (other: WriteGroup): boolean => other.urls.size > MAX_REQUESTS_SHOWN || [...urls].some(url => other.urls.has(url))
   const isShared = others.some(other => other.folder === folder && mayShareUrl(other))
   return isShared || urls.size > MAX_REQUESTS_SHOWN ? [] : [...urls]

@@ -1,5 +1,5 @@
 /*
- * The options and responses of the management API. The server utils use the same types.
+ * The options and responses of the management API. Server functions such as `generateRoutes` and `invalidateTags` use the same types.
  */
 
 /** The result of rendering one route. */
@@ -16,7 +16,7 @@ export interface RouteResult {
   /** The route of the page's payload, and the routes that the page linked to or named with `prerenderRoutes()`. */
   discoveredRoutes: string[]
   error?: string
-  /** Why a crawl or a sitemap job skipped the route without storing it: the route redirects, or it is a linked page that is private. */
+  /** Why a crawl or a sitemap job skipped the route: it redirects, or it was found through a link and may not be stored. */
   skipped?: string
 }
 
@@ -43,8 +43,8 @@ export interface GenerateOptions {
 
 export interface InvalidateOptions {
   /**
-   * What visitors get until a page has been rendered again. With `'stale'` they get the old copy. With `'expire'` they wait for the new
-   * one.
+   * What visitors get until a page has been rendered again. With `'stale'` they get the old copy. With `'expire'` they wait for
+   * the new one.
    * @default 'stale'
    */
   mode?: 'stale' | 'expire'

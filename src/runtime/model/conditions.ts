@@ -1,6 +1,6 @@
 /**
- * Describes what only the server middleware, and not the page, read during a stored render. If a request differs from the render's in any
- * of it, the middleware runs before the copy is sent.
+ * Describes what the server middleware read during a stored render. If a visitor's request differs from that render's request in something
+ * that the middleware read, the middleware runs for the visitor before the copy is sent.
  */
 export interface MiddlewareConditions {
   /**
@@ -11,8 +11,8 @@ export interface MiddlewareConditions {
   /** The request headers that the middleware read. */
   headers: string[]
   /**
-   * The keys of `event.context` that the page read, each with the hash of its value. A value that cannot be hashed, such as a function, has
-   * the names of the request headers that it was derived from instead.
+   * The keys of `event.context` that the page read, each with the hash of its value. If a value cannot be hashed, as with a function, its
+   * key lists the request headers that the value was derived from instead.
    */
   context: Record<string, string | string[]>
   /** The response headers that the middleware set. When the middleware runs for a visitor, its new values replace the stored ones. */
@@ -31,9 +31,9 @@ export interface Conditions {
   varyHeaders?: string[]
   /** Parameters from `ignoreQuery` that the render read. A request that has one of them is rendered live. */
   liveParameters?: string[]
-  /** The render read the whole query, so a request whose query string differs in any way is rendered live. */
+  /** The render read the whole query. A request is rendered live unless its query string is exactly the one in the copy's route. */
   anyParameter?: boolean
-  /** The render read the whole `cookie` header. */
+  /** The render read the whole `cookie` header. A request with any cookie outside `ignoreCookies` and `vary.cookies` is rendered live. */
   anyCookie?: boolean
   /** The render forwarded all request headers to another host. */
   anyHeader?: boolean
@@ -49,23 +49,29 @@ export interface Conditions {
   origin?: boolean
   /** The page was rendered with a trailing slash in its URL. */
   slash?: boolean
-  /** The URL with the opposite trailing-slash spelling redirects to this page, so that spelling gets no variant. */
+  /** Only one of `/a` and `/a/` shows this page, and the other redirects to it. A request for the other is rendered live. */
   onlySpelling?: boolean
   middleware?: MiddlewareConditions
   /**
-   * The same as `middleware.context`, for a render whose middleware read nothing from the request. It is needed because the middleware
-   * still runs for a request that has a parameter from `ignoreQuery`.
+   * The keys of `event.context` that the page read, as in `middleware.context`, for a copy that has no `middleware` conditions. The
+   * middleware still runs for a URL with a parameter from `ignoreQuery`, such as `?utm_source=x`, and may then set other values.
    */
   context?: MiddlewareConditions['context']
   /** The `set-cookie` headers that are sent with the copy. */
   setCookies?: string[]
 }
 
-/** Pseudo names for reads of the client's address, of all headers and of the whole query. They are recorded among the real names. */
+/**
+ * Pseudo names for reads of the client's address, of all headers and of the whole query. A render records them in the same sets as the real
+ * header and parameter names that it read.
+ */
 export const ADDRESS = ':address'
 export const EVERY_HEADER = ':every'
 export const EVERY_PARAMETER = ':every'
-/** A pseudo name that is recorded among the middleware's reads if it sent a write. The middleware must then run for every visit. */
+/**
+ * A pseudo header name, recorded as a read of the server middleware if the middleware tried to send a write request. The middleware must
+ * then run for every visit.
+ */
 export const WRITE = ':write'
 
 /** The conditions that depend only on the request's URL. */

@@ -5,7 +5,7 @@ import { parseRoute, type Site } from './route'
 import { parseTags } from './tags'
 
 /*
- * Validates the input of the management API and of the server utils. Invalid input throws a `JitError`.
+ * Validates the input of the management API, and of server functions such as `invalidateTags`. Invalid input throws a `JitError`.
  */
 
 /** The fields of an API request as the caller sent them, before validation. */
@@ -17,8 +17,8 @@ export const MAX_ITEMS = 100_000
 export const MAX_DELAY = 86_400
 
 /**
- * Decodes UTF-8, or the UTF-16 that Windows tools write. Throws on invalid bytes, because a wrongly decoded route could select the wrong
- * page.
+ * Decodes UTF-8, or the UTF-16 that Windows tools write. Throws on invalid bytes, because a wrongly decoded route could select
+ * the wrong page.
  */
 export function decodeText(bytes: Uint8Array): string {
   return new TextDecoder(findUtf16(bytes) ?? 'utf-8', { fatal: true }).decode(bytes)

@@ -12,7 +12,7 @@ export interface NoncePositions {
   offsets: number[]
 }
 
-/** Replaces the CSP nonce in stored headers. */
+/** Stands in for the CSP nonce in stored headers. Each response gets a new nonce in its place. */
 export const NONCE_PLACEHOLDER = '{{nonce}}'
 
 /** Everything that is stored about a response apart from its bytes. */
@@ -56,9 +56,9 @@ export interface Page {
   route: string
   /** The stored copy. Absent before the first render, and once the page no longer exists or may not be stored. */
   copy?: Copy
-  /** The clock (the freshness counter) at the start of the last finished render. */
+  /** The clock value (of the freshness counter, not a time) at the start of the last finished render. */
   renderedClock: number
-  /** The clock at the newest invalidation for which the page has not been rendered again yet. 0 if the page is up to date. */
+  /** The clock value of the newest invalidation for which the page has not been rendered again yet. 0 if the page is up to date. */
   dirtyClock: number
   /** Whether visitors must wait for a new render instead of getting the outdated copy. */
   expired: boolean

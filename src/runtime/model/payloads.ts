@@ -12,7 +12,10 @@ export const PAYLOAD_HEADER = 'x-jit-prerender-payload'
 /** `{ data: {} }`, serialised by devalue. It is sent instead of an error status, which the browser would log in its console. */
 export const EMPTY_PAYLOAD = '[{"data":1},{}]'
 
-/** The key in a payload's data under which the recorded responses are kept, each by the digest of its request. */
+/**
+ * The key in a payload's data that holds the responses to the page's requests, by the hash of each request. The browser reuses these
+ * responses during client-side navigation.
+ */
 export const RESPONSES_KEY = 'nuxt-jit:responses'
 
 export interface DigestedRequest {

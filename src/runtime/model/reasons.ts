@@ -20,8 +20,8 @@ export interface Reason {
   /** Absent if the reason needs no special treatment. */
   code?: ReasonCode
   /**
-   * The detail that goes with `code`: the name of a route rule, a size in MB, a write as `POST /path`, or a failed request without its
-   * path.
+   * The detail that goes with `code`. Examples are a route rule's name (`swr`), a size in MB, a write (`POST /api/cart`), and a failed
+   * request without its path (`GET https://cms.example got status 503`).
    */
   subject?: string
 }

@@ -30,12 +30,15 @@ export const shortHash = (text: string | Buffer): string => hash('sha256', text,
 export const learnedTag = (tag: string): string => LEARNED + tag
 
 /**
- * Returns the recorded form of the tag of an entry in a list that is checked after each webhook. A webhook does not select pages by this
- * tag, because the edit may not change the list's response.
+ * Returns the recorded tag that says "this CMS entry is in a list that the page fetched". A webhook does not select pages by this tag,
+ * because an edit of the entry may leave the list's response unchanged. Its job checks the list for changes instead.
  */
 export const listedTag = (tag: string): string => LISTED + tag
 
-/** Returns the tag that flags a source as checked. It is only for display: it shows which sources cost a render after each webhook. */
+/**
+ * Returns the tag that flags a source, such as a list, as one that is checked for changes after each webhook. It is only for display: each
+ * check costs a render, and the tag shows users which sources cause that.
+ */
 export const checkedTag = (source: string): string => CHECKED + source
 
 /** Returns the name under which a source is recorded: its URL without the query and credentials, which may contain API keys. */
@@ -44,7 +47,7 @@ export function nameSource({ origin, pathname }: URL): string {
   return name.length > MAX_URL_LENGTH ? `${name.slice(0, MAX_URL_LENGTH)}…${shortHash(name)}` : name
 }
 
-/** Returns the tag for a source that accepted the page's request. `refusedTag` is for a source that refused the request. */
+/** Returns the tag that records a source's URL on a page. `refusedTag` takes its place if the source refused the page's request. */
 export const servedTag = (source: string): string => SOURCE + source
 export const refusedTag = (source: string): string => REFUSED + source
 
@@ -67,12 +70,12 @@ export function tagsSelectingSource(source: string, withAllBelow: boolean): stri
 }
 
 /**
- * Returns the check group of a CMS: the prefix that all its check tags of one kind share. An `open` response, such as a list, can change
- * without an edit to an entry in it, and is checked after each webhook. A `closed` response cannot.
+ * Returns a check group: the prefix that all check tags of one CMS and one kind share. An `open` response, such as a list, can change
+ * without an edit to an entry in it, so it is checked after each webhook. A `closed` response changes only through such an edit.
  *
  * A check tag is `<check group> <request hash> <response hash>`, and records which response a page got for a request. No page has the check
- * group itself as a tag. A webhook marks the group, which supersedes the renders in flight. The webhook's job then checks whether the
- * response has changed for each tag in the group.
+ * group itself as a tag. A webhook leaves its mark on the group, which supersedes the renders in flight. The webhook's job then checks, for
+ * each tag in the group, whether the response has changed.
  */
 export function checkGroupFor(provider: string, kind: 'open' | 'closed'): string {
   return (kind === 'open' ? OPEN_CHECK : CLOSED_CHECK) + encodeURIComponent(provider)
@@ -83,7 +86,10 @@ export const checkTag = (group: string, request: string, response: string): stri
 
 export const isCheckTag = (tag: string): boolean => tag.startsWith(OPEN_CHECK) || tag.startsWith(CLOSED_CHECK)
 
-/** Returns the part of a check tag that identifies the request. It is the same whether the check is of the open or the closed kind. */
+/**
+ * Returns the part of a check tag that identifies the request: the CMS's name and the request's hash. The letter for the tag's kind is left
+ * out, so open and closed tags of one request give the same result.
+ */
 export const requestOf = (checkTag: string): string => checkTag.slice(OPEN_CHECK.length, checkTag.lastIndexOf(' '))
 
 /** Returns the tags plus the check group of each check tag, because a mark on a check group applies to all tags in that group. */

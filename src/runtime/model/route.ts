@@ -62,11 +62,11 @@ const pageOfPayload = (path: string): string => path.slice(0, -PAYLOAD_SUFFIX.le
 export interface Target {
   route: string
   part: Part
-  /** Whether the URL has a trailing slash. Absent where the slash cannot change the response: for payloads and prerendered pages. */
+  /** Whether the URL has a trailing slash. Absent for payloads and prerendered pages, because the slash cannot change their response. */
   slash?: boolean
   /**
-   * Set only if the URL's query string differs from the route's. Lists the URL's parameters that are in `ignoreQuery`. The list is empty if
-   * the query differs in some other way, such as its order.
+   * The URL's parameters that are in `ignoreQuery`, such as `utm_source`. Absent if the URL's query string is exactly the route's. An empty
+   * list means that the query string differs in some other way, such as its order.
    */
   ignoredParameters?: string[]
 }
@@ -81,7 +81,7 @@ export interface Site {
   /** Nuxt's build id, which the browser appends to payload URLs. */
   buildId: string
   isIgnoredParameter: (name: string) => boolean
-  /** Whether the build prerendered this path. Such a page has one copy for all visitors, as it is a static file without this module. */
+  /** Whether the build prerendered this path. All visitors share one copy of such a page, as they would share its static file. */
   isBuilt: (path: string) => boolean
 }
 
@@ -101,17 +101,17 @@ export function withoutBase(url: string, { base }: Pick<Site, 'base'>): string |
 const MISSES_BUILT_FILE = /\/(?:\.|%2e)(?:\/|$)|\/\/$/i
 
 /**
- * Whether a URL has no query, escapes or special characters, so that it can be looked up as a route directly. This lets most hits skip
- * `identifyRequest`.
+ * Whether a URL has no query, escapes or special characters, so that it can be looked up as a route directly. This lets most
+ * hits skip `identifyRequest`.
  */
 export const isLiteralPath = (url: string): boolean => /^[\w!$&'()*+,./:;=@~-]+$/.test(url)
 
 /**
- * Returns what a visitor's URL (without the base) asks for, or `undefined` if no copy may be served for that URL. This is the only place
- * that decides which URL may get which copy.
+ * Returns what a visitor's URL (without `app.baseURL`) asks for, or `undefined` if no copy may be served for that URL. This is the only
+ * place that decides which URL may get which copy.
  *
- * The path must be spelled exactly as it was for the stored render. Middleware and the router see a path as it was sent, so they could
- * treat another spelling differently.
+ * Unless the build prerendered the page, the path must be spelled as it was for the stored render: `/%61bout` does not get the copy of
+ * `/about`. Middleware and the router see a path as it was sent, so they could treat another spelling differently.
  */
 export function identifyRequest(url: string, site: Site): Target | undefined {
   const [rawPath, query] = splitQuery(url)

@@ -3,8 +3,9 @@ import { type Site, splitQuery, toUrl } from './route'
 
 /*
  * The registry stores each copy of a page under the page's route plus an optional suffix. The suffix is `?@` and the origin (for one of the
- * additional `origins`), then `?#` and the values of the variant. A route's query never contains these separators, because all three
- * characters are escaped there. As a suffix starts with `?`, selecting a route with all its queries also selects all its copies.
+ * additional `origins`), then `?#` and the values of the variant, as in `/shop?@https://example.de?#device=phone`. A route's query never
+ * contains these separators, because `?`, `@` and `#` are escaped there. As a suffix starts with `?`, selecting a route with all its
+ * queries also selects all its copies.
  */
 
 const ORIGIN_SEPARATOR = '?@'
@@ -17,7 +18,7 @@ export type Variant = Record<string, string>
 
 /** Identifies one copy of a page. It is the parsed form of a route with a suffix. */
 export interface CopyAddress {
-  /** The route without a suffix. */
+  /** The page's route, without the suffix that names an origin or a variant. */
   page: string
   /** One of the additional `origins`. Absent for the site's main origin. */
   origin?: string
@@ -59,8 +60,8 @@ export const variantsPrefixOf = (route: string): string => route.split(VARIANT_S
 export const copyPrefixesOf = (page: string): string[] => [page + VARIANT_SEPARATOR, page + ORIGIN_SEPARATOR]
 
 /**
- * Returns the routes whose marks apply to this copy: its own route, the route without its suffix, and the path without a query. An
- * invalidation or a delete may have named any of them.
+ * Returns the routes whose marks apply to this copy, because an invalidation or a delete may have named any of them. For
+ * `/a?p=2?#device=phone`, they are that route itself, `/a?p=2` and `/a`.
  */
 export const markableRoutesOf = (route: string): string[] => [...new Set([route, pageOf(route), splitQuery(route)[0]])]
 

@@ -1,7 +1,10 @@
 import { failureOf, type ItemReport } from '../jobs/item-report'
 import type { GenerateAnswer, InvalidateAnswer } from '../model/answers'
 
-/** Builds the response to `generate`. The requested routes come first, in their order, then the discovered routes as they finished. */
+/**
+ * Builds the response to `generate`. The requested routes come first, in the caller's order. The routes that the job discovered follow, in
+ * the order in which their renders finished.
+ */
 export function toGenerateAnswer(routes: string[], reports: ItemReport[]): GenerateAnswer {
   const order = new Map(routes.map((route, index) => [route, index]))
   const ranks = reports.map(({ result }) => order.get(result.route) ?? routes.length)

@@ -20,13 +20,13 @@ export interface InvalidateRequest {
   wait: boolean
   expire: boolean
   delay: number
-  /** The tags that the caller named. `selection` has these and the recorded tags that are derived from them. */
+  /** The tags that the caller named. `selection.tags` has these too, plus the recorded forms of them, such as their learned tags. */
   tags: string[]
   routes: string[]
   sources: string[]
   /** The tags, routes and prefixes by which the registry selects the pages. */
   selection: Required<Selection>
-  /** The check groups (see `checkGroupFor`) whose sources the job must check for changed responses. */
+  /** The check groups, which say whose responses the job must check for changes: for example, all the lists of one CMS. */
   checks: string[]
 }
 
@@ -69,7 +69,8 @@ export async function parseInvalidation(fields: Fields, site: Site, check?: Chec
   const sources = parseList('sources', fields.sources) as string[]
   const ofSources = (await mapInSteps(sources, tagsOfSource)).flat()
   const { provider, everything } = check ?? {}
-  // A webhook (`provider`) checks lists for changes, so it does not select a page just because one of its lists contains the entry.
+  // `listedTag` selects the pages with a list that contains the entry. Leave it out for a webhook (`provider` is set), because a webhook's
+  // job checks whether those lists have really changed.
   const selecting = [...tags, ...tags.map(learnedTag), ...provider ? [] : tags.map(listedTag), ...ofSources]
   return {
     wait,

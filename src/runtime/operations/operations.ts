@@ -18,7 +18,8 @@ export interface Operations {
 
 async function deleteRoutes(deps: OperationDeps, fields: Fields): Promise<DeleteAnswer> {
   const { site, hooks, log, storage } = deps
-  // Normalises a route to the API's spelling. A full URL stays a URL if the site has several origins, because it selects only one.
+  // Returns a route in its canonical spelling. If the site has several origins, a full URL stays a URL, because it selects the page on that
+  // origin only, while a path selects it on all of them.
   function normalise(item: unknown): string {
     const { route, origin } = parseLocation(item, site)
     return origin && site.origins.length ? origin + toUrl(route, site) : route

@@ -5,21 +5,21 @@ import { nameCopy, onOrigin, splitRoute } from '../model/variants'
 import type { PageReader } from '../store/registry/pages'
 import { mapInSteps } from '../utils/steps'
 
-/** Returns the registry's route for the default copy of a page. A path means the site's main origin, and a full URL its own origin. */
+/** Returns the registry's route for the plain copy of a page. A path means the site's main origin, and a full URL its own origin. */
 export function parseCopy(input: unknown, site: Site): string {
   const { route, origin } = parseLocation(input, site)
   return onOrigin(route, origin, site)
 }
 
-/** Returns the API's names for these copies. A page with several variants is named once. */
+/** Returns the path or full URL by which the API names the page of each route. A page with several variants is named once. */
 export async function namePages(routes: string[], site: Site): Promise<string[]> {
   return [...new Set(await mapInSteps(routes, route => nameCopy(route, site).route))]
 }
 
 /**
- * Returns the copies that an operation must skip because they are on another origin than the caller meant. The registry selects a route on
- * every origin, which is right for a path, but a full URL means only its own origin. `others` is the rest of the operation's selection,
- * such as its tags. Copies that it selects are never skipped.
+ * Returns the copies that an operation must skip because they are on an origin that the caller did not mean. The registry selects a route
+ * on every origin, which is right for a path, but a full URL means only its own origin. `others` is the rest of the operation's selection,
+ * such as its tags. A copy that `others` selects is never skipped.
  */
 export async function findOtherOrigins(input: unknown, others: Selection, site: Site, registry: PageReader): Promise<string[]> {
   if (!site.origins.length) return []

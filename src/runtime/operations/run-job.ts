@@ -20,7 +20,10 @@ interface RunOptions<Answer> {
 
 const nameOf = ({ route, variant }: Omit<RouteFailure, 'error'>): string => variant ? JSON.stringify([route, variant]) : route
 
-/** Returns the job's failures that this process did not see. Another process may have taken this one for dead and run part of the job. */
+/**
+ * Returns the job's failures that this process did not see. Another process may have concluded that this process had died, and run part of
+ * the job in its place.
+ */
 async function failedElsewhere({ id }: Job, reports: ItemReport[], registry: Jobs): Promise<ItemReport[]> {
   const failures = (await registry.job(id))?.failures ?? []
   const reported = new Set(failures.length ? reports.flatMap(report => failureOf(report) ?? []).map(nameOf) : [])
@@ -38,7 +41,8 @@ export async function runJobAndRespond<Answer extends object>(
   { wait, hookNeedsResults, trigger = newTrigger('server code'), subject, onSelected, finish }: RunOptions<Answer>,
   { registry, runner }: OperationStorage,
 ): Promise<Answer | JobAnswer> {
-  // Keyed by copy, because a page can be reported twice: by this job, and by a job that it shares with other invalidations.
+  // Keep one report for each copy. A copy can be reported twice: by this job, and by a shared job that handles the same tag for a
+  // burst of invalidations.
   const byCopy = new Map<string, ItemReport>()
   const needsResults = wait || hookNeedsResults
   const answer = runner

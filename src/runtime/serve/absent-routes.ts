@@ -9,7 +9,8 @@ function hashOf(route: string): number {
 
 /**
  * Remembers which routes have no copy, so that requests for live routes do not each query the registry. Only hashes are kept, in a table of
- * fixed size, so junk URLs use no extra memory. A hash collision is harmless: a stored page is then served by the slower code for misses.
+ * fixed size, so junk URLs use no extra memory. A hash collision is harmless: the request for a stored page then goes through Nitro to
+ * `Visits`, which is slower but still finds the copy.
  */
 export class AbsentRoutes {
   private readonly hashes = new Uint32Array(TABLE_SIZE)

@@ -56,8 +56,8 @@ export class Hits {
   }
 
   /**
-   * Serves a hit on the quick path, where a request has no `ServerResponse`. `url` must come from `locate`. Returns whether a response was
-   * sent.
+   * Serves a hit on the quick path, where a request has no `ServerResponse`. `url` must come from `locate`. Returns whether a
+   * response was sent.
    */
   serveTo(writer: ReplyWriter, url: string, headers: IncomingHttpHeaders): boolean {
     const choice = this.choose(url, headers)
@@ -131,7 +131,7 @@ export class Hits {
       const { conditions } = entry.copy
       const next = applied && conditions === applied ? address : matcher.refine(address, conditions, visitor)
       if (next === address) return { address, entry }
-      // Count this copy as used, so that eviction keeps it while its variants are visited.
+      // This copy's conditions led to a variant. Count the copy as used, so that it is not evicted while its variants need it.
       if (next) store.noteUse(entry.page.route)
       address = next
       applied = conditions
@@ -145,7 +145,7 @@ export class Hits {
       return memory.get(route) ?? memory.load(route)
     }
     catch {
-      // Treat the error as a miss. The code that handles misses gets the same error and logs it.
+      // Treat a registry error as a miss. The request goes on to `Visits`, where the same error occurs again and is logged.
       return undefined
     }
   }

@@ -16,16 +16,16 @@ export interface Visitor {
   target: Target
   headers: IncomingHttpHeaders
   /**
-   * Set on a second attempt, after the middleware gave this visitor other `event.context` values than the stored render had. The device and
-   * language then select a variant even if only the middleware read them.
+   * Set on the second search for a visitor's copy, after the first copy was rejected because the server middleware gave the visitor other
+   * `event.context` values. The visitor's device and language then select a variant, even if only the middleware read them.
    */
   followsMiddleware?: boolean
 }
 
 const LOOPBACK = /^(?:(?:.+\.)?localhost|127(?:\.\d+){3}|\[::1\]|0\.0\.0\.0)(?::\d+)?$/
 /**
- * The values for which a variant may be created. They must be short and printable, because each becomes part of a route and is sent as a
- * header to the stored render.
+ * Matches the cookie and header values for which a variant may be created. They must be short and printable, because each becomes part of a
+ * route and is sent in a header of the stored render's request.
  */
 const VARIANT_VALUE = /^[\x20-\x7E]{0,128}$/
 
@@ -105,7 +105,7 @@ export class Matcher {
     return values as Variant
   }
 
-  /** Adds the visitor's values of the cookies that the render read to `values`. A value of `null` forces a live render. */
+  /** Adds to `values` each of the visitor's cookies that the render read. A cookie that forces a live render is added as `null`. */
   private addCookies(values: Record<string, string | null>, { liveCookies, varyCookies, anyCookie }: Conditions, header?: string): void {
     if (!header || !(liveCookies || varyCookies || anyCookie)) return
     const { isVaryCookie, isIgnoredCookie } = this.policy
@@ -151,8 +151,8 @@ export class Matcher {
   }
 
   /**
-   * Whether the request may differ from the stored render's in something that the middleware read, other than the URL. Shared caches tell
-   * pages apart by URL, so they must not keep the response to such a request.
+   * Whether the request may differ from the stored render's in something that the middleware read, other than the URL. If so, no shared
+   * cache may keep the response, because it would serve later requests for that URL without running the middleware.
    */
   differsBeyondUrl(address: CopyAddress, { middleware }: Conditions = {}, { headers }: Visitor): boolean {
     return !!middleware && (!!middleware.always || middleware.headers.some(name => this.differs(name, address, headers)))
@@ -175,7 +175,8 @@ export class Matcher {
     if (name === 'x-forwarded-proto') return headers[name] !== (origin.startsWith('https:') ? 'https' : undefined)
     if (name === 'accept-language') return headers[name] !== variant.language
     if (name === 'user-agent' || name === 'accept' || name[0] === ':') return true
-    // `refine` has already matched the visitor's cookies with this copy. The render got another header only if the variant has it.
+    // Cookies never differ here, because `refine` has already matched them with this copy. For any other header, the stored render got the
+    // variant's value, or no such header if the variant has none.
     return name !== 'cookie' && headers[name] !== variant[`header.${name}`]
   }
 }

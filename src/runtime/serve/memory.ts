@@ -30,7 +30,7 @@ export interface Entry {
   staleAt: number
   /** Whether the route has no variant or origin suffix. Only such a route can be identical to a request's URL. */
   isPlain: boolean
-  /** Whether every visitor gets this copy: the route is plain, and its render read nothing from the request. */
+  /** Whether every visitor gets this copy: it is a plain copy on the main origin, and its render read nothing from the request. */
   isForAll: boolean
   body: Partial<Record<Encoding, CachedBody>>
   payload: Partial<Record<Encoding, CachedBody>>
@@ -115,7 +115,8 @@ export class PageMemory {
 
   /**
    * Returns the reply for a page's body or payload, from memory or else from disk. Returns `undefined` if the page has no such part, or if
-   * its file was removed or altered. A body that is not cached may be a view of `scratch`, and is valid only until `scratch` is reused.
+   * its file was removed or altered. A body from disk may be read into the `scratch` buffer, and is then valid only until that
+   * buffer is reused.
    */
   reply(entry: Entry, part: Part, accepted: Encoding, scratch?: Buffer): Reply | undefined {
     const { copy, page: { route } } = entry
@@ -130,8 +131,8 @@ export class PageMemory {
     if (!body) return void this.entries.delete(route)
     const heads = cached.heads ??= { of: buildHeaders(route, copy, part, encoding, body.length, this.cdn), 200: undefined, 304: undefined }
     const reply = { body, nonce, digest: nonce ? undefined : digests.identity, headers: heads.of, heads }
-    // When the cache is full, add a body only if its previous request is more recent than the last use of the body that would be evicted. A
-    // crawler requests each page once, so it evicts nothing.
+    // When the cache is full, admit this body only if it was already requested after the last use of the body that it would evict. A
+    // crawler requests each page only once, so it evicts nothing.
     const isWorthKeeping = this.bytes + body.length <= this.budget || cached.usedAt > (this.bodies.rkeys().next().value?.usedAt ?? 0)
     cached.usedAt = ++this.useCounter
     if (isWorthKeeping && body.length <= this.budget && this.entries.peek(route) === entry) {

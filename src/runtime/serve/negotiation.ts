@@ -37,7 +37,10 @@ export const firstLanguage = memoize((header): string | null => {
   return first.replace(/-[a-z]{2}\b|-[a-z](?=[a-z]{3}\b)/g, part => part.toUpperCase())
 })
 
-/** Whether browsers give this media type top priority when they request a page. That includes images, which get the same weight as HTML. */
+/**
+ * Whether a browser may give this media type the top weight in its `Accept` header for a page. Image types count, because browsers list
+ * them with the same weight as HTML.
+ */
 const isBrowserType = (type: string): boolean => /^(?:text\/(?:html|\*)|application\/xhtml\+xml|\*\/\*|image\/.*)$/.test(type)
 
 /** Whether an `Accept` header prefers HTML or accepts any type. */

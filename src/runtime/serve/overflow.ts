@@ -8,7 +8,7 @@ const RETRY_AFTER_SECONDS = 5
 export class Overflow {
   private inFlight = 0
 
-  /** A render that is still running after `timeoutMs` no longer counts towards `max`. */
+  /** `max` is the limit on live renders at one time. A render that is still running after `timeoutMs` no longer counts towards it. */
   constructor(
     private readonly max: number,
     private readonly timeoutMs: number,

@@ -11,19 +11,19 @@ const DEFAULT_CACHE_CONTROL = 'public, max-age=0, must-revalidate'
 export interface Reply {
   body: Buffer
   /**
-   * The body's hash, which the ETag of every encoding starts with. Absent for a page with a CSP nonce, because after a 304 the browser
-   * would combine the new nonce in the header with the old nonce in its cached body.
+   * The body's hash, with which the ETag of every encoding starts. A page with a CSP nonce has no hash and no ETag, because after a 304 the
+   * browser would combine the new nonce in the header with the old nonce in its cached body.
    */
   digest?: string
-  /** A flat list of alternating names and values. The last value is the cache status. */
+  /** The response headers as a flat list: `[name, value, name, value]`. The last value is the cache status, such as `HIT`. */
   headers: string[]
   nonce?: NoncePositions
   heads?: Heads
 }
 
 /**
- * A cache of the serialised status line and headers, for each status code. It is valid only for a reply whose `headers` array is the same
- * object as `of`.
+ * Caches a reply's status line and headers as bytes, for each status code. `of` is the `headers` array from which they were built, and the
+ * cache is valid only for a reply that has that same array.
  */
 export interface Heads {
   of: string[]
@@ -65,11 +65,11 @@ export function variesBy(conditions: Conditions): string[] {
 
 /** Whether a shared cache, such as a CDN, may keep this part of the copy. */
 function mayBeShared({ conditions = {}, nonce, expiresAt }: Copy, part: Part, cdn: Cdn | undefined): boolean {
-  // A CDN would keep serving the copy after it has expired.
+  // A CDN would keep serving the copy after its `expiresAt` time.
   if (cdn && expiresAt) return false
   if (part === 'body' && (nonce || conditions.setCookies)) return false
   if (!dependsOnVisitor(conditions)) return true
-  // `Vary` cannot express these conditions.
+  // A `Vary` header cannot express that the response depends on all request headers, or that the middleware must always run.
   if (conditions.anyHeader || conditions.middleware?.always) return false
   return !cdn || !!cdn.provider.honoursVary || !variesBy(conditions).length
 }
@@ -92,8 +92,8 @@ export function buildHeaders(route: string, copy: Copy, part: Part, encoding: En
     ...cookies.flatMap(line => ['set-cookie', line]),
     ...['content-length', String(length), CACHE_HEADER, 'HIT'],
   ]
-  // The JSON round trip turns concatenated strings into flat ones inside V8. Node validates the headers at each hit, and is faster on flat
-  // strings.
+  // The JSON round trip turns concatenated strings into flat ones inside V8. Node validates the headers at each hit, and is faster
+  // on flat strings.
   return JSON.parse(JSON.stringify(mayBeShared(copy, part, cdn) ? all : privateHeaders(all, cdn)))
 }
 

@@ -75,8 +75,8 @@ export function sendReply(headers: IncomingHttpHeaders, res: ServerResponse, sto
  * Adapts a stored reply to a request for which the server middleware has run. The headers that the middleware set on `res` for this visitor
  * replace the headers that it set during the stored render.
  *
- * `wasChecked` makes the reply private. It means that the request differs from the stored render's, so the middleware may have let it pass
- * for a reason that `Vary` cannot express.
+ * Set `wasChecked` if the request differs from the stored render's in something that the middleware reads, such as `authorization`. The
+ * reply is then made private, because a shared cache would also give it to visitors whom the middleware would refuse.
  */
 export function withVisitorsHeaders(reply: Reply, copy: Copy, res: ServerResponse, cdn: Cdn | undefined, wasChecked = false): Reply {
   const replaced = copy.conditions?.middleware?.responseHeaders ?? []

@@ -18,13 +18,13 @@ const BYTES_PER_COUNT = 150
  * Enforces `maxVariants`, the limit on the copies of one page. Without it, visitors could create any number of variants by sending new
  * cookie or header values.
  *
- * When a page is at the limit, a new variant replaces the least visited one, but only once it has had more visits than that variant. So a
- * value that is sent only once replaces nothing, and each round of replacements needs more visits than the round before.
+ * When a page is at the limit, a new variant replaces the least visited one, but only once the new variant has had more visits. So a value
+ * that is sent only once does not replace a variant that is in use.
  */
 export class VariantLimit {
   /** The routes of the new variants that are being rendered. The registry does not list them yet. */
   private readonly rendering = new Set<string>()
-  /** For each variant without a copy, the number of visits that were refused one because the page was at its limit. */
+  /** For each variant without a copy, the number of visits that got a live render because the page had reached `maxVariants`. */
   private readonly refusedVisits = new LRUCache<string, number>({
     maxSize: MAX_COUNTS_BYTES,
     sizeCalculation: (_, route) => route.length + BYTES_PER_COUNT,
@@ -34,8 +34,8 @@ export class VariantLimit {
   constructor(private readonly deps: VariantLimitDeps) {}
 
   /**
-   * Calls `render` for a new variant if its page is below the limit, or has a less visited variant to replace. Otherwise returns
-   * `undefined`.
+   * Calls `render` for a new variant if its page is below the limit, or has a less visited variant to replace.
+   * Otherwise returns `undefined`.
    */
   async admit<T>(route: string, render: () => Promise<T>): Promise<T | undefined> {
     const { registry, maxVariants } = this.deps
@@ -74,8 +74,8 @@ export class VariantLimit {
   }
 
   /**
-   * Returns a variant's number of visits: its hits, plus the visit that caused its render. Returns 0 if the variant has not been used for
-   * `VARIANT_IDLE_MS`.
+   * Returns a variant's number of visits: its hits, plus the visit that caused its render. Returns 0 if the variant has not been
+   * used for `VARIANT_IDLE_MS`.
    */
   private visitsOf({ route, hits, usedAt }: PageUse): number {
     const recent = this.deps.recentHits(route)

@@ -29,8 +29,8 @@ export interface VisitDeps extends VariantLimitDeps {
   /** Called with the reasons why a visitor of a page got no copy. */
   explain: (route: string, reasons: string[]) => void
   /**
-   * Called when a visitor got no copy because the middleware gave them other `event.context` values than the stored render had. This needs
-   * its own callback because the page's record does not show it.
+   * Called when a visitor got no copy because the middleware gave them other `event.context` values than the stored render had. The doctor
+   * needs to be told, because it cannot see this in the page's record in the registry.
    */
   onContextDiffers: (route: string, explanation: string) => void
 }
@@ -54,7 +54,10 @@ export interface StoredReply {
   reply: Reply
   copy: Copy
   status: CacheStatus
-  /** Whether the visitor got the copy only after the middleware had checked them. If so, no shared cache may keep the reply. */
+  /**
+   * Whether the request differed from the stored render's in something that the server middleware reads, so that the middleware had to let
+   * the visitor pass. If so, no shared cache may keep the reply.
+   */
   wasChecked?: boolean
 }
 
@@ -90,7 +93,10 @@ export class Visits {
     this.limit = new VariantLimit(deps)
   }
 
-  /** Returns the visitor's copy. If that copy, or one whose conditions lead to it, is missing, it is rendered and stored first. */
+  /**
+   * Returns the visitor's copy, or the reason why there is none. A missing copy is rendered and stored first. For a variant, that includes
+   * a missing plain copy, because the plain copy's conditions say which variant the visitor needs.
+   */
   async resolve(visit: Visit): Promise<Resolution> {
     const { matcher, explain, onContextDiffers } = this.deps
     let context: Promise<object | undefined> | undefined
@@ -150,7 +156,8 @@ export class Visits {
     if (!page && !maxPages) return UNSTORED
 
     const refused = !page?.copy && !since && this.recentlyUnstored.get(route)
-    // Do not reuse a cached "gone" result for a visit to the page itself, because the page may have been published since.
+    // If a recent render of this route was not stored, reuse that result instead of rendering again. But if the plain copy's render gave a
+    // 404 or a redirect, reuse it only for payload requests. A visit to the page renders again, as the page may have been published since.
     if (refused && (refused.resolution === 'personal' || part === 'payload')) return refused
 
     // Another visit may have stored the page while this request was in the middleware. Make sure that this machine has that copy.
@@ -171,8 +178,8 @@ export class Visits {
     if (outcome.kind === 'private' || outcome.kind === 'gone') {
       const isPersonal = outcome.kind === 'private' || isVariant
       const lookup: Lookup = { resolution: isPersonal ? 'personal' : 'unstored', conditions: outcome.conditions }
-      // Do not cache a plain "gone" result for a page, as junk URLs would fill the cache. Do cache it for a payload, because a link to a
-      // missing page is prefetched from every page that shows the link.
+      // Remember that this render was not stored. The exception is a plain copy's 404 or redirect without conditions, as junk URLs would
+      // fill the cache with those. For a payload request remember even that, because every page that links to a missing page prefetches it.
       if (lookup.conditions || isPersonal || part === 'payload') this.recentlyUnstored.set(route, lookup)
       return lookup
     }

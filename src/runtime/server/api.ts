@@ -47,7 +47,7 @@ function toJitError(error: unknown): JitError {
 
 function triggerOf(event: H3Event): Trigger {
   const given = event.node.req.headers['x-request-id']
-  // Leave out the query, because a preview link carries its secret pass there.
+  // Leave the query out of the log, because a preview link has its secret `pass` parameter there.
   const path = splitQuery(event.path)[0]
     .slice(0, 200)
     .replace(/[^\x21-\x7E]/g, '_')

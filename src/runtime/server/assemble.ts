@@ -50,7 +50,7 @@ export function assembleLive(): Pick<State, 'live' | 'reporter' | 'examine'> {
   const { site, log, hooks, events } = useSettings()
   const renderer = createRenderer(new Set())
   const reporter = new Reporter(log, events)
-  // The entries expire so that a page is examined again, as the developer may have changed it.
+  // The pages that `examine` has rendered recently. They expire after 30 seconds, as the developer may have changed the page since.
   const examined = new LRUCache<string, true>({ max: 1000, ttl: 30_000 })
 
   async function examine(page: string): Promise<void> {

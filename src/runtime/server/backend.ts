@@ -25,7 +25,7 @@ function takeClusterToken(token: string): void {
   state.token = token
 }
 
-/** Writes the token to `dataDir`, in case an earlier attempt failed for lack of disk space. */
+/** Writes the API token to `dataDir`, in case an earlier attempt failed for lack of disk space. */
 function persistToken(): void {
   const { options: { token, redisUrl, dataDir }, log } = useSettings()
   if (token) return
@@ -51,7 +51,7 @@ interface Machine {
 /** Cleans up the output folder and publishes the build's files to it. Returns whether pages can be written. */
 async function prepareFolder({ db, folder, local }: Machine, assets: Assets, builtPublicDir: string): Promise<boolean> {
   try {
-    // Skip the clean-up while the registry is unavailable, because every page file would then look like an orphan.
+    // The clean-up removes page files that the registry does not list. Skip it while the registry is unavailable, as none would be listed.
     if (!db.unavailableReason) {
       folder.clearStaging()
       await reclaimOrphans(local, folder, new Set(build.pages.map(page => page.file)))
@@ -66,7 +66,10 @@ async function prepareFolder({ db, folder, local }: Machine, assets: Assets, bui
   }
 }
 
-/** Opens this machine's output folder and registry file. If `redisUrl` is set, also joins the cluster, which builds on both. */
+/**
+ * Opens this machine's output folder and SQLite file. If `redisUrl` is set, also joins the Redis cluster, and uses the folder and the file
+ * as this machine's mirror of the pages.
+ */
 export async function openBackend(assets: Assets, { outputDir, builtPublicDir }: Folders): Promise<Opened> {
   const { options, log, cdn, identity } = useSettings()
   const folder = new PublicFolder(outputDir, new Set(Object.keys(assets)))
@@ -78,8 +81,8 @@ export async function openBackend(assets: Assets, { outputDir, builtPublicDir }:
     ? await joinCluster(machine, options.redisUrl)
     : { backend: openMachine(machine.local, log), queueFor: (scheduler: Scheduler) => scheduler }
 
-  // Restores of lost pages are chained on this promise, so that only one runs at a time. It stays `undefined` until `start` has imported
-  // the build's own pages, so that no restore runs before that.
+  // Each call of `restore` is chained on this promise, so that only one runs at a time. The promise stays `undefined` until `start` has
+  // imported the prerendered pages, so that `restore` never runs before that import.
   let restoring: Promise<void> | undefined
   async function restore(): Promise<void> {
     if (isFolderReady) await restoreLostPages({ db, folder, log, registry: backend.registry, refill: backend.refill })

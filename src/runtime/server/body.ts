@@ -30,8 +30,8 @@ export async function readBytes(event: H3Event, limit: number, fix: string): Pro
 }
 
 /**
- * Parses the request body as JSON, whatever its content type. Unless `wanted` is empty, at least one of those fields must have a value.
- * `example` is shown in error messages.
+ * Parses the request body as a JSON object, whatever its content type. If `wanted` names any fields, at least one of them must have a
+ * value. `example` is a valid body to show in error messages.
  */
 export async function readFields(event: H3Event, wanted: string[], example: string): Promise<Fields> {
   const bytes = await readBytes(event, MAX_BODY_BYTES, 'Split the call.')

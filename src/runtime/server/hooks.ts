@@ -5,8 +5,8 @@ import type { Log } from '../utils/log'
 import type { JitHooks } from './types'
 
 /**
- * Creates the object that calls the app's hook handlers. Nitro's `callHook` is not used, because it skips the remaining handlers when one
- * throws.
+ * Creates the object that calls the app's hook handlers. Nitro's `callHook` is not used, because it skips the remaining handlers
+ * when one throws.
  */
 export function createHooks(log: Log): Hooks<JitHooks> {
   return {

@@ -71,14 +71,14 @@ interface ServerOptions {
    */
   trustPayloads: boolean
   /**
-   * The options of server-side sessions (`useServerSession` and `useSession`). `false` turns sessions off and leaves their code out of the
-   * bundles.
+   * The options of server-side sessions (`useServerSession` and `useSession`). `false` turns sessions off and leaves their code out
+   * of the bundles.
    * @default {}
    */
   session: SessionConfig | false
   /**
-   * The CMS webhooks that invalidate pages, by name. Each adds the route `POST <apiBase>/webhooks/<name>`. The names are fixed at build
-   * time.
+   * The CMS webhooks that invalidate pages, by name. Each adds the route `POST <apiBase>/webhooks/<name>`. The names are fixed
+   * at build time.
    * @default {}
    */
   webhooks: Record<string, WebhookConfig>

@@ -30,7 +30,10 @@ export interface Settings {
   site: Site
   policy: VisitorPolicy
   requestRules: RequestRules
-  /** The build's id plus a hash of the start-up settings that affect renders. Stored pages are valid only for the same identity. */
+  /**
+   * The build's id plus a hash of the start-up settings that affect renders. A stored page is valid only for a server with the same
+   * `identity` as the server that rendered it.
+   */
   identity: string
   log: Log
   hooks: Hooks<JitHooks>
@@ -55,8 +58,8 @@ function readCdn({ cdn, preview }: JitOptions): Cdn | undefined {
 }
 
 /**
- * Creates `Site.isBuilt`. A prerendered page with an `allowQuery` rule does not count as built, because it needs a copy for each query and
- * the build has only one file.
+ * Returns the function that tells whether the build prerendered a path. A prerendered page with an `allowQuery` rule does not count,
+ * because it needs a copy for each query and the build has only one file.
  */
 function matchBuilt(base: string): Site['isBuilt'] {
   const routes = new Set(build.pages.map(page => page.route))

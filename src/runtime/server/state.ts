@@ -37,7 +37,8 @@ export interface State {
   taggedCache?: TaggedCache
   reporter?: Reporter
   /**
-   * Set only in development. Does a stored render of a page without storing it, and logs what would make the page live or give it variants.
+   * Set only in development. Renders a page as for an anonymous visitor, stores nothing, and logs what would make the page live or give it
+   * variants in production.
    */
   examine?: (page: string) => void
   /** The token of the management API. It also signs preview links. */

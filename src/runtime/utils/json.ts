@@ -8,7 +8,7 @@ import { decodeInSteps, findUtf16 } from './text'
 const MAX_DEPTH = 500
 /**
  * The most values allowed in a JSON body. `JSON.parse` blocks the event loop, and its time and memory depend on the number of values rather
- * than bytes. The three lists of a valid API request may hold 300,000 values together.
+ * than bytes. The limit leaves room for the largest valid invalidation: 100,000 each of tags, routes and sources.
  */
 const MAX_VALUES = 400_000
 const STEP_BYTES = 2 ** 18

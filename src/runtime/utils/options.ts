@@ -59,15 +59,15 @@ export type Environment = Record<string, string | undefined>
 
 export const variableOf = (option: string): string => `NUXT_JIT_PRERENDER_${snakeCase(option).toUpperCase()}`
 
-/** A list entry that expands to the entries of the option's default. */
+/** A placeholder for the default entries of a list option. For example, `['...', 'ref']` means the defaults plus `ref`. */
 export const DEFAULTS_PLACEHOLDER = '...'
 
 const withDefaults = (value: unknown, defaults: unknown): unknown =>
   Array.isArray(value) && Array.isArray(defaults) ? value.flatMap(item => item === DEFAULTS_PLACEHOLDER ? defaults : [item]) : value
 
 /**
- * Resolves and validates a set of options. An environment variable overrides the configured value, which overrides the default. `group` is
- * the prefix of nested options, including its trailing dot.
+ * Resolves and validates a set of options. An environment variable overrides the configured value, which overrides the default. For nested
+ * options, `group` is the parent's name with a dot, such as `cdn.`.
  */
 export function applyRules<T>(rules: OptionRules<T>, configured: object, env: Environment, group = ''): T {
   const unknown = Object.keys(configured).find(name => !Object.hasOwn(rules, name))

@@ -7,8 +7,8 @@ export function findUtf16([first, second]: Uint8Array): string | undefined {
 }
 
 /**
- * Decodes text `size` bytes at a time, replacing invalid bytes with U+FFFD. The event loop runs between the steps, so that requests are not
- * blocked.
+ * Decodes text `size` bytes at a time, replacing invalid bytes with U+FFFD. The event loop runs between the steps, so that requests
+ * are not blocked.
  */
 export async function* decodeInSteps(chunks: Uint8Array[], encoding: string, size: number): AsyncGenerator<string> {
   const decoder = new TextDecoder(encoding)
@@ -22,8 +22,8 @@ export async function* decodeInSteps(chunks: Uint8Array[], encoding: string, siz
 }
 
 /**
- * Returns the value on one line of a list file, or `''` for a `#` comment. Removes the quotes that spreadsheets put around a cell with a
- * comma, and the ^Z with which DOS tools end a file.
+ * Returns the value on one line of a text file that lists routes or URLs, or `''` for a `#` comment. Removes the quotes that spreadsheets
+ * put around a cell with a comma, and the ^Z with which DOS tools end a file.
  */
 export function readLine(line: string): string {
   const text = line

@@ -22,7 +22,7 @@ function prepareAccess(): void {
 }
 
 async function start(): Promise<void> {
-  // Wait for the app's own plugins and the server's entry, which run after this plugin.
+  // Wait for the app's own plugins and for the server's entry module, which sets `state.opening`. Both run after this plugin.
   await new Promise(resolve => setImmediate(resolve))
   state.storage = await state.opening
   await host.pendingPlugins()

@@ -25,8 +25,9 @@ export default defineNitroPlugin(() => {
     )
   }
 
-  // Nitro's cache would strip the token and the cookie from a GET request, and cache the response. Early routes (see routes/early.ts) need
-  // no bypass: they respond before that cache, and a request that they leave to the app must keep its rule.
+  // Under a `cache` rule, Nitro would strip the token and the cookie from a GET request, and cache the response, so bypass the rule. The
+  // exception is early routes, which this module serves from a middleware. They respond before Nitro's cache is reached, and a request that
+  // they pass on to the app must keep its rule.
   const isEarly = (route: string): boolean => earlyRoutes.some(early => early.route === route)
   const cached = ruled.filter(({ route, rules }) => rules.cache && !isEarly(route)).map(({ route }) => route)
   if (!cached.length) return

@@ -19,11 +19,11 @@ import { useSettings } from '../settings'
 import { state } from '../state'
 
 /**
- * Waits until a stored reply has been sent, then makes later header changes do nothing. The app's response hooks still run after the reply
- * and must not fail. Their effects are already part of the stored copy.
+ * Waits until a stored reply has been sent, then makes later header changes do nothing. The app's response hooks still run afterwards, and
+ * would throw if they set a header on a sent response. The stored copy already has the headers that they set during its render.
  */
 async function finish(res: ServerResponse): Promise<void> {
-  // If a session is being saved, it delays the response and still has to add its cookie.
+  // Wait if the response has not ended yet. A session that is being saved holds the response back, and still has to add its cookie.
   if (!res.writableEnded && !res.closed) await once(res, 'close')
   ignoreHeaderChanges(res)
 }
@@ -34,9 +34,9 @@ function storableTarget(event: H3Event): Target | undefined {
   const url = withoutBase(event.node.req.originalUrl ?? '', site)
   const target = url && (event.method === 'GET' || event.method === 'HEAD') ? identifyRequest(url, site) : undefined
   if (target?.part !== 'body' || event.context.jitDraft || target.route.startsWith('/__nuxt_')) return
-  // Every browser requests this. If the site has no icon, Nitro's page handler sends a placeholder, which is not a page.
+  // Every browser requests the favicon. If the site has none, Nitro's page handler sends a placeholder, which is not a page.
   if (target.route === '/favicon.ico') return
-  // Check for a secret in the URL before the route reaches the queue, which would write it to the log.
+  // A URL that may hold a one-time secret is rendered live. Check that here, because the render queue would write the URL to the log.
   if (findSecret(target.route)) return
   const rules = site.isBuilt(target.route) ? rulesOfRoute(target.route) : host.rulesOfEvent(event)
   return whyRulesKeepLive(target.route, rules, true) ? undefined : target
@@ -78,7 +78,8 @@ async function serveFromStore(event: H3Event): Promise<boolean> {
   if (stored === 'personal') {
     beforeHead(host.rawResponseOf(event), (raw) => {
       keepLivePrivate(raw, event.path)
-      // Varnish remembers that a URL's response was private. Without `Vary`, it would then stop caching the page for all visitors.
+      // Say which request headers made this response private. Without `Vary`, Varnish would remember the whole URL as private, and stop
+      // caching the page for all visitors.
       if (vary.length) raw.setHeader('vary', joinVary(raw.getHeader('vary'), vary))
     })
   }
@@ -108,7 +109,8 @@ export default defineNitroPlugin((nitroApp) => {
       const scope = currentScope()
       if (scope?.events[0] !== event) return
       scope.isPage = true
-      // With `watchReads: false` every visitor gets this render, so tell other modules to leave the visitor's state out of it.
+      // With `watchReads: false`, every visitor gets this render. Flag it as shared, so that other Nuxt modules load the visitor's state in
+      // the browser instead of rendering it into the page.
       if (!scope.reads) host.markShared(event)
       return
     }

@@ -30,8 +30,8 @@ function sendEmpty(res: ServerResponse, reason: 'none' | 'later'): void {
 
 /**
  * Runs the server middleware for the page's URL, and returns the resulting `event.context`. Returns `undefined` if the middleware refuses
- * the request or tries to send a write. Writes are blocked because, without this module, client-side navigation would not run the
- * middleware at all.
+ * the request or tries to send a write request. Such a request is blocked because, without this module, client-side navigation would not
+ * run the middleware at all.
  */
 async function tryMiddleware(event: H3Event, url: string): Promise<object | undefined> {
   const guard = new WriteGuard(useSettings().requestRules)
@@ -73,8 +73,8 @@ async function servePayload(event: H3Event, url: string, handle: Handle): Promis
   // The payload of an `swr` page is left to Nitro, which renders it without any visitor's data and caches it.
   const isLeftToNitro = (cache && !event.context.jitDraft) || proxy || isPublicFile(event.path) || await host.isServerRoute(path)
   if (isLeftToNitro) return handle(event)
-  // There is no target if the path is not in its canonical spelling. Send an empty payload instead of passing the request on, where a guard
-  // might refuse it: without this module, the navigation would request no payload and so could not fail here.
+  // `target` is missing if the path is not in its canonical spelling. Send an empty payload instead of passing the request on to the app,
+  // whose middleware might refuse it. That would break a navigation which, without this module, requests no payload and succeeds.
   if (!target) return sendEmpty(event.node.res, 'none')
   return serveFromStore(event, target).catch((error) => {
     useSettings().log.error(`A payload is left to the browser: ${describeError(error)}`)
@@ -83,8 +83,8 @@ async function servePayload(event: H3Event, url: string, handle: Handle): Promis
 }
 
 /**
- * Serves `<page>/_payload.json` from the store, or else sends an empty payload. Under an `isr` rule, Nuxt would render the page for each
- * such request. It would do so even for a link that is only prefetched, and would bypass guards that check the page's URL.
+ * Serves `<page>/_payload.json` from the store, or else sends an empty payload. Without this plugin, Nuxt would render a page with an `isr`
+ * rule for each such request, even a prefetch, and would bypass the middleware's access checks on the page's URL.
  */
 export default defineNitroPlugin((nitroApp) => {
   if (import.meta.prerender) return
@@ -97,8 +97,8 @@ export default defineNitroPlugin((nitroApp) => {
     return url && PAYLOAD_PATH.test(splitQuery(url)[0]) ? servePayload(event, url, handle) : handle(event)
   })
 
-  // Also stop Nuxt from rendering the payload requests that the wrapper above lets through: those with another method than GET or HEAD, and
-  // those whose path ends in `_payload.json` only after h3 has decoded it.
+  // Stop Nuxt from rendering a page for the payload requests that `servePayload` never sees: those with a method other than GET or HEAD,
+  // and those whose path ends in `_payload.json` only after h3 has decoded it.
   nitroApp.hooks.hook('render:before', (context) => {
     const { event } = context
     if (host.isInternalCall(event) || !PAYLOAD_PATH.test(splitQuery(event.path)[0]) || getRouteRules(event).cache) return

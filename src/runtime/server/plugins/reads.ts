@@ -30,15 +30,18 @@ function startWatch(event: H3Event): RequestWatch | undefined {
   return reads && !reads.top ? new RequestWatch(reads, event, watching) : undefined
 }
 
-/** Ignores that @nuxtjs/robots reads `user-agent` on every request, unless robots.txt has rules for a specific user agent. */
+/**
+ * Keeps @nuxtjs/robots' read of `user-agent` from being recorded. That module reads the header on every request, but its result depends on
+ * the header only if robots.txt has rules for a specific user agent. In that case the read is recorded.
+ */
 const robots: Tap = (original) => {
   const groups = (useNitroApp() as { _robots?: { ctx?: { groups?: { userAgent: string[] }[] } } })._robots?.ctx?.groups
   return groups?.every(group => group.userAgent.every(name => name === '*')) ? unobserved(original) : original()
 }
 
 /**
- * Exempts stored renders from nuxt-security's rate limit, which would count them all as one client. The limit must still apply to visitors,
- * so this records that the middleware read the client's address, which makes the middleware run for every hit.
+ * Exempts stored renders from nuxt-security's rate limit, which would count them all as one client. The limit must still apply to visitors.
+ * So this function records a read of the client's address by the middleware, which makes the middleware run for every hit.
  */
 function exemptFromRateLimit(event: H3Event): void {
   if (!host.isInternalCall(event) || !currentScope()) return
@@ -74,7 +77,8 @@ export default defineNitroPlugin((nitroApp) => {
   else if (!isRenderThread && !areTapsWorking()) {
     log.error('Reads of cookies and headers cannot be told apart with this version of h3, so pages that read any are rendered live. Upgrade nuxt-jit.')
   }
-  // Register this wrapper after the app's plugins have run, so that it encloses their wrappers and sees what those read too.
+  // Register this request wrapper after the app's plugins have run, so that it runs outside any wrappers that they add, and also records
+  // what those wrappers read.
   queueMicrotask(() => host.aroundRequests((event, handle) => {
     const watch = host.isInternalCall(event) ? startWatch(event) : undefined
     if (watch) {

@@ -12,8 +12,8 @@ import { useSettings } from '../settings'
 const MAX_SWEEP_INTERVAL_SECONDS = 600
 
 /**
- * Finds the session context for a request. An internal call shares its caller's context, unless that context has ended or the call has the
- * cookie of a different session. Any other request gets a new context.
+ * Finds the session context for a request. An internal call, such as a `$fetch` of one of the app's routes, shares its caller's context,
+ * unless that context has ended or the call has the cookie of a different session. Any other request gets a new context.
  */
 function joinOrStart(event: H3Event): SessionRequest {
   const { store } = useSessions()
@@ -36,8 +36,8 @@ export default defineNitroPlugin((nitroApp) => {
     const cookieName = store.options.cookie.name
     const handling = sessionRequests.run(request, () => reads ? watchSessionUse(event, handle, reads, cookieName) : handle(event))
     if (request.caller || !host.isInternalCall(event)) return handling
-    // Wait for the session to be saved. The response to an internal call is read as soon as its handler ends, even if the save is still
-    // delaying that response.
+    // This internal call has a session context of its own, so wait until its session is saved. The caller reads the response as soon as the
+    // handler ends, and would otherwise do so while the save is still holding the response back.
     return handling.then(() => request.context.saving?.catch(() => {}))
   })
 

@@ -9,8 +9,8 @@ import { currentScope } from '../../scope/scope'
 const hideTagHeader = (res: ServerResponse): void => res.removeHeader(TAG_HEADER)
 
 /**
- * Records a stored render's calls to the app's own routes in its scope, so that their tags and errors count for the page. Also removes the
- * tag header from all responses to clients.
+ * Records a stored render's calls to the app's own routes in the render's scope, so that the tags and errors of those calls count for the
+ * page. Also removes the `x-jit-prerender-cache-tags` header from all responses to clients.
  */
 export default defineNitroPlugin(() => {
   const onHandled = host.onInternalResponses((event, contentType, copyBody) => {

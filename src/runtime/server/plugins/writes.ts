@@ -10,8 +10,8 @@ import { currentSender, type MiddlewareRun, type Sender, senders, type WriteGuar
 import { useSettings } from '../settings'
 
 /**
- * For each request under a `WriteGuard`: whether it has passed the middleware yet, and the sender to which its route handler's requests are
- * attributed.
+ * The state of each incoming request during a stored render. `run` says whether the request has passed the server middleware yet. `caller`
+ * says who sent it (the page or a middleware), and anything that its route handler sends counts as sent by that caller.
  */
 const guardedRequests = new WeakMap<H3Event, { run: MiddlewareRun, caller: Sender }>()
 
@@ -28,8 +28,8 @@ async function peekBody(event: H3Event): Promise<string | undefined> {
 function followResponse(event: H3Event, guard: WriteGuard, run: MiddlewareRun): void {
   guard.firstRun = run
   guard.hasResponded = () => event.node.res.writableEnded
-  // Attribute the response's event listeners to the middleware. Middleware often listens for the end of the response, and Node would call
-  // that listener in the page's async context, so its writes would count as the page's.
+  // Middleware often sends a write request from a listener such as `res.on('finish')`. Node would call that listener in the page's async
+  // context, so the write would count as the page's. Bind the response's listeners to the middleware's context instead.
   senders.run({ guard, middleware: run }, bindEventsToContext, host.rawResponseOf(event))
 }
 
@@ -72,7 +72,8 @@ export default defineNitroPlugin(() => {
     const guarded = guardedRequests.get(event)
     if (!guarded) return
     guarded.run.hasPassed = true
-    // From here on, attribute requests to the route's caller. Async work that the middleware started keeps the middleware's context.
+    // The middleware has finished, so from here on outgoing requests count as sent by whoever called this route. Async work that the
+    // middleware started keeps its own async context, and still counts as the middleware's.
     senders.enterWith(guarded.caller)
     return undefined
   })

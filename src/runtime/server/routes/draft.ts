@@ -6,7 +6,7 @@ import { definePublicRoute } from '../api'
 import { useSettings } from '../settings'
 import { useToken } from '../state'
 
-/** Enters draft mode by storing a preview link's pass in a cookie. Under `/exit`, leaves draft mode by clearing the cookie. */
+/** Enters draft mode by copying a preview link's signed `pass` parameter into a cookie. At `/exit`, clears that cookie to leave it. */
 export default definePublicRoute({ methods: ['GET'] }, async (event) => {
   const { site } = useSettings()
   const { pass = '', route = '/' } = getQuery(event)

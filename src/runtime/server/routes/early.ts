@@ -35,7 +35,8 @@ function match(route: string, path: string): Record<string, string> | undefined 
 async function isForModule(event: H3Event, { methods, needsToken, isOverlapped }: EarlyRoute): Promise<boolean> {
   if (!isOverlapped) return true
   if (!needsToken || !useSettings().options.auth) return methods.includes(event.method)
-  // Do not record these header reads. A stored render never has the token, so they must not make its page depend on the headers.
+  // Do not record these header reads. A stored render's call never has the API token, so recording the check would needlessly make its page
+  // depend on these two headers.
   const [client, authorization] = unobserved(() => [CLIENT_HEADER, 'authorization'].map(name => getRequestHeader(event, name)))
   if (client) return true
   const token = await useToken()
@@ -43,7 +44,10 @@ async function isForModule(event: H3Event, { methods, needsToken, isOverlapped }
   return !!token && carriesToken(authorization, token)
 }
 
-/** Serves the early routes, as the last server middleware. Other requests go on to the app's router, as they would without the module. */
+/**
+ * Serves the early routes: those of this module's routes that would hide one of the app's if they were in Nitro's router. It runs as the
+ * last server middleware, and lets all other requests go on to the router.
+ */
 export default defineEventHandler((event) => {
   const path = host.routedPathOf(event).replace(/\/$/, '')
   for (const early of earlyRoutes) {

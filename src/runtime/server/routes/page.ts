@@ -12,7 +12,10 @@ import { toPageInfo } from '../views'
 
 const NO_REASON_RECORDED = 'No reason is on record: nobody has asked for it yet, it answers 404 or a redirect, or it was deleted or evicted. Generate it to find out.'
 
-/** Returns the details of one page for the CLI and the dashboard: its state, tags, sources and variants, and why it is live or varied. */
+/**
+ * Returns the details of one page for the CLI and the dashboard: its state, tags, sources and variants, and the reasons why it is rendered
+ * live or has variants.
+ */
 export default defineApiRoute('GET', async (event): Promise<PageDetails> => {
   const { site, options } = useSettings()
   const route = parseCopy(getQuery(event).route, site)

@@ -9,7 +9,8 @@ import { useSettings } from '../settings'
 import { useServerSession } from '../utils/session'
 
 function isCrossSite(event: H3Event): boolean {
-  // A render's internal call forwards the page request's headers, which look cross-site if the visitor followed a link from another site.
+  // Never treat an internal call as cross-site. It forwards the page request's headers, which look cross-site whenever the visitor followed
+  // a link from another site.
   if (host.isInternalCall(event)) return false
   const site = getRequestHeader(event, 'sec-fetch-site')
   const origin = getRequestHeader(event, 'origin')
@@ -26,7 +27,7 @@ async function readChanges(event: H3Event, maxBytes: number): Promise<[string, u
     if (Object.getPrototypeOf(changes) === Object.prototype) return Object.entries(changes)
   }
   catch {
-    // Fall through to the error below, as for any other invalid body.
+    // Ignore the parse error. A body that cannot be parsed gets the same `JitError` below as one that is not an object.
   }
   throw new JitError('The body is not an object of session keys.', 'Send devalue text or JSON, such as {"theme":"dark"}.')
 }

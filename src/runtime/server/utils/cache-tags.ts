@@ -10,8 +10,8 @@ export function useCacheTags(...args: [event: H3Event, tags: string | string[]] 
 }
 
 /**
- * Sets when the page that is being rendered to be stored expires, or the value that a tagged function or handler is computing. Pass a
- * `Date`, or a number of seconds from now. If it is called more than once, the earliest time applies.
+ * Sets the expiry time of the page that is being rendered to be stored, or of the value that a tagged function or handler is computing.
+ * Pass a `Date`, or a number of seconds from now. If you call this more than once, the earliest time applies.
  */
 export function useCacheExpiry(...args: [event: H3Event, when: Date | number] | [when: Date | number]): void {
   declareExpiry(args.at(-1))

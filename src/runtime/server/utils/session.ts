@@ -23,8 +23,8 @@ export function useServerSession(event: H3Event): ServerSession {
       scope.liveReason = 'It used the server session. Read the session with useSession() in the app, or give the route "isr: false".'
     }
     else if (request && !isCached(request)) return request.context.use(access)
-    // A response that is stored or cached goes to other visitors too, so it gets an empty, read-only session. A stored render is then
-    // discarded and repeated live, because `liveReason` is set.
+    // This response will be stored or cached, and so go to other visitors too. Give it an empty, read-only session. A stored render that
+    // gets here is discarded afterwards, and the page is rendered live with the visitor's real session.
     if (access === 'write') {
       throw new JitError('A response that is stored or cached cannot change a session.', 'Write to the session in a live route.', 409)
     }
