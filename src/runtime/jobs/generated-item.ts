@@ -73,7 +73,7 @@ async function concludeUnstored(route: string, outcome: Unstored, trail: Trail, 
   if (target && await mayFollow(pageOf(target), deps)) {
     return trail.followRedirect(route, target) ? skip(`${redirect}.`, [target]) : fail(`${redirect}, in a chain that has no end.`)
   }
-  // Links often redirect to a login or to another site. That is a failure only for a route that the caller named.
+  // Links often redirect to a login or to another site, so the crawl skips those. A route that the caller of `generate` named fails.
   const deadEnd = `${redirect}, which is not ${target ? 'a page that can be stored' : `on ${site.origin}`}.`
   return trail.isLinked(route) ? skip(deadEnd) : fail(deadEnd)
 }

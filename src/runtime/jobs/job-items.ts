@@ -15,7 +15,7 @@ export interface ItemDeps extends DiscoveryDeps {
 /** What the items of one running job have in common. */
 export interface ItemsRun {
   job: Job
-  /** What caused the job, for the records of its pages. */
+  /** What caused the job, such as a webhook. It is saved in the record of each page that the job renders. */
   cause: string
   trail: Trail
   checks?: ListChecks
@@ -71,7 +71,7 @@ export class JobItems {
     const { registry, queue, site } = this.deps
     const isGenerate = job.kind === 'generate'
     const existing = isGenerate ? undefined : await this.findExistingOutcome(job, route)
-    // Only a route that the caller named may send writes. A crawl may find any page, such as an unsubscribe link.
+    // Only a route that the caller of `generate` named may send write requests. A crawl may find any page, such as an unsubscribe link.
     const sendsWrites = isGenerate && !trail.isLinked(route)
     const request = { since: job.clock, askedAt: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
     const outcome = existing ?? await queue.render(route, request)
@@ -79,7 +79,7 @@ export class JobItems {
     const { report, next = [] } = isGenerate
       ? await concludeGenerated(job, route, outcome, trail, this.deps)
       : { report: toReport(route, outcome, [], site) }
-    // A page that is gone or live is a failure for `generate`, which was asked to store it, but not for an invalidation.
+    // A page that is gone, or must be rendered live, is a failure for `generate`, which was asked to store it, but not for an invalidation.
     if (!isGenerate && report.kind !== 'failed') report.result.success = true
     await registry.finishItem(job.id, position, failureOf(report), next)
     return report
@@ -90,7 +90,7 @@ export class JobItems {
     const { registry } = this.deps
     const page = await registry.page(route)
     if (page && (!page.copy || page.renderedClock < job.clock)) return
-    // SQLite is synchronous, so without this pause many such items in a row would block the event loop.
+    // SQLite is synchronous, so without this pause a long run of items that need no render would block the event loop.
     await nextTurn()
     if (!page) return { kind: 'deleted', tags: [], error: 'It was deleted after this job was recorded.' }
     return { kind: 'stored', tags: await registry.tagsOf(route), discovered: [], hasPayload: !!page.copy?.payload }

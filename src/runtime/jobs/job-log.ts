@@ -5,7 +5,10 @@ import { FAILURES_KEPT, type Job } from '../store/registry/jobs'
 import { describeError } from '../utils/errors'
 import { failureOf, type ItemReport } from './item-report'
 
-/** Runs `work`, and then logs the job with its counts. `work` reports each page to `count`, and returns the error of a failed purge. */
+/**
+ * Runs `work`, and then logs how many pages the job stored, removed and failed to render. `work` passes each page's report to `count`, and
+ * returns the error message if a CDN purge failed.
+ */
 export async function logJob(
   job: Job,
   about: Trigger & Subject,

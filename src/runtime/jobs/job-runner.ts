@@ -29,7 +29,7 @@ export interface JobRunnerDeps extends ItemDeps, SelectDeps {
   propagate: () => Promise<string | undefined>
   /** Called when the last running job has ended. */
   onIdle?: () => void
-  /** The number of pages from which a tag may be left to a shared job. Tests lower it. */
+  /** Overrides `MIN_SHARED_PAGES`, the fewest pages that a tag must select before a burst of jobs shares the work on it. Tests lower it. */
   minSharedPages?: number
 }
 
@@ -38,13 +38,16 @@ interface Run {
   job: Job
   about: Trigger & Subject
   listeners: ItemListener[]
-  /** Called once a request with `wait: false` may get its response. */
+  /** Called once the job has outdated enough of its pages for an API request with `wait: false` to get its response. */
   acknowledge: (hasPages: boolean) => void
-  /** Set for a shared job: the keys that it works on for its members. */
+  /** Set only for a shared job, which does the common work of several jobs: the tag, route prefix or check group that it works on. */
   claim?: Claim
 }
 
-/** A request with `wait: false` waits at most this long for its pages to be outdated. The rest are outdated while the job renders. */
+/**
+ * An API request with `wait: false` waits at most this long for its job to flag pages as outdated. The job flags any remaining pages after
+ * the response. With `mode: 'expire'`, the request waits for all pages.
+ */
 const MAX_SELECTING_WAIT_MS = 1000
 
 /** The text that a page's record keeps as the cause of its render. */
@@ -96,7 +99,10 @@ export class JobRunner {
     return run.done
   }
 
-  /** Resolves once a request with `wait: false` may get its response, with whether the job has any pages. Call it right after `run`. */
+  /**
+   * Resolves once an API request with `wait: false` may get its response. The result is true if the job has any pages. Call it right after
+   * `run`, while the job is still running.
+   */
   acknowledged(job: Job): Promise<boolean> {
     return this.running.get(job.id)!.acknowledged
   }
@@ -129,25 +135,29 @@ export class JobRunner {
 
     const selecting = selectPages(job, own.selection, 'all', registry, ranking)
     const [, , hasPages] = await Promise.all([
-      // With `mode: 'expire'`, no visitor may get an old copy after the response. So this job expires the delegated pages too.
+      // With `mode: 'expire'`, no visitor may get an old copy after the API has responded. So this job also expires the pages that it
+      // leaves to shared jobs, which start later.
       selection.expire && selectPages(job, { ...delegated, expire: true }, 'none', registry),
       job.kind === 'invalidate' && registry.reachOtherBuilds?.(job, selection, own.selection),
       selection.expire || ranking.isComplete ? selecting : Promise.race([selecting, sleep(MAX_SELECTING_WAIT_MS, true, { ref: false })]),
     ])
     run.acknowledge(!!hasPages || sharedJobs.length > 0)
 
-    // A large selection is still being recorded, so its most visited pages are rendered in the meantime.
+    // The pages of a large selection are still being added to the job. Start rendering now: the most visited pages were added first.
     if (!ranking.isComplete) await renderItems()
     await selecting
     await renderItems()
     await checks?.run(renderItems, reportChangedPages)
   }
 
-  /** Runs one job for the work that `members` have left to it. The listeners of every member are told about its pages. */
+  /**
+   * Runs a shared job: one job that does the work that the jobs in `members` have in common. Each page's report goes to the
+   * listeners of every member.
+   */
   private async runShared(members: Run[], { selection, checkGroups }: JobWork, claim: Claim): Promise<JobTotals> {
     const { registry } = this.deps
     try {
-      // The job takes the clock of the latest member, so that its renders count for all of them.
+      // The shared job takes the highest clock value of its members, so that its renders are recent enough for all of them.
       const { job: { clock }, about } = members.reduce((last, member) => member.job.clock > last.job.clock ? member : last)
       const job = await registry.createSharedJob(clock, selection, checkGroups)
       const trigger = members.length > 1 ? { ...about, cause: `${about.cause} and ${members.length - 1} more` } : about

@@ -1,18 +1,22 @@
 /*
  * A key names a part of an invalidation that can select many pages: a tag, a route prefix, or a CMS's check group.
  *
- * A bulk edit in a CMS may send hundreds of webhooks with the same tag. If each job listed that tag's pages, most of the time would
- * go into the lists. So only two jobs may claim a key at once. Further jobs leave the key to one shared job, which starts a little later.
+ * A bulk edit in a CMS may send hundreds of webhooks with the same tag. If each webhook's job looked up that tag's pages, the lookups would
+ * take most of the time. So only two jobs may claim a key at once. Further jobs leave the key to one shared job, which starts when one of
+ * those two has finished, or after a delay.
  */
 
 const MAX_CLAIMS_PER_KEY = 2
-/** A shared job starts when a claim is released, or else after this delay, so that popular pages need not wait for a large job's end. */
+/**
+ * A shared job starts once an earlier job for its key has finished. So that popular pages need not wait for the end of a large job, it also
+ * starts after a delay: `DELAY_MS_PER_PAGE` for each page that the key selects, and at least `MIN_DELAY_MS`.
+ */
 const MIN_DELAY_MS = 500
 const DELAY_MS_PER_PAGE = 2
 
-/** The shared job that is waiting to work on a key. */
+/** A shared job that has not started yet. Further jobs with the same key (a tag, route prefix or check group) can still join it. */
 interface PendingJob<Member, Result> {
-  /** The jobs that have left the key to it. */
+  /** The jobs that rely on this shared job to do their work on the key. */
   members: Member[]
   result: Promise<Result>
   start: () => void
@@ -23,13 +27,13 @@ interface KeyState<Member, Result> {
   lastClaimedAt: number
   /** How many pages the key selects. */
   size: number
-  /** Resolves once the first job that claimed the key has reported its size, or has ended. */
+  /** Resolves once the first job that claimed the key has reported how many pages the key selects, or has ended. */
   sizeKnown: Promise<void>
   resolveSizeKnown: () => void
   pending?: PendingJob<Member, Result>
 }
 
-/** The keys that one job works on itself. */
+/** The keys (tags, route prefixes and check groups) that one job works on itself, rather than leaving them to a shared job. */
 export interface Claim {
   keys: string[]
   /** Reports how many pages each key selects. A key that is left out keeps its last size. */
@@ -38,7 +42,10 @@ export interface Claim {
   release(): void
 }
 
-/** Tracks which of this process's jobs work on which key, and starts the shared jobs. */
+/**
+ * Tracks which of this process's jobs work on each tag, route prefix or check group (a "key"). When too many jobs want the same key, it
+ * starts one shared job for the extra ones.
+ */
 export class KeyClaims<Member, Result> {
   private readonly keys = new Map<string, KeyState<Member, Result>>()
 
@@ -49,8 +56,9 @@ export class KeyClaims<Member, Result> {
   ) {}
 
   /**
-   * Claims each key for `member`, or adds `member` to the key's shared job. `shared` has the results of those jobs, by key.
-   * The size of an `unsizedKeys` entry shows only at the end of its job, so it may be shared whatever its size.
+   * For each key, either lets the job `member` do the work itself, or adds it to the key's shared job. In the result, `claim` has the first
+   * kind of key, and `shared` maps each other key to its shared job's result. `unsizedKeys` are keys whose number of pages is only known at
+   * the end of a job, so `minSharedPages` does not apply to them.
    */
   async claimOrJoin(
     keys: string[],
@@ -88,7 +96,7 @@ export class KeyClaims<Member, Result> {
         resolve(this.runShared(members, this.claim([key])))
       }
     })
-    // The members await the result only after their own work. Until then, a failure must not count as an unhandled rejection.
+    // The member jobs await this result only after their own work. Without a handler, an earlier failure would be an unhandled rejection.
     result.catch(() => {})
     return { members, result, start }
   }

@@ -7,11 +7,14 @@ import { rankPages, type SelectDeps, selectPages } from './select-pages'
 type CheckDeps = SelectDeps & { registry: PageReader & Jobs }
 
 const TAGS_PER_BATCH = 200
-/** Pages that show the edited entries are tried first. This limits the number of entries, and of pages for each entry. */
+/**
+ * List checks first render pages whose lists include the entries that the webhook named. This is the most entries that they look at, and
+ * the most pages for each entry.
+ */
 const MAX_PREFERRED = 20
 /**
- * A sample page may fail, or may no longer make the request that it was picked for. Then another page is tried.
- * After this many, the request counts as changed, and all of its pages are rendered.
+ * The most pages that are rendered, one after another, to check one list request. A page may fail, or may no longer make the request. If
+ * none of them gets a response to it, the list counts as changed, and all pages that show it are rendered.
  */
 const MAX_SAMPLES = 3
 
@@ -28,7 +31,7 @@ const MAX_SAMPLES = 3
 export class ListChecks {
   /** The check tags of renders that started after the webhook. */
   private readonly currentTags = new Set<string>()
-  /** The requests for which those renders got a response. */
+  /** The list requests for which a render has got a response since the webhook. */
   private readonly checkedRequests = new Set<string>()
   private readonly triedRoutes = new Set<string>()
 
@@ -74,7 +77,7 @@ export class ListChecks {
     }
   }
 
-  /** Picks a page to render for each request that is not checked yet. A page that makes several requests checks all of them. */
+  /** Picks a page to render for each list request that is not checked yet. One page is enough for all the requests that it makes. */
   private async pickSamples(): Promise<string[]> {
     const { deps: { registry }, job } = this
     const covered = new Set(this.checkedRequests)

@@ -16,8 +16,8 @@ export function rankPages(selection: JobSelection, { registry, recentHits }: Sel
 }
 
 /**
- * Marks a selection's pages as outdated, in small batches and starting with those in `ranking`.
- * `items` says which of the pages become items of the job. Returns whether the selection had any pages.
+ * Flags a selection's pages as outdated, in small batches and starting with the most visited pages, which are in `ranking`. `items` says
+ * which of the pages are also added to the job to be rendered. Returns whether the selection had any pages.
  */
 export async function selectPages(
   job: Job,

@@ -3,12 +3,15 @@ import type { JobTotals } from '../store/registry/jobs'
 import { type Ranking, selectionKeysOf } from '../store/scan'
 import { type Claim, KeyClaims } from './key-claims'
 
-/** A tag or prefix with fewer pages than this is cheap to list, and is never left to a shared job. */
+/** A tag or route prefix with fewer pages than this is cheap to look up, so each job handles it itself rather than through a shared job. */
 const MIN_SHARED_PAGES = 50
-/** An invalidation with more tags and prefixes than this comes from a script, not from a burst of webhooks. It shares nothing. */
+/**
+ * An invalidation with more tags and prefixes than this probably comes from a script, not from a burst of webhooks. Its job does all of its
+ * own work, and leaves none to a shared job.
+ */
 const MAX_SHARED_KEYS = 200
 
-/** The keys of tags and prefixes have the same form, `tag:<name>` and `prefix:<path>`. */
+/** Returns the key under which jobs claim a check group. It has the same form as the other keys, `tag:<name>` and `prefix:<path>`. */
 const keyOfCheckGroup = (group: string): string => `checks:${group}`
 
 const namesOf = (kind: string, keys: string[]): string[] =>
@@ -19,7 +22,10 @@ const selectionOf = (keys: string[]): JobSelection => ({ tags: namesOf('tag', ke
 /** What an invalidation asks for. */
 export interface JobWork {
   selection: JobSelection
-  /** The groups of list requests to check, one or two for each CMS that sent a webhook. */
+  /**
+   * The check groups whose requests the job repeats. A webhook names its CMS's group of open sources (lists), and sometimes also its
+   * group of closed sources.
+   */
   checkGroups: string[]
 }
 
@@ -31,7 +37,10 @@ export interface WorkSplit {
   /** The tags and prefixes that are left to shared jobs. */
   delegated: JobSelection
   sharedJobs: Promise<JobTotals>[]
-  /** Call it with the number of pages that the list checks found to be changed. It sets the delay of the next shared job. */
+  /**
+   * Call it with the number of pages whose lists have changed. The higher that number, the longer the next shared job for the same check
+   * groups may wait before it starts.
+   */
   reportChangedPages: (count: number) => void
 }
 
@@ -54,8 +63,8 @@ export class SharedJobs<Run> {
   }
 
   /**
-   * Splits a job's work, and calls `doOwnPart` with the result. Returns the shared jobs that do the rest.
-   * A job that is itself a shared one passes its `givenClaim`, and does all of its work.
+   * Splits a job's work into its own part, which is passed to `doOwnPart`, and the part that shared jobs do. Returns a promise of each
+   * shared job's totals. If the job is itself a shared job, the caller passes `givenClaim`, and nothing is split off.
    */
   async split(run: Run, work: JobWork, doOwnPart: (split: WorkSplit) => Promise<void>, givenClaim?: Claim): Promise<Promise<JobTotals>[]> {
     const { selection, checkGroups } = work

@@ -25,7 +25,7 @@ export interface BuildInfo {
   /** When the build started, in milliseconds since the epoch. No prerendered page read its data before this time. */
   startedAt: number
   hasPayloads: boolean
-  /** Whether the app has no `isr` rule of its own. */
+  /** Whether the module added its default `isr` rule for all pages, because the app has no `isr` rule that stores pages. */
   hasDefaultRule: boolean
   /** Whether the app is set up to end its links in a slash. */
   prefersSlash: boolean
@@ -44,7 +44,10 @@ export interface DeployDeps {
   dropOtherBuild: () => void
   /** Whether the registry was damaged. Past invalidations are then unknown, so the build's prerendered pages may be out of date. */
   wasLost: boolean
-  /** The conditions for prerendered pages. Such a page is the same for every visitor, but `runMiddleware` applies to it too. */
+  /**
+   * The conditions to store with each prerendered page. They are set only with the `runMiddleware` option, so that the app's server
+   * middleware runs before these pages are sent too.
+   */
   conditions?: Conditions
   rulesOf: (route: string) => RouteRules & { headers?: Record<string, string> }
 }
@@ -98,7 +101,7 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, deps: D
   const imported = new Set<string>()
   for (const { route, tags } of pages) {
     const content = contents.get(route)
-    // Errors are ignored here. If a page cannot be written, the import's job renders it and reports the cause.
+    // Errors are ignored here. If a page cannot be written, the job that `importOnce` scheduled renders it and reports the cause.
     if (content) {
       await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).then(
         result => result === 'stored' && imported.add(route),

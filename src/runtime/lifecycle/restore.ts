@@ -26,8 +26,8 @@ const RETRY_MS = 2000
 const pause = (ms: number): Promise<void> => sleep(ms, undefined, { ref: false })
 
 /**
- * Starts a job for those of the pages that still lack their files, and waits for it. Running one job at a time keeps the pages in order,
- * and lets the next batch skip pages that visits have stored meanwhile.
+ * Starts a job that renders the candidates whose files are still missing, and waits for it to end. With one job at a time, the most visited
+ * pages come first, and the next call skips the pages that visits have stored meanwhile.
  */
 async function renderAgain(candidates: string[], { registry, folder }: RestoreDeps): Promise<void> {
   const routes: string[] = []
@@ -45,7 +45,7 @@ async function restoreOnce(deps: RestoreDeps): Promise<void> {
   const { db, folder, log, refill } = deps
   let withoutFiles = 0
   async function isLost(copy: Copy | undefined): Promise<boolean> {
-    // The cluster may have a copy for which this machine had no disk space.
+    // A page without a local copy may still have one in Redis, if this machine had no disk space for it. So a cluster tries to fetch it.
     if (!copy) return !!refill
     if (await hasFiles(folder, copy)) return false
     withoutFiles++

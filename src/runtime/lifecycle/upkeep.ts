@@ -54,8 +54,8 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
   }
 
   /**
-   * Renders the pages that are due for a retry or have expired. Each render that does not fail starts the next at once, so that the backlog
-   * after an outage is cleared at full speed.
+   * Renders the pages that are due for a retry, or whose copy has reached its expiry time. Each render that does not fail looks for more
+   * such pages at once, so that the backlog after an outage is cleared at full speed.
    */
   async function retry(): Promise<void> {
     if (isHalted()) return
@@ -103,8 +103,8 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
   }
 
   /**
-   * Sends the pending CDN purges. A job sends its own when it ends, so while one is running they are left to build up for a while, into
-   * full batches or a single purge of the whole site.
+   * Sends the pending CDN purges. While a job is running, purges are collected for up to `MAX_PURGE_DELAY_MS`, so that they go out in full
+   * batches or as one purge of the whole site. The job sends the rest when it ends.
    */
   async function purge(): Promise<void> {
     if (purger && (Date.now() - purger.lastRunAt > MAX_PURGE_DELAY_MS || (await isIdle()))) await purger.flush()

@@ -24,7 +24,7 @@ export const newTrigger = (cause: string): Trigger => ({ cause, requestId: rando
 export class Events {
   /** The most recent webhook events, the newest first, including those that sampling left out of the log. */
   readonly webhooks: LogEvent[] = []
-  /** For each reason that has been logged, the time until which it is not logged again. */
+  /** For each message key that was passed to `isNews`, the time until which that message is not logged again. */
   private readonly mutedUntil = new Map<string, number>()
 
   constructor(private readonly deps: EventDeps) {}
@@ -89,8 +89,8 @@ export class Events {
   }
 
   /**
-   * Returns true if the reason should be logged now, and then returns false for it during `repeatAfterMs`. The default suits an outage,
-   * which is worth repeating. Pass a longer time for a permanent property of a page.
+   * Limits repeated log messages. Returns true if the message that `reason` identifies should be logged now, and then returns false for the
+   * same `reason` until `repeatAfterMs` has passed. The default suits an outage. Pass a longer time for a lasting fact about a page.
    */
   isNews(reason: string, repeatAfterMs = 60_000): boolean {
     if ((this.mutedUntil.get(reason) ?? 0) > Date.now()) return false

@@ -13,8 +13,8 @@ export interface LogOptions {
    */
   logSample: number
   /**
-   * The duration in seconds from which an API request, webhook or job counts as slow. Slow ones are always logged, whatever `logSample`
-   * is.
+   * The duration in seconds from which an API request, webhook or job counts as slow. Slow ones are always
+   * logged, whatever `logSample` is.
    * @default 5
    */
   logSlow: number

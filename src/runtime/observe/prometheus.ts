@@ -26,8 +26,8 @@ function renderTimes(): Series {
 }
 
 /**
- * Formats the metrics in Prometheus's text format. While the registry is unreachable, `census` is `undefined` and its gauges are left
- * out.
+ * Formats the metrics in Prometheus's text format. While the registry is unreachable, `census` is `undefined` and its
+ * gauges are left out.
  */
 export function toPrometheus(census: Census | undefined, isUp: boolean, memoryBytes: number): string {
   const { responses, renders: { content, ...refused }, purges, sessions, overload, waitingVisits, rateLimited } = metrics

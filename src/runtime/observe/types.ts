@@ -18,7 +18,7 @@ export interface LogEvent {
   job?: string
   /** True if all pages were selected. */
   all?: boolean
-  /** The first 20 tags that were named. */
+  /** The first 20 tags that the invalidation named. */
   tags?: string[]
   /** The first 20 routes that an invalidation named or that a request deleted. */
   routes?: string[]
@@ -120,8 +120,8 @@ export interface Census {
 
 export interface LogHooks {
   /**
-   * Called for each management API request, webhook and job, except those that `logSample` leaves out. The module does not wait for the
-   * handler.
+   * Called for each management API request, webhook and job, except those that `logSample` leaves out. The module does not
+   * wait for the handler.
    */
   'jit-prerender:log': Hook<LogEvent>
 }

@@ -11,7 +11,7 @@ export interface Task {
 export interface BullDeps {
   link: RedisLink
   concurrency: number
-  /** The time, by Redis's clock, from which the queue's events are read. */
+  /** The queue's events are read from this time on. It is in milliseconds since 1970, as measured by the Redis server. */
   since: number
   work: (task: Task) => Promise<Completion | null>
   onEnd: (id: string, completion: Completion | null) => void
@@ -32,7 +32,7 @@ export class Bull {
   private readonly events: QueueEvents
   private readonly workerOptions: WorkerOptions
   private readonly worker: Worker<Task>
-  /** One extra worker for each render that hangs, since such a render keeps a place of the main worker occupied. */
+  /** One extra worker for each render that hangs, because such a render still counts towards the main worker's `concurrency`. */
   private readonly extraWorkers: Worker<Task>[] = []
 
   constructor(private readonly deps: BullDeps) {

@@ -17,7 +17,7 @@ interface Waiter extends RenderRequest {
   reject: (error: unknown) => void
 }
 
-/** The requests on this machine that wait for one route. */
+/** The render requests on this machine that wait for one route, and the state of that route's task in BullMQ. */
 interface Wait {
   route: string
   waiters: Waiter[]
@@ -32,10 +32,13 @@ interface Wait {
 }
 
 const MAX_LOSSES = 3
-/** Visits go ahead of jobs until they use half of this machine's `concurrency`. Further visits go behind jobs. */
+/**
+ * The BullMQ priorities, where a lower number goes first. Renders for this machine's visitors go ahead of jobs until they number half of
+ * its `concurrency`. Any more go behind jobs, so that a flood of visits cannot hold up the jobs.
+ */
 const PRIORITY = { firstVisits: 0, jobs: 1, furtherVisits: 2 }
 
-/** BullMQ keeps one task for each id. With the route as the id, a page is rendered once for the whole cluster. */
+/** Returns a route's task id. BullMQ keeps only one task for each id, so all machines that want the page share one render. */
 const idOf = (route: string): string => `r${hash('sha256', route).slice(0, 32)}`
 
 function mergeRequests(requests: RenderRequest[]): RenderRequest {
@@ -55,9 +58,9 @@ function mergeRequests(requests: RenderRequest[]): RenderRequest {
 /** The render queue that all machines share through Redis. It is opened afresh after each outage, so that no old state is left. */
 export class ClusterQueue implements RenderQueue {
   private readonly waits = new Map<string, Wait>()
-  /** The ids of the visits' tasks that have the first priority. */
+  /** The ids of the tasks that visitors wait for and that go ahead of jobs (`PRIORITY.firstVisits`). */
   private readonly firstVisits = new Set<string>()
-  /** The ids of the visits' tasks that wait to get that priority, oldest first. */
+  /** The ids of the other tasks that visitors wait for, oldest first. Each moves to `firstVisits` when that has room. */
   private readonly furtherVisits = new Set<string>()
   private bull?: Bull
   private isWorking = false
@@ -70,7 +73,7 @@ export class ClusterQueue implements RenderQueue {
     scheduler.onHang = () => this.isWorking && this.bull?.setExtraWorkers(scheduler.slots.hanging)
   }
 
-  /** The width of one machine for each live machine, so that one job keeps all of them busy. */
+  /** How many renders a job should keep queued: one machine's number times the live machines, so that one job keeps all of them busy. */
   get width(): number {
     return this.deps.scheduler.width * Math.max(1, this.deps.follower.buildMachines.length)
   }
@@ -84,7 +87,7 @@ export class ClusterQueue implements RenderQueue {
       work: task => runTask(task, this.deps),
       onEnd: (id, completion) => completion ? this.onCompletion(id, completion) : this.enqueueAgain(id),
       onLoss: (id, reason) => this.noteLoss(id, reason),
-      // Another machine removed the task because its visitor left. Add it again if someone here still waits for it.
+      // Another machine removed the task because it no longer needs the render. Add it again if a request on this machine still waits.
       onRemoval: id => this.waits.get(id)?.waiters.some(({ signal }) => !signal?.aborted) && this.enqueue(id),
     })
     if (this.isWorking) this.bull.run()
@@ -185,8 +188,8 @@ export class ClusterQueue implements RenderQueue {
     let whole: Promise<Completion> | undefined
     for (const waiter of satisfied) {
       const { resolve, reject, urgent } = waiter
-      // A job reads the new page from this machine next, so it waits until the page has arrived here.
-      // A visit does that waiting itself, with a shorter timeout.
+      // A job goes on to read the new page from this machine's mirror, so its result is held back until the mirror has caught up. A visit
+      // gets its result at once, and waits for the mirror itself with a shorter timeout.
       if (urgent) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
       else if (isRateLimited(outcome)) resolve(outcome)
       else follower.catchUp().then(() => resolve(outcome), reject)
@@ -233,8 +236,9 @@ export class ClusterQueue implements RenderQueue {
   }
 
   /**
-   * Runs periodically. A task that is missing twice in a row is added again, since its result must have been lost. Missing once is normal
-   * while the result is on its way. A visit's task that is running twice in a row may hang, so it passes its priority on.
+   * Checks on each task that this machine waits for. If two checks in a row do not find the task, its result was lost, and it is added
+   * again. (One miss is normal while the result is on its way.) If two checks in a row find it running, it may hang, so it gives up its
+   * place in `firstVisits` to the next visitor's task.
    */
   private checkTasks(): void {
     if (this.isWorking) this.bull?.setExtraWorkers(this.deps.scheduler.slots.hanging)

@@ -16,8 +16,8 @@ export interface WorkDeps {
 }
 
 /**
- * A completion as it travels through BullMQ, which keeps its recent results in Redis. The body of a 404, redirect or error response
- * would make those large, so it is stored under `answerKey`, which soon expires.
+ * A finished render's result as it travels through BullMQ, which keeps recent results in Redis. A 404, redirect or error response would
+ * make the result large, so that response is stored separately, under the Redis key `answerKey`, for `ANSWER_KEPT_MS`.
  */
 type SentCompletion = Completion & { answerKey?: string }
 
@@ -31,7 +31,10 @@ async function storeAnswer({ body, ...answer }: UnstoredResponse, link: RedisLin
   return key
 }
 
-/** Fetches the response that `answerKey` points to, and puts it back. If it has expired, the waiting visitors get a live render. */
+/**
+ * Fetches a render's 404, redirect or error response from the Redis key `answerKey`, and returns the completion with that response in it.
+ * If the key has expired, the completion has no response, and the waiting visitors get a live render.
+ */
 export async function withAnswer({ answerKey, ...completion }: SentCompletion, link: RedisLink): Promise<Completion> {
   const text = answerKey && await link.withTimeout(link.redis.get(answerKey)).catch(() => null)
   if (!text || completion.outcome.kind === 'stored') return completion
@@ -39,7 +42,10 @@ export async function withAnswer({ answerKey, ...completion }: SentCompletion, l
   return { ...completion, outcome: { ...completion.outcome, answer: { ...answer, body: Buffer.from(answer.body, 'base64') } } }
 }
 
-/** Runs a task of the cluster's queue on this machine. Returns `null` if no slot was free, as when the lane's renders all hang. */
+/**
+ * Runs a task of the cluster's queue on this machine. Returns `null` if the render got no slot within `SLOT_TIMEOUT_MS`, for example
+ * because hanging renders hold them all. The task is then queued again.
+ */
 export async function runTask({ route, request }: Task, deps: WorkDeps): Promise<SentCompletion | null> {
   const { link, registry, scheduler, follower } = deps
   // A visitor on another machine may have had the page rendered since this task's visitor looked for a copy.
@@ -54,9 +60,10 @@ export async function runTask({ route, request }: Task, deps: WorkDeps): Promise
   const completion = await scheduler.complete(route, request, AbortSignal.timeout(SLOT_TIMEOUT_MS))
   if (!completion) return null
   const { outcome, attempt } = completion
-  // If this machine has lost Redis, the failure is not the page's. Throwing sends the task to another machine.
+  // If this machine has lost its connection to Redis, the page is not to blame for the failure. `requireReady` then throws, and the task is
+  // queued again for another machine.
   if (outcome.kind === 'failed') follower.requireReady()
-  // JSON has no Infinity.
+  // `startedAt` is `Infinity` if the clock could not be read. JSON cannot hold that, so send the largest safe integer.
   const sent = { outcome, attempt: { ...attempt, startedAt: Math.min(attempt.startedAt, Number.MAX_SAFE_INTEGER) } }
   if (outcome.kind === 'stored' || !outcome.answer) return sent
   const answerKey = request.urgent ? await storeAnswer(outcome.answer, link).catch(() => undefined) : undefined

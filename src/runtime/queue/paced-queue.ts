@@ -7,41 +7,49 @@ import { RateLimiter } from './rate-limiter'
 export interface PacedQueueDeps {
   queue: RenderQueue
   registry: PageReader & PageWriter
-  /** In outside requests a second. 0 means no limit. */
+  /** The most requests a second that background renders may send to other hosts. 0 means no limit. */
   maxRequestRate: number
   /** Called when a host answers 429. */
   onLimit: (host: string) => void
 }
 
-/** A page fails once its renders have got this many 429 responses. */
+/** The most times that a job renders a page again because a source answered 429. After that, the page counts as failed. */
 const MAX_REFUSALS = 10
-/** A page fails sooner if its host serves no other page in between, since the host then seems to refuse everything. */
+/**
+ * The most times in a row that a job renders a page again after a 429, if the host serves no other page in between. Such a host seems to
+ * refuse everything, so the page fails before it reaches `MAX_REFUSALS`.
+ */
 const MAX_REFUSALS_IN_ROW = 4
-/** `maxRequestRate` expects a render to make as many requests as the most that one of so many recent renders made. */
+/**
+ * To turn `maxRequestRate` into renders a second, the queue assumes that each render sends as many requests as the busiest of
+ * this many recent renders.
+ */
 const RECENT_RENDERS = 10
-/** Requests do not leave as evenly as their renders start, so the rate stays a little below `maxRequestRate`. */
+/**
+ * The rate of renders is divided by this, to stay a little below `maxRequestRate`. Renders start evenly, but send their requests unevenly.
+ */
 const MARGIN = 1.05
 
 /**
- * Stands in front of the render queue for jobs and retries. It keeps them within `maxRequestRate`, slows them down for a host
- * that answers 429, and retries the refused pages. Visits do not pass through it.
+ * Wraps the render queue for jobs and retries, but not for visits. It keeps their renders within `maxRequestRate`, and slows them down for
+ * a host that answers 429. If such a host refuses a job's page, it renders the page again.
  */
 export class PacedQueue implements JobQueue {
-  /** One for each host that has answered 429 lately. */
+  /** A rate limiter for each host that has answered 429 lately. */
   private readonly limits = new Map<string, RateLimiter>()
-  /** Keeps to `maxRequestRate`. */
+  /** The rate limiter that enforces the `maxRequestRate` option, if that is set. */
   private readonly cap?: RateLimiter
   private readonly recentRequestCounts: number[] = []
   /** For each route, the number of `render` calls that have not returned yet. */
   private readonly pending = new Map<string, number>()
-  /** One for each render that is in the queue. A 429 aborts them all, which cancels those that have not begun. */
+  /** An abort controller for each queued render. A 429 aborts them all, so renders that have not begun go back to wait for their turn. */
   private readonly queued = new Set<AbortController>()
   /** The times of the successful renders of the last second. */
   private readonly servedAt: number[] = []
   private refusalsSeen = 0
 
   constructor(private readonly deps: PacedQueueDeps) {
-    // It starts slowly, until a render has shown how many requests one makes.
+    // Start at no more than one render a second, until the first render has shown how many requests a render sends.
     if (deps.maxRequestRate) this.cap = new RateLimiter(Math.min(1, deps.maxRequestRate))
   }
 
@@ -89,7 +97,8 @@ export class PacedQueue implements JobQueue {
   private async waitForTurn(route: string, request: RenderRequest, refusingHosts: string[]): Promise<string | undefined> {
     const known = this.limits.size ? await this.hostsOf(route, request) : []
     const ownHosts = new Set([...refusingHosts, ...known ?? []])
-    // A new page may use any host, so it waits for all that are limited. It fails only for one that has refused it.
+    // A new page's hosts are unknown, so it waits for every rate-limited host. But a host's long pause makes the page fail only if that
+    // host has refused this page.
     for (const host of known ? ownHosts : [...this.limits.keys()]) {
       if (this.limits.get(host)?.hasRecovered) this.limits.delete(host)
       const limit = this.limits.get(host)
@@ -99,7 +108,7 @@ export class PacedQueue implements JobQueue {
     }
     const refusalsBefore = this.refusalsSeen
     await this.cap?.wait()
-    // A host may have answered 429 while this page waited for the cap.
+    // A host may have answered 429 while this page waited for the `maxRequestRate` limiter. If so, start again, to respect its pause.
     if (this.refusalsSeen !== refusalsBefore) return this.waitForTurn(route, request, refusingHosts)
   }
 
@@ -124,7 +133,7 @@ export class PacedQueue implements JobQueue {
     if (!this.cap) return
     if (this.recentRequestCounts.push(requests) > RECENT_RENDERS) this.recentRequestCounts.shift()
     const renders = this.deps.maxRequestRate / Math.max(1, ...this.recentRequestCounts)
-    // A render makes its requests all at once, so only whole renders fit into a second.
+    // A render sends its requests all at once, so round down: at 10 requests a second and 4 for each render, allow 2 renders, not 2.5.
     this.cap.setRate((Math.floor(renders) || renders) / MARGIN)
   }
 

@@ -11,13 +11,13 @@ export type Outcome = { tags: string[], traffic?: Traffic } & (
 
 /** A visitor's or a job's request to have a route rendered. The queue merges the requests for one route into one render. */
 export interface RenderRequest {
-  /** The render must start at this value of the clock or later. An earlier render may have read old data. */
+  /** The render must start at this clock value or later. An earlier render may have read old data. */
   since: number
   /** The clock's value when the request was made. A delete after that cancels the render. */
   askedAt: number
   /** The request comes from `generate`, so the page is never evicted. */
   pinned?: boolean
-  /** The caller of `generate` named this route, so the render's writes are sent and not stopped. */
+  /** The caller of `generate` named this route, so the render may send write requests, which a stored render normally may not. */
   sendsWrites?: boolean
   /** The render is part of a job, so it may share outside requests with the job's other renders. */
   inJob?: boolean
@@ -27,7 +27,10 @@ export interface RenderRequest {
   urgent?: boolean
   /** The caller retries if a source answers 429, so such a render is not recorded as a failure. */
   isRepeatable?: boolean
-  /** For a visit: the render time of the copy that the visitor found, or 0 for none. Any other copy satisfies the request. */
+  /**
+   * For a visit: the `renderedAt` time of the copy that the visitor found, or 0 if there was none. If another machine has stored a
+   * different copy since then, the render can be skipped.
+   */
   seenRenderAt?: number
 }
 
@@ -49,8 +52,9 @@ export function satisfies(request: RenderRequest, { outcome, attempt }: Completi
 }
 
 /**
- * The outcome as one requester may have it. A 404, redirect or error response is not stored, so nothing checks that it is fresh.
- * It therefore goes only to visitors who asked before the render began. A later visitor may have come after an edit.
+ * Returns the outcome for one request, without its `answer` (a 404, redirect or error response) unless the request may have it. Such a
+ * response is not stored, so nothing checks that it is fresh. It therefore goes only to a visitor whose request has a clock value no higher
+ * than the render's. A higher value means that an invalidation came between the start of the render and the visit.
  */
 export function outcomeFor(request: RenderRequest, { outcome, attempt }: Completion): Outcome {
   return outcome.kind === 'stored' || (request.urgent && request.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }

@@ -1,22 +1,25 @@
-/** Without `Retry-After`, the pauses after the first, the second and each further refusal in a row. */
+/** How long to pause after the first, the second and each further 429 in a row, if the response has no `Retry-After` header. */
 const PAUSES_MS = [1000, 2000, 4000]
 const LONGEST_PAUSE_MS = 3600_000
-/** Jobs do not wait for a pause that is longer than this. The host's pages fail instead, and are retried later. */
+/** Jobs do not wait if a host that answered 429 asks for a longer pause than this. Its pages fail instead, and are retried later. */
 const LONGEST_WAIT_MS = 60_000
 /** A host is no longer limited once this much time has passed since its last pause ended. */
 const RECOVERY_MS = 30_000
 
 /** The rate never falls below this many renders a second. */
 const LOWEST_RATE = 0.5
-/** A refusal lowers the rate from what the host served in the last second, but assumes at least this many renders a second. */
+/**
+ * After a 429, the new rate is worked out from the number of renders that succeeded in the last second. That number counts as at least
+ * this, so that a 429 at the start of a job does not slow it to a crawl.
+ */
 const LOWEST_ASSUMED_RATE = 3
-/** As in TCP's congestion control, a refusal multiplies the rate by `DECREASE`, and a success adds `INCREASE` to it. */
+/** As in TCP's congestion control, a 429 multiplies the rate of renders by `DECREASE`, and a success adds `INCREASE` to it. */
 const DECREASE = 0.7
 const INCREASE = 0.05
 
 /** Spaces out the starts of renders, first come first served. Its rate is either set, or learned from a host's 429 answers. */
 export class RateLimiter {
-  /** The time at which the host last served a render. */
+  /** The time at which the rate-limited host last answered a render without a 429. */
   servedAt = 0
   private readonly waiting: (() => void)[] = []
   private timer?: NodeJS.Timeout
@@ -56,9 +59,12 @@ export class RateLimiter {
     this.setRate(this.rate + INCREASE)
   }
 
-  /** `askedAt` is when the refused render was queued, and `servedRate` how many renders succeeded in the last second. */
+  /**
+   * Lowers the rate and starts a pause, after a 429. `askedAt` is the time at which the refused render was queued, and `servedRate` is the
+   * number of renders that succeeded in the last second.
+   */
   noteRefusal(retryAfterMs: number, askedAt: number, servedRate: number): void {
-    // Renders that were in flight together are refused together, which counts as one refusal.
+    // Renders that were in flight together all get a 429. Lower the rate only once for them: ignore those queued before the last 429.
     if (askedAt > this.refusedAt) {
       this.refusedAt = Date.now()
       this.refusalsInRow++

@@ -9,13 +9,13 @@ import { type Outcome, toStored } from './queue'
 export interface RecordDeps {
   registry: PageReader & PageWriter
   store: PageStore
-  /** The option of that name, in seconds. */
+  /** The `refreshUntagged` option: the seconds after which a visit refreshes a stored page that has no tags, or `false` for never. */
   refreshUntagged?: number | false
 }
 
 /**
- * Returns an error message if a source has newly refused this page, as happens when the CMS token expires. That counts as an outage.
- * A source that has always refused the page does not, since the refusal is then the normal response to an anonymous visitor.
+ * Returns an error message if a source has newly refused a request of this page, as happens when the CMS token expires. The render then
+ * counts as failed. A refusal that the page was already stored with is ignored, as it is the normal response to an anonymous visitor.
  */
 async function findNewRefusal(route: string, { refusals = [] }: Rendered, registry: PageReader): Promise<string | undefined> {
   const known = refusals.length ? await registry.tagsOf(route) : []
@@ -37,12 +37,14 @@ async function compareWithCopy(route: string, rendered: Rendered, registry: Page
   const { tags, traffic } = rendered
   const outage = rendered.kind === 'failed' ? undefined : await findNewRefusal(route, rendered, registry)
   const result: Rendered = outage ? { kind: 'failed', tags, traffic, error: outage } : rendered
-  // A failed render normally keeps the last copy. A copy that shows an unpublished entry must go all the same.
+  // A failed render normally keeps the last copy. But if that copy shows an entry that has been unpublished, the page counts as gone.
   if (result.kind !== 'failed' || !await hasLostEntry(route, result, registry)) return result
   return { ...result, kind: 'gone', ...reasonOf(REASONS.withdrawn()) }
 }
 
-/** Stores a render, or removes the copy of a page that is gone or live. Returns `undefined` if the render was superseded. */
+/**
+ * Stores a render, or removes the copy of a page that is gone or must be rendered live. Returns `undefined` if the render was superseded.
+ */
 export async function recordRender(
   attempt: Attempt,
   judged: Rendered,
@@ -53,15 +55,15 @@ export async function recordRender(
   const { tags } = rendered
   if (rendered.kind === 'failed') return rendered as Outcome
   if (rendered.kind !== 'content') {
-    // A page without a copy keeps the tags of all its renders. The tags that say what each request found must remain those of the
-    // last copy, because `hasLostEntry` compares with them.
+    // `withdraw` adds these tags to those that the page has. Leave out the tags that record whether each request found an entry:
+    // `hasLostEntry` needs those to describe the last stored copy, not this render.
     return { ...rendered, removed: await registry.withdraw(attempt, tags.filter(tag => !isResponseTag(tag)), reasonOf(rendered)) }
   }
   if (!rendered.isPage && !attempt.pinned && !await registry.page(attempt.route)) {
     return { kind: 'private', tags, ...REASONS.notAPage() }
   }
   const isRefreshed = refreshUntagged && rendered.isUntagged && !attempt.pinned && !await registry.isPinned(attempt.route)
-  // If a GraphQL field failed, the page may lack some data. No webhook says when the error is over, so the copy is put on a timer.
+  // If a GraphQL field failed, the page may lack some data. No webhook reports the end of the error, so the copy gets a `maxAge`.
   const mayHaveGap = refreshUntagged && !rendered.content.maxAge && rendered.refusals?.some(([, { mayPass }]) => mayPass)
   const content = { ...rendered.content, cause, ...(isRefreshed || mayHaveGap) && { maxAge: refreshUntagged } }
   const result = await store.commit(attempt, content, tags)

@@ -10,8 +10,8 @@ interface Deps {
 }
 
 /**
- * Whether `generate` once had this page rendered with its writes, so that later renders send them too. The exception is a visit to a
- * page that is now live: that visitor gets a live render afterwards, and the write would be sent twice.
+ * Returns true if this render may send write requests, because the page sent them when `generate` stored it. The exception is a visit to a
+ * page that can no longer be stored: that visitor gets a live render afterwards, so each write would be sent twice.
  */
 async function maySendAgain(route: string, isInJob: boolean, registry: PageReader): Promise<boolean> {
   const [page, tags] = await Promise.all([registry.page(route), registry.tagsOf(route)])
@@ -19,8 +19,8 @@ async function maySendAgain(route: string, isInJob: boolean, registry: PageReade
 }
 
 /**
- * Renders a page. Its writes are sent only if `generate` asks for the page now, or did so before.
- * Few pages write, so the registry is consulted only after a write has been stopped, and the page is then rendered a second time.
+ * Renders a page. Its write requests are sent only if `generate` names the page now, or did so before. Few pages send any, so the registry
+ * is asked about an earlier `generate` only after a write has been stopped. If it allows writes, the page is rendered again.
  */
 export async function renderWithWrites(route: string, order: RenderParams, { registry, render }: Deps): Promise<Rendered> {
   const rendered = await render(route, order)

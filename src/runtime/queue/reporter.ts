@@ -19,7 +19,10 @@ const byRoute = (): LRUCache<string, string> => new LRUCache({
   sizeCalculation: (reason, route) => reason.length + route.length,
 })
 
-/** The key by which repeated warnings are left out. It drops the last segment of a write's URL, which is often the page's own id. */
+/**
+ * Returns the key that identifies repeats of a warning, so that it is logged only once. For a stopped write request, the key leaves out the
+ * URL's last segment, which is often the page's own id: `POST /views/1` and `POST /views/2` share one warning.
+ */
 function subjectOf(reason: Reason): string {
   const write = writeOf(reason)
   return write ? `${write.method} ${write.folder}` : reason.error

@@ -53,7 +53,7 @@ export class Scheduler implements RenderQueue {
     })
   }
 
-  /** Enough for `concurrency` pages to be rendered while as many are being stored, plus the renders that hang. */
+  /** The most pages in progress at once: `concurrency` being rendered, as many again being stored, and any renders that hang. */
   get width(): number {
     return this.deps.concurrency * 2 + this.slots.hanging
   }
@@ -67,7 +67,10 @@ export class Scheduler implements RenderQueue {
     return completion && outcomeFor(request, completion)
   }
 
-  /** Like `renderUnless`, but returns the attempt too, which a cluster needs to tell which machines' requests are satisfied. */
+  /**
+   * Like `renderUnless`, but also returns the render's clock values. In a cluster, each machine uses them to tell whether the render is
+   * recent enough for its own requests.
+   */
   complete(route: string, request: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
     return new Promise((resolve) => {
       const waiter = { ...request, resolve }
@@ -118,7 +121,8 @@ export class Scheduler implements RenderQueue {
       const route = this.lanes[lane].values().next().value!
       visits.delete(route)
       jobs.delete(route)
-      // `startedAt` is set once the clock has been read. If that read fails, `Infinity` lets the failure reach every waiter.
+      // `startedAt` is set once the clock has been read. If that read fails, `Infinity` makes the attempt count as recent enough for every
+      // waiting request, so they all get the failure rather than another render.
       const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
       this.running.set(route, { attempt, done: this.run(attempt, lane) })
     }

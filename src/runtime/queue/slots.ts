@@ -1,13 +1,13 @@
-/** Renders wait in two lanes, so that neither a crawler nor a large job can starve the other. */
+/** Renders wait in two lanes, so that a flood of visits (as from a crawler) cannot hold up jobs, and a large job cannot hold up visits. */
 export const LANES = ['visits', 'jobs'] as const
 export type Lane = typeof LANES[number]
 
 export type ReleaseSlot = (hasFailed: boolean) => void
 
-/** A render counts as hanging once it has run for this long, and also for `HANGING_FACTOR` times the usual time. */
+/** A render counts as hanging once it has run for this long, and also `HANGING_FACTOR` times as long as a render usually takes. */
 const HANGING_MS = 1500
 const HANGING_FACTOR = 4
-/** The usual time is worked out from this many recent renders. */
+/** The usual duration of a render is worked out from this many recent renders. */
 const SAMPLE_SIZE = 21
 
 /**
@@ -20,7 +20,10 @@ export class Slots {
   private readonly taken: Record<Lane, number> = { visits: 0, jobs: 0 }
   /** The renders that hang and have lost their slot. */
   private readonly hung: Record<Lane, number> = { visits: 0, jobs: 0 }
-  /** The limit on `hung` for each lane. Further renders keep their slots, since more requests do not help a CMS that is down. */
+  /**
+   * The most hanging renders in each lane that give up their slots. Any more keep theirs, since starting further renders would only send
+   * more requests to a CMS that is down.
+   */
   private readonly maxHanging: number
   private lastLane: Lane = 'jobs'
   /** The durations of recent renders that did not fail. */

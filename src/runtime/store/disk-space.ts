@@ -47,7 +47,7 @@ export function makePrivateFolder(folder: string): void {
   }
 }
 
-/** Tracks whether `dataDir` can be written, and logs once when an outage starts and once when it ends. Emits `regained` at the end. */
+/** Tracks whether `dataDir` can be written, and logs the start and the end of each outage. Emits `regained` when an outage ends. */
 export class DiskSpace extends EventEmitter<{ regained: [] }> {
   /** Why `dataDir` cannot be written, or `undefined` if it can. */
   unavailableReason?: string

@@ -15,8 +15,8 @@ const ENCODINGS = Object.keys(SUFFIXES) as Encoding[]
 
 /**
  * The suffixes of marker files: empty files next to a page that are read by a web server in front (see `deploy/nginx.conf`).
- * `.jit-server` means that the request must be passed to the Node server. `.jit-slash` means that the copy is for the URL with a trailing
- * slash.
+ * `.jit-server` means that the request must be passed to the Node server. `.jit-slash` means that the copy is for the URL
+ * with a trailing slash.
  */
 const ONLY_FROM_SERVER = '.jit-server'
 const HAS_SLASH = '.jit-slash'
@@ -65,15 +65,18 @@ const partsOf = (file: string): Part[] => posix.basename(file) === HTML_FILE ? [
 
 const serverMarkers = (file: string): string[] => partsOf(file).map(part => encodedFile(file, part, 'identity') + ONLY_FROM_SERVER)
 
-/** Returns the paths of the marker files that a copy needs. A copy under a hashed name needs none, as no web server looks there. */
+/**
+ * Returns the paths of the marker files that a copy needs. These empty files tell a web server such as nginx when to pass a request on to
+ * Node. A copy under a hashed name needs none, as no web server looks there.
+ */
 export function markersOf(file: string, { conditions, nonce, expiresAt }: CopyMetadata): string[] {
   if (file.startsWith(HASHED_FOLDER)) return []
   return nonce || expiresAt || dependsOnVisitor(conditions) ? serverMarkers(file) : conditions?.slash ? [file + HAS_SLASH] : []
 }
 
 /**
- * Returns every file that a copy with this body file can have. The marker files come last, so that they are removed last and a web server
- * never finds the page without them.
+ * Returns every file that a copy with this body file can have. The marker files, which tell nginx when not to serve the page itself, come
+ * last. They are therefore removed last, and nginx never finds the page without them.
  */
 export function allFiles(file: string): string[] {
   const responses = partsOf(file).flatMap(part => ENCODINGS.map(encoding => encodedFile(file, part, encoding)))
@@ -81,8 +84,8 @@ export function allFiles(file: string): string[] {
 }
 
 /**
- * Lists the part and encoding of each file of a copy. The payload comes first, so that it is written first and is never older than the
- * HTML.
+ * Lists the part and encoding of each file of a copy. The payload comes first, so that it is written first and is never
+ * older than the HTML.
  */
 export function responsesOf(copy: Pick<Copy, Part>): [Part, Encoding][] {
   return (['payload', 'body'] as const).flatMap(part =>

@@ -8,8 +8,8 @@ const MARKS_AT_ONCE = 2000
 
 /**
  * Writes the marks of a large invalidation in batches through `put`, and returns the last batch unwritten. The caller writes that batch
- * atomically with the job. Each batch advances the clock and the job gets the last value, so a render that counts for the job has started
- * after all of the marks were written.
+ * atomically with the job. Each batch advances the clock, and the job gets the last clock value. So any render that is recent enough for
+ * the job started after all of the marks were written.
  */
 export async function markAhead(invalidation: Invalidation, put: (marks: Mark[]) => unknown): Promise<Mark[]> {
   const { all, tags = [], routes = [], prefixes = [], add = [], checks = [] } = invalidation

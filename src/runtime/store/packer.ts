@@ -16,8 +16,8 @@ export interface Packed {
 }
 
 /**
- * A response of this many bytes or more goes to a separate worker, as it would delay ordinary pages by more than some tens of
- * milliseconds.
+ * A response of this many bytes or more is compressed in a separate worker thread. Otherwise ordinary pages would wait behind it for tens
+ * of milliseconds or longer.
  */
 export const LARGE_BYTES = 2 ** 20
 
@@ -36,7 +36,7 @@ class PackWorker {
   private readonly unsent: Pending[] = []
   private readonly waiting: Pending[] = []
 
-  /** Unless `isKept` is set, the thread is terminated as soon as it has no more requests, which frees their memory at once. */
+  /** Unless `isKept` is set, the thread is terminated as soon as it has no more requests, which frees the pages' buffers at once. */
   constructor(private readonly script: URL, private readonly isKept: boolean) {}
 
   send(request: PackRequest): Promise<PackResult> {
@@ -80,8 +80,8 @@ class PackWorker {
 }
 
 /**
- * Compresses and hashes pages in a worker thread, with a second thread for large pages. Node's asynchronous functions are not used,
- * because their overhead on the main thread is nearly as large as the work itself.
+ * Compresses and hashes pages in a worker thread, with a second thread for large pages. Node's asynchronous compression functions are not
+ * used, because their overhead on the main thread is nearly as large as the work itself.
  */
 export class Packer {
   private readonly ordinary: PackWorker

@@ -15,7 +15,7 @@ export interface CheckedFile {
   checkedAt?: number
 }
 
-/** How old a file's change time must be, in milliseconds, before it is trusted to identify the file's content. */
+/** How old a file's change time must be, in milliseconds, before an unchanged time is taken as proof of unchanged content. */
 const SETTLED_MS = 2000
 const COMPRESSIBLE = /^text\/|json|xml|javascript/i
 /** Responses with fewer bytes than this are not compressed. */
@@ -47,8 +47,8 @@ export class PageFiles implements Disk {
   }
 
   /**
-   * Compresses and hashes a render. If a response equals that of the current copy, `known`, its compressed files are reused. With
-   * `stages`, the files may also be written to a temporary folder, so the caller must call `release` on the bundle afterwards.
+   * Compresses and hashes a render. If its body or payload equals that of the current copy, `known`, the existing compressed files are
+   * reused. If `stages` is true, the files may also be written to a temporary folder, so the caller must call `release` on the result.
    */
   async bundle(content: Content, known: Copy | undefined, stages = false): Promise<Bundle> {
     const { headers } = content
@@ -58,8 +58,8 @@ export class PageFiles implements Disk {
     const all = parts.map((part): PackItem => ({
       names: namesOf(part),
       identity: content[part]!,
-      // The hash shows whether the known files can be reused. Hashing a large response on this thread delays hits, so do it only if the
-      // size suggests that the page is unchanged.
+      // The hash shows whether the current copy's compressed files can be reused. Hashing a large response on this thread delays hits, so
+      // do it only if the size suggests that the page is unchanged.
       digest: known?.[part] && (content[part]!.length < LARGE_BYTES || isSameSize) ? digest(content[part]!) : undefined,
       isCompressible: (isText || part === 'payload') && content[part]!.length >= SMALLEST_COMPRESSED,
     }))
@@ -81,7 +81,7 @@ export class PageFiles implements Disk {
     return { copy, body: body.encoded, payload: payload?.encoded, isUnchanged: !items.length, staged: isStaged ? folder : undefined }
   }
 
-  /** Returns the compressed files of the known copy if the response has not changed and those files are intact. */
+  /** Returns the compressed bytes of the current copy, `known`, if its body or payload equals `item` and its files are intact. */
   private reuse(known: Copy, part: Part, item: PackItem): Packed | undefined {
     const digests = known[part]
     if (!item.isCompressible || !digests || digests.identity !== item.digest) return
@@ -122,7 +122,7 @@ export class PageFiles implements Disk {
       bundle.staged = undefined
       return file
     }
-    // Write the marker files first. Otherwise a web server could find the page without its marker and send it to the wrong visitors.
+    // Write the marker files first. They tell nginx when not to serve the page itself, so without them the wrong visitors could get it.
     const missingMarkers = markers.filter(marker => !this.folder.read(marker))
     const changed = new Map<string, FileContent>(missingMarkers.map(marker => [marker, Buffer.alloc(0)]))
     const kept = new Set(markers)

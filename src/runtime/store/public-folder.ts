@@ -124,8 +124,8 @@ export class PublicFolder {
   }
 
   /**
-   * Returns an unused path for a temporary folder, or `undefined` if the staging folder cannot be created. `write` reports that error
-   * later.
+   * Returns an unused path for a temporary folder, or `undefined` if its parent, `.jit-staging`, cannot be created. In that case, `write`
+   * runs into the same error later and reports it.
    */
   offerStaging(): string | undefined {
     try {
@@ -164,8 +164,8 @@ export class PublicFolder {
   }
 
   /**
-   * Returns a unique path in the staging folder. The name has a random part, as containers that share a volume can have the same process
-   * id.
+   * Returns a unique path in the staging folder. The name has a random part, as containers that share a volume can have
+   * the same process id.
    */
   private temporaryName(): string {
     return join(this.stagingFolder(), `${process.pid}-${randomUUID()}.tmp`)
@@ -197,8 +197,8 @@ export class PublicFolder {
   }
 
   /**
-   * Creates the folder for temporary files and returns its path. It is next to `public`, where a web server does not serve it. If
-   * `public` is on another device, it is inside `public`, because a rename cannot cross devices.
+   * Creates the folder for temporary files and returns its path. The folder is normally next to `public`, where a web server does not serve
+   * it. If `public` is on another device, the folder goes inside `public`, because a rename cannot cross devices.
    */
   private stagingFolder(): string {
     if (this.staging) return this.staging

@@ -40,14 +40,15 @@ export class Admission {
   async join(): Promise<JoinResult> {
     const { link, mirror, pageSync, retentionMs, token, onToken, fallBehind } = this.deps
     const fresh = randomUUID()
-    // Read the bookmark before joining. Otherwise another process on this machine could move it past the position that Redis returns, and
-    // Redis would seem to have lost writes.
+    // Read the bookmark (how far this machine has followed the change log) before joining. Otherwise another process on this machine could
+    // move it past the position that Redis returns, and Redis would seem to have lost writes.
     const known = mirror.bookmark
-    // In cluster mode, this command fails unless the keys share a hash slot. It reveals a prefix without braces now, where the module's
-    // own scripts might work and only BullMQ's would fail later.
+    // Fail early if Redis runs in cluster mode and `redisPrefix` has no braces: this command then fails, as its keys are in different hash
+    // slots. Without this check, the module's own scripts might work, and only BullMQ's would fail later.
     await link.withTimeout(link.redis.exists(`${link.siteKey}state`, `${link.siteKey}log`, `${link.buildKey}epoch`))
     const reply = await link.run<string | null>('join', { fresh, token: token?.() })
-    // This build has expired and its old keys are still being deleted. Finish that, then join again.
+    // No reply means that Redis is still deleting this build's old keys, as the build went unused for too long. Finish
+    // that, and join again.
     if (!reply) {
       await expireBuilds(link, retentionMs)
       return this.join()
@@ -58,8 +59,8 @@ export class Admission {
     await this.checkEviction()
     if (known?.site !== joined.site) {
       fallBehind()
-      // This machine ran without Redis for a time, and Redis does not know the invalidations that it received then. So expire all pages,
-      // unless Redis was empty until this join.
+      // If this machine ran without Redis for a time, Redis has missed the invalidations that the machine received then. So expire all
+      // pages, unless Redis was empty until this join.
       if (mirror.wasUsedAlone && joined.site !== fresh) await this.expireEverything()
       await pageSync.offerLocalRoutes()
     }
@@ -83,7 +84,8 @@ export class Admission {
   }
 
   /**
-   * Returns true if the log has a different entry at the bookmark's position, which means that Redis lost writes and reused the position.
+   * Returns true if the change log no longer has the entry that this machine last applied, but a different one at the same position. That
+   * means that Redis lost writes and reused the position.
    */
   private async isRewritten({ position, time }: Bookmark): Promise<boolean> {
     const { link } = this.deps

@@ -23,8 +23,8 @@ export function reconnect(redis: Redis, reason: string): void {
 }
 
 /**
- * Reconnects if no byte arrives within the timeout, unless `isExcused` returns true. This is needed because a host that has vanished or
- * frozen never closes the socket. Returns a function that cancels the check.
+ * Reconnects if no byte arrives from Redis within the timeout, unless `isExcused` returns true. A host that has vanished or frozen never
+ * closes the socket, so silence is the only sign. Returns a function that cancels the check.
  */
 export function reconnectIfSilent(redis: Redis, timeoutMs: number, isExcused = (): boolean => false): () => void {
   const { stream } = redis
@@ -50,8 +50,8 @@ function construct(url: string | undefined, options: RedisOptions): Redis {
 }
 
 /**
- * Creates a client that looks for the primary again if its server turns out to be a replica. BullMQ's duplicates of the client do the
- * same.
+ * Creates a client that looks for the primary again if its server turns out to be a replica. BullMQ's duplicates of the
+ * client do the same.
  */
 export function openClient(url: string | undefined, options: RedisOptions): Redis {
   const redis = construct(url, {
@@ -74,8 +74,8 @@ export function followSentinels(redis: Redis): () => void {
   const isAt = (host?: string, port?: string): boolean => redis.stream?.remoteAddress === host && redis.stream?.remotePort === Number(port)
   const leave = (): void => reconnect(redis, 'a sentinel has named another primary')
   let replaced: { host?: string, port?: string, until: number } | undefined
-  // The announcement may arrive while the client is connecting through a sentinel that still names the old primary. So check each new
-  // connection.
+  // A sentinel may announce a failover while the client is connecting through another sentinel, which still names the old primary. So check
+  // that each new connection does not lead to the old primary.
   redis.on('ready', () => replaced && Date.now() < replaced.until && isAt(replaced.host, replaced.port) && leave())
   const listeners = (sentinels ?? []).map(({ host, port }) => {
     const listener = openClient(undefined, { host, port, username, password, tls, enableReadyCheck: false, autoResubscribe: false })

@@ -65,16 +65,16 @@ export class Follower extends EventEmitter<Events> {
   private beatAt = 0
   private expiredAt = 0
   /**
-   * Whether this process is following the log. Only then does it register as live, so that no machine waits for it while it compares all
-   * pages.
+   * Whether this process is following the change log. Only then do its heartbeats register it as live. Otherwise other machines would wait
+   * for it during its slow first step, the comparison of the whole mirror with Redis.
    */
   private isFollowing = false
   private hasJoined = false
   private isClosed = false
   private reader?: Redis
   /**
-   * The socket on which this process joined. A new socket may lead to another primary, so it needs a new join, which checks for lost
-   * writes.
+   * The socket on which this process joined. A new socket may lead to another primary, so it needs a new join, which
+   * checks for lost writes.
    */
   private joinedOn?: Redis['stream']
   private localBeats?: NodeJS.Timeout
@@ -122,7 +122,7 @@ export class Follower extends EventEmitter<Events> {
       this.deps.mirror.beat()
     }
     catch {
-      // Applying the log will run into the same error and report it.
+      // If the error persists, the follower gets it too when it next writes to the mirror, and reports it then.
     }
   }
 
@@ -167,8 +167,8 @@ export class Follower extends EventEmitter<Events> {
   }
 
   /**
-   * Returns the bookmark from which to follow the log. If the log no longer reaches back to the mirror's bookmark, it first sets a new
-   * bookmark at the end of the log and compares all pages with Redis.
+   * Returns the bookmark: the place in the change log from which to follow it. If the log no longer reaches back to the mirror's saved
+   * bookmark, this first sets a new bookmark at the end of the log, and compares every page in the mirror with Redis.
    */
   private async findBookmark({ site, epoch }: JoinResult): Promise<Bookmark> {
     const { mirror } = this.deps
@@ -211,8 +211,8 @@ export class Follower extends EventEmitter<Events> {
 
   /**
    * Returns the next log entries, and waits up to one heartbeat if there are none. The blocking `reader` connection is only used to wait.
-   * The entries are read over the main connection, as their pages are, because during a failover the two connections may lead to
-   * different servers.
+   * The entries are read over the main connection, which also fetches the pages that they name, because during a failover the two
+   * connections may lead to different servers.
    */
   private async nextEntries(reader: Redis, end: number): Promise<LogEntry[]> {
     const { link } = this.deps
@@ -250,9 +250,9 @@ export class Follower extends EventEmitter<Events> {
     const { position } = changes.at(-1)!
     if (changes[0]!.position !== this.position + 1) throw new OutOfStep('its log has moved on too far')
 
-    // The processes of a machine share the mirror. Suppose that process A reads a page from Redis, then process B reads a newer version
-    // and writes it. A must not overwrite that. So every write moves the bookmark, and is refused if the bookmark has moved since the
-    // read.
+    // The processes of a machine share the mirror. Suppose that process A reads a page from Redis, then process B reads a newer version and
+    // writes it. A must not overwrite that. So each write also advances the mirror's saved log position (its bookmark), and is refused if
+    // the bookmark has moved since the page was read.
     for (let known = mirror.bookmark; !known || known.position < position || !known.isWhole; known = mirror.bookmark) {
       if (known?.epoch !== epoch || !known.isWhole || mirror.isTaken) throw new OutOfStep('another process is starting this dataDir afresh')
       let count = 0
@@ -276,7 +276,7 @@ export class Follower extends EventEmitter<Events> {
     const [now, position, oldest, machines, time] = await link.run<[number, number, number, string[], string]>('beat', {
       applied: this.isFollowing ? this.position : undefined,
     })
-    // The other machines have counted this one as dead, and have confirmed changes without waiting for it to apply them.
+    // After such a long gap, other machines may have counted this one as dead, and confirmed changes without waiting for it to apply them.
     if (this.isFollowing && now - this.lastBeatTime > DEAD_AFTER_MS) throw new OutOfStep('this server was silent for too long')
     this.beatAt = Date.now()
     this.lastBeatTime = now
@@ -284,7 +284,7 @@ export class Follower extends EventEmitter<Events> {
     return { position, oldest, time }
   }
 
-  /** On the leader, deletes the data of expired builds from time to time, in the background. */
+  /** If this process is the leader, it occasionally deletes the Redis data of builds that no machine has run for `retentionMs`. */
   private expireOldBuilds(): void {
     const { link, retentionMs, log } = this.deps
     if (this.buildMachines[0] !== link.machine || Date.now() - this.expiredAt < Math.min(retentionMs, 600_000)) return
@@ -297,8 +297,8 @@ export class Follower extends EventEmitter<Events> {
   }
 
   /**
-   * Waits until this process has applied every change made so far, and returns that log position. Returns `undefined` if `signal` aborts
-   * first.
+   * Waits until this process has applied every change made so far, and returns that log position. Returns `undefined`
+   * if `signal` aborts first.
    */
   async catchUp(signal?: AbortSignal): Promise<number | undefined> {
     const position = await this.deps.link.run<number>('position')

@@ -14,7 +14,8 @@ const SCRIPTS = { ...PAGE_SCRIPTS, ...SELECTING_SCRIPTS, ...JOB_SCRIPTS, ...MACH
 export type ScriptName = keyof typeof SCRIPTS
 
 /**
- * The scripts whose success is confirmed to an API client. After each, the end of the log is noted, so that a later loss can be detected.
+ * The scripts whose success is confirmed to an API client. After running one, `run` remembers the change log's newest entry. If Redis later
+ * lacks that entry, it has lost writes.
  */
 const EDITS = new Set<ScriptName>(['invalidate', 'remove'])
 
@@ -65,8 +66,8 @@ export class RedisLink {
   /** The random id of this build's data in Redis. It changes if Redis loses that data, and scripts that are sent the old id then fail. */
   epoch = ''
   /**
-   * The last log entry that this machine applied, and the end of the log after this process's last invalidation or delete. If Redis lacks
-   * either when this process joins again, Redis has lost writes.
+   * Two entries of the change log that Redis is known to have had: the last one that this machine applied, and the newest one just after
+   * this process's last invalidation or delete. If Redis lacks either when this process joins again, Redis has lost writes.
    */
   witnessed: { applied?: LogEntryId, acknowledged?: LogEntryId } = {}
   private readonly primary: Primary
@@ -123,8 +124,8 @@ export class RedisLink {
     const witnessed = name === 'join' ? this.witnessed : undefined
     const scripts = this.redis as unknown as Record<string, (...args: unknown[]) => Promise<T>>
     const caller = JSON.stringify({ prefix, build, epoch, machine, hasCdn, witnessed })
-    // The scripts build their key names as they run. One key is still declared, because Redis in cluster mode routes a script by its
-    // keys.
+    // The scripts build their key names as they run. One key is still declared, because Redis in cluster mode routes a
+    // script by its keys.
     const reply = await this.withTimeout(scripts[`jit_${name}`]!(`${this.siteKey}state`, caller, toJson(input), ...bytes), timeoutMs)
     // The primary could fail before a replica has this change and before any machine has read it from the log. Remember the end of the
     // log, so that the next `join` detects the loss.

@@ -20,8 +20,8 @@ export interface Bookmark {
 }
 
 /**
- * The state of one page in Redis, to be written to the mirror. `page` is absent if it was deleted, and `bundle` is set if its files must
- * change.
+ * The state of one page in Redis, to be written to the mirror. `page` is absent if the page was deleted. `bundle` holds the new bytes if
+ * the page's files must change.
  */
 export interface Update {
   route: string
@@ -30,7 +30,7 @@ export interface Update {
   bundle?: Bundle
 }
 
-/** A page without its copy, as it is passed to the `adopt` script to be registered and rendered. */
+/** A page's route, tags and usage, without its copy. The `adopt` Lua script takes these, to register pages and have them rendered. */
 export interface KnownPage {
   route: string
   tags: string[]
@@ -44,7 +44,7 @@ export interface KnownPage {
 interface Backlog {
   reason: string
   bookmark?: Bookmark
-  /** The routes that have changed in Redis during the outage. Their local records are out of date, so they are not served. */
+  /** The routes that have changed in Redis while `dataDir` could not be written. Their local copies are out of date, and are not served. */
   routes: Set<string>
   /** True if the registry file still belongs to another build, and must be taken over once it can be written. */
   isTakeoverPending?: boolean
@@ -71,8 +71,8 @@ export class Mirror {
 
   constructor(private readonly db: Database, private readonly disk: Disk, build: string) {
     this.pages = new PageRows(db)
-    // The owner differs from the plain build id, so that a server that later starts without Redis sees another build and drops these
-    // copies.
+    // The registry file records which build owns it. The prefix makes a server that later starts this build without Redis see a different
+    // owner, and so drop the copies that came from Redis.
     this.owner = `cluster:${build}`
     this.peers = new SqlitePeers(db, () => {})
     try {
@@ -81,23 +81,24 @@ export class Mirror {
     catch (error) {
       if (!(error instanceof DiskFullError)) throw error
       const { isTaken, bookmark } = this
-      // Clear the epoch, as `takeOver` would have done, so that the follower compares all pages.
+      // Clear the bookmark's `epoch` (the id of the build's data in Redis), as `takeOver` would have done. The follower then compares
+      // every page with Redis.
       const afresh = bookmark && { ...bookmark, epoch: '' }
       if (isTaken) this.backlog = { reason: error.message, bookmark: afresh, routes: new Set(), isTakeoverPending: true }
     }
   }
 
   /**
-   * Why the mirror cannot store pages, or `undefined` if it can. During an outage it still follows the log and serves the unchanged
-   * pages.
+   * Why the mirror cannot store pages, or `undefined` if it can. While its disk cannot be written, the mirror still follows the change log,
+   * and serves the pages that have not changed.
    */
   get unavailableReason(): string | undefined {
     return this.db.unavailableReason ?? this.backlog?.reason
   }
 
   /**
-   * Makes this build the owner of the registry file. If another build owned it, all copies are dropped and the bookmark's epoch is
-   * cleared, so that the follower compares all pages.
+   * Makes this build the owner of the registry file. If another build owned it, all copies are dropped. The bookmark's `epoch` (the id of
+   * the build's data in Redis) is then cleared too, which makes the follower compare every page with Redis.
    */
   private takeOver(): void {
     const { db, disk } = this
@@ -113,8 +114,8 @@ export class Mirror {
   }
 
   /**
-   * Saves the backlog once the disk can be written again. Its routes are recorded as having no local copy, so that `refill` downloads
-   * them. Nothing is saved if another process on this machine has already followed the log at least as far.
+   * Saves the changes that were kept in memory while the disk could not be written. The changed routes are recorded as having no local
+   * copy, so that `refill` downloads them. Nothing is saved if another process on this machine has followed the log at least as far.
    */
   private writeBacklog(backlog: Backlog): void {
     const { db, disk } = this
@@ -135,7 +136,10 @@ export class Mirror {
     this.backlog = undefined
   }
 
-  /** Records a heartbeat in the registry file, saves any backlog, and takes the file back if the build that took it has stopped. */
+  /**
+   * Records a heartbeat in the registry file, and saves any changes that were kept in memory while the disk could not be written. If
+   * another build took the file over and has since stopped, this build takes it back.
+   */
   beat(): void {
     if (!this.db.checkDiskSpace()) return
     if (this.backlog) this.writeBacklog(this.backlog)
@@ -179,9 +183,9 @@ export class Mirror {
   }
 
   /**
-   * Writes the updates and moves the bookmark to `next`, in one transaction. `expected` is the bookmark from before the updates were read
-   * from Redis. If it has moved, another process on this machine may have written newer data, so nothing is written and the result is
-   * false. While the disk cannot be written, the updates go to the backlog.
+   * Writes the updates and moves the bookmark (the mirror's place in the change log) to `next`, in one transaction. `expected` is the
+   * bookmark from before the updates were read from Redis. If it has moved, another process on this machine may have written newer data, so
+   * nothing is written and the result is false. While the disk cannot be written, the changed routes are noted in memory instead.
    */
   apply(updates: Update[], expected: Bookmark | undefined, next?: Bookmark): boolean {
     const hasMoved = (): boolean => this.isTaken || JSON.stringify(this.bookmark) !== JSON.stringify(expected)
@@ -209,8 +213,8 @@ export class Mirror {
     const local = this.page(route)
     if (isSameRecord(local, page)) return
     routes.add(route)
-    // Files can be deleted even on a full disk. Do that now, so that neither a web server in front nor the next start serves the old
-    // copy.
+    // Files can be deleted even on a full disk. Do that now, so that neither a web server in front nor the next start
+    // serves the old copy.
     if (local?.copy) this.disk.discard(route, local.copy)
   }
 
@@ -222,7 +226,7 @@ export class Mirror {
       if (bundle) copy = this.disk.place(route, bundle, previous, this.pages.siblingsOf(route))
     }
     catch {
-      // Record the page without a copy, so that this machine renders it live. That is better than serving the old copy or falling behind.
+      // The files could not be written. Record the page without a copy: a live render is better than an old copy or a stalled mirror.
       copy = undefined
     }
     if (!copy) this.disk.discard(route, previous)

@@ -27,8 +27,8 @@ export class PageSync {
   constructor(private readonly deps: PageSyncDeps) {}
 
   /**
-   * Downloads the routes, writes them to the mirror in one transaction, and moves the bookmark to `next`. Writes nothing and returns
-   * false if the bookmark is no longer `expected`, because another process on this machine has moved it.
+   * Downloads the routes, writes them to the mirror in one transaction, and moves the bookmark (the mirror's place in the change log) to
+   * `next`. Writes nothing and returns false if another process on this machine has moved the bookmark away from `expected`.
    */
   async syncRoutes(routes: string[], expected: Bookmark, next?: Bookmark): Promise<boolean> {
     const { mirror, forget, keepAlive } = this.deps
@@ -43,8 +43,8 @@ export class PageSync {
     const { link, mirror, forget } = this.deps
     for await (const some of inSteps(routes, REFILLED_AT_ONCE)) {
       const fetched = await Promise.all(some.map(route => this.fetch(route, true)))
-      // The mirror accepts a write only if the bookmark has not moved since the data was read, and it usually moves during a download. So
-      // download once, then reread only the small records, which is quick, until a write is accepted.
+      // The mirror refuses a write if the follower has applied more of the change log since the data was read, which usually happens during
+      // a download. So download the bytes once, then reread only the pages' small records, which is quick, until a write is accepted.
       for (let isApplied = false; !isApplied;) {
         if (mirror.unavailableReason) throw new DiskFullError(mirror.unavailableReason)
         if (mirror.isTaken) return
@@ -101,15 +101,16 @@ export class PageSync {
   }
 
   /**
-   * Registers this machine's routes in a Redis that is new to it or has lost its data. Routes that Redis did not know are rendered again.
+   * Registers this machine's routes in Redis, when the machine first joins or Redis has lost its data. The routes that Redis did not
+   * know are rendered again.
    */
   async offerLocalRoutes(): Promise<void> {
     await this.adoptAll(async after => this.deps.mirror.known(after, ADOPTED_AT_ONCE))
   }
 
   /**
-   * Registers the routes of the previous build in this build, the most visited first, so that they are rendered. Does nothing once that
-   * has completed.
+   * Registers the routes of the previous build in this build, the most visited first, so that they are rendered. Later calls do nothing
+   * once one call has registered them all.
    */
   async inheritRoutes(build: string): Promise<void> {
     const { link } = this.deps

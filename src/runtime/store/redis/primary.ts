@@ -3,8 +3,8 @@ import { followSentinels, openClient } from './clients'
 import { explainRefusal } from './refusals'
 
 /**
- * A long-lived connection to whichever Redis server is the primary. While it is down, commands fail at once. No command is ever sent
- * twice.
+ * A long-lived connection to whichever Redis server is the primary. While it is down, commands fail at once. No command
+ * is ever sent twice.
  */
 export class Primary {
   readonly redis: Redis

@@ -32,7 +32,10 @@ export async function readPage(link: RedisLink, route: string): Promise<Page | u
   return toPage(route, await link.withTimeout(link.redis.hmget(`${link.buildKey}page:${route}`, ...FIELDS)))
 }
 
-/** Returns the bytes to store in Redis: the brotli encoding if there is one. That is about a seventh of the size of a page's six files. */
+/**
+ * Returns the bytes of a body or payload to store in Redis: only the brotli encoding, if there is one. That takes about a seventh of the
+ * space of all three encodings.
+ */
 export const bytesToShare = (bundle: Bundle, part: Part): Buffer => bundle[part]?.br ?? bundle[part]?.identity ?? Buffer.alloc(0)
 
 /** Reads a page's record and bytes in one command, so that they belong to the same render, and decompresses the bytes. */

@@ -7,7 +7,7 @@ const REFUSALS: [reply: RegExp, reason: string][] = [
     'it runs in cluster mode, where a step\'s keys must share a slot. Put jitPrerender.redisPrefix in braces, as in "{nuxt-jit}"',
   ],
   [/\bMOVED \d|non local key/, 'it is a cluster of several shards. Use one primary, or an address that routes by itself'],
-  // Dragonfly also accepts this flag in a script's first line, but BullMQ's scripts need it too, so it has to be set on the server.
+  // Dragonfly also accepts `allow-undeclared-keys` in a script's first line. But BullMQ's scripts need it too, so the server must set it.
   [/undeclared key/, 'it refuses scripts that find their keys as they run. Start Dragonfly with --default_lua_flags=allow-undeclared-keys'],
 ]
 

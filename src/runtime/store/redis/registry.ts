@@ -32,7 +32,10 @@ const LARGE_STEP = 100
 /** How long a visitor waits for the mirror to catch up, in milliseconds. Beyond that, a live render is quicker. */
 const VISITOR_TIMEOUT_MS = 1000
 
-/** Adds to an attempt the routes and prefixes on which an invalidation or delete of its page may have left a mark, for the Lua to check. */
+/**
+ * Returns the attempt with the routes (`spellings`) and route prefixes (`ancestors`) under which its page may have been invalidated or
+ * deleted. The Lua script checks their marks.
+ */
 const withNames = (attempt: Attempt): object => ({
   ...attempt,
   spellings: markableRoutesOf(attempt.route),
@@ -188,8 +191,8 @@ export class RedisRegistry implements Registry {
 
   async outdate(job: Job, routes: string[], how: Outdating): Promise<void> {
     await this.selector.outdate(job, routes, how)
-    // Redis records changes faster than machines apply them, and a machine that falls too far behind has to render live. So wait for this
-    // one.
+    // Redis records changes faster than machines apply them, and a machine that falls too far behind has to render live. So after a large
+    // batch, wait until this machine's mirror has caught up.
     if (routes.length >= LARGE_STEP) await this.follower.catchUp()
   }
 
@@ -273,8 +276,8 @@ export class RedisRegistry implements Registry {
   }
 
   async pendingItems(id: string, after: number, limit: number): Promise<JobItem[]> {
-    // The list is also empty if Redis has lost its data, which must not look like a finished job. `clock` runs after the read and throws
-    // in that case.
+    // The list of pending routes is also empty if Redis has lost its data, which must not look like a finished job. `this.clock()` runs
+    // after the read, and throws in that case.
     const [items] = await Promise.all([
       this.ask((redis, build) => redis.zrangebyscore(`${build}job:${id}:pending`, `(${after}`, '+inf', 'WITHSCORES', 'LIMIT', 0, limit)),
       this.clock(),

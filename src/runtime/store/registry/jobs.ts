@@ -53,7 +53,9 @@ export interface Jobs {
   /** Records an item as done. The routes in `found` are added to the job, unless it already has them. */
   finishItem(id: string, position: number, failure: RouteFailure | undefined, found: string[]): Promise<void>
   extendJob(id: string, routes: string[]): Promise<void>
-  /** Records the job as finished. `shared` holds the totals of the shared jobs that did part of its work, which are added to its own. */
+  /**
+   * Records the job as finished. If the job left part of its work to shared jobs, `shared` holds their totals, which are added to its own.
+   */
   finishJob(id: string, purgeError?: string, shared?: JobTotals): Promise<void>
   /** Deletes the jobs that finished before the time `before`, and the marks from before then that no unfinished job needs. */
   prune(before: number): Promise<void>

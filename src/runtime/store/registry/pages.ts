@@ -10,7 +10,7 @@ export interface Attempt {
   askedAt: number
   /** The clock value when the render started. The render may have read data from before any invalidation with a higher value. */
   startedAt: number
-  /** Whether the page was requested through the API rather than by a visit. A pinned page is never evicted. */
+  /** Whether the page is protected from eviction, because `generate` asked for it or the build prerendered it. */
   pinned: boolean
 }
 
@@ -57,7 +57,7 @@ export interface PageReader {
   list(query: PageQuery): Promise<Page[]>
   /** Returns up to `limit` distinct check tags of a check group (see `checkGroupFor`), sorted, starting after the tag `after`. */
   listChecks(group: string, after: string, limit: number): Promise<string[]>
-  /** Returns true if the page was requested through the API, which protects it from eviction. */
+  /** Returns true if the page is protected from eviction, for example because `generate` asked for it or the build prerendered it. */
   isPinned(route: string): Promise<boolean>
   /** Returns the routes of all pages that match the selection, the most visited first. */
   select(selection: Selection): Promise<string[]>
@@ -69,21 +69,24 @@ export interface PageReader {
 export interface LocalPages {
   localPage(route: string): Page | undefined
   /**
-   * Calls the listener whenever the result of `localPage` changes for a route. A call without a route means that any page may have
-   * changed.
+   * Calls the listener whenever the result of `localPage` changes for a route. A call without a route means that any
+   * page may have changed.
    */
   watch(listener: (route?: string) => void): void
 }
 
 /** Records the results of renders. */
 export interface PageWriter {
-  /** Whether `commit` itself writes the bundle to this machine's disk. Only then is it worth staging the files beforehand. */
+  /**
+   * Whether `commit` itself writes the page's files to this machine's disk, as with SQLite. Only then is it worth writing them to
+   * a temporary folder beforehand.
+   */
   readonly placesBundles?: boolean
   /** Stores a render as the page's copy, unless the render is superseded or its route has been deleted. */
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult>
   /**
-   * Removes the copy of a page that turned out to be gone or private, and returns whether it had a copy. The page keeps its tags, so a
-   * later invalidation can bring it back. Only check tags that this render did not produce are dropped.
+   * Removes the copy of a page that turned out to be gone or private, and returns whether it had a copy. The page keeps its old tags and
+   * gains `tags`, so a later invalidation can bring it back. The exception is its old check tags, which are dropped unless `tags` has them.
    */
   withdraw(attempt: Attempt, tags: string[], reason: Reason): Promise<boolean>
   /** Records a failed render and schedules a retry. Does nothing if the registry does not know the route. */

@@ -7,8 +7,8 @@ export interface Peers {
   /** Whether this process does the background work for its build. For a short time, two processes may both be the leader. */
   readonly isLeader: boolean
   /**
-   * Applies other processes' changes now if the timer that normally does so is late, as after a blocked event loop. Called before each
-   * hit.
+   * Applies other processes' changes now if the timer that normally does so is late, as after a blocked event loop.
+   * Called before each hit.
    */
   syncIfLate?(): void
   /** Resolves to true once `localPage` reflects every change made so far, or to false if that takes too long for a waiting visitor. */

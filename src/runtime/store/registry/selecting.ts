@@ -7,7 +7,7 @@ import type { Job } from './jobs'
 export interface Outdating {
   /** Makes visitors wait for the new render. Without it, they get the old copy in the meantime. */
   expire?: boolean
-  /** Which pages are added to the job's list of routes to render: all of them, only those rendered before the job, or none. */
+  /** Which pages are added to the job's list of routes to render: all, none, or only those whose last render started before the job. */
   items: 'all' | 'outdated' | 'none'
   /** Creates a page record for each route that the registry does not know. Without it, such routes are ignored. */
   creates?: boolean
@@ -23,8 +23,9 @@ export interface Selecting {
   /** Records a job that does the common part of several invalidations. `clock` is the clock value of the newest of them. */
   createSharedJob(clock: number, selection: JobSelection, checks: string[]): Promise<Job>
   /**
-   * Expires the selected pages of the other builds in a cluster, as during a rolling deploy. A build that no machine runs gets only
-   * `remainder`: the selection without the parts that an earlier job has already expired there.
+   * Expires the selected pages of the other builds in a cluster, as during a rolling deploy. A build that a machine is running gets the
+   * whole `selection`. Any other build gets only `remainder`, which leaves out the tags and prefixes that this job has passed to shared
+   * jobs. Those jobs expire their pages in that build later.
    */
   reachOtherBuilds?(job: Job, selection: JobSelection, remainder: JobSelection): Promise<void>
 }

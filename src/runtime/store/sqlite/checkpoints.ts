@@ -30,9 +30,9 @@ parentPort.on('message', () => {
 })`
 
 /**
- * Runs checkpoints, which move SQLite's write-ahead log into the database file, in a worker thread. SQLite would otherwise run them
- * inside a commit on the main thread, and hits would wait for two flushes to disk. The log is only reset if nothing was written during
- * the checkpoint, so writes that can wait should await `running`.
+ * Runs checkpoints, which move SQLite's write-ahead log into the database file, in a worker thread. SQLite would otherwise run them inside
+ * a commit on the main thread, and hits would wait for two flushes to disk. SQLite only resets the log if nothing was written during the
+ * checkpoint, so a write that is not urgent should first await the `running` promise.
  */
 export class Checkpoints {
   running?: Promise<void>

@@ -248,8 +248,8 @@ export class Database {
   }
 
   /**
-   * Like `transaction`, but waits for a turn (see `takeTurn`) and commits all changes queued by then together, which saves writes. Each
-   * change has its own savepoint, so a change that throws does not undo the rest.
+   * Like `transaction`, but waits for a later iteration of the event loop, and commits all changes queued by then together, which saves
+   * writes. Each change has its own savepoint, so a change that throws does not undo the rest.
    */
   groupedTransaction<T>(change: () => T): Promise<T> {
     return new Promise((resolve, reject) => {

@@ -7,7 +7,7 @@ import type { Database } from './database'
 
 /**
  * Stores the clock, a counter that every invalidation and delete advances, and the marks: the clock value at which each tag, route or
- * prefix was last invalidated or deleted. A mark that is higher than a render's start value means that the render may have read old data.
+ * prefix was last invalidated or deleted. A render that started at a lower clock value than a mark may have read old data.
  */
 export class Marks {
   constructor(private readonly db: Database) {}
@@ -47,8 +47,8 @@ export class Marks {
   }
 
   /**
-   * Moves the clock up to the current time, and treats all earlier values as pruned. Cached data may still carry a clock value from a
-   * registry that was lost, and must not pass as current in the new one.
+   * Raises the clock value to the current time in milliseconds, so that `isCurrent` rejects all earlier values. Cached data may still carry
+   * a clock value from a registry that was lost, and must not pass as current in the new one.
    */
   startAfresh(): void {
     this.db.run('UPDATE state SET clock = max(clock + 1, ?)', Date.now())

@@ -20,7 +20,7 @@ export interface MembershipDeps {
 export class Membership {
   readonly peers: SqlitePeers
   private followedAt = Date.now()
-  /** True while the file belongs to another build. This process then neither serves nor stores copies. */
+  /** True while the registry file belongs to another build. This process then neither serves nor stores copies. */
   isRetired: boolean
   isClosed = false
   private hasSwitched = false
@@ -45,8 +45,8 @@ export class Membership {
   }
 
   /**
-   * Runs `prepare`, which makes the writes needed at start-up. Returns false if the disk is full or read-only. The registry is then only
-   * read until a later call succeeds.
+   * Runs `prepare`, which makes the writes needed at start-up. Returns false if the disk is full or read-only. This process then treats the
+   * registry as read-only until a later call succeeds.
    */
   async join(prepare: () => Promise<void>): Promise<boolean> {
     try {
@@ -73,7 +73,7 @@ export class Membership {
   switchBuild(): void {
     const { build, dropOtherBuild } = this.deps
     this.db.transaction(() => {
-      // The file is new, or was last used to mirror a Redis cluster. Its clock then says nothing about earlier invalidations.
+      // If the registry file is new, or last mirrored a Redis cluster, its clock says nothing about earlier invalidations. So restart it.
       if (this.db.get('SELECT 1 FROM state WHERE build IS NULL OR bookmark IS NOT NULL')) new Marks(this.db).startAfresh()
       if (!this.db.run('UPDATE state SET build = ?, bookmark = NULL WHERE build IS NOT ?', build, build)) return
       dropOtherBuild()
@@ -108,7 +108,10 @@ export class Membership {
     return true
   }
 
-  /** Records a heartbeat, works out whether this process is the leader, and takes the file back if the build that took it has stopped. */
+  /**
+   * Records a heartbeat, and works out whether this process is the leader. If another build took the registry file over and has since
+   * stopped, this build takes it back.
+   */
   beat(): void {
     const { build } = this.deps
     if (!this.db.checkDiskSpace() || !this.hasSwitched) return

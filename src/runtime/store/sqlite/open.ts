@@ -16,8 +16,8 @@ async function open(file: string, diskSpace: DiskSpace): Promise<Database> {
 }
 
 /**
- * Opens the registry file in `dataDir`. A corrupt file is renamed, not deleted, and an empty registry replaces it; `wasLost` is then
- * true.
+ * Opens the registry file in `dataDir`. A corrupt file is renamed, not deleted, and an empty registry replaces it;
+ * `wasLost` is then true.
  */
 export async function openRegistryFile(dataDir: string, log: Log): Promise<{ db: Database, diskSpace: DiskSpace, wasLost: boolean }> {
   const diskSpace = new DiskSpace(dataDir, log)

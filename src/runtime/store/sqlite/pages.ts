@@ -44,7 +44,7 @@ export const isIdleVariant = (route: string, { used_at }: Pick<PageRow, 'used_at
 /** The highest Unicode character. The range from `text` to `text + LAST` therefore holds the strings that start with `text`. */
 const LAST = '\u{10FFFF}'
 
-/** The most rows that each query of `siblingsOf` reads. */
+/** The most variants, and the most copies for other origins, that `siblingsOf` returns for one page. */
 const MOST_SIBLINGS = 64
 
 /** The queries on the `pages` and `page_tags` tables. The caller opens the transaction. */
@@ -92,7 +92,10 @@ export class PageRows {
     this.addTags(id, tags)
   }
 
-  /** Returns the other copies of the same page: its plain copy, its variants and its copies for other origins. */
+  /**
+   * Returns other copies of the same page, whose files a new copy may share: the plain copy, up to `MOST_SIBLINGS` variants, and up to
+   * `MOST_SIBLINGS` copies for other origins.
+   */
   siblingsOf(route: string): Copy[] {
     const page = pageOf(route)
     const rows = copyPrefixesOf(page).flatMap(start => this.db.all<PageRow>(
@@ -115,8 +118,8 @@ export class PageRows {
   }
 
   /**
-   * Returns true if more than about a tenth of all pages have the tag. Walking all routes in order is then faster than sorting the tag's
-   * pages.
+   * Returns true if more than about a tenth of all pages have the tag. Walking all routes in order is then faster than
+   * sorting the tag's pages.
    */
   private isCommon(tag: string): boolean {
     return !!this.db.get('SELECT 1 FROM page_tags WHERE tag = ? LIMIT 1 OFFSET coalesce((SELECT max(id) / 10 FROM pages), 0)', tag)
@@ -145,7 +148,7 @@ export class PageRows {
     return this.db.all(sql, after ?? first, last, limit)
   }
 
-  /** Returns all routes, the most visited first. It reads them in one query, so it is meant for a change of build. */
+  /** Returns all routes, the most visited first. The single query blocks the event loop, so use it only when a new build takes over. */
   routes(): string[] {
     return this.db.all<PageRow>('SELECT route FROM pages ORDER BY hits DESC, id').map(row => row.route)
   }

@@ -31,7 +31,7 @@ export class SqlitePeers {
   /** The position of the last row of `changes` that this process has applied. */
   private seen = 0
   private revision?: string
-  /** The number of heartbeats in a row at which another build owned the file but had no live process. */
+  /** The number of heartbeats in a row at which another build owned the registry file but had no live process. */
   private beatsAlone = 0
 
   constructor(private readonly db: Database, private readonly forget: (route?: string) => void) {}

@@ -20,7 +20,8 @@ const signatureOf = (file: string): string => [file, `${file}-wal`].map(statOf).
 export class ReadOnlyConnection implements Connection {
   private readonly connection: Connection
   /**
-   * The file's signature when it was opened. It is `undefined` if the file was attached with its log, as SQLite then sees changes itself.
+   * The file's `signatureOf` when it was opened, used to detect later writes. It is `undefined` if the file was attached together with its
+   * write-ahead log, as SQLite then sees those writes itself.
    */
   private signature?: string
   private isAttached = false
@@ -42,7 +43,7 @@ export class ReadOnlyConnection implements Connection {
       if (this.pragma('user_version') === formatVersion) return true
     }
     catch {
-      // Pages are rendered live until a normal connection can be opened, and that attempt reports any error.
+      // The tables then appear empty, so pages are rendered live. The next attempt to open a normal connection reports any error.
     }
     this.detach()
     return false

@@ -167,8 +167,8 @@ export class SqliteRegistry implements Registry {
   }
 
   /**
-   * The first half of a commit. Registers the page and its tags, and returns `stored` if the render may be published. The tags are
-   * registered even if an invalidation has missed the page, so that later invalidations find it.
+   * The first half of a commit. Registers the page and its tags, and returns `stored` if `publish` may go on to write the files. The tags
+   * are registered even if an invalidation during the render has superseded it, so that later invalidations find the page.
    */
   private admit(attempt: Attempt, tags: string[]): CommitResult {
     this.membership.requireCurrentBuild()
@@ -217,7 +217,7 @@ export class SqliteRegistry implements Registry {
       this.disk.remove(row.route, copyOf(row))
       this.record(row, attempt, undefined, reason)
       this.pages.replaceTags(row.id, [...[...known].filter(tag => !isCheckTag(tag)), ...tags])
-      // An invalidation during the render missed the page, so the page may no longer be gone or private. Retry it at once.
+      // If an invalidation during the render could not find the page, the verdict "gone" or "private" may be out of date. Retry at once.
       if (this.marks.wasMissed(attempt, newTags, true)) this.db.run('UPDATE pages SET retry_at = ? WHERE id = ?', Date.now(), row.id)
       return !!row.copy
     })

@@ -59,7 +59,8 @@ const SCRIPTS = {
     if input.failure and call('HEXISTS', B .. 'page:' .. route, 'dirty') == 1 then call('ZADD', B .. 'retry', 'NX', whole(now), route) end
     addToJob(B, input.id, input.found, true)`,
 
-  // Finishes a job, unless it still has pending routes. `adopt` may have added routes to a rebuild job since its runner last looked.
+  // Finishes a job, unless it still has pending routes. The `adopt` script, which imports pages, may have added routes to a rebuild job
+  // since the job's runner last looked.
   finishJob: `${COUNT}
     local job = B .. 'job:' .. input.id
     if call('EXISTS', job .. ':pending') == 1 or call('ZREM', B .. 'jobs:unfinished', input.id) == 0 then return end
@@ -77,8 +78,8 @@ const SCRIPTS = {
     for _, id in ipairs(unfinished) do queued = queued + call('ZCARD', B .. 'job:' .. id .. ':pending') end
     return { call('ZCARD', B .. 'routes'), #unfinished, queued, call('ZCARD', P .. 'chores:purge') }`,
 
-  // Deletes old finished jobs, and the old marks that no unfinished job of any build needs. A mark's clock value is never lower than the
-  // time at which it was made, so a value below `input.before` proves that the mark is old enough.
+  // Deletes the jobs that finished before the time `input.before`, and the marks from before then that no unfinished job of any build
+  // needs. In Redis, the clock never falls behind the time in milliseconds, so a mark whose value is below `input.before` is old enough.
   prune: `
     for _, id in ipairs(call('ZRANGEBYSCORE', B .. 'jobs', '-inf', whole(input.before))) do
       if (tonumber(call('HGET', B .. 'job:' .. id, 'finishedAt')) or input.before) < input.before then

@@ -33,14 +33,14 @@ const INHERIT_JOBS = `
 `
 
 /**
- * The log position that `join` returns if Redis has lost a log entry that the caller has seen. It is lower than any bookmark, so the
- * caller treats Redis as having gone back in time.
+ * The log position that `join` returns if Redis has lost a log entry that the caller has seen. It is lower than any position that the
+ * caller can have reached, so the caller concludes that Redis has lost writes.
  */
 export const LOST_POSITION = -1
 
-// Returns true if Redis has lost a log entry that the caller saw, given its position and time. An entry that `breakLog` deleted does not
-// count, because all pages were expired then. The exception is an entry that is newer than that break: a replaced primary accepted it
-// afterwards, so the expiry did not cover it.
+// Returns true if Redis has lost a log entry that the caller saw, given its position and time. An entry that the `breakLog` script deleted
+// on purpose does not count, because all pages were expired then. But an entry that was written after `breakLog` ran does count: an old
+// primary accepted it after a failover, so that expiry did not cover it.
 const HAS_LOST = `
   local function hasLost(mark)
     if mark.position > state('position') then return true end

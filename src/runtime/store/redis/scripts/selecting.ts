@@ -12,8 +12,8 @@ const PUT_MARKS = `
 const SCRIPTS = {
   mark: `${PUT_MARKS} putMarks()`,
 
-  // Writes an invalidation's marks and records its job. With `input.clock`, it only records a job that earlier invalidations share, as
-  // their marks have already been written.
+  // Writes an invalidation's marks and records its job. With `input.clock`, it records a job that does the common work of several earlier
+  // invalidations, and writes no marks, as those invalidations have written their own.
   invalidate: `${PUT_MARKS}
     local job = B .. 'job:' .. input.id
     createJob(B, input.id, 'invalidate', input.clock or putMarks())

@@ -5,8 +5,8 @@ import { REQUIRE_EPOCH } from './prelude'
 /** The number of pages in each batch whose tags are always decoded, so that the doctor gets examples of tags. */
 const TAGS_SAMPLED = 5
 
-// Lua that finds out whether a page is tagged. Decoding every page's tags would take most of the script's time, so `showsTag` first
-// searches the JSON text, which is usually enough. `readTags` decodes it.
+// Lua that finds out whether a page has a tag through which an invalidation or webhook can select it. Decoding every page's tags would take
+// most of the script's time, so `showsTag` first searches their JSON text, which is usually enough. `readTags` decodes the JSON.
 const TAGS = `
   local renewing = { ${CMS_TAG_PREFIXES.map(start => `['${start}'] = [[${JSON.stringify(start).slice(0, -1)}]]`).join(', ')} }
 
