@@ -85,8 +85,8 @@ async function setup(configured: ModuleOptions, nuxt: Nuxt): Promise<void> {
   for (const name of ['payload.server', 'draft.server', 'payloads.client', 'query-reads.server', 'own-query.client']) {
     addPlugin(resolve('runtime/app', name))
   }
-  // Add this middleware after the other modules have added theirs, so that it runs first, even before the one that calls a page's
-  // `validate`.
+  // Prepend this route middleware only after the other modules have added theirs, so that it runs first. It must record reads of the query
+  // by all other route middleware, including the one that calls a page's `validate`.
   nuxt.hook('modules:done', () => {
     addRouteMiddleware({ name: 'nuxt-jit-query', path: resolve('runtime/app/query-middleware'), global: true }, { prepend: true })
   })

@@ -95,9 +95,11 @@ export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { reso
       }
       added.push(route)
       const related = appRoutes.filter(other => !samePath.includes(other) && relationOf(other.route, route) !== 'apart')
-      // If the related routes of the app are all static, the router can be used, because a static path wins over the module's parameter.
+      // If every app route that could clash with this route is static, Nitro's router is safe to use: it prefers a static
+      // path to a parameter.
       if (!related.some(other => isDynamic(other.route))) {
-        // Register the route for all methods, unless the app uses the path too. The handler can then tell a caller which method to use.
+        // Register the route for all methods, so that the handler can tell a caller who uses the wrong method which one is right. If the
+        // app uses the same path, register only the route's main method.
         const method = samePath.length ? methods[0]!.toLowerCase() as 'get' : undefined
         nitro.options.handlers.push({ route, method, handler, lazy: true })
         continue
@@ -111,7 +113,8 @@ export function addApiRoutes(nuxt: Nuxt, routes: Routes, apiBase: string, { reso
 
     if (overlapping.size) logger.warn(describeOverlaps(overlapping, early.filter(({ isOverlapped }) => isOverlapped)))
     if (!early.length) return
-    // The middleware for early routes must run after all of the app's middleware. Nitro 3 runs middleware that has a route last.
+    // This middleware serves the module's routes that bypass Nitro's router, and must run after all of the app's middleware. On Nitro 3,
+    // giving it a `route` achieves that, because such middleware runs last.
     const route = nitroMajorOf(nuxt) === 3 ? `${apiBase}/**` : undefined
     nitro.options.handlers.push({ route, middleware: true, handler: resolve('runtime/server/routes/early') })
   })

@@ -8,8 +8,8 @@ import { dirname, join } from 'pathe'
 export const nitroMajorOf = (nuxt: Nuxt): number => (nuxt.options as { _nitroMajor?: number })._nitroMajor ?? 2
 
 /**
- * Returns the path of the file in Nuxt's Nitro 3 builder that adds `event.node` for code written for Nitro 2, or `undefined` if it is
- * missing.
+ * Returns the path of the file in Nuxt's Nitro 3 builder that adds `event.node` for code written for Nitro 2, or `undefined`
+ * if it is missing.
  */
 function findLegacyEvent({ options }: Nuxt): string | undefined {
   const from = [`${options.appDir}/`, `${options.rootDir}/`]
@@ -28,8 +28,8 @@ export function findOtherBuilder(nuxt: Nuxt): string | undefined {
 }
 
 /**
- * Returns code that re-exports the helpers from the file that `findLegacyEvent` found. Without that file the module is switched off, but
- * its server utils must still build, so the code then exports stubs.
+ * Returns code that re-exports Nuxt's helpers for running Nitro 2 code on Nitro 3. If Nuxt lacks their `file`, nuxt-jit is switched off,
+ * but its server utils must still build, so the code exports stubs instead.
  */
 const exportLegacyEvent = (file?: string): string =>
   file

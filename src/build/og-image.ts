@@ -2,8 +2,8 @@ import type { Nuxt } from '@nuxt/schema'
 import type { Log } from '../runtime/utils/log'
 
 /**
- * Warns if nuxt-og-image has `zeroRuntime` set. That module then works only while the build prerenders, not for pages that are rendered
- * later.
+ * Warns if nuxt-og-image has `zeroRuntime` set. That module then works only while the build prerenders, not for pages
+ * that are rendered later.
  */
 export function warnOfZeroRuntime(nuxt: Nuxt, logger: Pick<Log, 'warn'>): void {
   nuxt.hook('modules:done', () => {

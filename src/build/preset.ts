@@ -44,5 +44,5 @@ export function findOtherTarget(nuxt: Nuxt): string | undefined {
   return HOSTS.has(provider) ? `the host "${provider}"` : undefined
 }
 
-/** Returns the advice for the build's warning about a target from `findOtherTarget`. */
+/** Returns how to fix an unsupported deployment `target`. The text completes the build's warning that stored pages are switched off. */
 export const fixFor = (target: string): string => target.startsWith('Nitro 3') ? 'do without that' : 'run `nuxt build` without a preset'

@@ -14,7 +14,8 @@ export function setupRouteRules(nuxt: Nuxt): void {
     // Skip the default rule if `ssr` is off, because every URL would store the same empty HTML shell.
     if (nuxt.options.ssr && !hasIsrRule(config)) rules['/**'] = { isr: true, ...rules['/**'] }
     if (nitroMajorOf(nuxt) === 2) return
-    // Turn `isr: false` into `isr: 0`. h3 2 drops a rule whose value is `false`, and a server route without an `isr` rule may be stored.
+    // Turn `isr: false` into `isr: 0`. h3 2 drops a rule whose value is `false`, and the module could then store a server route that the
+    // app had excluded, because server routes need no `isr` rule to be stored.
     for (const [route, rule] of Object.entries(rules)) {
       if (rule?.isr === false) rules[route] = { ...rule, isr: 0 }
     }

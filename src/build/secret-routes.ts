@@ -9,16 +9,16 @@ import type { Nuxt, NuxtPage } from '@nuxt/schema'
 import { isNamedLikeSecret, maySpendSecret } from '../runtime/model/secret-words'
 
 /**
- * Matches a parameter in a Vue Router path, including its custom pattern in brackets, so that the pattern is not mistaken for path
- * segments.
+ * Matches a parameter in a Vue Router path, including its custom pattern in brackets, so that the pattern is not
+ * mistaken for path segments.
  */
 const PARAMETER = /(?<!\\):(\w+)(?:\((?:\\.|[^)])*\))?/g
 
 const parametersOf = (path: string): string[] => Array.from(path.matchAll(PARAMETER), ([, name]) => name!)
 
 /**
- * Returns the name of the parameter that may hold a one-time secret in a router path such as `/reset/:id()`, or `undefined` if there is
- * none.
+ * Returns the name of the parameter that may hold a one-time secret in a router path such as `/reset/:id()`, or `undefined`
+ * if there is none.
  */
 export function findSecretParameter(path: string): string | undefined {
   const names = parametersOf(path)
@@ -56,8 +56,8 @@ function findSecrets(matchers: Matcher[]): (string | undefined)[] {
 }
 
 /**
- * Returns the code for the entries of `routePatterns`. They are Vue Router's own patterns in its own order, so that a page `/reset/help` is
- * not mistaken for `/reset/:id`.
+ * Returns the code for the array `routePatterns`: each page's RegExp, and the name of its secret parameter if it has one. The patterns keep
+ * Vue Router's order, so that the page `/reset/help` is not mistaken for `/reset/:id`.
  */
 async function listPatterns(nuxt: Nuxt): Promise<string> {
   const pages = nuxt.apps.default?.pages ?? []

@@ -6,13 +6,13 @@ export interface TappedFile {
   taps: Record<string, string>
   /** The listed functions are factories, so tap the functions that they return. The handler gets `[factoryArguments, callArguments]`. */
   isFactory?: boolean
-  /** The consequence that the build's warning names if no tap fits the file. Without it, the build does not warn. */
+  /** What the app loses if no tap fits the file, as text for the build's warning. If `loss` is not set, the build does not warn. */
   loss?: string
   /** Expressions that read the request's URL but put nothing of its host into a page. Their reads are not recorded. */
   harmless?: string[]
   /**
-   * Tap ocache's cached functions from the inside. They cannot be wrapped as with `isFactory`, because they have properties and are
-   * recognised by identity.
+   * Insert a tap into the body of each cached function that the `ocache` package creates. Wrapping those functions, as `isFactory` does,
+   * would lose their properties and break code that recognises them by identity.
    */
   hasCachedFunction?: boolean
   /** Insert the file's taps only if all of them fit, because one without the others could hide a read. */
@@ -74,9 +74,9 @@ export const TAPPED: TappedFile[] = [
 
   /*
    * Replaces: Nuxt's function behind `useAsyncData`. The handler is in `app/payload.server.ts`.
-   * Why: To see which handlers change the app's state, and which fail because their entry does not exist.
-   * If it stops fitting: The build warns. After a link, a handler that fills a store may be skipped, and a deleted entry may count as an
-   *   outage.
+   * Why: The module must see which `useAsyncData` handlers change the app's state, and which fail because their CMS entry does not exist.
+   * If it stops fitting: The build warns. During client-side navigation, a handler that fills a store (such as Pinia's) may be skipped. A
+   *   deleted entry may count as an outage.
    * Switch: None.
    */
   {
@@ -100,7 +100,7 @@ export const TAPPED: TappedFile[] = [
 
   /*
    * Replaces: The function in which ofetch resolves its options. The handler is in `payloads/recording.ts`.
-   * Why: To record a stored render's `$fetch` responses, which the browser reuses after a link.
+   * Why: To record a stored render's `$fetch` responses, which the browser reuses during client-side navigation.
    * If it stops fitting: Silent but harmless. The browser sends those requests itself.
    * Switch: `trustPayloads: true`.
    */

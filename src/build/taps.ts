@@ -42,8 +42,8 @@ function tapCachedFunction(code: string): string {
 }
 
 /**
- * Returns a file's code with its taps inserted. Returns `undefined` if no tap fits, or if the entry needs all its taps and one does not
- * fit.
+ * Returns a file's code with its taps inserted. Returns `undefined` if no tap fits, or if the entry needs all its taps and
+ * one does not fit.
  */
 export function tapFile(code: string, entry: TappedFile): string | undefined {
   const steps = [

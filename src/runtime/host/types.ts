@@ -13,11 +13,14 @@ export interface NodeEntry {
   trapUnhandledErrors(): void
 }
 
-/** What differs between the caches of Nitro 2 and 3. `defineTaggedFunction` and `defineTaggedHandler` are built on that cache. */
+/** The parts of Nitro's cache that differ between Nitro 2 and 3. `defineTaggedFunction` and `defineTaggedHandler` use Nitro's cache. */
 export interface HostCache {
   /** The cache options that make Nitro keep its entries in `useStorage()`. */
   options: object
-  /** Returns what a cached function would return, given the `result` of its `transform` option and the untransformed `value`. */
+  /**
+   * Picks what a cached function returns: the `result` of its `transform` option, or else the original `value`. Nitro 2 falls back to
+   * `value` for any falsy result, and Nitro 3 only for `null` and `undefined`.
+   */
   transformed: <T>(result: T | null | undefined, value: T) => T
   /** Returns the names of the request headers that Nitro passes on to a cached handler with these options. */
   passedHeaders(options: CachedEventHandlerOptions): readonly string[]
@@ -58,8 +61,8 @@ export interface Host {
    */
   tryMiddleware(event: H3Event, url: string): Promise<object | undefined>
   /**
-   * Whether middleware has changed the request's URL or headers. Always `false` on Nitro 2, where the Node request shows such changes
-   * itself.
+   * Whether middleware has changed the request's URL or headers. Always `false` on Nitro 2, where middleware changes `event.node.req`
+   * directly, so the caller already sees the new values there.
    */
   wasRewritten(event: H3Event): boolean
   /** Sends the app a GET request from within the process. */
@@ -68,7 +71,7 @@ export interface Host {
    * Returns the event that `aroundRequests` and the middleware got for this request. On Nitro 3, the page renderer may get a different one.
    */
   eventOf(event: H3Event): H3Event
-  /** Returns the Node response whose `writeHead`, `write` and `end` are called however the app responds to this request. */
+  /** Returns the underlying Node response. Whichever way the app responds, this object's `writeHead`, `write` and `end` send the result. */
   rawResponseOf(event: H3Event): ServerResponse
   /** Calls `write` with an event on which h3's cookie helpers still work while the response is being sent. */
   writeCookies(event: H3Event, write: (event: H3Event) => void): void
@@ -77,8 +80,8 @@ export interface Host {
   /** Returns the event's web `Request`, or `undefined` on Nitro 2, which has none. */
   webRequestOf(event: H3Event): Request | undefined
   /**
-   * Calls `listener` with the response to each internal request. Call the returned function once such a request's handler has ended: Nitro
-   * 2 needs that call, while Nitro 3 reports responses through a hook.
+   * Calls `listener` with the response to each internal request. The caller must call the returned function whenever the handler of an
+   * internal request has ended. On Nitro 2 that call triggers `listener`. On Nitro 3 it does nothing, as a hook is used instead.
    */
   onInternalResponses(listener: ResponseListener): (event: H3Event) => void
   /** Returns the path that the router is going to match, without the app's base URL. Call it from a middleware. */
@@ -90,7 +93,10 @@ export interface Host {
   rulesOfEvent(event: H3Event): NitroRouteRules
   /** Turns off the `swr` and `cache` route rules for this request. */
   ignoreCacheRule(event: H3Event): void
-  /** Flags a request whose response other visitors will get too. Modules that check the flag load the visitor's state in the browser. */
+  /**
+   * Sets `event.context.cache`, to show that other visitors will get this response too. Other Nuxt modules check that flag, and then load
+   * the visitor's state in the browser instead of on the server.
+   */
   markShared(event: H3Event): void
   /** Tells h3 that the request has been handled, although its response is delayed until the promise `until` settles. */
   markHandled(event: H3Event, until: Promise<unknown>): void

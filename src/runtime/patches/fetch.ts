@@ -19,8 +19,8 @@ import { currentSender, type Sender, senders } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
 
 /**
- * Returns the arguments to call `fetch` with. Each CMS provider in `readers` may change the request, for example to remove a content
- * version that the CMS's client has fixed. The headers by which the module tracks copies of the visitor's headers are removed.
+ * Returns the arguments to call `fetch` with. Each CMS provider in `readers` may change the request, as Storyblok's does to remove the
+ * content version `cv`. It also removes the marker headers that the module adds when the app copies the request's headers.
  */
 function prepare(input: FetchInput, init: RequestInit | undefined, readers: SourceReader[]): [FetchInput, RequestInit?] {
   const isRequest = input instanceof Request
@@ -56,8 +56,8 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
-      // A placeholder source while the shared request runs. If the app stops waiting for the response, the render still shows an unfinished
-      // request.
+      // Add a placeholder source while the shared request runs. If the app gives up waiting for the response, the render's scope then still
+      // lists the request as unfinished.
       const pending: Source = { ...describeFetch(input, init), isCounted: true }
       scope.sources.add(pending)
       const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal).finally(() => scope.sources.delete(pending))
@@ -78,7 +78,7 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
   }
 
   async function sendUnlessWrite(sender: Sender, input: FetchInput, init: RequestInit | undefined): Promise<Response> {
-    // Send with no sender in the async context, so that `undici/guard.ts` does not check the same request again.
+    // The write guard checks the request here. Clear its async context for the sending, so that `undici/guard.ts` does not check it again.
     return await screenFetch(sender, input, init) ?? senders.run(undefined, send, input, init)
   }
 

@@ -20,8 +20,8 @@ export function liftRateLimit(event: H3Event, onLifted: () => void): void {
     rules.rateLimiter = false
     onLifted()
   }
-  // nuxt-security sets `rules` in a `request` hook. On Nitro 2 that hook has already run. On Nitro 3 it runs later, so wait for the
-  // assignment.
+  // nuxt-security sets `rules` in a `request` hook. On Nitro 2 that hook has already run. On Nitro 3 it runs later, so
+  // wait for the assignment.
   if (security.rules) lift(security.rules)
   else Object.defineProperty(security, 'rules', { configurable: true, get: () => undefined, set: lift })
 }

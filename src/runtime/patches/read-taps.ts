@@ -31,8 +31,8 @@ function viewing<T>(view: (value: T, watch: ReadListener, args: never[]) => unkn
 }
 
 /**
- * The recording proxy for each object of parsed cookies. Nuxt parses the `cookie` header once and reuses the object, so later calls do not
- * touch the request, and the proxy must be found by that object.
+ * Maps each object of parsed cookies to the proxy that records reads of it. Nuxt parses the `cookie` header once and reuses the object.
+ * Later calls therefore never touch the watched request, and this map is the only way to find their proxy.
  */
 const cookieViews = new WeakMap<object, object>()
 
@@ -41,8 +41,8 @@ export const READ_TAPS = {
   // For code that reads the request but puts nothing of the visitor into the page. Its reads are not recorded.
   harmless: original => unobserved(original),
 
-  // Looks the header up directly, where h3 would first copy all headers. Nitro calls this for every request, so the time saved roughly
-  // makes up for what the taps cost a live route.
+  // For `getRequestHeader`: looks the header up directly, whereas h3 would first copy all headers. Nitro calls that function for every
+  // request, so the time saved roughly offsets the overhead that the taps add to live renders.
   header(original, [event, name]: [H3Event, string] | never[]) {
     const value = event!.node?.req.headers[name!.toLowerCase()]
     return typeof value === 'string' ? value : original()
@@ -88,7 +88,7 @@ export const READ_TAPS = {
     return onProperties(url, ['search', 'searchParams', 'href', 'toString', 'toJSON'], () => reads.parameters.add(EVERY_PARAMETER))
   },
 
-  // Like `url`, but reading `href` is not recorded, because Nuxt's renderer reads it only to look for a fragment.
+  // Like the `url` tap, but a read of `href` is not recorded, because Nuxt's renderer reads `href` only to look for a `#` fragment.
   eventUrl: viewing<URL>((url, watch) => viewUrl(url, watch, [])),
 
   // Nuxt gives the app an event with a new `URL` object that includes the base URL. Record the reads of that object too.
@@ -98,8 +98,8 @@ export const READ_TAPS = {
     return original()
   },
 
-  // h3's `toRequest` would copy the watched headers twice, and a copy that never reaches a route counts as a read of all headers. So copy
-  // them once here, and give h3 the plain result.
+  // h3's `toRequest` would clone the watched headers twice and discard one clone. A clone that never reaches one of the app's routes counts
+  // as a read of all headers. So clone them once here, and give h3 that unwatched clone.
   newRequest(original, args) {
     const init = args[1] as RequestInit | undefined
     const headers = init && Object.getPrototypeOf(init) === Object.prototype && init.headers
@@ -107,8 +107,8 @@ export const READ_TAPS = {
     return original()
   },
 
-  // h3 gives a sub-request the visitor's host and IP address. A sub-request is only watched if it also carries a copy of the visitor's
-  // headers. If it does not, assume that its route reads both values.
+  // h3 gives a sub-request the visitor's host and IP address. The module can only watch a sub-request that also has the visitor's headers,
+  // which it recognises by a marker header. Without that marker, assume that the called route reads the host and the address.
   subRequest(original) {
     const { value, watch } = quietly<Request>(original)
     if (watch && ![...value.headers.keys()].some(isHeaderCopyMarker)) ['host', ADDRESS].forEach(name => watch.noteHeader(name))

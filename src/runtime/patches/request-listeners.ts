@@ -11,8 +11,8 @@ import type { RequestListener, Server } from 'node:http'
 export type WrapListener = (app: RequestListener) => RequestListener
 
 /**
- * Makes `wrap(nitro)` the server's only request listener. The shutdown code's listeners are called for the requests that reach
- * Nitro, and for hits only once the server is closing.
+ * Makes `wrap(nitro)` the server's only request listener. The existing listeners, with which graceful shutdown tracks requests, are still
+ * called for each request that reaches Nitro. For hits, they are called only once the server is closing.
  */
 export function takeOverRequests(server: Server, nitro: RequestListener, wrap: WrapListener): void {
   const trackers = server.listeners('request') as RequestListener[]

@@ -1,8 +1,8 @@
 /*
  * Replaces: Methods of single `ServerResponse` objects: `writeHead` on every response that Nitro handles, the header setters after a stored
  *   page was sent, `emit` in a stored render, and `end` on a live render under overload.
- * Why: The module must remove its tag header and mark personal responses as private, and Nitro's hooks miss redirects and streams. The
- *   other three functions give their reasons below.
+ * Why: The module must remove its tag header and make personal responses private, and Nitro's hooks miss redirects and streams. For the
+ *   other methods, see `ignoreHeaderChanges`, `bindEventsToContext` and `onResponseEnd` below.
  * If it stops fitting: Silent and unsafe. Node calls `writeHead` for every response today. If it stopped, the tag header would reach
  *   clients, and a CDN could cache a draft or a visitor's own page.
  * Switch: None.

@@ -22,13 +22,13 @@ const fullQueryKeysOf = (route: object): string[] => ['fullPath', 'href'].filter
 export class QueryWatch {
   /** While this is set, reads are not recorded. The router reads the whole route as it navigates, which does not affect the page. */
   isPaused = false
-  /** How often `fullPath` or `href` was read, not counting the reads that only copied a route. */
+  /** How often the app read a route's `fullPath` or `href`. Reads that were only part of cloning the route object are subtracted again. */
   private fullQueryReads = 0
   private readonly watched = new WeakSet<object>()
 
   constructor(private readonly reads: Reads) {}
 
-  /** Starts to record the reads of a route. `isFromRouter` is false for a copy of a route that Nuxt has made. */
+  /** Starts to record the reads of a Vue Router route. `isFromRouter` is false if the object is Nuxt's clone of the router's route. */
   watch(given: object, isFromRouter = true): void {
     const route = toRaw(given) as Route
     if (this.watched.has(route)) return
@@ -48,14 +48,14 @@ export class QueryWatch {
       })
     }
     if (!isFromRouter) return
-    // The router copies the current route for each link, which reads `fullPath` and `href`, but then uses only the path. Copying an object
-    // also reads its enumerable symbols, so this getter detects a copy and subtracts those reads.
+    // For each link, Vue Router clones the current route. That reads `fullPath` and `href`, although only the path is used. Cloning also
+    // reads enumerable symbols, so this getter runs once for each clone and takes those reads off the count.
     Object.defineProperty(route, Symbol('nuxt-jit:copied'), { enumerable: true, get: () => this.count(-fullQueryKeys.length) })
   }
 
   /**
-   * Handles a route that Nuxt provides to a page. If the route is an unwatched copy, the reads that made the copy are subtracted, and the
-   * copy is watched from now on.
+   * Watches a route object that Nuxt provides to a page, if it is a new clone of the router's route. Making the clone read `fullPath` and
+   * `href`, which does not affect the page, so those reads are taken off the count.
    */
   watchProvided(given: object): void {
     const route = toRaw(given)

@@ -32,7 +32,10 @@ const FLAGS: Record<string, 'device' | 'language' | 'accept' | 'anyCookie'> = {
   'cookie': 'anyCookie',
 }
 
-/** Response headers that never count as set by middleware. Middleware may set them on any response, and this module's values must win. */
+/**
+ * For most response headers that middleware set during the stored render, a hit uses the value that middleware sets for the visitor
+ * instead. These headers are exempt: their stored values are not discarded.
+ */
 const RESERVED_RESPONSE_HEADERS = new Set(['cache-control', 'content-type', 'set-cookie', 'vary'])
 
 /** Returns header names sorted and normalised. Aliases get one name (`x-real-ip` becomes `ADDRESS`), and ignored headers are dropped. */

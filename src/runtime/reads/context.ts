@@ -8,7 +8,7 @@ export const isHostKey = (key: string): boolean => /^(?:siteConfig|siteConfigNit
 
 /** A pseudo key of `event.context` that stands for the list of its keys. */
 export const CONTEXT_KEYS = ':keys'
-/** A pseudo key of `event.context` that stands for the request's own runtime config. */
+/** A pseudo key of `event.context` that stands for `useRuntimeConfig(event)`, which middleware may have changed for this request. */
 export const RUNTIME_CONFIG = ':config'
 
 let sharedConfig: string | undefined

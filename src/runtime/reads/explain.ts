@@ -7,7 +7,7 @@ import { suggestsSecret } from './names'
 
 const CONTEXT_PARTS = new Map([[CONTEXT_KEYS, 'event.context'], [RUNTIME_CONFIG, 'useRuntimeConfig(event)']])
 
-/** `ignoreHeaders` applies to every page and to the app's access control, so each message that suggests it includes this warning. */
+/** A warning for each message that suggests `ignoreHeaders`, because that option affects every page and can bypass access control. */
 const IGNORE_HEADER = 'List it in jitPrerender.ignoreHeaders only if no page and no guard of the site depends on it.'
 
 /**

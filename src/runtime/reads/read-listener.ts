@@ -3,12 +3,15 @@ export interface ReadListener {
   noteCookie(name: string): void
   noteHeader(name: string): void
   /**
-   * Reports that the app copied these headers, or all headers if `names` is absent. Returns the name of a marker header, which the caller
-   * adds to the copied headers so that they can be recognised in a later request.
+   * Reports that the app copied the named request headers into another object, or all headers if `names` is absent. Returns the name of an
+   * extra "marker" header. The caller adds it to that object, so that the module can recognise a request that is sent with those headers.
    */
   noteHeaderCopy(names?: string[]): string
   /** Reports that the app sent these headers, or all headers if `names` is absent, to another host. */
   noteSent(names?: string[]): void
-  /** Filters `names` down to the headers that come from the visitor. As argument and as result, `undefined` means all headers. */
+  /**
+   * Returns those of `names` that this request got from the visitor, as a call may be given only some of the visitor's headers. As argument
+   * and as result, `undefined` means all headers.
+   */
   narrow(names?: string[]): string[] | undefined
 }

@@ -20,7 +20,10 @@ import type { ReadListener } from './read-listener'
  * in a request to another host, the headers count as sent. If the marker never turns up, all the copied headers count as read.
  */
 
-/** The start of a marker's name. A marker is the extra header that shows where the app takes a copy of the request's headers. */
+/**
+ * The prefix of marker headers. When the app copies the request's headers into another object, as `useFetch` does, the module adds a marker
+ * with a unique name. The marker then shows which later request those headers are sent with.
+ */
 const MARKER = 'x-jit-prerender-copy-'
 
 export const isHeaderCopyMarker = (name: string): boolean => name.startsWith(MARKER)
@@ -28,15 +31,18 @@ export const isHeaderCopyMarker = (name: string): boolean => name.startsWith(MAR
 /** A pseudo header name in `Reads.page`. It means that the app sent all request headers to another host. */
 export const SENT_AWAY = ':sent'
 
-/** A copy that the app made of a request's headers. It counts as a read of them, unless its marker turns up in another request. */
+/**
+ * Request headers that the app copied into another object, as with `{ ...headers }`. The module adds a uniquely named marker header to that
+ * object. Unless the marker turns up in a request that the app sends, all the copied headers count as read.
+ */
 interface HeaderCopy {
   reads: Reads
   watch: ReadListener
-  /** The names of the copied headers, or `undefined` if all were copied. */
+  /** The names of the request headers that the app copied into another object, or `undefined` if it copied all of them. */
   names?: string[]
-  /** Records the copied headers as read. It is called at the end of the render if the marker never turned up. */
+  /** Records the copied request headers as read. It is called at the end of the render if the app was not seen to forward them. */
   countAsRead: () => void
-  /** Whether the marker has turned up in another request. */
+  /** Whether the app was seen to forward the copied request headers, to one of its own routes or to another host. */
   isAccountedFor?: boolean
 }
 
@@ -54,10 +60,13 @@ export interface WatchedRequest {
   noteRewrites(): void
 }
 
-/** The header copies of all renders in progress, by the name of their marker. */
+/** Each set of request headers that a running render has copied, keyed by the name of the marker header that was added to that set. */
 const headerCopies = new Map<string, HeaderCopy>()
 
-/** Returns the header copies that these markers belong to, and flags them as accounted for, so that they do not count as reads. */
+/**
+ * Takes the names of the marker headers found in a request, and returns the `HeaderCopy` that each stands for. Those headers are now known
+ * to have been forwarded, so the app's copying of them no longer counts as a read.
+ */
 export function claimHeaderCopies(markers: string[]): HeaderCopy[] {
   const claimed = markers.flatMap(marker => headerCopies.get(marker) ?? [])
   for (const copy of claimed) copy.isAccountedFor = true
@@ -75,8 +84,8 @@ export class Reads {
   /** The names of the query parameters that were read. `EVERY_PARAMETER` means the whole query. */
   readonly parameters = new Set<string>()
   /**
-   * The keys of `event.context` that the page read, each with the hash of its value. A value that cannot be hashed in full has the names of
-   * the headers that it was made from instead.
+   * Maps each key of `event.context` that the page read to the hash of its value. If the value cannot be hashed in full, the key maps
+   * instead to the headers that middleware read when it set the value.
    */
   readonly context = new Map<string, string | string[]>()
   /** One watch for each watched request. The watch of the page's own request comes first. */
@@ -94,7 +103,10 @@ export class Reads {
     return this.watches[0]
   }
 
-  /** Registers a copy of a request's headers, and returns the name of the marker header to add to it. */
+  /**
+   * Notes that the app copied request headers into another object. Returns the name of a marker header to add to that object, by which the
+   * module can tell where the app forwards the headers.
+   */
   noteHeaderCopy(copy: Omit<HeaderCopy, 'reads'>): string {
     const marker = MARKER + randomUUID()
     if (this.isFinished) return marker
@@ -118,7 +130,10 @@ export class Reads {
   }
 }
 
-/** Returns the headers without their markers, ready to go to another host. Calls `onCopy` for each header copy found among them. */
+/**
+ * Removes the module's marker headers (`x-jit-prerender-copy-*`) from a request to another host, and returns the remaining headers. Each
+ * marker stands for a set of the visitor's headers that the app has forwarded, and `onCopy` is called with their `HeaderCopy`.
+ */
 export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) => void): Headers {
   const headers = new Headers(given)
   const markers = [...headers.keys()].filter(isHeaderCopyMarker)
@@ -127,5 +142,8 @@ export function withoutMarkers(given: HeadersInit, onCopy?: (copy: HeaderCopy) =
   return headers
 }
 
-/** Removes the markers from an outgoing request's headers, and records that the page depends on the visitor's headers among them. */
+/**
+ * Prepares the headers of a request to another host. It removes the module's marker headers, which show that the app has forwarded the
+ * visitor's headers, and records that the page depends on the forwarded headers.
+ */
 export const noteOutgoing = (given: HeadersInit): Headers => withoutMarkers(given, copy => copy.watch.noteSent(copy.names))

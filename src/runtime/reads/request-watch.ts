@@ -32,13 +32,15 @@ import { viewContext } from './views'
 
 /** The parts of watching a request that differ between versions of h3. */
 export interface WatchTarget {
-  /** Replaces the parts of the request that describe the visitor with views that report reads. `event.context` is left to the watch. */
+  /**
+   * Replaces the request's headers, client address and the like with views that report reads. `RequestWatch` wraps `event.context` itself.
+   */
   watchRequest(event: H3Event, watch: RequestWatch): void
   /** Returns the request's current headers and URL, which a middleware can change before the route sees them. */
   snapshot(event: H3Event): Snapshot
   /** Whether a page's calls to the app's own routes start with a shallow copy of the page's `event.context`. */
   sharesContext: boolean
-  /** Whether the response to a page's call is flagged as ended while the app may still be producing its body. */
+  /** Whether, in a call to one of the app's own routes, `res.writableEnded` can be true while the route is still producing the body. */
   endsBeforeBody: boolean
 }
 
@@ -62,7 +64,10 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   private readonly setByPage = new Set<string>()
   /** The original `event.context`, which can be read without the read being recorded. */
   private readonly context: Record<string, unknown>
-  /** Whether the app has just copied the headers, so that Nuxt or h3 may be about to copy `event.context` for the same call. */
+  /**
+   * Whether the app has just copied the request's headers, as `useFetch` does for a call to one of the app's own routes. Nuxt or h3 may
+   * then copy `event.context` for that call too, which must not count as a read.
+   */
   private isForwarding = false
   /** While Nuxt or h3 is copying `event.context` for a call: the keys that it has not copied yet. */
   private uncopied?: Set<string>
@@ -116,14 +121,15 @@ export class RequestWatch implements ReadListener, WatchedRequest {
 
   /**
    * Returns a function that records a header as read by the middleware or by the page, whichever is running now. The function may be called
-   * later: whether a copy of the headers counts as a read is only known at the end of the render.
+   * much later: if the app copies the request's headers, only the end of the render shows whether that counts as reading them.
    */
   private recorder(): (name: string) => void {
     const { reads, hasResponded, isInMiddleware, isTop } = this
     return (name) => {
       const isSecret = name === 'cookie' || name === 'authorization'
       if (hasResponded) {
-        // A read after the response, as by a request logger, only means that the middleware must run for hits too.
+        // A header that is read after the response, as by a request logger, cannot change the page. Record it as a read by middleware, so
+        // that the logger still runs for hits.
         if (isTop && !isSecret) reads.middleware.add(name === EVERY_HEADER ? ADDRESS : name)
         return
       }
@@ -143,7 +149,8 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     const record = this.recorder()
     const read = covered ?? [EVERY_HEADER]
     read.forEach(name => this.noteMiddlewareRead(name))
-    // Nuxt and h3 copy `event.context` along with the headers. That is not a read: only what the called route reads of it counts.
+    // When Nuxt or h3 forwards the headers to one of the app's own routes, it also copies `event.context`. That copying is not a read: only
+    // the keys that the called route reads count.
     this.isForwarding = true
     queueMicrotask(() => this.isForwarding = false)
     return this.reads.noteHeaderCopy({ watch: this, names: covered, countAsRead: () => read.forEach(record) })
@@ -166,19 +173,25 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     if (changed.length) this.rewrites.unshift({ changed, read })
   }
 
-  /** Call it when the running middleware calls `next()`. Such a middleware can change the page afterwards, so it is part of the page. */
+  /**
+   * Call it when the running middleware calls `next()`. That middleware can then edit the response, so its reads will count as the page's.
+   */
   noteWrapping(): void {
     this.readByWrappers.push(this.running.read)
   }
 
-  /** Counts the reads of middleware that called `next()` as reads of the page. Call it after the header copies have been settled. */
+  /**
+   * Counts the reads of middleware that called `next()` as reads of the page. Call it after `Reads.finish` has decided which of the headers
+   * that the app copied count as read.
+   */
   noteWrappers(): void {
     for (const read of this.readByWrappers) this.countForPage(read)
   }
 
   /**
-   * If a middleware changed the URL, or a header that the page read, counts that middleware's reads as reads of the page. For a visitor it
-   * might make no such change, and serving could not detect that. Call it last, when the page's reads are complete.
+   * If a middleware changed the URL, or a header that the page read, this counts that middleware's reads as reads of the page. For a real
+   * visitor the middleware might not make the change, and the module could not detect that during a hit. Call it last, when the
+   * page's reads are complete.
    */
   noteRewrites(): void {
     for (const rewrite of this.rewrites) {
@@ -186,7 +199,10 @@ export class RequestWatch implements ReadListener, WatchedRequest {
     }
   }
 
-  /** Counts a middleware's reads as reads of the page. A copy of all headers that was only forwarded to a call is left out. */
+  /**
+   * Counts the headers that a middleware read as reads of the page. `EVERY_HEADER` is skipped if the middleware only copied all headers in
+   * order to forward them.
+   */
   private countForPage(read: Set<string>): void {
     for (const name of read) {
       if (name !== EVERY_HEADER || this.reads.middleware.has(name)) this.reads.page.add(name)
@@ -217,8 +233,8 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   }
 
   /**
-   * Whether this read of `event.context` is part of Nuxt or h3 copying the context for a call. Copying lists the keys and then reads each
-   * key once. Only those reads are excused, because the page may read the context itself right after it has started the call.
+   * Whether this read of `event.context` is only Nuxt or h3 copying the context for a call to one of the app's own routes. Copying lists
+   * the keys and then reads each key once. Any further read is recorded, because it may be the page's own.
    */
   private isContextBeingCopied(key: string): boolean {
     if (!this.isForwarding || key !== CONTEXT_KEYS) return (this.isForwarding && key === '_platform') || !!this.uncopied?.delete(key)
@@ -237,7 +253,7 @@ export class RequestWatch implements ReadListener, WatchedRequest {
       if (this.target.sharesContext && !this.isTop && !isHostKey(key)) this.reads.top!.recordContextValue(key)
       // A middleware that gets hold of an object may change it in place.
       if (typeof this.context[key] === 'object') this.running.written.add(key)
-      // Reading the value is an indirect read of the headers that an earlier middleware made it from.
+      // If an earlier middleware set this key, the running middleware now also depends on the headers that the earlier one read.
       return this.readsByContextKey.get(key)?.forEach(name => this.running.read.add(name))
     }
     if (isHostKey(key)) return this.noteHeader('host')
@@ -247,8 +263,9 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   }
 
   /**
-   * Handles a key of `event.context` that the route of a call reads. Before a hit, only the middleware for the page's own path runs.
-   * Headers that middleware read for this key in the call alone cannot be checked then, so they count as reads of the page.
+   * Called when a route that the page calls, such as `/api/cart`, reads a key of `event.context`. Middleware may have derived the value
+   * from headers that it reads for `/api/cart` but not for the page's path. Before a hit, middleware runs only for the page's path, so the
+   * value cannot be checked. Those headers therefore count as reads of the page.
    */
   private noteUnrepeatable(key: string): void {
     const top = this.reads.top!
@@ -260,8 +277,8 @@ export class RequestWatch implements ReadListener, WatchedRequest {
   }
 
   /**
-   * Records the value that the page found under a key of `event.context`, so that a visitor's value can be compared with it. If the value
-   * cannot be hashed in full, records the headers that it was made from instead, where there are any.
+   * Records a hash of the value that the page found under a key of `event.context`, so that a visitor's value can be compared with it. If
+   * the value cannot be hashed in full, and the middleware that set it read any headers, records the names of those headers instead.
    */
   recordContextValue(key: string): void {
     if (this.isInMiddleware || this.setByPage.has(key) || this.reads.context.has(key)) return

@@ -53,10 +53,13 @@ const UNVIEWED = Symbol('nuxt-jit:unviewed')
 /** Returns the original headers behind a view, which are much quicker to copy. Any other object is returned as it is. */
 export const unviewed = <T extends object>(headers: T): T => (headers as Dictionary)[UNVIEWED] as T | undefined ?? headers
 
-/** Returns a view of all request headers. Listing its keys is taken as copying the headers, and adds a marker header to the list. */
+/**
+ * Returns a view of all request headers. Listing its keys, as `{ ...headers }` does, is reported as copying the headers. The list then
+ * includes an extra marker header, by which the module can tell where the app forwards them.
+ */
 export function viewHeaders<T extends object>(headers: T, watch: ReadListener): T {
   let marker: string | undefined
-  /** The keys that were just listed. The next read of each is part of the copying, and is not recorded as a read by name. */
+  /** The keys that the app has just listed. `{ ...headers }` goes on to read each key once, and those reads are not recorded. */
   let listed: Set<string | symbol> | undefined
   let isListingUsed = false
   const endCopying = (): void => marker = listed = undefined
@@ -65,7 +68,7 @@ export function viewHeaders<T extends object>(headers: T, watch: ReadListener): 
     ownKeys(object) {
       const keys = Reflect.ownKeys(object)
       if (!shouldRecord(watch)) return keys
-      // A proxy around this view, such as Vue's `reactive`, asks for the keys twice in a row for one listing. Both get the same marker.
+      // A proxy around this view, such as Vue's `reactive`, calls `ownKeys` twice for one listing. Report that as one copying, not two.
       if (!marker || isListingUsed) marker = watch.noteHeaderCopy()
       isListingUsed = false
       listed = new Set(keys)
@@ -87,8 +90,8 @@ export function viewHeaders<T extends object>(headers: T, watch: ReadListener): 
 }
 
 /**
- * Returns a view of the headers that `useRequestHeaders(names)` picked. A page may display this object, so its keys must not include a
- * marker header. The marker is only added for the `Headers` constructor, which asks for an iterator.
+ * Returns a view of the headers that `useRequestHeaders(names)` picked. A page may display this object, so its keys leave out the marker
+ * header by which the module tracks forwarded headers. Only `new Headers(view)` gets the marker, through the view's iterator.
  */
 export function viewSomeHeaders<T extends object>(headers: T, names: string[], watch: ReadListener): T {
   const toCopy = (): Iterator<unknown> => [...Object.entries(headers), [watch.noteHeaderCopy(names), '1']].values()

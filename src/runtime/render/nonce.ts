@@ -4,8 +4,8 @@ import { type Content, NONCE_PLACEHOLDER } from '../model/page'
 const escaped = (nonce: string): string => nonce.replaceAll('/', '\\u002F')
 
 /**
- * Returns a copy of the body in which every escaped nonce is unescaped, so that one new value fits all places. Inside a script, both
- * spellings mean the same.
+ * Returns the body with each escaped CSP nonce (`\u002F` for `/`) spelled plainly, so that one new nonce can later replace every
+ * occurrence. Inside a script, both spellings mean the same.
  */
 function withPlainNonce(given: Uint8Array, nonce: string): Buffer {
   const body = Buffer.from(given)

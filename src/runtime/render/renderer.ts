@@ -45,10 +45,10 @@ const inCleanContext = AsyncLocalStorage.snapshot()
 const AFTER_STOP_MS = 500
 
 /**
- * Returns the verdict on a render whose write was stopped. The page is normally live, and other failures are ignored, because the error
- * that the app got for the write may have caused them.
+ * Returns the verdict on a render whose write request was stopped. Normally the verdict is that the page must be rendered live. Failures of
+ * the render are ignored, because the error that the app got for the write may have caused them.
  *
- * A failed source is the exception, and makes the render count as failed. The write may just have been the app reporting that outage, and
+ * The exception is a failed source, which makes the render count as failed. The write may just have been the app reporting that outage, and
  * an outage must not remove the page's last good copy.
  */
 function verdictOnWrite(reason: Reason, { sources, failures, tags, traffic }: RenderScope): Rendered {
@@ -70,8 +70,8 @@ export class Renderer {
   }
 
   /**
-   * Renders a route and returns the verdict. Writes (such as POSTs) are stopped, unless `sendsWrites` is set or the build prerendered the
-   * page.
+   * Renders a route and returns the verdict. Writes (such as POSTs) are stopped, unless `sendsWrites` is set or the
+   * build prerendered the page.
    */
   async render(route: string, share?: FetchShare, sendsWrites = false): Promise<Rendered> {
     const { site, policy, timeout, requestRules } = this.deps
@@ -166,8 +166,8 @@ export class Renderer {
     const stopped = guards.find(guard => guard.stopped)?.stopped
     if (stopped) return verdictOnWrite(stopped, scope)
     if (guards.some(guard => guard.hasSent)) scope.tags.add(SENDS_WRITES)
-    // Middleware that writes must run for each hit. Prerendered pages are exempt, as no middleware runs for them without this module
-    // either.
+    // If middleware sends a write request, it must run for each hit. Pages that the build prerendered are exempt, because Nitro would serve
+    // them without running any middleware.
     if (guards.some(guard => guard.hasWritingMiddleware) && response.status === 200 && !site.isBuilt(page)) {
       (scope.reads ??= new Reads()).middleware.add(WRITE)
     }

@@ -14,7 +14,10 @@ export interface RouteRules {
 
 const LEFT_TO_NITRO = ['swr', 'cache', 'proxy', 'redirect'] as const
 
-/** Returns why the route rules prevent storing a route, or `undefined` if they allow it. Only pages need an `isr` rule. */
+/**
+ * Returns why the route rules prevent storing a route, or `undefined` if they allow it. A page needs an `isr` or `prerender` rule to be
+ * stored, but a server route does not.
+ */
 export function whyRulesKeepLive(route: string, rules: RouteRules, isPage: boolean): Reason | undefined {
   const { isr } = rules
   const rule = LEFT_TO_NITRO.find(name => rules[name])

@@ -3,7 +3,7 @@ import type { Rendered } from './rendered'
 import type { Renderer } from './renderer'
 
 export interface RenderParams {
-  /** The value of the freshness counter when the render starts. It is only set for a render that is part of a job. */
+  /** The clock value (see the freshness counter) at the start of the render. It is only set for a render that is part of a job. */
   jobClock?: number
   /** Whether the page's writes (such as POSTs) are sent, as `nuxt generate` would send them. By default they are stopped. */
   sendsWrites?: boolean
@@ -17,9 +17,9 @@ export interface RenderRunner {
 }
 
 /**
- * Returns a runner that renders on this thread. Renders of jobs share fetch responses only if they started at the same value of the
- * freshness counter. Every invalidation and every new job advances the counter, so a render never gets a response that was fetched before
- * the invalidation that caused it.
+ * Returns a runner that renders on this thread. Renders of jobs share `fetch` responses only if they started at the same clock value. Every
+ * invalidation and every new job advances the clock, so a render never gets a response that was fetched before the invalidation
+ * that caused the render.
  */
 export function renderHere(renderer: Renderer, shareFetches: boolean): RenderRunner {
   let share: FetchShare | undefined

@@ -8,7 +8,9 @@ import { withoutNonce } from './nonce'
 import type { AppResponse, UnstoredResponse } from './rendered'
 import { replayedCookies, replayedHeaders, whyPrivate } from './storability'
 
-/** The largest body that is passed to waiting visitors. In a cluster it has to travel through Redis. */
+/**
+ * The largest 404, redirect or error body that is passed to the visitors who waited for a render. In a cluster it travels through Redis.
+ */
 const MAX_BYTES = 2 ** 20
 /** The headers that Nuxt adds to `Vary` because it chooses between an error page and JSON. This module makes that choice itself. */
 const ERROR_VARY = ['accept', 'sec-fetch-mode']

@@ -44,14 +44,15 @@ const gone = (reason: Reason): NegativeVerdict => ({ kind: 'gone', ...reason })
 
 /** Returns the verdict if the response's status or a failure during the render rules out storing the page, and otherwise `undefined`. */
 function verdictByOutcome({ status, headers }: AppResponse, scope: RenderScope): NegativeVerdict | undefined {
-  // The page needs a visitor, as for a session. Any failure is taken to be a result of the render being anonymous.
+  // The page has shown that it needs a real visitor, as by using a session. So render it live, and blame any failure
+  // on the anonymous render.
   if (scope.liveReason && !isGone(status)) return live(scope.liveReason)
   // Check for an outage before the status, because a page often turns an outage into a 404 or a redirect.
   const outage = [...scope.failures.values()].find(failure => failure.isOutage)
   if (outage) return failed(outage)
   // Check for a 404 or 410 before the other failures, because an API route often turns "not found" into a 500.
   if (isGone(status)) return gone(REASONS.notFound(status))
-  // Prefer the failure of a request. That of a `useAsyncData` handler (key "data ...") only has a status, and so explains less.
+  // Report a failed request in preference to a failed `useAsyncData` handler (key "data ..."), whose message gives only a status.
   const [, failure] = [...scope.failures].find(([key]) => !key.startsWith('data ')) ?? [...scope.failures][0] ?? []
   if (failure) return failed(failure)
   if (status === 500 && scope.missingKeys.size) return gone(REASONS.missingData())
@@ -103,7 +104,8 @@ export function judge(render: FinishedRender, deps: VerdictDeps): Rendered {
     ?? whyPrivate(headers, html, policy.isIgnoredCookie, nonce)
   if (liveReason) return notStored(live(liveReason))
 
-  // Replay the cookies that the page varies by. Everyone who gets this copy sent the same value, so their own render would set the same.
+  // Store the page's `set-cookie` lines for the `vary` cookies that it read, to send with each hit. Everyone who gets this copy sent the
+  // same values for those cookies, so their own render would set the same lines.
   const setCookies = replayedCookies(headers, name => !!conditions.varyCookies?.includes(name))
   if (setCookies.length) conditions.setCookies = setCookies
   const content: Content = { body, payload, expiresAt, headers: replayedHeaders(headers), maxAge: maxAgeOf(rules) }

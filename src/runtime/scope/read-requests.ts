@@ -21,7 +21,10 @@ const reasonFor = (method: string, url: string, problem: string, isRateLimited?:
 
 const REFUSAL_FIX = 'Check its token, or make the request only for visitors who are signed in.'
 
-/** Records errors for single GraphQL fields or tRPC procedures. Each fails the render only if the previous copy did not have it. */
+/**
+ * Records errors for single GraphQL fields or tRPC procedures. `findNewRefusal` later fails the render for such an error only if the page
+ * has a stored copy that was rendered without that error.
+ */
 function noteFieldErrors(scope: RenderScope, method: string, url: string, errors: FieldError[]): void {
   for (const { field, isForbidden } of errors) {
     const tag = fieldErrorTag(splitQuery(url)[0], field)
@@ -38,11 +41,12 @@ function readCall(scope: RenderScope, event: H3Event, url: string): void {
   // When the app itself denies access, by status or in the body, that is its normal response to an anonymous visitor and no failure.
   const report = statusCode === 401 || statusCode === 403 ? undefined : readCallErrors(event)
   noteFieldErrors(scope, method, url, report?.fieldErrors?.filter(error => !error.isForbidden) ?? [])
-  // If one part of a batch found no entry, the other parts may have failed only because of that. So this is treated like a plain 500, which
-  // lets the page's own status decide.
+  // If one query in a batch found no entry, the others may have failed only because of that. Report such a batch as a plain 500, which does
+  // not count as a certain outage, so the page can still respond with 404.
   const reported = report?.failure && (report.isMissing ? 'got status 500' : report.failure)
   const problem = reported ?? (isOutage(statusCode) && !report?.isMissing ? `got status ${statusCode}` : undefined)
-  // All queries are posted to the same URL, so a later success need not be a retry. Their failures get a key that no success clears.
+  // All GraphQL queries are posted to the same URL, so a later success there may be a different query and not a retry. A failed query is
+  // therefore stored under a longer key, which no success deletes.
   const isQuery = method === 'POST' && (!!report || isGraphqlCall(event))
   if (!problem) {
     scope.failures.delete(request)
@@ -53,7 +57,10 @@ function readCall(scope: RenderScope, event: H3Event, url: string): void {
   scope.failures.set(isQuery ? `${request} ${problem}` : request, failure)
 }
 
-/** Collects the tags, discovered routes and failures of the render's requests to the app. The first `pageRequests` are not for data. */
+/**
+ * Collects the tags, discovered routes and failures of the render's requests to the app. The first `pageRequests` events are requests for
+ * the page itself and not for its data, so they are not checked for failures here.
+ */
 function readEvents(scope: RenderScope, pageRequests: number): void {
   scope.events.forEach((event, index) => {
     const { req, res } = event.node
@@ -79,7 +86,8 @@ function readSources(scope: RenderScope): void {
     }
     noteFieldErrors(scope, method, url, fieldErrors)
     if (!failure && !refusal) continue
-    // A retry must have the same body. A request that was never sent has no body hash, so any later success at its URL counts.
+    // Only a later success with the same request body counts as a retry. If the failed request's body is unknown or empty, any later
+    // success with the same method and URL counts.
     const isGood = (other: SourceResult): boolean => !other.failure && !other.refusal && (!sent || other.sent === sent)
     if (ended.slice(index + 1).some(retry => retry.method === method && retry.url === url && isGood(retry.result!))) continue
     if (failure) scope.failures.set(`${method} ${url}`, { ...reasonFor(method, url, failure, isRateLimited), isOutage: true })
@@ -87,10 +95,10 @@ function readSources(scope: RenderScope): void {
   }
 }
 
-/** Moves definite outages ahead of other failures. Cached data with tags passes only its first failure on to the page. */
+/** Moves definite outages to the front of `failures`, because a tagged function or handler passes only its first failure on to the page. */
 function rankFailures({ failures, sources }: RenderScope): void {
   const unsure = [...failures].filter(([, failure]) => !failure.isOutage)
-  // The app may have failed because it gave up waiting for a source that is still open.
+  // The app may have failed because it gave up waiting for a source. So if a source has not finished, record that as an outage.
   const open = unsure.length && [...sources].find(source => !source.result)
   if (open) failures.set(`${open.method} ${open.url}`, { ...reasonFor(open.method, open.url, 'got no answer'), isOutage: true })
   for (const [key, failure] of unsure) {
@@ -107,7 +115,8 @@ export async function readRequests(scope: RenderScope, pageRequests = 1): Promis
   await untilEnded(scope.sources)
   // This module's clone of a streamed response may be one turn of the event loop behind the stream that the app read.
   if (scope.events.some(hasKeptBody)) await nextTurn()
-  // Sources come first, so that their failures are the ones reported. An own route passes such a failure on without naming the source.
+  // Read the sources first, so that their failures are the ones reported. If an API route of the app fails because its CMS is down, the
+  // route's own failure does not name the CMS.
   readSources(scope)
   readEvents(scope, pageRequests)
   rankFailures(scope)

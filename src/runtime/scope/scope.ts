@@ -10,7 +10,7 @@ import { describeError, quote } from '../utils/errors'
 
 /** The latest time that a `Date` can hold, in milliseconds. */
 const LAST_DATE = 8.64e15
-/** A number of seconds from this size on (over 30 years) is taken to be a timestamp that was passed by mistake. */
+/** The smallest number of seconds (over 30 years) that `declareExpiry` rejects as a timestamp that was passed in place of a duration. */
 const FIRST_TIMESTAMP = 1e9
 
 /** Something that went wrong during a render, and that may have left the page incomplete. */
@@ -52,10 +52,13 @@ export class RenderScope {
   readonly missingKeys = new Set<string>()
   /** Why the page is specific to one visitor and cannot be stored, and how to fix that. */
   liveReason?: string
-  /** Whether a write of this render was blocked. The app may then have carried on with fallback data. */
+  /** Whether the write guard stopped a write request in this scope. The app may have caught the error and carried on with fallback data. */
   hasStoppedWrite?: boolean
   error?: string
-  /** Whether code in this scope read the request of a stored render. A value computed in the scope is then valid for that render only. */
+  /**
+   * Whether code in this scope read something of the visitor from the request, such as a cookie. A tagged value that is computed in the
+   * scope is then not shared with other renders.
+   */
   isPersonal?: boolean
 
   /** `share` lets the renders of a job share responses. `reads` is given if the render's reads of its request are recorded. */
@@ -101,7 +104,7 @@ export function declareTags(tags: unknown, scope = currentScope()): void {
 
 /**
  * Sets when the current stored render's page expires, as a `Date` or in seconds from now. The earliest time wins. A time before the start
- * of the render is ignored, because the page already shows the state after it.
+ * of the render is ignored, because the page already shows whatever changed at that time.
  */
 export function declareExpiry(when: unknown, scope = currentScope()): void {
   if (!scope) return

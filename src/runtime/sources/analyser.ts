@@ -26,7 +26,7 @@ type Reading = [provider: string, reading: SourceReading]
 const TAG_HEADERS = [
   'surrogate-key', 'cache-tag', 'cache-tags', 'purge-cache-tags', 'x-cache-tags', 'x-drupal-cache-tags', 'x-graphql-keys',
 ]
-/** The most entries of one response that get a tag. A larger response is checked after each webhook like a list, and needs no such tags. */
+/** If a response has more CMS entries than this, none of them gets a tag. The source is instead checked after each webhook, like a list. */
 const MAX_ENTRIES = 2000
 /** A 200 response with more bytes than this cannot be an empty result, so it is not parsed just to find that out. */
 const MAX_EMPTY_BYTES = 4096
@@ -39,7 +39,7 @@ const isUsable = (tag: unknown): boolean => typeof tag === 'string' && !!tag && 
 function tagsInHeaders(headers: WireHeaders): string[] {
   return TAG_HEADERS.filter(name => headers.get(name)).flatMap((name) => {
     const value = headers.get(name)!
-    // Most CMSs separate tags with commas, but DatoCMS's tags may contain them. So its header is also split at spaces alone.
+    // Split at commas and spaces. DatoCMS's tags may contain commas, so its header `x-cache-tags` is split a second time, at spaces only.
     return [...value.split(/[\s,]+/), ...name === 'x-cache-tags' ? value.split(/\s+/) : []]
   })
 }
@@ -59,7 +59,7 @@ function readErrors(body: Buffer | undefined, json: unknown, isGraphql: boolean)
 function tagsOfReading([provider, reading]: Reading, source: SourceExchange, body?: Buffer): { tags: string[], isOpen: boolean } {
   const named = reading.tags.length <= MAX_ENTRIES ? reading.tags : []
   const isOpen = !reading.isClosed || named !== reading.tags
-  // If the body could not be recorded, use a random value, so that it never counts as unchanged.
+  // Without a recorded body to hash, use a random value, so that a later check never finds the response unchanged.
   const answer = JSON.stringify(reading.answer) ?? (body ? shortHash(body) : Math.random())
   const request = reading.request ?? `${source.method} ${source.url.href} ${source.requestBody}`
   const check = checkTag(checkGroupFor(provider, isOpen ? 'open' : 'closed'), request, `${source.status} ${answer}`)
@@ -123,7 +123,8 @@ export class SourceAnalyser {
   private tagsOf(source: SourceExchange, readings: Reading[], headers: WireHeaders, body?: Buffer): string[] {
     const learned = readings.map(reading => tagsOfReading(reading, source, body))
     const opened = learned.filter(({ isOpen }) => isOpen).length
-    // Any CMS's webhook may name a tag from the headers. So these tags must select the page, unless every CMS checks this source anyway.
+    // A webhook from any configured CMS may name a tag from the response headers. So make them learned tags, by which a webhook selects the
+    // page directly. The weaker listed tags are enough only if this source is checked as a list after every CMS's webhooks.
     const asTag = opened && opened === this.deps.readers.size ? listedTag : learnedTag
     const inHeaders = this.deps.learnsTags ? tagsInHeaders(headers).filter(isUsable).map(asTag) : []
     return ([] as string[]).concat(...learned.map(({ tags }) => tags), inHeaders, opened ? checkedTag(nameSource(source.url)) : [])

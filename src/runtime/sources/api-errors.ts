@@ -25,7 +25,7 @@ interface GraphqlResult {
 
 /** What a GraphQL or tRPC response reports in its body, and its HTTP status does not show. */
 export interface ErrorReport {
-  /** Why the request failed. The text continues a sentence that starts with the name of the request. */
+  /** Why the request failed, worded to follow the request's name in a message, such as "got GraphQL errors and no data". */
   failure?: string
   /** Whether the failure is a 429 that the body reports. */
   isRateLimited?: boolean
@@ -86,7 +86,8 @@ function readResult(result: GraphqlResult): ErrorReport {
     if (!hasData && !(isForbidden && (roots.length || fields.length))) return { failure: 'got GraphQL errors and no data' }
     if (meaning === 'outage' && fields.length < 2) return { failure: `got a GraphQL error${fields.length ? ` for ${quote(fields[0])}` : ''}` }
     failedRoots.add(fields[0])
-    // A field of an entry that has become private must disappear from the page, so this error is never an outage, even when it is new.
+    // Do not record denied access to a nested field if other data arrived. A new field error counts as an outage, which would keep the old
+    // copy, and that copy may show a field that has since become private.
     if (!(isForbidden && hasData && fields.length > 1)) fieldErrors.push({ field: fields.join('.'), isForbidden })
   }
   // An error without a path may be about any top-level field.

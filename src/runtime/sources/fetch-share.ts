@@ -23,7 +23,9 @@ const MAX_BYTES = 16 * 2 ** 20
 const MAX_RESPONSE_BYTES = 4 * 2 ** 20
 /** An estimate of the memory that a cache entry uses apart from its body. */
 const OVERHEAD_BYTES = 2048
-/** How long a render waits for the same request of another render before it sends its own. One hanging request must not block a job. */
+/**
+ * How long a render waits for another render's identical request before it sends its own, so that one hanging request cannot block a job.
+ */
 const MAX_WAIT_MS = 2000
 
 /** Returns a key that is equal for identical requests, or `undefined` if the request must not be shared. */
@@ -64,7 +66,7 @@ function wait(request: Promise<unknown>, signal: AbortSignal | null | undefined)
 
 /**
  * Lets the renders of a job share the responses to identical read requests, so that a menu is fetched once and not once for each page. It
- * keeps only successful responses, and is valid for one value of the freshness counter.
+ * keeps only successful responses. Each instance belongs to one clock value, so renders that start after an invalidation get a new one.
  */
 export class FetchShare {
   private readonly responses = new LRUCache<string, Snapshot>({

@@ -42,7 +42,8 @@ function isDrupalDraft(source: SourceExchange): boolean {
   const reason: unknown = json.errors?.[0]?.detail ?? json.message
   if (status !== 403 || (typeof reason === 'string' && /'access content'|'restful |authentication/i.test(reason))) return false
   if (json.jsonapi || url.pathname.includes('/jsonapi/')) return Array.isArray(json.errors) && DRUPAL_ENTITY.test(url.pathname)
-  // The message is that of Decoupled Router. Core REST and custom elements have no special body, and are known by Drupal's headers.
+  // Drupal's Decoupled Router module sends this message. Drupal's core REST API and its Custom Elements module send no distinctive body, so
+  // they are recognised by Drupal's response headers.
   return reason === 'Access denied for entity.' || isFromDrupal(source.headers)
 }
 
@@ -61,7 +62,7 @@ export function isEmptyResult(value: unknown): boolean {
 export function saysMissing(source: SourceExchange): boolean {
   const { status, json } = source
   if (status === 410) return true
-  // A proxy that cannot reach the CMS may respond with 404 too, but not in JSON.
+  // A 404 without JSON does not count as a missing entry, because it may come from a proxy that cannot reach the CMS.
   if (!json) return false
   if (status === 404) return json.code !== 'rest_no_route'
   // PostgREST (and so Supabase) responds like this when exactly one row was requested and none was found.

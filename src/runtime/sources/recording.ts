@@ -33,7 +33,9 @@ class Chunks {
     else this.chunks.push(copy)
   }
 
-  /** Returns the body, or `undefined` if it was too large. It also frees the chunks, because a socket can keep its last request alive. */
+  /**
+   * Returns the body, or `undefined` if it was too large. It also frees the chunks, because a reused socket can keep this object in memory.
+   */
   take(): Buffer | undefined {
     const { chunks } = this
     this.chunks = undefined

@@ -9,14 +9,14 @@ export interface FieldError {
 }
 
 /**
- * A source's 401 or 403, or its error for one field. That may be normal for an anonymous render, so it counts as an outage if it is new:
- * the same source served this page without it before.
+ * A source's 401 or 403, or its error for one field. A refusal may be normal for an anonymous render, so it does not always fail the
+ * render. It counts as an outage if it is new, which means that the page's previous render got a response from that source without it.
  */
 export interface SourceRefusal {
   error: string
   /**
-   * Whether the host is known to serve other requests, so that the refusal is unexpected. It then counts as an outage even for a new
-   * source, unless the page was already stored with the same refusal.
+   * Whether the refusal is unexpected, because the host is a recognised CMS or has served other requests. It then counts as an outage even
+   * if the page never used this source before, unless the page was already stored with the same refusal.
    */
   isSuspect: boolean
   /** For an error in one field: the tag that a copy has if it was rendered with this error. */
@@ -62,8 +62,8 @@ export function endSource(source: Source, result: SourceResult): Source {
 }
 
 /**
- * Waits one turn of the event loop if a source is still open, because a source ends just after the app has received its body. If it is
- * still open after that, the app did not read it, and it is not part of the page.
+ * Waits one turn of the event loop if a source has not ended yet, because its result is recorded just after the app has received the body.
+ * If a source is still unfinished after that, the app did not read its body, so it is not part of the page.
  */
 export async function untilEnded(sources: Iterable<Source>): Promise<void> {
   if ([...sources].some(source => !source.result)) await nextTurn()

@@ -39,7 +39,10 @@ export interface SourceReading {
    * @default the whole response body
    */
   answer?: unknown
-  /** Set it to `true` if this 401 or 403 is the CMS's way of saying that the entry does not exist. Otherwise it counts as an outage. */
+  /**
+   * Set it to `true` if the response is a 401 or 403 by which the CMS says that the entry does not exist. Otherwise such a status normally
+   * counts as an outage.
+   */
   isMissing?: boolean
 }
 

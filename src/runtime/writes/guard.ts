@@ -58,7 +58,10 @@ export interface Sender {
   middleware?: MiddlewareRun
 }
 
-/** Holds the current sender. It is not part of `RenderScope`, because a cached value is computed in a separate scope. */
+/**
+ * Holds the `Sender` (the write guard, and whether middleware is running) for the current async context. It is not part of `RenderScope`,
+ * because a cached value is computed in a separate scope, and must still be under the render's guard.
+ */
 export const senders = new AsyncLocalStorage<Sender | undefined>()
 
 /**
@@ -80,16 +83,18 @@ interface PendingWrite {
 
 /** Checks the requests of one stored render, and keeps its writes from being sent. */
 export class WriteGuard {
-  /** In the `background` phase the app has responded, but work that it left running may still try to write. */
+  /** In the `background` phase the app has responded, but work that it left running may still try to send a write request. */
   phase: 'rendering' | 'background' | 'over' = 'rendering'
   /** Why the page must be live. It is set by the first write that is stopped. */
   stopped?: Reason
   onStop?: () => void
-  /** Whether middleware of the page's own request tried to write. The middleware must then run for each hit. */
+  /** Whether middleware tried to send a write request while handling the page's own request. The middleware must then run for each hit. */
   hasWritingMiddleware = false
   /** Whether a write was let through because `sendsWrites` is set. */
   hasSent = false
-  /** The middleware run of the page's own request, as opposed to those of its calls. */
+  /**
+   * Tracks whether the page's own request has passed the middleware. Each call to one of the app's routes has a separate `MiddlewareRun`.
+   */
   firstRun?: MiddlewareRun
   /** Whether the app has responded to the page's own request, so that nothing can change the page any more. */
   hasResponded = (): boolean => false
@@ -117,7 +122,8 @@ export class WriteGuard {
    */
   screen(request: OutgoingRequest, sender: Sender): Promise<void> | undefined {
     if (!this.rules.isWrite(request)) return
-    // A hook that runs after the response, such as a logger, cannot affect the page. Treat it like middleware that does not wait.
+    // A write request from a hook that runs after the response, such as a logger, cannot affect the page. Attribute it to the page's
+    // middleware, so that it is dropped and the page can still be stored.
     const middleware = sender.middleware ?? (this.phase === 'rendering' && this.hasResponded() ? this.firstRun : undefined)
     this.hasWritingMiddleware ||= !!middleware && middleware === this.firstRun
     this.onWrite?.()
@@ -143,7 +149,8 @@ export class WriteGuard {
     const reason = isGraphqlRead(request.body ?? '') === false ? REASONS.mutates(name) : REASONS.writes(name)
     if (!this.stopped) this.onStop?.()
     this.stopped ??= reason
-    // Flag the current scope too. It may be computing a value for a cache, which must not keep the app's fallback for this error.
+    // Flag the current scope as well as the render's. The app may be computing a cached value there, and if it catches this error and
+    // returns fallback data, that data must not be shared through the cache.
     for (const scope of [this.scope, currentScope()]) {
       if (!scope) continue
       scope.hasStoppedWrite = true
@@ -154,7 +161,8 @@ export class WriteGuard {
 
   /** Stops the pending writes that the app seems to be waiting for, or drops them if the app has responded. */
   private settlePending(): void {
-    // While a source is open, it may be the cause of the delay, so the wait starts again. A slow CMS must not make the page live.
+    // While a source is unfinished, the app may be waiting for that source and not for a write, so restart each write's waiting time.
+    // Otherwise a slow CMS would cause the page to be rendered live.
     const isReading = [...this.scope?.sources ?? []].some(source => !source.result)
     for (const write of this.pending) {
       if (isReading) write.pendingSince = Date.now()
@@ -169,7 +177,7 @@ export class WriteGuard {
   private async end(): Promise<void> {
     this.phase = 'background'
     clearInterval(this.timer)
-    // Wait for the response's `finish` event, whose listeners may write.
+    // Wait for the response's `finish` event, because the app's listeners for it may send a write request.
     await nextTurn()
     const work = [...this.background]
     // A stopped or dropped write may be followed by another, such as a retry, so the guard stays active a little longer.

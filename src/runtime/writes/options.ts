@@ -17,7 +17,10 @@ export interface RequestOptions {
   ignoreSources: string[]
 }
 
-/** The entry that stands for the built-in rules in `readOnlyRequests` and `ignoreSources`. It is their default, so `'...'` adds it. */
+/**
+ * The list entry that stands for the built-in rules in `readOnlyRequests` and `ignoreSources`. Both options default to this entry, so an
+ * app includes it by writing `'...'`.
+ */
 export const WELL_KNOWN = 'well-known'
 
 const isEntry = (entry: string): boolean =>

@@ -41,7 +41,8 @@ export function isWellKnownRead(request: OutgoingRequest, path: string): boolean
     return statements.length > 0 && statements.every(isSelect)
   }
   if (SEARCH_PATH.test(path)) return !WRITING_VERB.test(path) && statementsIn(body, 'sql').every(isSelect)
-  // Apps often keep the promise of their own login for all visitors. If the login were stopped, that error would break the whole site.
+  // Let the app log in to a service with its own credentials. Apps often cache the promise of that login for all visitors, so stopping the
+  // request would break the whole site.
   if (isOwnLogin(request, path)) return true
   if (['x-http-method-override', 'x-payload-http-method-override'].some(name => header(name)?.toUpperCase() === 'GET')) return true
   if (/^DynamoDB_\d+\.(?:GetItem|BatchGetItem|Query|Scan)$/.test(header('x-amz-target') ?? '')) return true

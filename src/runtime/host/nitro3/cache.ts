@@ -38,8 +38,8 @@ export const cache: HostCache = {
     const cached = defineCachedEventHandler(handler, options)
     return (async (given: H3Event) => {
       const event = given as unknown as WebEvent
-      // `tagged/handler.ts` has removed these headers from the Node request. For an internal request that is only a copy of the headers, so
-      // remove them from the web request too.
+      // `tagged/handler.ts` has already removed these headers from the Node request. In an internal request, the web `Request` has a
+      // separate set of headers, so remove them there too.
       for (const name of ['if-none-match', 'if-modified-since']) event.req.headers.delete(name)
       const result: unknown = await cached(given)
       return result instanceof Response ? unpack(result, event) : result
@@ -49,8 +49,8 @@ export const cache: HostCache = {
   async settle(result, given) {
     const event = given as unknown as WebEvent
     const body = fromLegacyBody(event, result)
-    // Throw a returned error, and unpack a `Response`. h3 would drop the event's headers, including the one with the cache metadata, from
-    // an error and from a `Response` with a status of 400 or more.
+    // If the handler returned an error, throw it. If it returned a `Response`, move the status and headers to the event. Otherwise, for an
+    // error or a status of 400 or more, h3 would drop the event's headers, one of which holds the cache metadata.
     if (body instanceof Error) throw body
     return isPlainBody(body) ? body : unpack(await toResponse(body, event, {}), event)
   },

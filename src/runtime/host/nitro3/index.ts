@@ -27,7 +27,7 @@ async function callApp(url: string, headers: Record<string, string>): Promise<Ap
   request.runtime = { name: 'node', node: { req, res } }
   request.waitUntil = work => void Promise.resolve(work).catch(console.error)
   renderRequests.add(request)
-  // Wrap again, because an async plugin may have added its own wrappers since start-up.
+  // Renew the module's patches of `fetch` and of h3's middleware list, because an async plugin may have wrapped either since start-up.
   wrapApp()
   wrapMiddleware()
   const response = await useNitroApp().fetch(request)
@@ -44,7 +44,8 @@ const toNitro2Rules = (rules: NitroRouteRules): NitroRouteRules =>
 
 const eventOf = (event: H3Event): H3Event => stateOf(event)?.event as H3Event | undefined ?? event
 
-// Set `event.context.cache` inside cached handlers, as Nitro 2 does itself. Sessions and drafts check it to stay out of cached responses.
+// Set `event.context.cache` inside cached handlers, as Nitro 2 does itself. The module checks this flag to keep session data and draft
+// content out of cached responses.
 installTaps({
   cachedRequest(original, [, event]) {
     markShared(event!)

@@ -36,8 +36,8 @@ export const nodeEntry: NodeEntry = {
   start: useNitroApp,
   attach(server) {
     const app = useNitroApp()
-    // Make an early request wait for the async plugins here. Nitro waits only inside h3, so the request would miss the wrappers that those
-    // plugins have yet to put around `fetch`.
+    // Hold a request that arrives during start-up until the app's async plugins have run. Nitro waits for them too, but only after
+    // `app.fetch` has been called, so the request would miss any wrapper that those plugins put around `app.fetch`.
     function fetch(request: Request): unknown {
       return app.ready ? app.ready.catch(() => {}).then(() => app.fetch(request)) : app.fetch(request)
     }

@@ -18,7 +18,7 @@ type Handler = (event: H3Event) => Promise<void> | undefined
 const handlers: Handler[] = []
 /** The requests that `tryMiddleware` has made, and whether the middleware let each one pass. */
 const trials = new WeakMap<H3Event, boolean>()
-/** For a request that one of the `handlers` is responding to, the promise of that response. */
+/** The promise of each response that an `afterMiddleware` handler is sending, by the request's event. */
 const responses = new WeakMap<H3Event, Promise<void>>()
 
 function runHandlers(event: H3Event): Promise<void> | undefined {
@@ -34,8 +34,8 @@ function runHandlers(event: H3Event): Promise<void> | undefined {
 }
 
 /**
- * The layer's `match` function. h3 awaits each layer that matches, which costs every request time. So the handlers run here, synchronously,
- * and the layer matches only if one of them sends the response.
+ * The `match` function of the layer that the module adds to h3's stack. h3 awaits each layer that matches, which would slow down every
+ * request. So the `afterMiddleware` handlers run here, synchronously, and the layer matches only if one of them sends the response.
  */
 function isResponding(_path: string, event?: H3Event): boolean {
   const responding = event && runHandlers(event)
@@ -60,7 +60,7 @@ export async function tryMiddleware(event: H3Event, url: string): Promise<object
   res.once('finish', () => sink.destroy())
   const trial = createEvent(req, res)
   trials.set(trial, false)
-  // A middleware that refuses the request throws, and the trial then stays marked as not passed.
+  // If a middleware refuses the request by throwing, the request's entry in `trials` stays `false`.
   await Promise.resolve(useNitroApp().h3App.handler(trial)).catch(() => res.end())
   return trials.get(trial) ? trial.context : undefined
 }

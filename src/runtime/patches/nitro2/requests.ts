@@ -1,8 +1,8 @@
 /*
  * Replaces: `h3App.handler`, through which Nitro 2 passes every request. On single requests, also the private `context._nitro.routeRules`,
  *   `event._handled` and `res._data`.
- * Why: A `request` hook cannot run a request in an async context, which stored renders, sessions and drafts need. The other three functions
- *   give their reasons below.
+ * Why: A `request` hook cannot run a request in an async context, which stored renders, sessions and drafts need. For the private members,
+ *   see `ignoreCacheRule`, `markHandled` and `copyBody` below.
  * If it stops fitting: If Nitro bypasses the handler, stored renders fail with an error, and sessions and drafts stop working. The rest can
  *   be silent: a `cache` rule applies to drafts and to the module's routes, h3 goes on to the next handler while a session is saved, or a
  *   page is stored although one of the app's routes reported an error in its body.

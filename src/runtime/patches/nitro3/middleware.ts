@@ -48,7 +48,10 @@ function dropCacheRule(event: WebEvent): void {
   if (key) Reflect.deleteProperty(event, key)
 }
 
-/** Wraps a middleware, to report when it starts and when it calls `next()`, and to remove the `cache` rule if the request skips it. */
+/**
+ * Wraps a middleware so that `state` is told when it starts and when it calls `next()`. If `state.skipsCacheRule` is set, the wrapper also
+ * removes the `cache` route rule from the event.
+ */
 function instrument(middleware: Middleware, state: RequestState): Middleware {
   return (event, next) => {
     if (state.skipsCacheRule) dropCacheRule(event)
@@ -63,8 +66,8 @@ function instrument(middleware: Middleware, state: RequestState): Middleware {
 let currentWrapper: H3App['~getMiddleware'] | undefined
 
 /**
- * Makes h3 run the `handlers` after all of the app's middleware, including any that is added later. Call it again if a plugin may have
- * replaced `~getMiddleware`. Only the outermost wrapper then takes effect.
+ * Makes h3 run the `afterMiddleware` handlers after all of the app's middleware, including any that is added later. Call it again if a
+ * plugin may have replaced h3's `~getMiddleware`. The handlers still run only once, because earlier wrappers become inactive.
  */
 export function wrapMiddleware(): void {
   const { h3 } = useNitroApp()

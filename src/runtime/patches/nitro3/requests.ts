@@ -25,7 +25,9 @@ export interface RequestState {
   isInternal: boolean
   /** Whether the request came with its own Node request and response. Whoever created those then sends the response. */
   hasNode: boolean
-  /** The Node response that the result is finally written to. A request without one gets one when `rawResponseOf` is first called. */
+  /**
+   * The Node response that the app's result is finally written to. If the request came without one, `rawResponseOf` creates it on demand.
+   */
   res?: ServerResponse
   /** Set while the sending of `res` is delayed, as when a session is being saved. It settles when the delay ends. */
   pendingSend?: Promise<unknown>
@@ -43,15 +45,15 @@ const STATE = Symbol('nuxt-jit:call')
 const MALFORMED_URL = Symbol.for('h3.internal.event.malformed')
 
 /**
- * The Node requests that already belong to a request. h3 passes a visitor's Node request on to some internal requests, so only the first
- * request that comes with it is the visitor's.
+ * The Node request objects that have already been seen with a web `Request`. h3 passes a visitor's Node request on to some internal
+ * requests, so only the first web `Request` that carries it is the visitor's.
  */
 const claimed = new WeakSet<IncomingMessage>()
 /** The requests that have passed the wrapper of `fetch`, but have not reached h3 yet. */
 const undispatched = new WeakMap<WebRequest, RequestState>()
 /**
- * The state of each request that uses its caller's context object, as one from `requestWithURL` does. It cannot be stored on that context,
- * which holds the caller's state.
+ * The `RequestState` of each internal request that shares its caller's `event.context`, such as one made by h3's `requestWithURL`. The
+ * state is normally kept on the context, but a shared context already holds the caller's.
  */
 const sharingContext = new WeakMap<object, RequestState>()
 /** The requests that the module makes to render pages. They count as internal, although they come with a Node request. */
@@ -80,7 +82,7 @@ export function wasRewritten({ event, path, nodeUrl }: RequestState): boolean {
   return hasOtherHeaders || pathOf(event) !== path || event.node.req.url !== nodeUrl
 }
 
-/** Marks a Node request that the module has created as taken, so that a later request that inherits it counts as internal. */
+/** Registers a Node request that the module has created, so that a web `Request` that inherits it is not mistaken for a visitor's. */
 export const claim = (req: IncomingMessage): void => void claimed.add(req)
 
 /** Creates the event and the state for a new request. */
@@ -97,7 +99,7 @@ function startRequest(request: WebRequest, context: Context | undefined, proceed
     Object.assign(req, { originalUrl: req.url })
   }
   undispatched.set(request, state)
-  // Not enumerable, because Nuxt copies the context for a page's internal requests, and those need their own state.
+  // Keep the state in a non-enumerable property. Nuxt copies `event.context` for a page's internal requests, and each needs its own state.
   const descriptor = { value: state, configurable: true }
   Object.defineProperty(event, STATE, descriptor)
   if (Object.hasOwn(event.context, STATE)) sharingContext.set(request, state)
@@ -105,7 +107,10 @@ function startRequest(request: WebRequest, context: Context | undefined, proceed
   return state
 }
 
-/** Sends an internal request's response through its `res`, so that the patches on `res` take effect, and returns the result. */
+/**
+ * Passes an internal request's `response` through the Node response `res`, so that wrappers on `res` (such as the one that sets the session
+ * cookie) take effect. Returns a new `Response` with their changes.
+ */
 async function passThrough(res: LocalResponse, response: Response): Promise<Response> {
   await res.send(response)
   const body = res.chunks.length ? Buffer.concat(res.chunks) : response.body
@@ -130,7 +135,7 @@ function keepResponseHead({ node }: WebEvent, { status, headers }: Response): vo
 async function finish(event: H3Event): Promise<void> {
   const state = stateOf(event)!
   state.response = await state.proceed()
-  // Wait for a delayed response to be sent. Otherwise srvx would send a second one.
+  // If the response is being held back, as while a session is saved, wait until it is sent. Otherwise srvx would send a second response.
   if (state.pendingSend) await state.pendingSend.catch(() => {})
   if (state.hasNode) return
   if (state.res) state.response = await passThrough(state.res as LocalResponse, state.response)
@@ -140,8 +145,8 @@ async function finish(event: H3Event): Promise<void> {
 let handle: Handle = finish
 
 /**
- * Gives the event the `node` property that code written for Nitro 2 expects. If the request has inherited its caller's Node objects, they
- * are hidden meanwhile, so that Nuxt creates mock ones. Otherwise the request would be mistaken for its caller.
+ * Has Nuxt add `event.node`, which code written for Nitro 2 expects. An internal request may have inherited its caller's Node request and
+ * response, and would be mistaken for that caller. So those objects are hidden during this step, and Nuxt creates mock ones.
  */
 function prepareEvent({ event, hasNode }: RequestState): void {
   const { runtime } = event.req
@@ -181,7 +186,8 @@ export function wrapApp(): void {
   if (fetch === wrappedFetch) return
   if (!wrappedFetch) {
     const original = h3['~request']
-    // Some requests skip the wrapped `fetch` and arrive only here: h3's own sub-requests, and those of an entry that saved `fetch` earlier.
+    // Wrap h3's `~request` too, because some requests bypass the wrapper of `app.fetch`: h3's own sub-requests, and those from a server
+    // entry that kept a reference to the original `fetch`.
     h3['~request'] = (request, context) => {
       if (undispatched.has(request)) return dispatch(undispatched.get(request)!, original)
       const state: RequestState = startRequest(request, context, () => dispatch(state, original))

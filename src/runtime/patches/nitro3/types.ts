@@ -1,8 +1,8 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
 /*
- * The parts of Nitro 3, h3 2 and srvx that the module uses. They are not dependencies of this package, so their own types are not
- * available.
+ * The parts of Nitro 3, h3 2 and srvx that the module uses. They are not dependencies of this package, so their own
+ * types are not available.
  */
 
 export type Context = Record<string | symbol, unknown>

@@ -52,7 +52,10 @@ function createEvent(): H3Event {
   return prepareLegacyEvent(new Event(new Request('http://localhost/'), {})) as unknown as H3Event
 }
 
-/** For the self-check: each way to read the visitor's data without a tapped function, and the name that must be recorded for it. */
+/**
+ * The cases of the start-up self-check. Each reads the visitor's data directly, without an h3 helper, and gives the header name that the
+ * watch must record for that read.
+ */
 const PROBES: [noted: string, read: (event: WebEvent) => unknown][] = [
   ['a', ({ req }) => req.headers.get('a')],
   ['a', ({ req }) => req.clone().headers.get('a')],
@@ -100,8 +103,8 @@ export const watching: Watching = {
 
   takeHeaders(event, matches) {
     const { headers } = (event as unknown as WebEvent).req
-    // A proxy of a watched request shares that request's headers, and is already covered by its watch. Removing headers or adding a second
-    // watch would change the original request.
+    // If these headers are already watched, this request is a proxy of a watched request and shares its `Headers` object. Leave them alone,
+    // because removing a header or adding a second watch would affect the original request too.
     if (isWatched(headers)) return []
     const names = [...headers.keys()].filter(matches)
     for (const name of names) headers.delete(name)

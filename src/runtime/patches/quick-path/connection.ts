@@ -94,7 +94,8 @@ export class Connection implements ReplyWriter {
       return this.descriptor < 0 ? 0 : writevSync(this.descriptor, pieces)
     }
     catch {
-      // Fall back to the socket's stream. It waits if the kernel's buffer is full, and runs into any other error again and handles it.
+      // Report 0 bytes, so that the caller uses the socket's stream. The stream waits if the kernel's buffer is full,
+      // and handles other errors.
       return 0
     }
   }

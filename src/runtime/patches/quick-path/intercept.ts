@@ -62,7 +62,7 @@ const wrappers = new WeakMap<OnHeaders, OnHeaders>()
 
 function wrap(original: OnHeaders): OnHeaders {
   return function (major, minor, rawHeaders, method, url, statusCode, statusMessage, isUpgrade, isKeptAlive) {
-    // Node pools its parsers, so this one may now belong to an outgoing request or to another server. Such a socket has no interception.
+    // Node reuses parsers, so this one may now serve an outgoing request or another server. Its socket then has no `INTERCEPTION` property.
     const interception = this.socket?.[INTERCEPTION]
     if (interception) {
       const { server, connection, hits } = interception
@@ -72,7 +72,8 @@ function wrap(original: OnHeaders): OnHeaders {
       const headers = located === undefined ? undefined : plainHeaders(rawHeaders ?? this._headers)
       connection.isHead = method === HEAD
       if (headers && hits.serveTo(connection, located!, headers)) {
-        // Clear the previous request. Otherwise Node would apply this request's "message complete" callback to it.
+        // Make the parser forget its previous request. Otherwise, when the current request ends, Node would treat that as the end
+        // of the previous one.
         this.incoming = null
         if (!rawHeaders) this._headers = []
         if (url === undefined) this._url = ''

@@ -1,8 +1,8 @@
 /*
- * Replaces: `push` on the private queue class of each undici package that the app has loaded. It also reads a request's private `handler`
- *   symbol.
- * Why: A request that waits in a full connection pool is announced in the async context of some other request. The module must know which
- *   render really made it.
+ * Replaces: `push` on the private queue class of each undici package that the app has loaded. It also reads a
+ *   request's private `handler` symbol.
+ * Why: If a request waits in a full connection pool, undici reports it on its diagnostics channel in the async context of another request.
+ *   The module must know which render really made it.
  * If it stops fitting: Silent and unsafe, for queued, redirected and retried requests. One may be attributed to the wrong render, so that a
  *   source is missed, a stored render's write is sent, or a visitor's write is stopped.
  * Switch: None.
@@ -43,11 +43,11 @@ export function handlerKeyOf(request: UndiciRequest): symbol | undefined {
 }
 
 /**
- * Returns a function that tells who made an undici request: the value that `readContext` had in the async context of that code.
+ * Returns a function that finds who made an undici request: it gives the result of `readContext` in the requesting code's async context.
  *
- * Undici announces a queued request only when it leaves the pool's queue, and an interceptor's redirect or retry from a socket's callback.
- * Both happen in the async context of another request. So the value is saved for each handler when the handler is first seen. On undici 7
- * this misses an interceptor's redirects and retries, because each of them gets a new handler.
+ * undici reports a queued request only when it leaves the pool's queue, and reports an interceptor's redirect or retry from a socket's
+ * callback. Both happen in another request's async context. So the result is saved when the request's handler object is first seen. On
+ * undici 7 this misses an interceptor's redirects and retries, because each of them gets a new handler.
  */
 export function traceCallers<Caller>(readContext: () => Caller | undefined): (request: UndiciRequest) => Caller | undefined {
   const callers = new WeakMap<object, Caller | undefined>()
@@ -75,7 +75,7 @@ export function traceCallers<Caller>(readContext: () => Caller | undefined): (re
   }
 
   return (request) => {
-    // This is the first request of an undici package. It has queued nothing yet, so there is still time to patch its queue.
+    // The app may load several undici packages. On the first request from each, patch that package's queue, which is still empty then.
     if (!requestClasses.has(request.constructor)) {
       requestClasses.add(request.constructor)
       watchQueues()

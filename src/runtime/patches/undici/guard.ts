@@ -1,6 +1,6 @@
 /*
- * Replaces: `onConnect`, `onRequestStart`, `body` and the handler on undici's private request object, if a stored render's request may be a
- *   write.
+ * Replaces: `onConnect`, `onRequestStart`, `body` and the handler on undici's private request object, if a stored render's request
+ *   may be a write.
  * Why: Writes must also be stopped when a client uses undici directly, or saved `fetch` before the module wrapped it.
  * If it stops fitting: Unsafe. Such a client's write is sent. If undici also stops announcing its requests, this is silent and the page is
  *   stored. Writes through the global `fetch` are still stopped.
@@ -27,7 +27,7 @@ function refuse(request: UndiciRequest, refusal: Promise<void>): void {
     throw new StoppedWrite('a write')
   }
   Object.assign(request, { onConnect: abort, onRequestStart: abort })
-  // Delay the error for the app until the write guard has decided what to do with the write.
+  // Hold back the error that the app gets until the write guard has decided whether the write is dropped or stopped.
   const key = handlerKeyOf(request)
   if (!key) return
   const handler = request[key] as Handler

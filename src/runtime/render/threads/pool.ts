@@ -32,7 +32,9 @@ const GRACE_MS = 2000
 /** The least time between starting a thread and starting its replacement, so that a crash at start-up does not cause a tight loop. */
 const SHORTEST_LIFE_MS = 1000
 const RETRIES = 2
-/** The size of each thread's young heap. It renders as fast as with Node's default, which takes 100 MB more for each thread. */
+/**
+ * The size of V8's young generation in each thread. Rendering is as fast as with Node's default size, which uses 100 MB more per thread.
+ */
 const YOUNG_HEAP_MB = 48
 
 /**
@@ -73,7 +75,9 @@ export class ThreadPool implements RenderRunner {
     return thread
   }
 
-  /** Starts a thread in place of one that died. It has a deadline to start, because otherwise renders could wait for it for ever. */
+  /**
+   * Starts a thread in place of one that died. The new thread is terminated if it starts too slowly, so that renders never wait for ever.
+   */
   private replace(index: number): void {
     if (this.isClosed) throw new Error('The server is stopping.')
     const { worker, started } = this.threads[index] = this.spawn(index)
@@ -85,7 +89,8 @@ export class ThreadPool implements RenderRunner {
     let error: unknown
     for (let tries = 0; tries <= RETRIES && !this.isClosed; tries++) {
       const attempt = (): Promise<Rendered> => this.renderOnce(route, order)
-      // Retries run one at a time, so that a page which crashes its thread does not make the same other renders fail again.
+      // A page that crashes its thread also fails the other renders in that thread. Retries run one at a time, so that the page cannot
+      // crash the retries of those renders too.
       const rendering = tries ? this.retries.then(attempt) : attempt()
       if (tries) this.retries = rendering.catch(() => {})
       try {

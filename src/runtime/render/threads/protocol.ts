@@ -18,7 +18,9 @@ export const RENDER_THREAD_FLAG = 'nuxt-jit:render-thread'
  */
 interface Message { e?: unknown, refusal?: [message: string, fix: string, statusCode: number] }
 
-/** Sets up calls between two threads. The other thread can call the functions in `local`, and the result calls those of the other. */
+/**
+ * Sets up RPC with another thread. That thread can call the functions in `local`, and the returned object calls that thread's functions.
+ */
 export function connect<Remote extends object, Local extends object>(port: MessagePort | Worker, local: Local): BirpcReturn<Remote, Local> {
   return createBirpc<Remote, Local>(local, {
     timeout: -1,
