@@ -9,7 +9,7 @@ it('applies another process\'s change before a hit, when a blocked event loop ha
   const dir = tempDir()
   const [other, { registry, files }] = [await openBackend({ dir }), await openBackend({ dir })]
   const clock = await registry.clock()
-  await registry.commit({ route: '/a', askedAt: clock, startedAt: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('old'), headers: { 'content-type': 'text/html' } }))
+  await registry.commit({ route: '/a', askClock: clock, startClock: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('old'), headers: { 'content-type': 'text/html' } }))
   const site = { base: '', origin: 'http://localhost', origins: [], isBuilt: () => false, isIgnoredParameter: () => false }
   const hits = new Hits({ registry, site, matcher: new Matcher(site, {}), memory: new PageMemory(1, registry, files), store: { noteUse() {} }, isDraft: () => false })
   const answers = []

@@ -72,7 +72,7 @@ describeBackends((backend) => {
     const { prototype } = backend.isRedis ? RedisRegistry : SqliteRegistry
     const { commit } = prototype
     vi.spyOn(prototype, 'commit').mockImplementation(async function (attempt, ...rest) {
-      return commit.call(this, { ...attempt, startedAt: await this.clock() }, ...rest)
+      return commit.call(this, { ...attempt, startClock: await this.clock() }, ...rest)
     })
     const { errorInstance } = await fc.check(neverStale(backend.redis), { seed: 1, numRuns, endOnFailure: true })
     expect(errorInstance?.actual).toContainEqual(expect.stringContaining('was acknowledged'))

@@ -11,7 +11,7 @@ it('renders the pages of a lost registry again in one job', async () => {
   onTestFinished(close)
   const clock = await lost.clock()
   const bundle = await files.bundle({ body: Buffer.from('page'.repeat(1000)), headers: { 'content-type': 'text/html' } })
-  await lost.commit({ route: '/a', askedAt: clock, startedAt: clock, pinned: true }, [], bundle)
+  await lost.commit({ route: '/a', askClock: clock, startClock: clock, pinned: true }, [], bundle)
   await stop()
 
   const { db } = await openRegistryFile(tempDir(), console)

@@ -13,7 +13,7 @@ it('sends a server that is well each new purge once, and all again when the othe
   const purger = new Purger({ provider, options: { purgeAllAbove: 9 }, keyOf: name => name }, registry, { error() {} })
   async function purgesAfterRemoving(...routes) {
     const clock = await registry.clock()
-    for (const route of routes) await registry.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, [], await files.bundle({ body: Buffer.from('page'), headers: {} }))
+    for (const route of routes) await registry.commit({ route, askClock: clock, startClock: clock, pinned: true }, [], await files.bundle({ body: Buffer.from('page'), headers: {} }))
     await registry.remove(routes)
     taken = []
     return [await purger.flush(), taken.sort()]

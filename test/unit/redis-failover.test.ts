@@ -21,7 +21,7 @@ describeWith('redis-server', 'after a failover', () => {
     await expect.poll(() => registry.unavailableReason).toBeUndefined()
     async function store(route) {
       const clock = await registry.clock()
-      await registry.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('v1'), headers: {} }))
+      await registry.commit({ route, askClock: clock, startClock: clock, pinned: true }, ['t'], await files.bundle({ body: Buffer.from('v1'), headers: {} }))
       await registry.catchUp()
     }
     const stateOf = route => registry.unavailableReason ?? (registry.localPage(route)?.copy && !registry.localPage(route).expired ? 'served' : 'not served')

@@ -19,7 +19,7 @@ describeWith('redis-server', 'a cluster', () => {
     const { registry, files } = opened
     async function store(route, text, pinned = true) {
       const clock = await registry.clock()
-      await registry.commit({ route, askedAt: clock, startedAt: clock, pinned }, ['t'], await files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }))
+      await registry.commit({ route, askClock: clock, startClock: clock, pinned }, ['t'], await files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }))
     }
     function served(route) {
       const page = registry.localPage(route)

@@ -16,7 +16,7 @@ describeWith('redis-server', 'a page that comes out as this machine has it', () 
     onTestFinished(close)
     async function commit(bundle) {
       const clock = await registry.clock()
-      expect(await registry.commit({ route: '/a', askedAt: clock, startedAt: clock, pinned: true }, [], bundle)).toBe('stored')
+      expect(await registry.commit({ route: '/a', askClock: clock, startClock: clock, pinned: true }, [], bundle)).toBe('stored')
       await registry.catchUp()
     }
     const bundle = text => files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }, registry.localPage('/a')?.copy)

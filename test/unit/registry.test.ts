@@ -14,7 +14,7 @@ async function open(options) {
   onTestFinished(close)
   async function attempt(route, pinned = true) {
     const clock = await registry.clock()
-    return { route, askedAt: clock, startedAt: clock, pinned }
+    return { route, askClock: clock, startClock: clock, pinned }
   }
   async function commit(started, tags = [], text = 'page') {
     const verdict = await registry.commit(started, tags, await files.bundle({ body: Buffer.from(text), headers: { 'content-type': 'text/html' } }))
@@ -79,16 +79,16 @@ describeBackends((backend) => {
     await registry.remove(['/a'])
     await registry.prune(SOON())
     expect([await registry.job(finished.id), await registry.recentJobs(9)]).toEqual([undefined, [unfinished]])
-    expect(await commit({ route: '/a', askedAt: unfinished.clock, startedAt: unfinished.clock })).toBe('deleted')
+    expect(await commit({ route: '/a', askClock: unfinished.clock, startClock: unfinished.clock })).toBe('deleted')
   })
 
   it('trusts no render or cached value that is older than the marks it has pruned', async () => {
     const { registry, attempt, commit } = await open(backend)
     const old = await attempt('/a')
     await registry.finishJob((await registry.invalidate({ tags: ['t'] })).id)
-    expect([await registry.isCurrent(['t'], old.startedAt), await registry.isCurrent(['other'], old.startedAt)]).toEqual([false, true])
+    expect([await registry.isCurrent(['t'], old.startClock), await registry.isCurrent(['other'], old.startClock)]).toEqual([false, true])
     await registry.prune(SOON())
-    expect([await commit(old, ['t']), await registry.isCurrent(['t'], old.startedAt)]).toEqual(['superseded', false])
+    expect([await commit(old, ['t']), await registry.isCurrent(['t'], old.startClock)]).toEqual(['superseded', false])
   })
 
   it('retries a failed page after a pause', async () => {
@@ -169,7 +169,7 @@ it('stores a render although its tag is invalidated between the two steps of its
     return admit.apply(registry, given)
   })
   const started = await attempt('/a')
-  expect([await commit(started, ['t']), await registry.isCurrent(['t'], started.startedAt)]).toEqual(['stored', false])
+  expect([await commit(started, ['t']), await registry.isCurrent(['t'], started.startClock)]).toEqual(['stored', false])
 })
 
 it('doubles the pause before each retry', async () => {

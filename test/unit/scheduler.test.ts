@@ -12,7 +12,7 @@ it('renders on while pages are being stored, and never more at once than its con
     return { rendering: renders.length, storing: commits.length }
   }
   const page = { kind: 'content', isPage: true, tags: [], content: {} }
-  for (const route of routesOf('page', 9)) scheduler.render(route, { since: 0, askedAt: 0 })
+  for (const route of routesOf('page', 9)) scheduler.render(route, { since: 0, askClock: 0 })
   scheduler.resume()
 
   expect(await end([])).toEqual({ rendering: 2, storing: 0 })

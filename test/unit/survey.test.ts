@@ -15,7 +15,7 @@ describeBackends((backend) => {
     async function store(route, tags = [], traits = {}) {
       const clock = await registry.clock()
       const bundle = await files.bundle({ body: Buffer.from('page'), headers: {}, ...traits })
-      await registry.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, tags, bundle)
+      await registry.commit({ route, askClock: clock, startClock: clock, pinned: true }, tags, bundle)
     }
     const notebook = new Notebook(registry)
     const site = { registry, notebook, options: { maxVariants: 3, refreshUntagged: 60 }, hasDefaultRule: true, site: { isBuilt: () => false } }
@@ -67,7 +67,7 @@ describeBackends((backend) => {
     const reasonAfter = async work => work.then(async () => (await registry.survey('', 1))[0].reason)
     const write = REASONS.writes('POST /api/"ü"')
     await store('/a', ['a'])
-    const attempt = { route: '/a', askedAt: 0, startedAt: await registry.clock() }
+    const attempt = { route: '/a', askClock: 0, startClock: await registry.clock() }
     expect(await reasonAfter(registry.withdraw(attempt, ['a'], write))).toEqual(write)
     expect(await reasonAfter(registry.fail(attempt, { error: 'Down.' }))).toEqual({ error: 'Down.' })
     expect(await reasonAfter(registry.fail(attempt, REASONS.timedOut(1)))).toEqual(REASONS.timedOut(1))

@@ -19,7 +19,7 @@ describeBackends((backend) => {
     async function store(route) {
       const clock = await registry.clock()
       const bundle = await files.bundle({ body: Buffer.from(route), headers: { 'content-type': 'text/html' } })
-      return registry.commit({ route, askedAt: clock, startedAt: clock, pinned: false }, ['t'], bundle)
+      return registry.commit({ route, askClock: clock, startClock: clock, pinned: false }, ['t'], bundle)
     }
     async function setLastUse(route, agoMs) {
       if (backend.isRedis) {

@@ -73,7 +73,7 @@ export class JobItems {
     const existing = isGenerate ? undefined : await this.findExistingOutcome(job, route)
     // Only a route that the caller of `generate` named may send write requests. A crawl may find any page, such as an unsubscribe link.
     const sendsWrites = isGenerate && !trail.isLinked(route)
-    const request = { since: job.clock, askedAt: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
+    const request = { since: job.clock, askClock: job.clock, pinned: isGenerate, sendsWrites, inJob: true, cause }
     const outcome = existing ?? await queue.render(route, request)
     checks?.note(route, outcome.kind === 'failed' ? [] : outcome.tags)
     const { report, next = [] } = isGenerate

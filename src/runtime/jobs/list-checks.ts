@@ -67,12 +67,12 @@ export class ListChecks {
   /** Yields, in batches, the check tags that the site's pages have in the job's check groups. */
   private async* checkTags(): AsyncGenerator<string[]> {
     for (const group of this.job.checks) {
-      let tags = await this.deps.registry.listChecks(group, '', TAGS_PER_BATCH)
+      let tags = await this.deps.registry.checkTagsOfGroup(group, '', TAGS_PER_BATCH)
       while (tags.length) {
         yield tags
         // SQLite is synchronous, so without this pause a long list would block the event loop.
         await nextTurn()
-        tags = await this.deps.registry.listChecks(group, tags.at(-1)!, TAGS_PER_BATCH)
+        tags = await this.deps.registry.checkTagsOfGroup(group, tags.at(-1)!, TAGS_PER_BATCH)
       }
     }
   }

@@ -103,7 +103,7 @@ export async function switchToBuild({ id, startedAt, pages }: BuildInfo, deps: D
     const content = contents.get(route)
     // Errors are ignored here. If a page cannot be written, the job that `importOnce` scheduled renders it and reports the cause.
     if (content) {
-      await store.commit({ route, askedAt: clock, startedAt: clock, pinned: true }, content, tags).then(
+      await store.commit({ route, askClock: clock, startClock: clock, pinned: true }, content, tags).then(
         result => result === 'stored' && imported.add(route),
         () => {},
       )

@@ -63,7 +63,7 @@ export function startUpkeep(deps: UpkeepDeps): () => void {
     for (const route of await registry.dueForRetry(concurrency * 2)) {
       if (retrying >= concurrency || queue.has(route)) continue
       retrying++
-      queue.render(route, { since: clock, askedAt: clock, cause: 'a retry or its expiry' })
+      queue.render(route, { since: clock, askClock: clock, cause: 'a retry or its expiry' })
         .finally(() => retrying--)
         .then(({ kind }) => kind === 'failed' ? undefined : retry())
         .catch(logError)

@@ -44,11 +44,11 @@ const idOf = (route: string): string => `r${hash('sha256', route).slice(0, 32)}`
 function mergeRequests(requests: RenderRequest[]): RenderRequest {
   return {
     since: requests.reduce((most, { since }) => Math.max(most, since), 0),
-    askedAt: requests.reduce((most, { askedAt }) => Math.max(most, askedAt), 0),
+    askClock: requests.reduce((most, { askClock }) => Math.max(most, askClock), 0),
     pinned: requests.some(request => request.pinned),
     sendsWrites: requests.some(request => request.sendsWrites),
     inJob: requests.some(request => request.inJob),
-    urgent: requests.some(request => request.urgent),
+    fromVisit: requests.some(request => request.fromVisit),
     isRepeatable: requests.some(request => request.isRepeatable),
     cause: causeOf(requests),
     seenRenderAt: requests.every(request => request.seenRenderAt !== undefined) ? requests.at(-1)!.seenRenderAt : undefined,
@@ -115,12 +115,12 @@ export class ClusterQueue implements RenderQueue {
       signal?.addEventListener('abort', () => this.drop(id, waiter).catch(error => this.reject(id, error)), { once: true })
       if (known) {
         known.waiters.push(waiter)
-        if (request.urgent) this.promote(route)
+        if (request.fromVisit) this.promote(route)
         else this.bull?.raise(id, PRIORITY.jobs)
         return
       }
       this.waits.set(id, { route, waiters: [waiter], absences: 0, losses: 0 })
-      if (request.urgent) (this.mayPrioritiseVisit ? this.firstVisits : this.furtherVisits).add(id)
+      if (request.fromVisit) (this.mayPrioritiseVisit ? this.firstVisits : this.furtherVisits).add(id)
       this.enqueue(id)
     })
   }
@@ -132,7 +132,7 @@ export class ClusterQueue implements RenderQueue {
 
   private async addTask(id: string, wait: Wait): Promise<void> {
     const { route, waiters } = wait
-    const isOnlyForVisits = waiters.every(waiter => waiter.urgent)
+    const isOnlyForVisits = waiters.every(waiter => waiter.fromVisit)
     const priority = this.firstVisits.has(id) ? PRIORITY.firstVisits : isOnlyForVisits ? PRIORITY.furtherVisits : PRIORITY.jobs
     wait.absences = 0
     try {
@@ -187,10 +187,10 @@ export class ClusterQueue implements RenderQueue {
 
     let whole: Promise<Completion> | undefined
     for (const waiter of satisfied) {
-      const { resolve, reject, urgent } = waiter
+      const { resolve, reject, fromVisit } = waiter
       // A job goes on to read the new page from this machine's mirror, so its result is held back until the mirror has caught up. A visit
       // gets its result at once, and waits for the mirror itself with a shorter timeout.
-      if (urgent) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
+      if (fromVisit) (whole ??= withAnswer(completion, link)).then(received => resolve(outcomeFor(waiter, received)), reject)
       else if (isRateLimited(outcome)) resolve(outcome)
       else follower.catchUp().then(() => resolve(outcome), reject)
     }

@@ -53,19 +53,19 @@ export async function runTask({ route, request }: Task, deps: WorkDeps): Promise
   if (page?.copy && page.copy.renderedAt !== request.seenRenderAt && page.renderedClock >= request.since) {
     return {
       outcome: { kind: 'stored', tags: [], discovered: [], hasPayload: !!page.copy.payload },
-      attempt: { route, askedAt: 0, startedAt: page.renderedClock, pinned: false },
+      attempt: { route, askClock: 0, startClock: page.renderedClock, pinned: false },
       wasSkipped: true,
     }
   }
-  const completion = await scheduler.complete(route, request, AbortSignal.timeout(SLOT_TIMEOUT_MS))
+  const completion = await scheduler.renderWithAttempt(route, request, AbortSignal.timeout(SLOT_TIMEOUT_MS))
   if (!completion) return null
   const { outcome, attempt } = completion
   // If this machine has lost its connection to Redis, the page is not to blame for the failure. `requireReady` then throws, and the task is
   // queued again for another machine.
   if (outcome.kind === 'failed') follower.requireReady()
-  // `startedAt` is `Infinity` if the clock could not be read. JSON cannot hold that, so send the largest safe integer.
-  const sent = { outcome, attempt: { ...attempt, startedAt: Math.min(attempt.startedAt, Number.MAX_SAFE_INTEGER) } }
+  // `startClock` is `Infinity` if the clock could not be read. JSON cannot hold that, so send the largest safe integer.
+  const sent = { outcome, attempt: { ...attempt, startClock: Math.min(attempt.startClock, Number.MAX_SAFE_INTEGER) } }
   if (outcome.kind === 'stored' || !outcome.answer) return sent
-  const answerKey = request.urgent ? await storeAnswer(outcome.answer, link).catch(() => undefined) : undefined
+  const answerKey = request.fromVisit ? await storeAnswer(outcome.answer, link).catch(() => undefined) : undefined
   return { ...sent, outcome: { ...outcome, answer: undefined }, answerKey }
 }

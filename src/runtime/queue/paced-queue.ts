@@ -119,13 +119,14 @@ export class PacedQueue implements JobQueue {
 
   /** Returns `undefined` if a 429 for another page cancelled the render before it began. */
   private async enqueue(route: string, request: RenderRequest): Promise<Outcome | undefined> {
-    const [controller, askedAt] = [new AbortController(), Date.now()]
+    const controller = new AbortController()
+    const queuedAt = Date.now()
     this.queued.add(controller)
     const outcome = await this.deps.queue.renderUnless(controller.signal, route, request).finally(() => this.queued.delete(controller))
     if (!outcome?.traffic) return outcome
     const { requests } = outcome.traffic
     this.adjustCap(requests)
-    if (requests) this.adjustHostLimits(outcome.traffic, askedAt)
+    if (requests) this.adjustHostLimits(outcome.traffic, queuedAt)
     return outcome
   }
 
@@ -137,7 +138,7 @@ export class PacedQueue implements JobQueue {
     this.cap.setRate((Math.floor(renders) || renders) / MARGIN)
   }
 
-  private adjustHostLimits({ hosts, limits = {} }: Traffic, askedAt: number): void {
+  private adjustHostLimits({ hosts, limits = {} }: Traffic, queuedAt: number): void {
     const now = Date.now()
     while (this.servedAt[0]! < now - 1000) this.servedAt.shift()
     for (const host of hosts) {
@@ -145,7 +146,7 @@ export class PacedQueue implements JobQueue {
     }
     for (const [host, retryAfterMs] of Object.entries(limits)) {
       if (!this.limits.has(host)) this.limits.set(host, new RateLimiter())
-      this.limits.get(host)!.noteRefusal(retryAfterMs, askedAt, this.servedAt.length)
+      this.limits.get(host)!.noteRefusal(retryAfterMs, queuedAt, this.servedAt.length)
       this.refusalsSeen++
       this.deps.onLimit(host)
       for (const controller of this.queued) controller.abort()

@@ -14,7 +14,7 @@ export interface RenderRequest {
   /** The render must start at this clock value or later. An earlier render may have read old data. */
   since: number
   /** The clock's value when the request was made. A delete after that cancels the render. */
-  askedAt: number
+  askClock: number
   /** The request comes from `generate`, so the page is never evicted. */
   pinned?: boolean
   /** The caller of `generate` named this route, so the render may send write requests, which a stored render normally may not. */
@@ -24,7 +24,7 @@ export interface RenderRequest {
   /** What caused the request, such as a webhook. It is kept in the page's record. */
   cause?: string
   /** The request comes from a visit, so it waits in the visits' lane. */
-  urgent?: boolean
+  fromVisit?: boolean
   /** The caller retries if a source answers 429, so such a render is not recorded as a failure. */
   isRepeatable?: boolean
   /**
@@ -48,7 +48,7 @@ export interface Completion {
 
 /** Whether a finished render is recent enough for a request. If it is not, the route is rendered again. */
 export function satisfies(request: RenderRequest, { outcome, attempt }: Completion): boolean {
-  return outcome.kind === 'deleted' ? request.askedAt <= attempt.askedAt : request.since <= attempt.startedAt
+  return outcome.kind === 'deleted' ? request.askClock <= attempt.askClock : request.since <= attempt.startClock
 }
 
 /**
@@ -57,7 +57,8 @@ export function satisfies(request: RenderRequest, { outcome, attempt }: Completi
  * than the render's. A higher value means that an invalidation came between the start of the render and the visit.
  */
 export function outcomeFor(request: RenderRequest, { outcome, attempt }: Completion): Outcome {
-  return outcome.kind === 'stored' || (request.urgent && request.askedAt <= attempt.startedAt) ? outcome : { ...outcome, answer: undefined }
+  const mayHaveResponse = request.fromVisit && request.askClock <= attempt.startClock
+  return outcome.kind === 'stored' || mayHaveResponse ? outcome : { ...outcome, answer: undefined }
 }
 
 export const isRateLimited = ({ kind, traffic }: Outcome): boolean => kind === 'failed' && !!traffic?.limits

@@ -60,12 +60,12 @@ export class RateLimiter {
   }
 
   /**
-   * Lowers the rate and starts a pause, after a 429. `askedAt` is the time at which the refused render was queued, and `servedRate` is the
+   * Lowers the rate and starts a pause, after a 429. `queuedAt` is the time at which the refused render was queued, and `servedRate` is the
    * number of renders that succeeded in the last second.
    */
-  noteRefusal(retryAfterMs: number, askedAt: number, servedRate: number): void {
+  noteRefusal(retryAfterMs: number, queuedAt: number, servedRate: number): void {
     // Renders that were in flight together all get a 429. Lower the rate only once for them: ignore those queued before the last 429.
-    if (askedAt > this.refusedAt) {
+    if (queuedAt > this.refusedAt) {
       this.refusedAt = Date.now()
       this.refusalsInRow++
       this.rate = Math.max(LOWEST_RATE, DECREASE * Math.min(this.rate, Math.max(LOWEST_ASSUMED_RATE, servedRate)))

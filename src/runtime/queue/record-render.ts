@@ -64,7 +64,7 @@ export async function recordRender(
   }
   const isRefreshed = refreshUntagged && rendered.isUntagged && !attempt.pinned && !await registry.isPinned(attempt.route)
   // If a GraphQL field failed, the page may lack some data. No webhook reports the end of the error, so the copy gets a `maxAge`.
-  const mayHaveGap = refreshUntagged && !rendered.content.maxAge && rendered.refusals?.some(([, { mayPass }]) => mayPass)
+  const mayHaveGap = refreshUntagged && !rendered.content.maxAge && rendered.refusals?.some(([, { mayBeTemporary }]) => mayBeTemporary)
   const content = { ...rendered.content, cause, ...(isRefreshed || mayHaveGap) && { maxAge: refreshUntagged } }
   const result = await store.commit(attempt, content, tags)
   if (result === 'stored') return { ...toStored(rendered), ...isRefreshed && { refreshedAfter: refreshUntagged } }

@@ -26,7 +26,7 @@ export interface SchedulerDeps extends RecordDeps {
   concurrency: number
 }
 
-const laneOf = ({ urgent }: RenderRequest): Lane => urgent ? 'visits' : 'jobs'
+const laneOf = ({ fromVisit }: RenderRequest): Lane => fromVisit ? 'visits' : 'jobs'
 
 function some(waiters: Set<Waiter>, test: (waiter: Waiter) => boolean | undefined): boolean {
   for (const waiter of waiters) if (test(waiter)) return true
@@ -59,11 +59,11 @@ export class Scheduler implements RenderQueue {
   }
 
   async render(route: string, request: RenderRequest): Promise<Outcome> {
-    return outcomeFor(request, (await this.complete(route, request))!)
+    return outcomeFor(request, (await this.renderWithAttempt(route, request))!)
   }
 
   async renderUnless(signal: AbortSignal, route: string, request: RenderRequest): Promise<Outcome | undefined> {
-    const completion = signal.aborted ? undefined : await this.complete(route, request, signal)
+    const completion = signal.aborted ? undefined : await this.renderWithAttempt(route, request, signal)
     return completion && outcomeFor(request, completion)
   }
 
@@ -71,7 +71,7 @@ export class Scheduler implements RenderQueue {
    * Like `renderUnless`, but also returns the render's clock values. In a cluster, each machine uses them to tell whether the render is
    * recent enough for its own requests.
    */
-  complete(route: string, request: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
+  renderWithAttempt(route: string, request: RenderRequest, signal?: AbortSignal): Promise<Completion | undefined> {
     return new Promise((resolve) => {
       const waiter = { ...request, resolve }
       this.waiters.set(route, (this.waiters.get(route) ?? new Set()).add(waiter))
@@ -85,7 +85,7 @@ export class Scheduler implements RenderQueue {
   private drop(route: string, waiter: Waiter): void {
     const waiters = this.waiters.get(route)
     const attempt = this.running.get(route)?.attempt
-    if ((attempt && waiter.since <= attempt.startedAt) || !waiters?.delete(waiter)) return
+    if ((attempt && waiter.since <= attempt.startClock) || !waiters?.delete(waiter)) return
     waiter.resolve()
     if (attempt) return
     if (!waiters.size) this.waiters.delete(route)
@@ -121,9 +121,9 @@ export class Scheduler implements RenderQueue {
       const route = this.lanes[lane].values().next().value!
       visits.delete(route)
       jobs.delete(route)
-      // `startedAt` is set once the clock has been read. If that read fails, `Infinity` makes the attempt count as recent enough for every
+      // `startClock` is set once the clock has been read. If that read fails, `Infinity` makes the attempt count as recent enough for every
       // waiting request, so they all get the failure rather than another render.
-      const attempt: Attempt = { route, askedAt: 0, startedAt: Infinity, pinned: false }
+      const attempt: Attempt = { route, askClock: 0, startClock: Infinity, pinned: false }
       this.running.set(route, { attempt, done: this.run(attempt, lane) })
     }
   }
@@ -180,12 +180,12 @@ export class Scheduler implements RenderQueue {
       this.startRenders()
     }
     try {
-      attempt.startedAt = await registry.clock()
+      attempt.startClock = await registry.clock()
       for (const waiter of waiters) {
-        attempt.askedAt = Math.max(attempt.askedAt, waiter.askedAt)
+        attempt.askClock = Math.max(attempt.askClock, waiter.askClock)
         attempt.pinned ||= !!waiter.pinned
       }
-      const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startedAt : undefined
+      const jobClock = some(waiters, waiter => waiter.inJob) ? attempt.startClock : undefined
       const sendsWrites = some(waiters, waiter => waiter.sendsWrites)
       return rendered = await renderWithWrites(attempt.route, { jobClock, sendsWrites }, this.deps)
     }

@@ -30,7 +30,7 @@ function noteFieldErrors(scope: RenderScope, method: string, url: string, errors
     const tag = fieldErrorTag(splitQuery(url)[0], field)
     const { error } = reasonFor(method, url, `got an error${field && ` for ${quote(field)}`} that the page's copy was rendered without`)
     scope.tags.add(tag)
-    scope.refusals.set(tag, { error, tag, isSuspect: false, mayPass: !isForbidden })
+    scope.refusals.set(tag, { error, tag, isSuspect: false, mayBeTemporary: !isForbidden })
   }
 }
 

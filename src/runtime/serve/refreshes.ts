@@ -52,10 +52,10 @@ export class Refreshes {
   private async refresh(route: string, seenRenderAt: number): Promise<void> {
     const { registry, queue } = this.deps
     if (registry.unavailableReason) return
-    const askedAt = await registry.clock()
+    const askClock = await registry.clock()
     const page = registry.localPage(route)
     if (page?.copy?.renderedAt !== seenRenderAt) return
     if (queue.has(route)) return queue.promote(route)
-    await queue.render(route, { since: page.dirtyClock, askedAt, urgent: true, seenRenderAt, cause: 'a visit to an old copy' })
+    await queue.render(route, { since: page.dirtyClock, askClock, fromVisit: true, seenRenderAt, cause: 'a visit to an old copy' })
   }
 }

@@ -64,11 +64,11 @@ export interface StoredReply {
 /**
  * The result of a visit: a stored reply, or the reason why there is none.
  *
- * - `personal`: the page depends on the visitor, and this visitor needs a live render.
+ * - `live`: the page depends on the visitor, and this visitor needs a live render.
  * - `unstored`: the page currently has no copy for anyone.
  * - `busy`: the queue did not start the render in time, or the client disconnected first.
  */
-export type Resolution = StoredReply | 'personal' | 'unstored' | 'busy'
+export type Resolution = StoredReply | 'live' | 'unstored' | 'busy'
 
 /** The result of looking up, and if necessary rendering, one copy. Even a render that was not stored may have conditions. */
 interface Lookup {
@@ -115,7 +115,7 @@ export class Visits {
         onContextDiffers(visit.target.route, explanation)
       }
     }
-    return 'personal'
+    return 'live'
   }
 
   /** Follows each copy's conditions from the plain copy to the variant that matches the visitor. */
@@ -140,7 +140,7 @@ export class Visits {
       }
       address = next
     }
-    return { resolution: 'personal' }
+    return { resolution: 'live' }
   }
 
   private async getOrRender(address: CopyAddress, route: string, visit: Visit): Promise<Lookup> {
@@ -150,7 +150,7 @@ export class Visits {
     // The registry is unavailable, so nothing can be rendered and stored. A request gets here if it arrived while the server was still
     // trying to connect. Serve the local copy, unless it has expired.
     if (registry.unavailableReason) return registry.localPage(route)?.expired ? UNSTORED : read('STALE')
-    const [askedAt, page] = await Promise.all([registry.clock(), registry.page(route)])
+    const [askClock, page] = await Promise.all([registry.clock(), registry.page(route)])
     const since = page?.dirtyClock ?? 0
     const isVariant = Object.keys(address.variant).length > 0
     if (!page && !maxPages) return UNSTORED
@@ -158,7 +158,7 @@ export class Visits {
     const refused = !page?.copy && !since && this.recentlyUnstored.get(route)
     // If a recent render of this route was not stored, reuse that result instead of rendering again. But if the plain copy's render gave a
     // 404 or a redirect, reuse it only for payload requests. A visit to the page renders again, as the page may have been published since.
-    if (refused && (refused.resolution === 'personal' || part === 'payload')) return refused
+    if (refused && (refused.resolution === 'live' || part === 'payload')) return refused
 
     // Another visit may have stored the page while this request was in the middleware. Make sure that this machine has that copy.
     if (page?.copy && !await registry.catchUp()) return UNSTORED
@@ -166,21 +166,21 @@ export class Visits {
     const ready = current ? read('HIT') : UNSTORED
     if (ready.resolution !== 'unstored' || (current && !current[part])) return ready
 
-    const request = { since, askedAt, urgent: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
+    const request = { since, askClock, fromVisit: true, seenRenderAt: page?.copy ? undefined : 0, cause: 'a visit' }
     const render = (): Promise<Outcome | 'busy'> => this.waitFor(route, request, visit.res)
     const outcome = await (isVariant && !page ? this.limit.admit(route, render) : render())
     if (!outcome) {
       explain(address.page, [explainLimit(this.deps.maxVariants)])
-      return { resolution: 'personal' }
+      return { resolution: 'live' }
     }
     if (outcome === 'busy') return { resolution: 'busy' }
     if (outcome.kind !== 'stored' && outcome.answer) await this.offerResponse(address, outcome.answer, visit)
     if (outcome.kind === 'private' || outcome.kind === 'gone') {
-      const isPersonal = outcome.kind === 'private' || isVariant
-      const lookup: Lookup = { resolution: isPersonal ? 'personal' : 'unstored', conditions: outcome.conditions }
+      const isLive = outcome.kind === 'private' || isVariant
+      const lookup: Lookup = { resolution: isLive ? 'live' : 'unstored', conditions: outcome.conditions }
       // Remember that this render was not stored. The exception is a plain copy's 404 or redirect without conditions, as junk URLs would
       // fill the cache with those. For a payload request remember even that, because every page that links to a missing page prefetches it.
-      if (lookup.conditions || isPersonal || part === 'payload') this.recentlyUnstored.set(route, lookup)
+      if (lookup.conditions || isLive || part === 'payload') this.recentlyUnstored.set(route, lookup)
       return lookup
     }
     return outcome.kind !== 'deleted' && await registry.catchUp() ? read(outcome.kind === 'stored' ? 'MISS' : 'STALE') : UNSTORED

@@ -22,7 +22,7 @@ export interface SourceRefusal {
   /** For an error in one field: the tag that a copy has if it was rendered with this error. */
   tag?: string
   /** Whether the error may be temporary. A page that is stored with such an error is refreshed after a while. */
-  mayPass?: boolean
+  mayBeTemporary?: boolean
 }
 
 /** What one outside request means for the page. The request's headers and bodies are not kept. */

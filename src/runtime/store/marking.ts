@@ -11,7 +11,7 @@ const MARKS_AT_ONCE = 2000
  * atomically with the job. Each batch advances the clock, and the job gets the last clock value. So any render that is recent enough for
  * the job started after all of the marks were written.
  */
-export async function markAhead(invalidation: Invalidation, put: (marks: Mark[]) => unknown): Promise<Mark[]> {
+export async function writeMarksInBatches(invalidation: Invalidation, put: (marks: Mark[]) => unknown): Promise<Mark[]> {
   const { all, tags = [], routes = [], prefixes = [], add = [], checks = [] } = invalidation
   const as = (kind: Mark[0], ...lists: string[][]): Mark[] => lists.flat().map(name => [kind, name])
   const marks = [...as('route', routes, add), ...as('tag', tags, checks), ...as('prefix', all ? ['/'] : prefixes)]

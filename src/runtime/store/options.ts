@@ -21,7 +21,7 @@ export interface StoreOptions {
   memory: number
   /**
    * The most pages that visits may store. Beyond this number, the least recently used pages are deleted. Pages that were requested
-   * through the API do not count and are never evicted.
+   * through the API, or prerendered by the build, do not count and are never evicted.
    * @default 200000
    */
   maxPages: number

@@ -15,7 +15,7 @@ export class PageStore {
 
   async commit(attempt: Attempt, content: Content, tags: string[]): Promise<CommitResult> {
     const known = this.registry.localPage(attempt.route)
-    const bundle = await this.files.bundle(content, known?.copy, this.registry.placesBundles)
+    const bundle = await this.files.bundle(content, known?.copy, this.registry.writesFilesAtCommit)
     const result = await this.registry.commit(attempt, tags, bundle).finally(() => this.files.release(bundle))
     if (!known && !attempt.pinned && await this.registry.countEvictable() > this.maxPages) {
       await this.flushUses()

@@ -75,7 +75,7 @@ async function serveFromStore(event: H3Event): Promise<boolean> {
     res.end()
     return true
   }
-  if (stored === 'personal') {
+  if (stored === 'live') {
     beforeHead(host.rawResponseOf(event), (raw) => {
       keepLivePrivate(raw, event.path)
       // Say which request headers made this response private. Without `Vary`, Varnish would remember the whole URL as private, and stop

@@ -129,7 +129,7 @@ export class RedisRegistry implements Registry {
     return (await Promise.all(found.slice(0, limit).map(route => this.page(route)))).filter(page => !!page)
   }
 
-  listChecks(group: string, after: string, limit: number): Promise<string[]> {
+  checkTagsOfGroup(group: string, after: string, limit: number): Promise<string[]> {
     return this.ask((redis, build) => redis.zrangebylex(`${build}checks`, `(${after || `${group} `}`, `(${group}!`, 'LIMIT', 0, limit))
   }
 

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { Selection } from '../../model/page'
 import { inSteps } from '../../utils/steps'
-import { markAhead } from '../marking'
+import { writeMarksInBatches } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job } from '../registry/jobs'
 import type { Outdating } from '../registry/selecting'
@@ -23,7 +23,7 @@ export class Selector {
   async record(invalidation: Invalidation, clock?: number): Promise<Job> {
     const { link } = this
     const { checks = [], secondPass, ...selection } = invalidation
-    const marks = clock ? [] : await markAhead(invalidation, some => link.run('mark', { marks: some }))
+    const marks = clock ? [] : await writeMarksInBatches(invalidation, some => link.run('mark', { marks: some }))
     const bytes = [Buffer.from(JSON.stringify(selection))]
     return toJob(await link.run('invalidate', { id: randomUUID(), marks, checks, secondPass, clock }, { bytes }))
   }

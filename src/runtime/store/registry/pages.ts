@@ -7,9 +7,9 @@ import type { Bundle } from '../bundle'
 export interface Attempt {
   route: string
   /** The clock value when the render was requested. If the route is deleted after that, the result is not stored. */
-  askedAt: number
+  askClock: number
   /** The clock value when the render started. The render may have read data from before any invalidation with a higher value. */
-  startedAt: number
+  startClock: number
   /** Whether the page is protected from eviction, because `generate` asked for it or the build prerendered it. */
   pinned: boolean
 }
@@ -56,7 +56,7 @@ export interface PageReader {
   tagsOf(route: string): Promise<string[]>
   list(query: PageQuery): Promise<Page[]>
   /** Returns up to `limit` distinct check tags of a check group (see `checkGroupFor`), sorted, starting after the tag `after`. */
-  listChecks(group: string, after: string, limit: number): Promise<string[]>
+  checkTagsOfGroup(group: string, after: string, limit: number): Promise<string[]>
   /** Returns true if the page is protected from eviction, for example because `generate` asked for it or the build prerendered it. */
   isPinned(route: string): Promise<boolean>
   /** Returns the routes of all pages that match the selection, the most visited first. */
@@ -81,7 +81,7 @@ export interface PageWriter {
    * Whether `commit` itself writes the page's files to this machine's disk, as with SQLite. Only then is it worth writing them to
    * a temporary folder beforehand.
    */
-  readonly placesBundles?: boolean
+  readonly writesFilesAtCommit?: boolean
   /** Stores a render as the page's copy, unless the render is superseded or its route has been deleted. */
   commit(attempt: Attempt, tags: string[], bundle: Bundle): Promise<CommitResult>
   /**

@@ -56,8 +56,8 @@ export class Marks {
   }
 
   /** Returns true if the route was deleted after the render was requested. Storing the render would bring the deleted page back. */
-  isDeleted({ route, askedAt }: Attempt): boolean {
-    return askedAt < this.now() && this.hasSince(askedAt, 'delete', markableRoutesOf(route))
+  isDeleted({ route, askClock }: Attempt): boolean {
+    return askClock < this.now() && this.hasSince(askClock, 'delete', markableRoutesOf(route))
   }
 
   /**
@@ -72,13 +72,13 @@ export class Marks {
    * Tags that the page already had are not checked. The job finds the page by those and waits for a later render, so this render may be
    * stored in the meantime. Otherwise a constant stream of invalidations could keep a page from ever being stored.
    */
-  wasMissed({ route, startedAt }: Attempt, unregisteredTags: string[], isRegistered: boolean): boolean {
-    if (startedAt === this.now()) return false
-    if (this.db.get('SELECT 1 FROM state WHERE pruned_clock > ?', startedAt)) return true
-    if (this.hasSince(startedAt, 'tag', withCheckGroups(unregisteredTags))) return true
+  wasMissed({ route, startClock }: Attempt, unregisteredTags: string[], isRegistered: boolean): boolean {
+    if (startClock === this.now()) return false
+    if (this.db.get('SELECT 1 FROM state WHERE pruned_clock > ?', startClock)) return true
+    if (this.hasSince(startClock, 'tag', withCheckGroups(unregisteredTags))) return true
     return (
       !isRegistered
-      && (this.hasSince(startedAt, 'route', markableRoutesOf(route)) || this.hasSince(startedAt, 'prefix', ancestorsOf(route)))
+      && (this.hasSince(startClock, 'route', markableRoutesOf(route)) || this.hasSince(startClock, 'prefix', ancestorsOf(route)))
     )
   }
 

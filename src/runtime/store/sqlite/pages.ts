@@ -82,7 +82,7 @@ export class PageRows {
     tags.forEach((tag, position) => this.db.run('INSERT OR IGNORE INTO page_tags VALUES (?, ?, ?)', id, tag, position))
   }
 
-  listChecks(group: string, after: string, limit: number): string[] {
+  checkTagsOfGroup(group: string, after: string, limit: number): string[] {
     const sql = 'SELECT DISTINCT tag FROM page_tags WHERE tag > ? AND tag < ? ORDER BY tag LIMIT ?'
     return this.db.all<{ tag: string }>(sql, after || `${group} `, `${group}!`, limit).map(row => row.tag)
   }

@@ -7,7 +7,7 @@ import type { Census } from '../../observe/types'
 import { inSteps, STEP } from '../../utils/steps'
 import type { Registry } from '../backend'
 import { type Bundle, type Disk, fingerprintOf } from '../bundle'
-import { markAhead } from '../marking'
+import { writeMarksInBatches } from '../marking'
 import type { Invalidation, JobSelection } from '../registry/freshness'
 import type { Job, JobItem, JobTotals } from '../registry/jobs'
 import type { OutboxItem, OutboxKind } from '../registry/outbox'
@@ -55,7 +55,7 @@ export class SqliteRegistry implements Registry {
   /** The ids of jobs whose routes `createJob` is still writing. `claimJobs` skips them, so that no job runs with a partial list. */
   private readonly beingRecorded = new Set<string>()
   readonly membership: Membership
-  readonly placesBundles = true
+  readonly writesFilesAtCommit = true
 
   constructor(private readonly db: Database, private readonly deps: RegistryDeps) {
     this.disk = deps.disk
@@ -134,8 +134,8 @@ export class SqliteRegistry implements Registry {
     return this.pages.list(query).map(toPage)
   }
 
-  async listChecks(group: string, after: string, limit: number): Promise<string[]> {
-    return this.pages.listChecks(group, after, limit)
+  async checkTagsOfGroup(group: string, after: string, limit: number): Promise<string[]> {
+    return this.pages.checkTagsOfGroup(group, after, limit)
   }
 
   async isPinned(route: string): Promise<boolean> {
@@ -175,7 +175,7 @@ export class SqliteRegistry implements Registry {
     if (this.marks.isDeleted(attempt)) return 'deleted'
     const known = this.pages.get(attempt.route)
     // A render that started later has already finished, and this older render must not overwrite it.
-    if (known && known.rendered_clock > attempt.startedAt) return 'superseded'
+    if (known && known.rendered_clock > attempt.startClock) return 'superseded'
     const knownTags = new Set(known && this.pages.tags(known.id))
     const newTags = tags.filter(tag => !knownTags.has(tag))
     const { id } = this.pages.ensure(attempt.route, attempt.pinned)
@@ -192,7 +192,7 @@ export class SqliteRegistry implements Registry {
     this.membership.requireCurrentBuild()
     const row = this.pages.get(attempt.route)
     if (this.marks.isDeleted(attempt)) return 'deleted'
-    if (!row || row.rendered_clock > attempt.startedAt) return 'superseded'
+    if (!row || row.rendered_clock > attempt.startClock) return 'superseded'
     const registered = new Set(this.pages.tags(row.id))
     // An invalidation that arrives after `admit` normally finds the page by the tags that `admit` registered. The exception:
     // 1. Another process commits its own render of the page, which removes one of those tags.
@@ -200,7 +200,7 @@ export class SqliteRegistry implements Registry {
     // 3. This render, which may have read the old data, would be stored and never replaced.
     // So check the marks of every tag that has been removed since `admit`.
     const dropped = tags.filter(tag => !registered.has(tag))
-    if (dropped.length && this.marks.wasMissed({ ...attempt, startedAt: admittedAt }, dropped, true)) return 'superseded'
+    if (dropped.length && this.marks.wasMissed({ ...attempt, startClock: admittedAt }, dropped, true)) return 'superseded'
     this.record(row, attempt, this.disk.place(row.route, bundle, copyOf(row), this.pages.siblingsOf(row.route)))
     if (dropped.length || registered.size !== new Set(tags).size) this.pages.replaceTags(row.id, tags)
     return 'stored'
@@ -211,7 +211,7 @@ export class SqliteRegistry implements Registry {
     return this.db.transaction(() => {
       this.membership.requireCurrentBuild()
       const row = this.pages.get(attempt.route)
-      if (!row || row.rendered_clock > attempt.startedAt) return false
+      if (!row || row.rendered_clock > attempt.startClock) return false
       const known = new Set(this.pages.tags(row.id))
       const newTags = tags.filter(tag => !known.has(tag))
       this.disk.remove(row.route, copyOf(row))
@@ -228,14 +228,14 @@ export class SqliteRegistry implements Registry {
    * the page stays outdated, because the render may have read the old data. A copy with an expiry time is scheduled to be rendered again
    * at that time.
    */
-  private record(row: PageRow, { startedAt }: Attempt, copy: Copy | undefined, reason?: Reason): void {
+  private record(row: PageRow, { startClock }: Attempt, copy: Copy | undefined, reason?: Reason): void {
     this.peers.announce(row.route)
     this.queuePurge(row, copy)
-    const isOutdated = row.dirty_clock > startedAt
+    const isOutdated = row.dirty_clock > startClock
     this.db.run(
       `UPDATE pages SET copy = ?, error = ?, error_code = ?, error_subject = ?, rendered_clock = ?, dirty_clock = ?, expired = ?,
         retry_at = ?, failures = 0, failing_since = NULL WHERE id = ?`,
-      copy ? JSON.stringify(copy) : null, ...columnsOf(reason), startedAt,
+      copy ? JSON.stringify(copy) : null, ...columnsOf(reason), startClock,
       isOutdated ? row.dirty_clock : 0, isOutdated ? row.expired : 0, copy?.expiresAt ?? null, row.id,
     )
   }
@@ -282,7 +282,7 @@ export class SqliteRegistry implements Registry {
 
   async invalidate(invalidation: Invalidation): Promise<Job> {
     const { checks, secondPass, ...selection } = invalidation
-    const marks = await markAhead(invalidation, some => this.db.transaction(() => this.marks.put(some)))
+    const marks = await writeMarksInBatches(invalidation, some => this.db.transaction(() => this.marks.put(some)))
     return this.db.durableTransaction(() => {
       if (secondPass) this.outboxRows.add('pass', secondPass.name, secondPass.due)
       this.db.run('UPDATE state SET invalidated_at = ?', Date.now())

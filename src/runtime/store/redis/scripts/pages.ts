@@ -35,7 +35,7 @@ export const HELPERS = `${REQUIRE_EPOCH}
   -- Returns true if an invalidation arrived during the render but cannot have found the page, because the page did not have the tag yet
   -- or was not registered. The render may hold old data, and no job would replace it.
   local function wasMissed(newTags, isRegistered)
-    local since, checkGroups = input.startedAt, {}
+    local since, checkGroups = input.startClock, {}
     for _, tag in ipairs(newTags) do checkGroups[#checkGroups + 1] = checkGroupOf(tag) end
     return state('pruned') > since or hasSince(since, 'tag', newTags) or hasSince(since, 'tag', checkGroups)
       or not isRegistered and (hasSince(since, 'route', input.spellings) or hasSince(since, 'prefix', input.ancestors))
@@ -98,11 +98,11 @@ export const HELPERS = `${REQUIRE_EPOCH}
   -- invalidation that arrived after the render started.
   local function record(route, fingerprint)
     queuePurge(route, fingerprint)
-    if number(route, 'dirty') <= input.startedAt then call('HDEL', pageOf(route), 'dirty', 'expired') end
+    if number(route, 'dirty') <= input.startClock then call('HDEL', pageOf(route), 'dirty', 'expired') end
     call('HDEL', pageOf(route), 'copy', 'fingerprint', 'error', 'errorCode', 'errorSubject', 'failures', 'failingSince')
     call('ZREM', B .. 'failing', route)
     if not fingerprint then call('HDEL', pageOf(route), 'body', 'payload') end
-    call('HSET', pageOf(route), 'rendered', whole(input.startedAt))
+    call('HSET', pageOf(route), 'rendered', whole(input.startClock))
     call('ZREM', B .. 'retry', route)
     announce(me.build, { route })
   end
@@ -135,8 +135,8 @@ const SCRIPTS = {
   commit: `
     local route = input.route
     if input.keepsBytes and call('HGET', pageOf(route), 'fingerprint') ~= input.fingerprint then return end
-    if hasSince(input.askedAt, 'delete', input.spellings) then return 'deleted' end
-    if number(route, 'rendered') > input.startedAt then return 'superseded' end
+    if hasSince(input.askClock, 'delete', input.spellings) then return 'deleted' end
+    if number(route, 'rendered') > input.startClock then return 'superseded' end
     local isRegistered = exists(route)
     ensure(route, input.pinned)
     if wasMissed(addTags(route, input.tags), isRegistered) then
@@ -152,7 +152,7 @@ const SCRIPTS = {
 
   withdraw: `
     local route = input.route
-    if not exists(route) or number(route, 'rendered') > input.startedAt then return 0 end
+    if not exists(route) or number(route, 'rendered') > input.startClock then return 0 end
     local hadCopy = call('HEXISTS', pageOf(route), 'copy')
     record(route)
     setReason(route, input.reason)
