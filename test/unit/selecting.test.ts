@@ -124,6 +124,8 @@ describeBackends((backend) => {
   it('expires pages at once for a caller whose job is shared', async () => {
     const { world, routes, edit, renderUntil } = await storm(5)
     await edit({ mode: 'expire', wait: false })
+    // This machine's own view, from which hits are served, and then the site's.
+    expect(routes.filter(route => !world.registry.localPage(route).expired)).toEqual([])
     expect((await Promise.all(routes.map(route => world.registry.page(route)))).filter(page => !page.expired)).toEqual([])
     await renderUntil(vi.waitUntil(async () => !(await world.registry.census()).jobs, 60_000))
   })

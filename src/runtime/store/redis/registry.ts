@@ -193,7 +193,8 @@ export class RedisRegistry implements Registry {
     await this.selector.outdate(job, routes, how)
     // Redis records changes faster than machines apply them, and a machine that falls too far behind has to render live. So after a large
     // batch, wait until this machine's mirror has caught up.
-    if (routes.length >= LARGE_STEP) await this.follower.catchUp()
+    // Also wait after expiring pages, so that this machine serves none of them once the request is acknowledged.
+    if (routes.length >= LARGE_STEP || how.expire) await this.follower.catchUp()
   }
 
   async reachOtherBuilds(job: Job, selection: JobSelection, remainder: JobSelection): Promise<void> {
