@@ -27,7 +27,8 @@ const SLOT_TIMEOUT_MS = 500
 
 async function storeAnswer({ body, ...answer }: UnstoredResponse, link: RedisLink): Promise<string> {
   const key = `${link.buildKey}answer:${randomUUID()}`
-  await link.withTimeout(link.redis.set(key, JSON.stringify({ ...answer, body: Buffer.from(body).toString('base64') }), 'PX', ANSWER_KEPT_MS))
+  const text = JSON.stringify({ ...answer, body: Buffer.from(body).toString('base64') })
+  await link.withTimeout(link.redis.set(key, text, 'PX', ANSWER_KEPT_MS))
   return key
 }
 

@@ -1,3 +1,4 @@
+import type { Reason } from '../model/reasons'
 import { originsIn } from '../model/recorded-tags'
 import type { Traffic } from '../sources/traffic'
 import type { PageReader, PageWriter } from '../store/registry/pages'
@@ -113,8 +114,9 @@ export class PacedQueue implements JobQueue {
   }
 
   private async fail(route: string, error: string): Promise<Outcome> {
-    await this.deps.registry.fail({ route }, { error })
-    return { kind: 'failed', tags: [], error }
+    const reason: Reason = { error, code: 'rate-limit' }
+    await this.deps.registry.fail({ route }, reason)
+    return { kind: 'failed', tags: [], ...reason }
   }
 
   /** Returns `undefined` if a 429 for another page cancelled the render before it began. */
