@@ -71,6 +71,9 @@ export const REASONS = {
     subject: megabytes,
     error: `It has ${megabytes} MB, and the limit is ${limit}. Send less data with it, or raise jitPrerender.maxPageSize.`,
   }),
+  mayHaveFallback: (): Reason => ({
+    error: 'It did not wait for data that a stored render gets later than a visitor, so it may show a fallback. If the data comes from defineCachedFunction or defineCachedEventHandler, use defineTaggedFunction or defineTaggedHandler.',
+  }),
   writes(request: string): Reason {
     const advice = request.startsWith('POST ') ? ' Only if no request to that URL does, list it in jitPrerender.readOnlyRequests.' : ''
     return { code: 'write', subject: shorten(request), error: `It sends ${quote(request)}, which may change something.${advice}` }

@@ -9,7 +9,7 @@
 import { noteOutgoing, withoutMarkers } from '../reads/reads'
 import { isWatched } from '../reads/views'
 import { scopes } from '../scope/async-context'
-import { currentScope, RenderScope } from '../scope/scope'
+import { currentScope, RenderScope, trackExtraWait } from '../scope/scope'
 import { type Fetched, shareKeyOf } from '../sources/fetch-share'
 import { endSource, type Source } from '../sources/source'
 import type { SourceReader } from '../sources/types'
@@ -53,6 +53,12 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
         .finally(() => requestScope.sources.forEach(source => scope.sources.add(source)))
       return { response, sources: [...requestScope.sources] }
     }
+    function noteWait(wait: Promise<boolean>): void {
+      void trackExtraWait(wait, scope).then((wasShared) => {
+        // The render now sends the request itself, later than a live render would have.
+        if (!wasShared) scope.mayHaveFallback = true
+      })
+    }
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
@@ -60,7 +66,8 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
       // lists the request as unfinished.
       const pending: Source = { ...describeFetch(input, init), isCounted: true }
       scope.sources.add(pending)
-      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal).finally(() => scope.sources.delete(pending))
+      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal, noteWait)
+        .finally(() => scope.sources.delete(pending))
       for (const source of sources) scope.sources.add(source)
       return response
     }

@@ -19,6 +19,9 @@ export interface Fetched {
 
 type Send = () => Promise<Fetched>
 
+/** Is given each wait for another render's request. The promise resolves to `false` if the wait was in vain. */
+type OnWait = (wait: Promise<boolean>) => void
+
 const MAX_BYTES = 16 * 2 ** 20
 const MAX_RESPONSE_BYTES = 4 * 2 ** 20
 /** An estimate of the memory that a cache entry uses apart from its body. */
@@ -77,11 +80,18 @@ export class FetchShare {
 
   private readonly inFlight = new Map<string, Promise<Fetched>>()
 
+  /** The requests whose last response could not be shared, as when it set a cookie. No render waits for these. */
+  private readonly unshareable = new LRUCache<string, true>({ maxSize: MAX_RESPONSE_BYTES, sizeCalculation: (_, key) => key.length })
+
   constructor(readonly clock: number) {}
 
-  async fetch(key: string, send: Send, signal?: AbortSignal | null): Promise<Fetched> {
+  async fetch(key: string, send: Send, signal?: AbortSignal | null, onWait?: OnWait): Promise<Fetched> {
     const earlier = this.inFlight.get(key)
-    if (earlier && !this.responses.has(key)) await wait(earlier, signal)
+    if (earlier && !this.responses.has(key) && !this.unshareable.has(key)) {
+      const waiting = wait(earlier, signal).then(() => this.responses.has(key))
+      onWait?.(waiting)
+      await waiting
+    }
     signal?.throwIfAborted()
     const snapshot = this.responses.get(key)
     if (snapshot) return replay(snapshot)
@@ -94,7 +104,10 @@ export class FetchShare {
 
   private async sendAndKeep(key: string, send: Send): Promise<Fetched> {
     const { response, sources } = await send()
-    if (!isShareable(response)) return { response, sources }
+    if (!isShareable(response)) {
+      this.unshareable.set(key, true)
+      return { response, sources }
+    }
     const { status, statusText, headers, url, redirected } = response
     const snapshot = { body: await response.arrayBuffer(), init: { status, statusText, headers }, url, redirected, sources }
     await untilEnded(sources)

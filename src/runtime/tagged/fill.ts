@@ -17,8 +17,8 @@ export interface CacheMetadata {
   liveReason?: string
   expiresAt?: number
   /**
-   * The id (see `idOf`) of the only render that may use the value. It is set if the computation read that render's request, or tried to
-   * send a write request, which was blocked. A value with an owner is never stored.
+   * The id (see `idOf`) of the only render that may use the value. It is set if the computation read that render's request, had a write
+   * request stopped, or may have fallen back after a time limit. A value with an owner is never stored.
    */
   owner?: number
 }
@@ -60,6 +60,8 @@ export async function fill<T>({ audience, clock }: FillContext, tags: string[], 
   scope.traffic = caller?.traffic ?? scope.traffic
   setAudience(scope, audience)
   async function finish(): Promise<CacheMetadata> {
+    const mayHaveFallback = scope.mayHaveFallback || scope.extraWaits.size > 0
+    if (caller && mayHaveFallback) caller.mayHaveFallback = true
     await readRequests(scope, 0)
     scope.release()
     return {
@@ -69,7 +71,7 @@ export async function fill<T>({ audience, clock }: FillContext, tags: string[], 
       refusals: [...scope.refusals],
       liveReason: scope.liveReason,
       expiresAt: scope.expiresAt,
-      owner: scope.isPersonal || scope.hasStoppedWrite ? idOf(caller) : undefined,
+      owner: scope.isPersonal || scope.hasStoppedWrite || mayHaveFallback ? idOf(caller) : undefined,
     }
   }
   try {

@@ -1,4 +1,4 @@
-import { currentScope } from '../scope/scope'
+import { currentScope, trackExtraWait } from '../scope/scope'
 import type { Tap } from '../utils/taps'
 import { MOUNT } from './driver'
 import { takeValue } from './take'
@@ -37,7 +37,7 @@ export const bypassNitroCache = (transformed: (result: unknown, value: unknown) 
   if (!scope || scope.isReleased || String(options.base).startsWith(MOUNT)) return original()
   return (async (given: unknown[]) => {
     if (await options.shouldBypassCache?.(...given)) return compute(...given)
-    const value = await computeValue(compute, options, given)
+    const value = await trackExtraWait(computeValue(compute, options, given))
     return transformed(await options.transform?.({ value, status: 'miss' }, ...given), value)
   })(args!)
 }
