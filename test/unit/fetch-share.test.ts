@@ -22,13 +22,15 @@ it.each([[{ status: 500 }], [{ status: 404 }], [{ headers: { 'set-cookie': 'a=b'
   expect(await Promise.all([1, 2].map(async () => (await share.fetch('key', send)).response.text()))).toEqual(['first', 'second'])
 })
 
-it('reports a wait that was in vain, and makes no further render wait for that request', async () => {
+it('makes no render wait for a request whose last response could not be shared', async () => {
   const share = new FetchShare(0)
-  const waits = []
-  const fetchTwice = key => Promise.all([1, 2].map(() =>
-    share.fetch(key, async () => fetched('a', { headers: key === 'cookie' ? { 'set-cookie': 'a=b' } : {} }), undefined, wait => waits.push(wait))))
-  for (const key of ['plain', 'cookie', 'cookie']) await fetchTwice(key)
-  expect(await Promise.all(waits)).toEqual([true, false])
+  async function wouldSecondWait() {
+    const first = share.fetch('key', async () => fetched('a', { headers: { 'set-cookie': 'a=b' } }))
+    const wouldWait = share.wouldWait('key')
+    await first
+    return wouldWait
+  }
+  expect([await wouldSecondWait(), await wouldSecondWait()]).toEqual([true, false])
 })
 
 it('forgets the least recently used responses past its bound', async () => {

@@ -9,7 +9,7 @@
 import { noteOutgoing, withoutMarkers } from '../reads/reads'
 import { isWatched } from '../reads/views'
 import { scopes } from '../scope/async-context'
-import { currentScope, RenderScope, trackExtraWait } from '../scope/scope'
+import { currentScope, RenderScope } from '../scope/scope'
 import { type Fetched, shareKeyOf } from '../sources/fetch-share'
 import { endSource, type Source } from '../sources/source'
 import type { SourceReader } from '../sources/types'
@@ -17,6 +17,7 @@ import { describeError, redactUrls } from '../utils/errors'
 import { describeFetch, type FetchInput, screenFetch } from '../writes/fetch'
 import { currentSender, type Sender, senders } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
+import { trackExtraWait } from '../render/extra-waits'
 
 /**
  * Returns the arguments to call `fetch` with. Each CMS provider in `readers` may change the request, as Storyblok's does to remove the
@@ -53,12 +54,6 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
         .finally(() => requestScope.sources.forEach(source => scope.sources.add(source)))
       return { response, sources: [...requestScope.sources] }
     }
-    function noteWait(wait: Promise<boolean>): void {
-      void trackExtraWait(wait, scope).then((wasShared) => {
-        // The render now sends the request itself, later than a live render would have.
-        if (!wasShared) scope.mayHaveFallback = true
-      })
-    }
     try {
       const key = scope.share && shareKeyOf(input, init)
       if (!key) return await original(input, init)
@@ -66,8 +61,9 @@ export function wrapFetch(readers: SourceReader[], rules: RequestRules): void {
       // lists the request as unfinished.
       const pending: Source = { ...describeFetch(input, init), isCounted: true }
       scope.sources.add(pending)
-      const { response, sources } = await scope.share!.fetch(key, sendShared, init?.signal, noteWait)
-        .finally(() => scope.sources.delete(pending))
+      const waitsForAnother = scope.share!.wouldWait(key)
+      const fetching = scope.share!.fetch(key, sendShared, init?.signal).finally(() => scope.sources.delete(pending))
+      const { response, sources } = await (waitsForAnother ? trackExtraWait(fetching) : fetching)
       for (const source of sources) scope.sources.add(source)
       return response
     }

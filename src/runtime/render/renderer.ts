@@ -1,5 +1,4 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { WRITE } from '../model/conditions'
 import { type Reason, reasonOf, REASONS } from '../model/reasons'
 import { SENDS_WRITES } from '../model/recorded-tags'
@@ -14,6 +13,7 @@ import { describeError, redactUrls } from '../utils/errors'
 import { takeTurn } from '../utils/turns'
 import { WriteGuard } from '../writes/guard'
 import type { RequestRules } from '../writes/rules'
+import { checkForFallback, withoutFallback } from './extra-waits'
 import { type AppResponse, locationOf, type Rendered } from './rendered'
 import { isObsolete, requestHeadersOf } from './request'
 import { type RouteRules, whyRulesKeepLive } from './route-rules'
@@ -44,12 +44,6 @@ const inCleanContext = AsyncLocalStorage.snapshot()
  * visitor is waiting for the verdict.
  */
 const AFTER_STOP_MS = 500
-
-/**
- * The longest wait for data that a page gave up on, before the page is rendered again. It is short because the source may hang while a
- * visitor is waiting.
- */
-const BEFORE_REPEAT_MS = 2000
 
 /**
  * Returns the verdict on a render whose write request was stopped. Normally the verdict is that the page must be rendered live. Failures of
@@ -97,7 +91,6 @@ export class Renderer {
     const isWatched = policy.watchReads && !site.isBuilt(address.page)
     function newScope(): RenderScope {
       const scope = new RenderScope(share, isWatched ? new Reads(markPersonal) : undefined)
-      scope.traffic = scopesUsed[0]?.traffic ?? scope.traffic
       scopesUsed.push(scope)
       return scope
     }
@@ -108,7 +101,7 @@ export class Renderer {
       return guard
     }
 
-    const rendering = this.renderWithoutFallback(address, scopesUsed, newScope, newGuard)
+    const rendering = this.renderOwnSpelling(address, newScope, newGuard)
     try {
       return await Promise.race([givenUp, rendering])
     }
@@ -133,38 +126,9 @@ export class Renderer {
     guard?: WriteGuard,
   ): Promise<AppResponse> {
     const { callApp, site } = this.deps
-    async function call(): Promise<AppResponse> {
-      const response = await scopes.run(scope, callApp, url, requestHeadersOf(address, site))
-      // The app has responded without waiting for these, probably because of a time limit.
-      if (scope.extraWaits.size) scope.mayHaveFallback = true
-      return response
-    }
+    const call = (): Promise<AppResponse> =>
+      scopes.run(scope, callApp, url, requestHeadersOf(address, site)).finally(() => checkForFallback(scope))
     return inCleanContext(() => guard ? guard.run(call) : call())
-  }
-
-  /**
-   * A stored render can wait longer for its data than a live one (see `RenderScope.extraWaits`). If that may have used up a time limit of
-   * the app's, the page is rendered once more. If it happens again, the page is live, since its fallback must not be stored.
-   */
-  private async renderWithoutFallback(
-    address: CopyAddress,
-    scopesUsed: RenderScope[],
-    newScope: () => RenderScope,
-    newGuard: (scope: RenderScope) => WriteGuard,
-  ): Promise<Rendered> {
-    const mayShowFallback = ({ kind }: Rendered): boolean => kind === 'content' && !!scopesUsed.at(-1)!.mayHaveFallback
-    let rendered = await this.renderOwnSpelling(address, newScope, newGuard)
-    // A render that has sent a write request must not be repeated.
-    if (mayShowFallback(rendered) && !rendered.tags.includes(SENDS_WRITES)) {
-      // After this, a tagged value that the page gave up on is in its cache. Without a share, the page waits for no other render.
-      const scope = scopesUsed.at(-1)!
-      await Promise.race([Promise.allSettled(scope.extraWaits), sleep(BEFORE_REPEAT_MS, undefined, { ref: false })])
-      // The scope is released once `renderTimeout` has passed, and then nobody waits for a result.
-      if (scope.isReleased) return rendered
-      rendered = await this.renderOwnSpelling(address, () => Object.assign(newScope(), { share: undefined }), newGuard)
-    }
-    if (!mayShowFallback(rendered)) return rendered
-    return { kind: 'private', tags: rendered.tags, traffic: rendered.traffic, ...REASONS.mayHaveFallback() }
   }
 
   /**
@@ -210,7 +174,8 @@ export class Renderer {
       (scope.reads ??= new Reads()).middleware.add(WRITE)
     }
     const spelling = { ...slash && { slash }, ...onlySpelling && { onlySpelling } }
-    return { ...judge({ address, response, payload, scope, spelling }, this.deps), traffic: scope.traffic }
+    const rendered = { ...judge({ address, response, payload, scope, spelling }, this.deps), traffic: scope.traffic }
+    return scope.mayHaveFallback ? withoutFallback(rendered) : rendered
   }
 
   /** Whether the response redirects to the same page, with a trailing slash if `slash` is true and without one otherwise. */

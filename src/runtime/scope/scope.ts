@@ -60,12 +60,11 @@ export class RenderScope {
    * scope is then not shared with other renders.
    */
   isPersonal?: boolean
-  /**
-   * The waits in progress that a live render might not have: for another render's identical request, or for a value that visitors get
-   * from a cache. Add to it with `trackExtraWait`.
-   */
-  readonly extraWaits = new Set<Promise<unknown>>()
-  /** Whether such an extra wait may have used up a time limit of the app's, so that the app went on with its fallback. */
+  /** The number of waits in progress that a live render might not have. `render/extra-waits.ts` explains this and the next two fields. */
+  extraWaits = 0
+  /** The sources that had started when the first such wait ended. Any other source may have been delayed by that wait. */
+  sourcesBeforeExtraWait?: Set<Source>
+  /** Whether such a wait may have used up a time limit of the app's, so that the app went on with its fallback. */
   mayHaveFallback?: boolean
 
   /** `share` lets the renders of a job share responses. `reads` is given if the render's reads of its request are recorded. */
@@ -76,22 +75,14 @@ export class RenderScope {
     this.isReleased = true
     this.events.length = 0
     this.sources.clear()
-    this.extraWaits.clear()
     this.reads?.finish()
-    this.share = this.payload = this.reads = undefined
+    this.share = this.payload = this.reads = this.sourcesBeforeExtraWait = undefined
   }
 }
 
 // The Vue app and the Nitro server are separate bundles, so they share the storage of scopes through a global.
 export const SCOPE_KEY: unique symbol = Symbol.for('nuxt-jit:scope')
 export const scopeHolder = globalThis as { [SCOPE_KEY]?: AsyncLocalStorage<RenderScope> }
-
-/** Keeps `wait` among the scope's `extraWaits` until it settles. Returns a promise with the same result. */
-export function trackExtraWait<T>(wait: Promise<T>, scope = currentScope()): Promise<T> {
-  if (!scope) return wait
-  scope.extraWaits.add(wait)
-  return wait.finally(() => scope.extraWaits.delete(wait))
-}
 
 export function currentScope(): RenderScope | undefined {
   return scopeHolder[SCOPE_KEY]?.getStore()

@@ -19,9 +19,6 @@ export interface Fetched {
 
 type Send = () => Promise<Fetched>
 
-/** Is given each wait for another render's request. The promise resolves to `false` if the wait was in vain. */
-type OnWait = (wait: Promise<boolean>) => void
-
 const MAX_BYTES = 16 * 2 ** 20
 const MAX_RESPONSE_BYTES = 4 * 2 ** 20
 /** An estimate of the memory that a cache entry uses apart from its body. */
@@ -85,13 +82,13 @@ export class FetchShare {
 
   constructor(readonly clock: number) {}
 
-  async fetch(key: string, send: Send, signal?: AbortSignal | null, onWait?: OnWait): Promise<Fetched> {
-    const earlier = this.inFlight.get(key)
-    if (earlier && !this.responses.has(key) && !this.unshareable.has(key)) {
-      const waiting = wait(earlier, signal).then(() => this.responses.has(key))
-      onWait?.(waiting)
-      await waiting
-    }
+  /** Whether `fetch` would now wait for another render's identical request. */
+  wouldWait(key: string): boolean {
+    return this.inFlight.has(key) && !this.responses.has(key) && !this.unshareable.has(key)
+  }
+
+  async fetch(key: string, send: Send, signal?: AbortSignal | null): Promise<Fetched> {
+    if (this.wouldWait(key)) await wait(this.inFlight.get(key)!, signal)
     signal?.throwIfAborted()
     const snapshot = this.responses.get(key)
     if (snapshot) return replay(snapshot)

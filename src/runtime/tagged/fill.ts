@@ -1,3 +1,4 @@
+import { checkForFallback, trackExtraWait } from '../render/extra-waits'
 import { scopes } from '../scope/async-context'
 import { readRequests } from '../scope/read-requests'
 import { currentScope, type Failure, RenderScope } from '../scope/scope'
@@ -60,8 +61,8 @@ export async function fill<T>({ audience, clock }: FillContext, tags: string[], 
   scope.traffic = caller?.traffic ?? scope.traffic
   setAudience(scope, audience)
   async function finish(): Promise<CacheMetadata> {
-    const mayHaveFallback = scope.mayHaveFallback || scope.extraWaits.size > 0
-    if (caller && mayHaveFallback) caller.mayHaveFallback = true
+    checkForFallback(scope)
+    if (caller && scope.mayHaveFallback) caller.mayHaveFallback = true
     await readRequests(scope, 0)
     scope.release()
     return {
@@ -71,11 +72,11 @@ export async function fill<T>({ audience, clock }: FillContext, tags: string[], 
       refusals: [...scope.refusals],
       liveReason: scope.liveReason,
       expiresAt: scope.expiresAt,
-      owner: scope.isPersonal || scope.hasStoppedWrite || mayHaveFallback ? idOf(caller) : undefined,
+      owner: scope.isPersonal || scope.hasStoppedWrite || scope.mayHaveFallback ? idOf(caller) : undefined,
     }
   }
   try {
-    return { value: await scopes.run(scope, compute), metadata: await finish() }
+    return { value: await trackExtraWait(Promise.resolve(scopes.run(scope, compute))), metadata: await finish() }
   }
   catch (error) {
     if (error && typeof error === 'object') metadataOfErrors.set(error, await finish())

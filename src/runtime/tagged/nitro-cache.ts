@@ -1,4 +1,5 @@
-import { currentScope, trackExtraWait } from '../scope/scope'
+import { trackExtraWait } from '../render/extra-waits'
+import { currentScope } from '../scope/scope'
 import type { Tap } from '../utils/taps'
 import { MOUNT } from './driver'
 import { takeValue } from './take'

@@ -1,4 +1,5 @@
-import { currentScope, trackExtraWait } from '../scope/scope'
+import { trackExtraWait } from '../render/extra-waits'
+import { currentScope } from '../scope/scope'
 import { copyData } from './copy'
 import { type CacheMetadata, idOf, metadataOfErrors } from './fill'
 
@@ -31,7 +32,8 @@ function addToScope(metadata: CacheMetadata | undefined): void {
  * again with `mayJoin` set to false.
  */
 export async function takeValue<T>(lookup: (mayJoin: boolean) => Promise<LookupResult<T>>, mayJoin = true): Promise<T> {
-  const outcome = await trackExtraWait(lookup(mayJoin)).catch((error: object) => ({ error, metadata: metadataOfErrors.get(error) }))
+  const outcome = await trackExtraWait(lookup(mayJoin), { isCertain: false })
+    .catch((error: object) => ({ error, metadata: metadataOfErrors.get(error) }))
   if (mayJoin && isForAnotherCaller(outcome.metadata)) return takeValue(lookup, false)
   addToScope(outcome.metadata)
   if ('error' in outcome) throw outcome.error
