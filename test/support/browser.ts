@@ -2,15 +2,23 @@ import { chromium } from 'playwright-core'
 import { onFileEnd } from './processes'
 import { findProgram } from './programs'
 
-let browser
+let launching
+
+/** The headless shell is Chromium without its windows. It opens a page in a new profile for less than half the processor time. */
+async function launch() {
+  const browser = await chromium.launch({ executablePath: findProgram('chromium-headless-shell') ?? findProgram('chromium') })
+  onFileEnd(() => browser.close())
+  return browser
+}
+
+/** A fresh profile, in the one browser that the tests of a file share. */
+export async function newProfile(options) {
+  return (await (launching ??= launch())).newContext(options)
+}
 
 /** A page in a fresh profile, with what it complained of and what it requested. */
 export async function watchPage(url) {
-  if (!browser) {
-    browser = await chromium.launch({ executablePath: findProgram('chromium') })
-    onFileEnd(() => browser.close())
-  }
-  const page = await (await browser.newContext()).newPage()
+  const page = await (await newProfile()).newPage()
   const complaints = []
   const requests = []
   page.on('console', (message) => {

@@ -1,7 +1,5 @@
-import { chromium } from 'playwright-core'
 import { onTestFinished } from 'vitest'
-import { onFileEnd } from '../processes'
-import { findProgram } from '../programs'
+import { newProfile } from '../browser'
 import { normalise } from './allowed'
 import { readDocument } from './document'
 import { AGENTS } from './visitors'
@@ -21,12 +19,9 @@ function readPage() {
   }
 }
 
-let launching
-
 /** A visitor's own profile in Chromium, until the test ends. */
 export async function openBrowser(app, { agent = AGENTS.desktop, language = 'en-US', cookies = {}, address } = {}) {
-  launching ??= chromium.launch({ executablePath: findProgram('chromium') }).then(browser => (onFileEnd(() => browser.close()), browser))
-  const context = await (await launching).newContext({ userAgent: agent, locale: language, extraHTTPHeaders: address ? { 'x-forwarded-for': address } : {} })
+  const context = await newProfile({ userAgent: agent, locale: language, extraHTTPHeaders: address ? { 'x-forwarded-for': address } : {} })
   onTestFinished(() => context.close())
   const setCookies = values => context.addCookies(Object.entries(values).map(([name, value]) => ({ name, value, url: app.url })))
   await setCookies(cookies)
@@ -69,8 +64,10 @@ export async function openBrowser(app, { agent = AGENTS.desktop, language = 'en-
     settle,
     /** Loads a page, and answers with how the module served it. */
     async open(path) {
-      await page.goto('about:blank')
-      pending.clear()
+      // Going to the page that is open would be a reload, or only a scroll. The detour is not always taken, as it costs a new process.
+      if (new URL(page.url()).pathname === new URL(app.url + path).pathname) await page.goto('about:blank')
+      // Chromium does not always report the end of a request whose page has gone.
+      page.once('framenavigated', () => pending.clear())
       const response = await page.goto(app.url + path)
       // A guard's bare refusal has no app to wait for.
       await page.waitForFunction(() => !document.getElementById('__nuxt') || window.useNuxtApp?.().isHydrating === false)
