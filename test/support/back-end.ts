@@ -4,15 +4,15 @@ import { text } from 'node:stream/consumers'
 import { onTestFinished } from 'vitest'
 
 /**
- * A service behind an app, until the test ends. `answer` gets `{ method, path, url, headers, body }`, and the requests before it.
- * It gives `{ status, headers, json }`, all optional, and `isRead` for a POST that changes nothing.
+ * Runs a service for an app to call, until the test ends. `answer` gets `{ method, path, url, headers, body }` and the list of earlier
+ * requests. It returns `{ status, headers, json }`, all optional, and `isRead: true` for a POST that changes nothing.
  */
 export async function startBackEnd(answer = () => ({})) {
   const requests = []
   const server = createServer(async (req, res) => {
     const url = new URL(req.url, 'http://back-end')
     const request = { method: req.method, path: url.pathname, url, headers: req.headers, body: await text(req) }
-    // Set at once, so that a write counts while its answer is held back.
+    // Set before `answer` runs, so that a write counts even while a test holds its answer back.
     request.isWrite = !['GET', 'HEAD', 'OPTIONS'].includes(req.method)
     const earlier = [...requests]
     requests.push(request)

@@ -11,7 +11,7 @@ const isStored = headers => ['HIT', 'MISS', 'STALE'].includes(headers['x-jit-pre
  * - `dom(html)` rewrites the document of either browser, `complaint(text)` a line of its console.
  * - `payload(payload)` rewrites the parsed payload of either app, and `cookies(cookies)` the list of those that it sets.
  * - `header(name, { plain, jit })` gets both apps' headers, and says whether the named one may differ as it does.
- * - `cookie({ plain, jit })` gets the lifetimes of one cookie in seconds, and says the same of them.
+ * - `cookie({ plain, jit })` gets both lifetimes of one cookie in seconds, and says whether they may differ as they do.
  */
 export const ALLOWED = [
   {
@@ -44,7 +44,7 @@ export const ALLOWED = [
     text: text => text.replace(/<link [^>]*rel="preload"[^>]*\/_payload\.json[^>]*>| data-src="[^"]*\/_payload\.json[^"]*"/g, ''),
   },
   {
-    reason: 'The `path` in a copy\'s payload has no ignored parameter, as the browser takes the query from its address. Anywhere else one counts.',
+    reason: 'The `path` in a copy\'s payload has no ignored parameter, as the browser takes the query from its address. Elsewhere these must match.',
     payload: payload => payload.path ? { ...payload, path: payload.path.replace(/(?<=[?&])(?:utm_\w+|gclid|fbclid)=[^&]*&?/g, '').replace(/[?&]$/, '') } : payload,
   },
   {
@@ -60,7 +60,7 @@ export const ALLOWED = [
     header: (name, { plain, jit }) => isStored(jit) ? name === 'etag' || name === 'last-modified' : name === 'last-modified' && !!plain[name] && !!jit[name],
   },
   {
-    reason: 'The module may forbid caches more than the app does, and has them revalidate a copy of which the app says nothing.',
+    reason: 'The module may be stricter with caches than the app. Where the app sets no `cache-control`, it tells them to revalidate a stored page.',
     header: (name, { plain, jit }) => name === 'cache-control' && (
       jit[name] === 'private, no-store'
       || (jit[name] === 'private, no-cache' && !namesIn(plain[name]).includes('no-store'))
@@ -68,11 +68,11 @@ export const ALLOWED = [
     ),
   },
   {
-    reason: 'The module adds to `Vary` what decides who gets a copy. It must keep the app\'s own names.',
+    reason: 'The module adds to `Vary` the headers by which it chooses a copy. It must keep those that the app lists.',
     header: (name, { plain, jit }) => name === 'vary' && namesIn(plain.vary).every(own => namesIn(jit.vary).includes(own)),
   },
   {
-    reason: 'A stored page gives a cookie\'s end as an age, in whole minutes.',
+    reason: 'A stored page sends a cookie\'s expiry as `Max-Age`, rounded to whole minutes.',
     cookie: ({ plain, jit }) => plain > 0 && jit > 0 && Math.abs(plain - jit) <= 60,
   },
   {
@@ -89,7 +89,7 @@ export const ALLOWED = [
   },
 ]
 
-/** Nuxt escapes each slash in a script. */
+/** Also replaces the value as Nuxt writes it in a script, with each slash escaped. */
 function replaceFound(text, value, name) {
   return value ? text.replaceAll(value, name).replaceAll(value.replaceAll('/', '\\u002F'), name) : text
 }

@@ -10,7 +10,7 @@ const textOf = html => html.replace(/<(head|script|style)\b[\s\S]*?<\/\1>|<!--[\
 
 /** A type that devalue does not know, such as Nuxt's `Reactive`, becomes `{ Reactive: value }`. */
 function parsePayload(json, context) {
-  // Written anew, so that no escape hides a port or a nonce.
+  // Parsing and writing the JSON again removes Nuxt's escapes, in which `normalise` would not recognise a port or a nonce.
   const values = JSON.parse(normalise('text', JSON.stringify(JSON.parse(json)), context))
   const types = values.filter(value => Array.isArray(value) && typeof value[0] === 'string').map(([type]) => type)
   const ownTypes = types.filter(type => type !== 'null' && !(type in globalThis))
@@ -31,7 +31,7 @@ async function payloadOf(html, context) {
   return normalise('payload', payload)
 }
 
-/** All of a page, or of any other text, in parts that a test can pin and a diff can show. `context` is that of `ALLOWED`. */
+/** Splits a page, or any other text, into parts that a test can assert on and a diff can show. `context` is passed to the entries of `ALLOWED`. */
 export async function readDocument(html, context) {
   const markup = normalise('text', html.replace(PAYLOAD, '$1'), context)
   const [head = ''] = /^.*?<\/head>/s.exec(markup) ?? []

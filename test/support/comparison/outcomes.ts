@@ -5,16 +5,16 @@ import { readDocument } from './document'
 
 const DECODERS = { br: brotliDecompressSync, gzip: gunzipSync }
 
-/** These also stand beside `headers`, for a test to pin. */
+/** An outcome also has these headers as fields of its own, which keeps assertions short. */
 const PINNED_HEADERS = ['location', 'www-authenticate', 'x-robots-tag', 'access-control-allow-origin']
 
 function decode({ headers, body }) {
   const bytes = (body.length && DECODERS[headers['content-encoding']]?.(body)) || body
-  // Latin-1 loses no byte of an image.
+  // Latin-1 gives each byte its own character, so binary bodies can be compared as text too.
   return bytes.toString(isUtf8(bytes) ? 'utf8' : 'latin1')
 }
 
-/** The line without its end, and the seconds until then, which are none for a cookie that lasts for the session. */
+/** Splits a Set-Cookie line into the line without its expiry, and its lifetime in seconds. A session cookie has no lifetime. */
 function readCookie(line, date) {
   const [, maxAge] = /; Max-Age=(-?\d+)/i.exec(line) ?? []
   const [, expires] = /; Expires=([^;]*)/i.exec(line) ?? []

@@ -2,9 +2,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { isDeepStrictEqual } from 'node:util'
 import { normalise } from './allowed'
 
-/** No event says that an app has nothing more to send, so its back end must have heard nothing for so many milliseconds. */
+/** No event says that an app has nothing more to send. It counts as done once its back end has had no request for this many milliseconds. */
 const QUIET = 40
-/** How long one app's write, or one that the test expects, is waited for. */
+/** How many milliseconds to wait for a write that the test expects, or that only one of the apps has sent so far. */
 const PATIENCE = 2000
 
 /** For each back end, how many of its requests the comparisons have dealt with. */
@@ -19,10 +19,10 @@ export function writesOf(app, since) {
   }
 }
 
-/** Says that a test has used an app outside a comparison, so that the next one does not count the writes of that. */
+/** Notes that a test has used one app outside a comparison. The next comparison then ignores the writes that came before it. */
 export const skipWrites = app => void compared.delete(app.backEnd)
 
-/** The app, with `skipWrites` in each of its ways to cause a write. */
+/** Wraps each method of the app that can cause a write, so that it calls `skipWrites` first. */
 export function skippingOwnWrites(app) {
   const names = ['get', 'api', 'generate', 'invalidate', 'remove', 'start', 'restart']
   return { ...app, ...Object.fromEntries(names.map(name => [name, (...args) => (skipWrites(app), app[name](...args))])) }
@@ -35,7 +35,7 @@ async function untilQuiet(apps) {
 
 /**
  * Runs `action`, and answers with its result and each app's writes. An app may send one after its response, so this waits until
- * both have sent the same, and `atLeast` so many. A write that comes later still counts for the next comparison.
+ * both have sent the same writes, and no fewer than `atLeast`. A write that comes even later counts for the next comparison.
  */
 export async function withWrites({ plain, jit }, action, atLeast = 0) {
   if (!plain.backEnd) return { result: await action(), plain: writesOf(plain), jit: writesOf(jit) }
