@@ -3,10 +3,10 @@ import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { startBackEnd } from '../support/back-end'
-import { buildFixture } from '../support/build'
-import { AGENTS, buildPair, expectAlike, expectStored, onBoth, startPair, visit, WITH_MODULE } from '../support/compare'
+import { AGENTS, buildPair, expectAlike, expectStored, onBoth, startPair, startWithModule, visit } from '../support/compare'
 import { DOCUMENTED_LINES, documentedLineOf, findingsOf, settingsIn, variablesFor } from '../support/doctor'
 import { ROOT } from '../support/processes'
+import { ADVISED_RULES, API_PARENT, buildConfigured } from './configured-build'
 
 const outputs = await buildPair('harm')
 
@@ -114,7 +114,7 @@ it.each(Object.entries(OPTION_CASES))('ends the finding and harms no visitor wit
 })
 
 it('gives no line for a read that a guard or a page may depend on, nor a placeholder', async () => {
-  const { jit } = await startPair(outputs, { backEnd: answer })
+  const jit = await startWithModule(outputs, { backEnd: answer })
   const reads = ['header.user-agent', 'header.accept-language', 'header.accept', 'header.referer', 'header.cookie', 'cookie.customer']
   for (const read of reads) await visit(jit, `/advice/${read}`, { agent: AGENTS.iphone })
   await visit(jit, ARTICLE)
@@ -129,7 +129,7 @@ const SETTING_COOKIES = ['form', 'experiment', 'own/many/1', 'own/many/2', 'own/
   .map(path => encodeURI(`/advice/${path}`))
 
 it('names all the cookies that a page sets, and never offers to ignore one', async () => {
-  const { jit } = await startPair(outputs, { backEnd: answer })
+  const jit = await startWithModule(outputs, { backEnd: answer })
   for (const cookies of [{}, { form_check: 'token-9', arm: 'A' }]) {
     for (const path of ['/advice/form', '/advice/experiment']) await visit(jit, path, { cookies })
   }
@@ -141,14 +141,13 @@ it('names all the cookies that a page sets, and never offers to ignore one', asy
 })
 
 it('ends the findings and harms no visitor with the lines: unstored routeRules', async () => {
-  const { jit: before } = await startPair(outputs, { backEnd: answer })
+  const before = await startWithModule(outputs, { backEnd: answer })
   for (const path of [...SETTING_COOKIES, '/advice/own/few/:id', '/advice/own/few/**']) await visit(before, path)
   const lines = (await findingsOf(before, 'unstored')).map(({ config }) => settingsIn(config).routeRules)
-  const routeRules = Object.fromEntries(lines.flatMap(Object.entries).sort())
-  expect(Object.keys(routeRules)).toEqual(['/advice/experiment', '/advice/form', '/advice/own/few/日本', '/advice/own/many/**'])
+  expect(Object.fromEntries(lines.flatMap(Object.entries))).toEqual(ADVISED_RULES)
 
-  const { output } = await buildFixture('harm', { ...WITH_MODULE, routeRules })
-  const pair = await startPair({ ...outputs, jit: output }, { backEnd: answer })
+  const { output } = await buildConfigured()
+  const pair = await startPair({ ...outputs, jit: output }, { backEnd: answer, base: API_PARENT })
   for (const arm of ['A', 'B']) await expectAlike(pair, '/advice/experiment', {}, shows(`Arm ${arm}`))
   await expectAlike(pair, '/advice/experiment', { cookies: { arm: 'B' } }, shows('Arm B'))
   for (const token of ['token-0', 'token-1']) {

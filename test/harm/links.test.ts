@@ -1,5 +1,5 @@
 import { beforeAll, expect, it } from 'vitest'
-import { buildPair, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, startPair, visit } from '../support/compare'
+import { buildPair, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, sharePair, startPair, visit } from '../support/compare'
 import { describeWith } from '../support/programs'
 
 let outputs
@@ -22,7 +22,7 @@ async function openStart(pair) {
 }
 
 it('keeps out of the payload what a page drops from a response', async () => {
-  const pair = await startPair(outputs)
+  const pair = await sharePair(outputs)
   await expectStored(pair, '/links/picked', ORDINARY, { text: 'Got picked' })
   const { cache, text } = await visit(pair.jit, '/links/picked/_payload.json', ORDINARY)
   expect([cache, text.includes('picked'), text.includes('not for the page')]).toEqual(['HIT', true, false])
@@ -34,7 +34,7 @@ describeWith('chromium', 'after a link', () => {
       'state', 'store', 'copied-in-setup', 'module-ref', 'no-request', 'after-request', 'transform', 'query', 'headers',
       'on-request', 'own-fetch', 'own-use-fetch', 'wrapped-fetch', 'storage', 'cookie', 'cookie-with-some-headers',
     ]
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const browsers = await openStart(pair)
     await onBoth(browsers, ({ page }) => page.click('button'))
     const seen = {}
@@ -47,7 +47,7 @@ describeWith('chromium', 'after a link', () => {
   })
 
   it('the payload answers the requests that the stored render made too', async () => {
-    const browsers = await openStart(await startPair(outputs))
+    const browsers = await openStart(await sharePair(outputs))
     for (const [kind, text = kind] of [['use-fetch'], ['async-data'], ['two-requests'], ['state', 'nothing'], ['on-request', 'nothing']]) {
       await onBoth(browsers, browser => goTo(browser, `/links/${kind}`))
       await expectSameView(browsers, { text: `Got ${text}`, complaints: [] }, kind)
@@ -57,7 +57,7 @@ describeWith('chromium', 'after a link', () => {
   })
 
   it('a request is sent if the payload does not hold all that the page uses of its response', async () => {
-    const browsers = await openStart(await startPair(outputs))
+    const browsers = await openStart(await sharePair(outputs))
     for (const kind of ['picked', 'changed-in-place', 'total-7']) {
       await onBoth(browsers, browser => goTo(browser, `/links/${kind}`))
       await expectSameView(browsers, { text: `Got ${kind}`, complaints: [] }, kind)
@@ -65,7 +65,7 @@ describeWith('chromium', 'after a link', () => {
   })
 
   it('the payload\'s data stands in for the handler, as released, with `trustPayloads`', async () => {
-    const { jit } = await openStart(await startPair(outputs, { options: { TRUST_PAYLOADS: true } }))
+    const { jit } = await openStart(await sharePair(outputs, { options: { TRUST_PAYLOADS: true } }))
     await goTo(jit, '/links/picked')
     expect([await jit.page.textContent('h1'), callsOf(jit)]).toEqual(['Got picked', []])
   })

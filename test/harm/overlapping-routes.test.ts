@@ -1,19 +1,15 @@
 import { join } from 'node:path'
-import { expect, it, vi } from 'vitest'
+import { expect, it } from 'vitest'
 import { startApp, TOKEN } from '../support/app'
 import { buildFixture } from '../support/build'
-import { onBoth, WITH_MODULE } from '../support/compare'
+import { onBoth } from '../support/compare'
 import { ROOT, run } from '../support/processes'
+import { API_PARENT, buildConfigured } from './configured-build'
 
-const BASE = '/api/overlap'
-const { output, log } = await buildFixture('harm', { ...WITH_MODULE, jitPrerender: { apiBase: BASE, webhooks: { cms: { provider: 'standard', secret: 'secret' } } } })
+const BASE = `${API_PARENT}/api`
+const { output, log } = await buildConfigured()
+const startOverlapping = options => startApp(output, { base: API_PARENT, options })
 const pair = { plain: await startApp((await buildFixture('harm')).output, { healthy: false }), jit: await startOverlapping() }
-
-async function startOverlapping(options) {
-  const app = await startApp(output, { healthy: false, options })
-  await vi.waitUntil(async () => (await app.get(`${BASE}/health`)).status === 200, { timeout: 30_000 })
-  return app
-}
 
 async function call(app, request, headers) {
   const [method, path] = request.split(' ')
@@ -78,7 +74,7 @@ it('answers all its routes with `auth: false`, by their own methods', async () =
 })
 
 it('names the overlaps in the build', () => {
-  const [, toApp, toModule] = /The app's routes .*\/api\/overlap\/:name.* goes to the app: (.*?)\. .* in the app's place: (.*?)\. /.exec(log)
+  const [, toApp, toModule] = /The app's routes .*\/api\/overlap\/api\/:name.* goes to the app: (.*?)\. .* in the app's place: (.*?)\. /.exec(log)
   expect(toApp.split(', ')).toEqual(expect.arrayContaining([`${BASE}/routes`, `${BASE}/jobs/:id`]))
   expect(toModule.split(', ')).toEqual(expect.arrayContaining([`GET ${BASE}/health`, `POST ${BASE}/webhooks/cms`]))
 })

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { buildPair, compare, expectAlike, expectLive, expectSameView, expectStored, onBoth, openBrowsers, startPair } from '../support/compare'
+import { buildPair, compare, expectAlike, expectLive, expectSameView, expectStored, onBoth, openBrowsers, sharePair } from '../support/compare'
 import { describeWith } from '../support/programs'
 
 let outputs
@@ -17,7 +17,7 @@ async function expectTheAppsAnswer(pair, path, visitor) {
 
 describe('another spelling of a path', () => {
   it('passes no guard that the app would have kept', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     await expectStored(pair, '/urls/admin', STAFF, OK)
     await expectAlike(pair, '/urls/admin', OUTSIDER, { status: 403 })
     for (const path of ['/./urls/admin', '/%2e/urls/admin', '/urls/./admin', '/urls/%2E/admin', '/urls/admin/.', '/urls/%61dmin', '/urls/admin//']) {
@@ -27,7 +27,7 @@ describe('another spelling of a path', () => {
   })
 
   it('is the app\'s to answer, before and after the page is stored', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const others = ['/urls/caf%c3%a9', '/urls/c%61f%C3%A9', '/urls/caf%C3%A9#top', '/urls/café']
     for (const path of others) await expectTheAppsAnswer(pair, path)
     await expectStored(pair, '/urls/caf%C3%A9', {}, OK)
@@ -37,7 +37,7 @@ describe('another spelling of a path', () => {
 
 describe('an ignored parameter', () => {
   it('costs no hit where nothing reads it', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const path of ['/', '/query/none', '/urls/a']) {
       await expectStored(pair, path, {}, OK)
       const { cache, headers } = await expectAlike(pair, `${path}?utm_source=mail`, {}, OK)
@@ -46,7 +46,7 @@ describe('an ignored parameter', () => {
   })
 
   it('is a read like any other in a form, a link, a plugin, route middleware and the request\'s URL', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const use of ['form', 'link', 'back', 'plugin', 'guard', 'validate', 'middleware', 'url', 'copy']) {
       const path = `/query/${use}`
       const expected = { status: { middleware: 302, validate: 404 }[use] ?? 200 }
@@ -58,7 +58,7 @@ describe('an ignored parameter', () => {
   })
 
   it('is seen by server middleware, which may refuse, set a cookie or tell the page', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const path of ['/urls/a', '/urls/campaign']) await expectStored(pair, path, {}, OK)
     await expectAlike(pair, '/urls/a?utm_source=spam', {}, { status: 403 })
     await expectAlike(pair, '/urls/a?utm_source=partner', {}, { cookies: ['partner=yes; Path=/'] })
@@ -69,7 +69,7 @@ describe('an ignored parameter', () => {
 
 describeWith('chromium', 'an ignored parameter, in Chromium', () => {
   it('stays in a form and in the address, with no mismatch', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const browsers = await openBrowsers(pair)
     for (const use of ['none', 'link', 'form']) {
       await expectStored(pair, `/query/${use}`, {}, OK)

@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it } from 'vitest'
 import { startBackEnd } from '../support/back-end'
-import { buildPair, expectAlike, expectLive, expectStored, onBoth, startPair, visit } from '../support/compare'
+import { buildPair, expectAlike, expectLive, expectStored, onBoth, startPair, startWithModule, visit } from '../support/compare'
 import { NITRO } from '../support/nitro'
 import { backEnd } from './writes-back-end'
 
@@ -26,7 +26,7 @@ describe('a page that writes', () => {
   })
 
   it('is known to be live while its client still retries', async () => {
-    const { jit } = await start()
+    const jit = await startWithModule(outputs, { backEnd })
     expect(await visit(jit, '/writes/by/retrying-like')).toMatchObject({ cache: 'BYPASS', text: expect.stringContaining('<h1>Write 1') })
     expect(jit.logs()).toContain('was not stored. It sends "POST')
   })
@@ -51,7 +51,7 @@ describe('a page that writes', () => {
   it('is stored with its write if generate asks for it, also after an invalidation and a deploy', async () => {
     const service = await startBackEnd(backEnd)
     const env = { NUXT_BACK_END: service.url }
-    const { jit } = await startPair(outputs, { env, options: { WORKERS: 1 } })
+    const jit = await startWithModule(outputs, { env, options: { WORKERS: 1 } })
     const route = '/writes/by/fetch-like'
     const see = () => visit(jit, route).then(({ cache, text }) => `${cache} ${/Write \d/.exec(text)}`)
     expect((await jit.generate([route])).success).toBe(true)
@@ -65,14 +65,14 @@ describe('a page that writes', () => {
   })
 
   it('is skipped by a crawl that only finds a link to it', async () => {
-    const { jit } = await start()
+    const jit = await startWithModule(outputs, { backEnd })
     const { results } = await jit.generate(['/writes/linking'], { crawl: true })
     expect(results).toContainEqual(expect.objectContaining({ route: '/writes/by/fetch-like', skipped: expect.stringContaining('It sends "POST') }))
     expect(jit.backEnd.writes()).toEqual([])
   })
 
   it('is stored as released with `readOnlyRequests: true`', async () => {
-    const { jit } = await start({ READ_ONLY_REQUESTS: true })
+    const jit = await startWithModule(outputs, { backEnd, options: { READ_ONLY_REQUESTS: true } })
     for (const cache of ['MISS', 'HIT']) expect((await visit(jit, '/writes/by/axios-like')).cache).toBe(cache)
   })
 })
@@ -130,7 +130,7 @@ describe('middleware that counts a view', () => {
 
 it('keeps a visitor\'s write out of a stored render\'s queue with a render thread', async () => {
   const released = Promise.withResolvers()
-  const { jit } = await startPair(outputs, { options: { WORKERS: 1 }, backEnd: ({ path }) => path === '/slow' ? released.promise : {} })
+  const jit = await startWithModule(outputs, { options: { WORKERS: 1 }, backEnd: ({ path }) => path === '/slow' ? released.promise : {} })
   const page = visit(jit, '/writes/queued')
   await expect.poll(() => timesAt(jit, '/slow')).toBe(1)
   expect((await jit.get('/api/writes/queued', { method: 'POST' })).status).toBe(200)
@@ -140,7 +140,7 @@ it('keeps a visitor\'s write out of a stored render\'s queue with a render threa
 
 it('keeps the copy of a page that posts the report of an outage', async () => {
   let isDown = false
-  const { jit } = await startPair(outputs, { backEnd: ({ path }) => isDown && path === '/article' ? { status: 503 } : { json: { text: 'Article' } } })
+  const jit = await startWithModule(outputs, { backEnd: ({ path }) => isDown && path === '/article' ? { status: 503 } : { json: { text: 'Article' } } })
   expect((await visit(jit, '/writes/reporting')).cache).toBe('MISS')
   isDown = true
   expect((await jit.invalidate({ all: true })).failed).toMatchObject([{ error: expect.stringContaining('got status 503') }])
@@ -160,12 +160,12 @@ it('leaves a route with a secret to its visitor alone, and stores the page besid
 })
 
 it('sends a report to a tracing tool, and what `ignoreSources` lists, as neither write, source nor failure', async () => {
-  const unlisted = await startPair(outputs, { backEnd: () => ({ status: 503 }) })
-  expect((await unlisted.jit.generate(['/writes/traced'])).results[0].error).toMatch(/\/ping got status 503/)
+  const unlisted = await startWithModule(outputs, { backEnd: () => ({ status: 503 }) })
+  expect((await unlisted.generate(['/writes/traced'])).results[0].error).toMatch(/\/ping got status 503/)
 
-  const { url } = unlisted.jit.backEnd
-  const { jit } = await startPair(outputs, { env: { NUXT_BACK_END: url }, options: { IGNORE_SOURCES: `...,${url}/ping` } })
+  const { url } = unlisted.backEnd
+  const jit = await startWithModule(outputs, { env: { NUXT_BACK_END: url }, options: { IGNORE_SOURCES: `...,${url}/ping` } })
   for (const cache of ['MISS', 'HIT']) expect((await visit(jit, '/writes/traced')).cache).toBe(cache)
-  expect(timesAt(unlisted.jit, '/api/1/envelope/')).toBe(2)
+  expect(timesAt(unlisted, '/api/1/envelope/')).toBe(2)
   expect((await jit.api('GET', '/_jit/page?route=/writes/traced')).sources).toEqual([])
 })

@@ -1,6 +1,6 @@
 import fc from 'fast-check'
 import { beforeAll, describe, expect, it } from 'vitest'
-import { AGENTS, buildPair, compare, expectAlike, expectLive, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, startPair, visit } from '../support/compare'
+import { AGENTS, buildPair, compare, expectAlike, expectLive, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, sharePair, visit } from '../support/compare'
 import { describeWith } from '../support/programs'
 
 const PUBLIC_PAGES = ['/', '/about', '/login', '/products/1', '/products/2', '/de', '/de/about', '/de/products/1']
@@ -42,7 +42,7 @@ const showing = text => ({ text: expect.stringContaining(text) })
 
 describe('an ordinary app, by HTTP', () => {
   it('tells the kinds of visitor apart without the module', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const [kind, path, expected] of [
       ['a newcomer', '/', showing('Hello, guest. Layout: desktop. We use cookies. Colours: system.')],
       ['a newcomer', '/account', { 'status': 302, 'location': '/login', 'x-robots-tag': 'noindex, nofollow' }],
@@ -64,7 +64,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it.each([1, 2, 3])('gives every visitor what they get without the module, in order %i', async (seed) => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const visits = []
     for (const kind of Object.keys(KINDS)) {
       const visitor = await arrive(pair, kind)
@@ -86,7 +86,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it('gives a browser with only analytics and locale cookies a hit on every public page', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const kind of ['Ada', 'a payer in dollars', 'a banned customer']) {
       const visitor = await arrive(pair, kind)
       for (const path of PUBLIC_PAGES) await visit(pair.jit, path, visitor)
@@ -105,7 +105,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it('logs the address, referer and browser of a visitor who gets a hit', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     await expectStored(pair, '/about', await arrive(pair, 'a regular'), { status: 200 })
     const { cache } = await visit(pair.jit, '/about', { ...ORDINARY, agent: AGENTS.firefox, address: '192.0.2.8', headers: { referer: 'https://blog.example/' } })
     expect(cache).toBe('HIT')
@@ -113,7 +113,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it('renders live for the signed-in and for a currency cookie, and keeps the copy for others', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const path of ['/about', '/products/1']) await expectStored(pair, path, await arrive(pair, 'a regular'), showing('Hello, guest.'))
     for (const user of ['Ada', 'Grace']) await expectLive(pair, '/about', await arrive(pair, user), showing(`Hello, ${user}.`))
     await expectLive(pair, '/products/1', await arrive(pair, 'a payer in dollars'), showing('10 USD'))
@@ -121,7 +121,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it('stores a page for each class of device, which all its devices share', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const on = agent => ({ agent, address: `2001:db8::${++addresses}` })
     const classes = [[AGENTS.desktop, 'desktop. We use'], [AGENTS.iphone, 'phone. We use'], [AGENTS.ipad, 'tablet. We use'], [AGENTS.crawler, 'desktop. Colours']]
     for (const [agent, layout] of classes) await expectStored(pair, '/about', on(agent), showing(`Layout: ${layout}`))
@@ -131,7 +131,7 @@ describe('an ordinary app, by HTTP', () => {
   })
 
   it('still redirects German readers from a stored `/`', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     await expectStored(pair, '/', await arrive(pair, 'a newcomer'), showing('Welcome'))
     for (const kind of ['a German newcomer', 'a reader who chose German']) await expectAlike(pair, '/', await arrive(pair, kind), { status: 302, location: '/de' })
     await expectStored(pair, '/', { ...await arrive(pair, 'a regular'), language: 'de-DE' }, showing('Welcome'))
@@ -151,7 +151,7 @@ describeWith('chromium', 'an ordinary app, in Chromium', () => {
   }
 
   it.each([1, 2])('shows every visitor the same as without the module after each click, in order %i', async (seed) => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     for (const [index, kind] of shuffle(CLICKERS, seed).entries()) {
       const browsers = await openBrowsers(pair, await arrive(pair, kind))
       const [start] = shuffle(['/', '/', '/about', '/products/1', '/de/products/1', '/account'], seed * 100 + index)
@@ -173,7 +173,7 @@ describeWith('chromium', 'an ordinary app, in Chromium', () => {
     ['a German newcomer', '/', 'Willkommen'],
     ['a banned customer', '/about', 'You are banned'],
   ])('loads the page of %s at %s without a mismatch, after an ordinary visit', async (kind, path, text) => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     await expectStored(pair, path, await arrive(pair, 'a newcomer'), { status: 200 })
     // The second may get a copy that the first caused.
     for (const turn of ['first', 'second']) {
@@ -184,7 +184,7 @@ describeWith('chromium', 'an ordinary app, in Chromium', () => {
   })
 
   it('leaves the session, currency and language of a visitor who only sees links to sign out and to English', async () => {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     const grace = await arrive(pair, 'Grace')
     const cookies = { ...grace.cookies, i18n_redirected: 'de' }
     const browsers = await openBrowsers(pair, { ...grace, cookies })

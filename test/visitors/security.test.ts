@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, it } from 'vitest'
-import { buildPair, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, startPair, visit } from '../support/compare'
+import { buildPair, expectSameView, expectStored, onBoth, openBrowsers, ORDINARY, sharePair, startWithModule, visit } from '../support/compare'
 import { describeWith } from '../support/programs'
 
 /** nuxt-security's default for one address, in five minutes. */
@@ -17,11 +17,11 @@ const policyOf = ({ headers }) => Object.fromEntries(Object.entries(headers).fil
 const noncesIn = ({ text }) => [...text.matchAll(/ nonce="([^"]*)"/g)].map(([, nonce]) => nonce)
 
 describe.each([
-  { title: 'its defaults', env: {}, hasNonce: true },
+  { title: 'its defaults', env: undefined, hasNonce: true },
   { title: '`nonce: false`', env: { NUXT_SECURITY_NONCE: 'false' }, hasNonce: false },
 ])('nuxt-security with $title', ({ env, hasNonce }) => {
   it('stores a page, and serves it under the same policy as without the module', async () => {
-    const pair = await startPair(outputs, { env })
+    const pair = await sharePair(outputs, { env })
     await expectStored(pair, '/products/1', someone(), { status: 200 })
     const { plain, jit } = await onBoth(pair, app => visit(app, '/products/1', someone()))
     expect(plain.headers['content-security-policy']).toContain('object-src \'none\'')
@@ -32,7 +32,7 @@ describe.each([
   })
 
   it('generates 400 routes without a 429', async () => {
-    const { jit } = await startPair(outputs, { env })
+    const jit = await startWithModule(outputs, { env })
     const { results, summary } = await jit.generate(Array.from({ length: 400 }, (_, id) => `/products/${id}`))
     expect([...new Set(results.filter(result => !result.success).map(result => result.error))]).toEqual([])
     expect(summary.generated).toBe(400)
@@ -40,7 +40,7 @@ describe.each([
   })
 
   it('lets one visitor read 40 new pages, and 200 visitors one each', async () => {
-    const pair = await startPair(outputs, { env })
+    const pair = await sharePair(outputs, { env })
     const reader = someone()
     const visitors = [...Array.from({ length: 40 }, () => reader), ...Array.from({ length: 200 }, someone)]
     const refused = await onBoth(pair, async (app) => {
@@ -52,7 +52,7 @@ describe.each([
   })
 
   it('refuses a visitor who exceeds the limit on a stored page, and nobody else', async () => {
-    const pair = await startPair(outputs, { env })
+    const pair = await sharePair(outputs, { env })
     await expectStored(pair, '/about', someone(), { status: 200 })
     const greedy = someone()
     const served = await onBoth(pair, async (app) => {
@@ -71,7 +71,7 @@ describe.each([
 describeWith('chromium', 'nuxt-security\'s rate limit, in Chromium', () => {
   // Without the module a visible link costs no request, so its payload must not use up the visitor's limit.
   it('lets a visitor load 25 pages that are full of links', async () => {
-    const browsers = await openBrowsers(await startPair(outputs), someone())
+    const browsers = await openBrowsers(await sharePair(outputs), someone())
     for (let id = 1; id <= 25; id++) {
       await onBoth(browsers, browser => browser.open(`/products/${id}`))
       const texts = await onBoth(browsers, async browser => (await browser.look()).text)
@@ -83,7 +83,7 @@ describeWith('chromium', 'nuxt-security\'s rate limit, in Chromium', () => {
 
 describe('the nonce of a stored page', () => {
   async function storedPage() {
-    const pair = await startPair(outputs)
+    const pair = await sharePair(outputs)
     await expectStored(pair, '/about', someone(), { status: 200 })
     return pair
   }
@@ -104,7 +104,7 @@ describe('the nonce of a stored page', () => {
   })
 
   it('is not shared by first visitors who share a render', async () => {
-    const { jit } = await startPair(outputs)
+    const jit = await startWithModule(outputs)
     const answers = await Promise.all(Array.from({ length: 10 }, () => visit(jit, '/about', someone())))
     for (const answer of answers) expect([...new Set(noncesIn(answer))]).toEqual([nonceOf(answer)])
     expect(new Set(answers.map(nonceOf)).size).toBe(answers.length)
