@@ -63,11 +63,17 @@ describe('an ordinary app, by HTTP', () => {
     ]) expect((await compare(pair, path, await arrive(pair, kind))).plain, `${kind} at ${path}`).toMatchObject(expected)
   })
 
+  const visitors = {}
+  const plainAnswers = {}
+
   it.each([1, 2, 3])('gives every visitor what they get without the module, in order %i', async (seed) => {
-    const pair = await sharePair(outputs)
+    const servers = await sharePair(outputs)
+    // Without the module no answer depends on the visits before it, so that app gets each request only once, for all the orders.
+    const get = (...request) => plainAnswers[JSON.stringify(request)] ??= servers.plain.get(...request)
+    const pair = { ...servers, plain: { ...servers.plain, get } }
     const visits = []
     for (const kind of Object.keys(KINDS)) {
-      const visitor = await arrive(pair, kind)
+      const visitor = visitors[kind] ??= await arrive(servers, kind)
       visits.push(...PATHS.map(path => ({ kind, visitor, path })))
     }
 
