@@ -17,7 +17,7 @@ async function expectTheAppsAnswer(pair, path, visitor) {
 
 describe('another spelling of a path', () => {
   it('passes no guard that the app would have kept', async () => {
-    const pair = await sharePair(outputs)
+    const pair = await sharePair(outputs, { pages: ['/urls/admin'] })
     await expectStored(pair, '/urls/admin', STAFF, OK)
     await expectAlike(pair, '/urls/admin', OUTSIDER, { status: 403 })
     for (const path of ['/./urls/admin', '/%2e/urls/admin', '/urls/./admin', '/urls/%2E/admin', '/urls/admin/.', '/urls/%61dmin', '/urls/admin//']) {
@@ -27,7 +27,7 @@ describe('another spelling of a path', () => {
   })
 
   it('is the app\'s to answer, before and after the page is stored', async () => {
-    const pair = await sharePair(outputs)
+    const pair = await sharePair(outputs, { pages: ['/urls/caf%C3%A9'] })
     const others = ['/urls/caf%c3%a9', '/urls/c%61f%C3%A9', '/urls/caf%C3%A9#top', '/urls/café']
     for (const path of others) await expectTheAppsAnswer(pair, path)
     await expectStored(pair, '/urls/caf%C3%A9', {}, OK)
@@ -37,8 +37,9 @@ describe('another spelling of a path', () => {
 
 describe('an ignored parameter', () => {
   it('costs no hit where nothing reads it', async () => {
-    const pair = await sharePair(outputs)
-    for (const path of ['/', '/query/none', '/urls/a']) {
+    const pages = ['/', '/query/none', '/urls/a']
+    const pair = await sharePair(outputs, { pages })
+    for (const path of pages) {
       await expectStored(pair, path, {}, OK)
       const { cache, headers } = await expectAlike(pair, `${path}?utm_source=mail`, {}, OK)
       expect([cache, headers['cache-control']], path).toEqual(['HIT', expect.stringContaining('public')])
@@ -46,8 +47,9 @@ describe('an ignored parameter', () => {
   })
 
   it('is a read like any other in a form, a link, a plugin, route middleware and the request\'s URL', async () => {
-    const pair = await sharePair(outputs)
-    for (const use of ['form', 'link', 'back', 'plugin', 'guard', 'validate', 'middleware', 'url', 'copy']) {
+    const uses = ['form', 'link', 'back', 'plugin', 'guard', 'validate', 'middleware', 'url', 'copy']
+    const pair = await sharePair(outputs, { pages: uses.map(use => `/query/${use}`) })
+    for (const use of uses) {
       const path = `/query/${use}`
       const expected = { status: { middleware: 302, validate: 404 }[use] ?? 200 }
       await expectLive(pair, `${path}?utm_source=mail`, {}, expected)
@@ -58,8 +60,9 @@ describe('an ignored parameter', () => {
   })
 
   it('is seen by server middleware, which may refuse, set a cookie or tell the page', async () => {
-    const pair = await sharePair(outputs)
-    for (const path of ['/urls/a', '/urls/campaign']) await expectStored(pair, path, {}, OK)
+    const pages = ['/urls/a', '/urls/campaign']
+    const pair = await sharePair(outputs, { pages })
+    for (const path of pages) await expectStored(pair, path, {}, OK)
     await expectAlike(pair, '/urls/a?utm_source=spam', {}, { status: 403 })
     await expectAlike(pair, '/urls/a?utm_source=partner', {}, { cookies: ['partner=yes; Path=/'] })
     await expectLive(pair, '/urls/campaign?utm_source=mail', {}, { text: expect.stringContaining('campaign mail') })
@@ -69,12 +72,13 @@ describe('an ignored parameter', () => {
 
 describeWith('chromium', 'an ignored parameter, in Chromium', () => {
   it('stays in a form and in the address, with no mismatch', async () => {
-    const pair = await sharePair(outputs)
+    const pages = ['/query/none', '/query/link', '/query/form']
+    const pair = await sharePair(outputs, { pages })
     const browsers = await openBrowsers(pair)
-    for (const use of ['none', 'link', 'form']) {
-      await expectStored(pair, `/query/${use}`, {}, OK)
-      await onBoth(browsers, browser => browser.open(`/query/${use}?utm_source=mail`))
-      await expectSameView(browsers, { path: `/query/${use}?utm_source=mail`, complaints: [] })
+    for (const page of pages) {
+      await expectStored(pair, page, {}, OK)
+      await onBoth(browsers, browser => browser.open(`${page}?utm_source=mail`))
+      await expectSameView(browsers, { path: `${page}?utm_source=mail`, complaints: [] })
     }
     expect(await browsers.jit.page.inputValue('input')).toBe('mail')
   })
