@@ -50,6 +50,14 @@ function copyOutput(source, target) {
   if (existsSync(join(source, packages))) linkFolder(join(source, packages), join(target, packages))
 }
 
+/** The variables that let all copies of a build share its compiled code. Node finds the entries by their paths from the link. */
+function shareCompileCache(output, outputDir) {
+  const [cache, link] = [`${output}-compile-cache`, `${outputDir}-compile-cache`]
+  mkdirSync(cache, { recursive: true })
+  symlinkSync(cache, link)
+  return { NODE_COMPILE_CACHE: link, NODE_COMPILE_CACHE_PORTABLE: 1 }
+}
+
 /**
  * Runs a private copy of a build. `options` are NUXT_JIT_PRERENDER_* variables, without that prefix.
  * `before` may change the copy before it starts. It may remove packages but not edit them, as they are links to the build's.
@@ -59,13 +67,14 @@ export async function startApp(output, { env, options = {}, dataDir = tempDir(),
   const publicDir = join(outputDir, 'public')
   copyOutput(output, outputDir)
   before?.(outputDir)
+  const compileCache = shareCompileCache(output, outputDir)
   const port = await freePort()
   const client = clientOf(`http://127.0.0.1:${port}`, base)
   const variables = Object.entries({ TOKEN, DATA_DIR: dataDir, ...options }).map(([name, value]) => [`NUXT_JIT_PRERENDER_${name}`, String(value)])
   let server
 
   async function start({ healthy: mustBeHealthy = healthy } = {}) {
-    server = launch(node, [join(outputDir, 'server/index.mjs')], { cwd: outputDir, env: { HOST: '127.0.0.1', PORT: port, ...Object.fromEntries(variables), ...env } })
+    server = launch(node, [join(outputDir, 'server/index.mjs')], { cwd: outputDir, env: { HOST: '127.0.0.1', PORT: port, ...compileCache, ...Object.fromEntries(variables), ...env } })
     await server.until(async () => (await client.get(`${base}/api/health`)).status === 200 || !mustBeHealthy)
   }
   await start()
