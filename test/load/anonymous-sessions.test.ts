@@ -3,9 +3,12 @@ import { join } from 'node:path'
 import { DatabaseSync } from 'node:sqlite'
 import { describe, expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
+import { cleanUpAfterEachTest } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startRedis } from '../support/redis'
 import { pause, startSessions, visitorOf } from '../support/sessions'
+
+cleanUpAfterEachTest()
 
 const LIMIT = 50_000
 const LARGE = 'x'.repeat(3000)

@@ -2,11 +2,13 @@ import { join } from 'node:path'
 import { beforeAll, expect, it, vi } from 'vitest'
 import { buildFixture } from '../support/build'
 import { healthIs, startServers, visitAll } from '../support/cluster'
-import { run, tempDir } from '../support/processes'
+import { cleanUpAfterEachTest, run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { replicate, startLine, startRedis, startSentinels } from '../support/redis'
 import { startSessions, visitorOf } from '../support/sessions'
 import { startSite } from '../support/site'
+
+cleanUpAfterEachTest()
 
 const PASSWORD = 'p@ss/wo+rd'
 const SENTINEL_PASSWORD = 'sentinels+own'
@@ -147,13 +149,15 @@ describeWith('redis-server', 'behind sentinels', () => {
   it('names a wrong password or name, and shows no secret', async () => {
     const { addresses } = await startGuarded()
     const url = loginTo(addresses)
-    for (const [wrong, cause] of [[url.replace('%40', 'a'), 'WRONGPASS'], [`${url}2`, 'WRONGPASS'], [url.replace('/site/', '/other/'), 'No such master']]) {
+    const mistakes = [[url.replace('%40', 'a'), 'WRONGPASS'], [`${url}2`, 'WRONGPASS'], [url.replace('/site/', '/other/'), 'No such master']]
+    // All at once, as each server waits some seconds for Redis before it gives up.
+    await Promise.all(mistakes.map(async ([wrong, cause]) => {
       const { app } = await startSite({ options: { REDIS_URL: wrong, SESSION_CLIENT_WRITE: 'theme' }, healthy: false })
       await expect.poll(app.logs).toContain(cause)
       const answers = [await app.get('/api/_session', { method: 'PATCH', body: '{"theme":1}' }), await app.get('/api/health')]
       expect([...answers.map(answer => answer.status), await app.stop()]).toEqual([503, 503, 0])
       expect(app.logs() + answers.map(answer => answer.text)).not.toMatch(SECRETS)
-    }
+    }))
   })
 
   it.each([

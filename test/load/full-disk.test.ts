@@ -5,9 +5,12 @@ import { expect, it } from 'vitest'
 import { fileOf, healthIs, startServers, visitAll } from '../support/cluster'
 import { mountDisk } from '../support/disk'
 import { onNode20 } from '../support/install'
+import { cleanUpAfterEachTest } from '../support/processes'
 import { describeWith, describeWithMounts } from '../support/programs'
 import { startRedis } from '../support/redis'
 import { startCms, startSite } from '../support/site'
+
+cleanUpAfterEachTest()
 
 const FAULTS = { 'full': disk => disk.fill(), 'read-only': disk => disk.makeReadOnly() }
 const SESSION_CLIENT = '{"read":["a"],"write":["a"]}'

@@ -5,10 +5,13 @@ import { describe, expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
 import { startPurgeApi } from '../support/cdn'
 import { jobEnds } from '../support/cluster'
+import { cleanUpAfterEachTest } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startSessions, visitorOf } from '../support/sessions'
 import { startCms, startSite, titleOf } from '../support/site'
 import { markAsJustVisited, OLD_FILE, RELEASES, restore } from './stored'
+
+cleanUpAfterEachTest()
 
 const TAGS = { '/built': ['built'], '/changed': ['post:1', 'menu'], '/gone': ['post:2'], '/search?page=2': ['post'], '/visited': ['menu'], '/日本': ['café ☃', 'menu'] }
 

@@ -2,11 +2,13 @@ import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { TOKEN } from '../support/app'
 import { jobEnds } from '../support/cluster'
-import { ROOT, run } from '../support/processes'
+import { cleanUpAfterEachTest, ROOT, run } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startRedis } from '../support/redis'
 import { deliver } from '../support/webhooks'
 import { answering, startLoadingSite } from './support'
+
+cleanUpAfterEachTest()
 
 const post = (id, title = `Post ${id}`) => ({ id, title })
 

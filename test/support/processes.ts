@@ -5,18 +5,30 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
-import { afterAll } from 'vitest'
+import { afterAll, beforeEach } from 'vitest'
 
 export { freePort } from './ports'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
 const cleanups = []
-afterAll(async () => {
-  for (const cleanup of cleanups.splice(0).reverse()) await cleanup()
-})
+async function cleanUpFrom(index) {
+  for (const cleanup of cleanups.splice(index).reverse()) await cleanup()
+}
+afterAll(() => cleanUpFrom(0))
 
 export const onFileEnd = cleanup => cleanups.push(cleanup)
+
+/**
+ * Stops what a test has started when that test ends, rather than the file, as dozens of idle servers slow the machine.
+ * The file's tests must run one at a time, and none may use what another has started.
+ */
+export function cleanUpAfterEachTest() {
+  beforeEach(() => {
+    const index = cleanups.length
+    return () => cleanUpFrom(index)
+  })
+}
 
 export function tempDir() {
   const dir = mkdtempSync(join(tmpdir(), 'nuxt-jit-'))
