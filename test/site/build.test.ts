@@ -29,7 +29,7 @@ it('carries libsql with `libsql: true`, for a Node without node:sqlite', async (
 })
 
 it('keeps another preset, and says what is switched off', async () => {
-  const { output, log } = await buildFixture('site', { nitro: { preset: 'node-cluster' } })
+  const { output, log } = await buildFixture('shop', { nitro: { preset: 'node-cluster' } })
   expect(log).toMatch(/"node-cluster".*switched off/)
   expect(JSON.parse(readFileSync(join(output, 'nitro.json'), 'utf8')).preset).toBe('node-cluster')
 })
