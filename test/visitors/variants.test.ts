@@ -5,11 +5,13 @@ import { TOKEN } from '../support/app'
 import { startPurgeApi, startVarnish } from '../support/cdn'
 import { AGENTS } from '../support/compare'
 import { startNginx } from '../support/nginx'
-import { freePort, ROOT, run, tempDir } from '../support/processes'
+import { cleanUpAfterEachTest, freePort, ROOT, run, tempDir } from '../support/processes'
 import { describeWith } from '../support/programs'
 import { startRedis } from '../support/redis'
 import { REBUILT } from '../support/site'
 import { see, startReadingSite } from './reading-site'
+
+cleanUpAfterEachTest()
 
 const VARY = { VARY_COOKIES: 'currency' }
 const paying = code => ({ cookie: `session=secret; currency=${code}` })
