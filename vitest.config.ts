@@ -9,10 +9,24 @@ import { isListed, TIERS, tiersThatLoad } from './test/support/tiers.ts'
 const ALONE = ['site/threads', 'sessions/responses', 'operate/logs', 'cms/webhooks', 'shop/warnings']
 
 /** These mostly wait for timers, so more of them run at once. They come after the others, which have made their builds. */
-const WAITING = []
+const WAITING = [
+  'load/{failover,full-disk,queue,rate-limit}',
+  'cluster/{redis,redis-faults}',
+  'unit/{redis-failover,redis-recovery}',
+  'cms/{cdn,varnish}',
+  'quick/protocol',
+]
 
 /** These start first, in this order, as a long file that started last would leave the other workers idle. */
-const LONGEST = ['install/!(output)', 'visitors/{ordinary,quirks}', 'site/build']
+const LONGEST = [
+  'install/!(output)',
+  'site/build',
+  'visitors/{ordinary,quirks,quirks-browser,security}',
+  'harm/seeded',
+  'released/upgrade',
+  'load/{failover,full-disk,queue,rate-limit}',
+  'sources/checks',
+]
 
 class LongestFirst extends BaseSequencer {
   async sort(files) {
@@ -33,13 +47,14 @@ const GROUPS = [
 
 const FILES = globSync('test/**/*.test.ts', { exclude: ['**/node_modules'] })
 
-function projectOf({ name, maxWorkers, has }, nitro, tier) {
+function projectOf({ name, maxWorkers, has }, nitro, mode) {
+  const tier = TIERS.find(tier => tier === mode)
   const isLoaded = file => tiersThatLoad(file, nitro).some(loading => !tier || loading === tier)
   return {
     test: {
       name: nitro === 3 ? `nitro3-${name}`.replace('-parallel', '') : name,
       include: FILES.filter(file => has(file) && isLoaded(file)),
-      provide: { nitro, tier },
+      provide: { nitro, tier, isQuick: mode === 'quick' },
       runner: tier && 'test/support/tier-runner.ts',
       tags: [{ name: 'ci' }, { name: 'release' }],
       maxWorkers,
@@ -52,11 +67,11 @@ function projectOf({ name, maxWorkers, has }, nitro, tier) {
   }
 }
 
-// `--mode` names a tier. Without one, the tests of all tiers run.
+// `--mode` names a tier. Without one, the tests of all tiers run, and with `--mode quick` the seeded ones try fewer cases.
 export default defineConfig(({ mode }) => ({
   test: {
     globalSetup: 'test/support/global-setup.ts',
     sequence: { sequencer: LongestFirst },
-    projects: GROUPS.flatMap(group => [2, 3].map(nitro => projectOf(group, nitro, TIERS.find(tier => tier === mode)))),
+    projects: GROUPS.flatMap(group => [2, 3].map(nitro => projectOf(group, nitro, mode))),
   },
 }))

@@ -1,3 +1,6 @@
+import { existsSync, mkdtempSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { checkTag, guardFor } from '../../src/runtime/core/recorded-tags'
 import { ClusterQueue } from '../../src/runtime/jobs/cluster-queue'
@@ -14,6 +17,9 @@ import { openBackend } from '../support/backends'
 
 const site = { origin: 'http://localhost', base: '', origins: [], buildId: '', isBuilt: () => false, isIgnoredParameter: () => false }
 
+/** A test makes a thousand worlds, which takes half the time in a file system that has no disk to flush to. */
+const PARENT_DIR = existsSync('/dev/shm') ? '/dev/shm' : tmpdir()
+
 export const LISTS = ['menu', 'search']
 
 /** No webhook names a list, so a page has only its check tag. */
@@ -21,7 +27,7 @@ const toTag = ([name, version]) => LISTS.includes(name) ? checkTag(guardFor('cms
 
 /** The real store and pool on real files, around renders that end only when the test says so. */
 export async function createWorld(read, redis, { concurrency = 2 } = {}) {
-  const { backend, registry, folder, files, close } = await openBackend({ redis })
+  const { backend, registry, folder, files, close } = await openBackend({ redis, dir: mkdtempSync(join(PARENT_DIR, 'nuxt-jit-')) })
   const memory = new PageMemory(1, registry, files)
   const store = new PageStore(registry, files, 100)
   const inFlight = []

@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { afterEach, expect, it, vi } from 'vitest'
+import { afterEach, expect, inject, it, vi } from 'vitest'
 import { RedisRegistry } from '../../src/runtime/store/redis/registry'
 import { SqliteRegistry } from '../../src/runtime/store/sqlite/registry'
 import { describeBackends } from '../support/backends'
@@ -65,7 +65,7 @@ describeBackends((backend) => {
   const numRuns = backend.isRedis ? 200 : 1000
 
   it('never shows content from before an acknowledged invalidation', async () => {
-    await fc.assert(neverStale(backend.redis), { seed: 1, numRuns: import.meta.env.MODE === 'quick' ? numRuns / 10 : numRuns })
+    await fc.assert(neverStale(backend.redis), { seed: 1, numRuns: inject('isQuick') ? numRuns / 10 : numRuns })
   }, 600_000)
 
   it('does once the commit check is broken', async () => {
