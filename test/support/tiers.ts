@@ -21,7 +21,7 @@ const RELEASE = ['install/{git,nitro3,oldest,oldest-visitors,pnpm}']
 /** Files that run on Nitro 3 in the tier `ci`, as their subject depends on `src/runtime/server/host/`. */
 const NITRO_3_CI = [
   'nitro3/*',
-  'site/{api,faults,identity,preset,serving,shared-fetches,startup,storing,tags,threads}',
+  'site/{api,identity,preset,serving,startup,storing,tags,threads}',
   'sessions/{guards,responses}',
   'visitors/reads',
   'harm/{cached-data,urls,writes}',
