@@ -21,7 +21,9 @@ export default class TierRunner extends TestRunner {
     // Vitest reports the tests before it calls an `onCollected` of this class, so its own is wrapped.
     const report = this.onCollected
     this.onCollected = (files) => {
-      for (const file of files) keepOwnTests(file)
+      for (const file of files.filter(file => file.tasks.length)) {
+        if (!keepOwnTests(file).length) throw new Error(`${file.name} has no test of the tier "${inject('tier')}". See the lists in test/support/tiers.ts.`)
+      }
       return report(files)
     }
   }
