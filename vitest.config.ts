@@ -15,6 +15,7 @@ const WAITING = [
   'unit/{redis-failover,redis-recovery}',
   'cms/{cdn,varnish}',
   'quick/protocol',
+  'site/time-limits',
 ]
 
 /** These start first, in this order, as a long file that started last would leave the other workers idle. */

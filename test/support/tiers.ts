@@ -18,7 +18,7 @@ const MAIN = [
 
 const RELEASE = ['install/{git,nitro3,oldest,oldest-visitors,pnpm}']
 
-/** Files that run on Nitro 3 in the tier `ci`, as their subject depends on `src/runtime/server/host/`. */
+/** Files that run on Nitro 3 in the tier `ci`, as their subject depends on `src/runtime/host/`. */
 const NITRO_3_CI = [
   'nitro3/*',
   'site/{api,identity,preset,serving,startup,storing,tags,threads}',
