@@ -11,9 +11,9 @@ async function startWithMenu(answer) {
   const posts = []
   const server = createServer(async (req, res) => {
     if (req.method === 'POST') return posts.push(req.url) && res.end()
-    const { afterMs = 0, status = 200, headers } = answer(calls++)
+    const { afterMs = 0, headers } = answer(calls++)
     await sleep(afterMs)
-    res.writeHead(status, { 'content-type': 'application/json', ...headers }).end('{"title":"Menu"}')
+    res.writeHead(200, { 'content-type': 'application/json', ...headers }).end('{"title":"Menu"}')
   }).listen(0, '127.0.0.1')
   await once(server, 'listening')
   onTestFinished(() => server.close().closeAllConnections())
@@ -43,16 +43,13 @@ it('stores no fallback of a page that waited for a response which could not be s
   expect((await Promise.all(routes.map(visit))).map(([, title]) => title)).toEqual(Array(4).fill('Menu'))
 })
 
-it('stores a page with its tagged value, which takes longer to compute than the page waits, and keeps it in a slow outage', async () => {
-  let status = 200
-  const { app, visit } = await startWithMenu(() => ({ afterMs: 2200, status }))
+it('stores a page once its tagged value is computed, and does not keep that copy past an edit', async () => {
+  const { app, visit } = await startWithMenu(() => ({ afterMs: 2200 }))
   const generate = async () => (await app.generate(['/raced/tagged/1'])).success
   expect(await generate()).toBe(false)
   await expect.poll(generate).toBe(true)
   expect(await visit('/raced/tagged/1')).toEqual(['HIT', 'Menu'])
-  status = 503
-  expect((await app.invalidate({ tags: ['menu'] })).success).toBe(false)
-  expect(await visit('/raced/tagged/1')).toEqual(['STALE', 'Menu'])
+  expect(await app.invalidate({ tags: ['menu'] })).toMatchObject({ success: true, removed: ['/raced/tagged/1'] })
 })
 
 it.each([['a text', '1', 2200], ['a 404', 'strict', 2200], ['a text, after a second request', 'chained', 800]])(
@@ -69,6 +66,6 @@ it('sends a write once, though bypassing the cache has made it late', async () =
   await app.get('/api/raced/cached')
   expect(await visit('/raced/counted/1')).toEqual(['BYPASS', 'Counted'])
   await expect.poll(() => posts).toEqual(['/views'])
-  await sleep(600)
+  await sleep(1000)
   expect(posts).toEqual(['/views'])
 })

@@ -9,11 +9,9 @@ import { quote } from '../utils/errors'
  * - `write`, `mutation`: the render sent a request that may change something, or a GraphQL mutation.
  * - `request`, `rate-limit`: one of the render's requests failed, or got status 429.
  * - `data`: a `useAsyncData` handler threw.
- * - `fallback`: the page responded without waiting for data that the module had delayed.
  * - `timeout`: the render took longer than `renderTimeout`.
  */
-export type ReasonCode
-  = 'gone' | 'rule' | 'cookie' | 'too-large' | 'write' | 'mutation' | 'request' | 'rate-limit' | 'data' | 'fallback' | 'timeout'
+export type ReasonCode = 'gone' | 'rule' | 'cookie' | 'too-large' | 'write' | 'mutation' | 'request' | 'rate-limit' | 'data' | 'timeout'
 
 /** Why a render was not stored. */
 export interface Reason {
@@ -74,7 +72,6 @@ export const REASONS = {
     error: `It has ${megabytes} MB, and the limit is ${limit}. Send less data with it, or raise jitPrerender.maxPageSize.`,
   }),
   mayHaveFallback: (): Reason => ({
-    code: 'fallback',
     error: 'It did not wait for data that a stored render gets later than a visitor, so it may show a fallback. If the data comes from defineCachedFunction or defineCachedEventHandler, use defineTaggedFunction or defineTaggedHandler.',
   }),
   writes(request: string): Reason {

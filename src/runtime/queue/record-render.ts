@@ -53,11 +53,6 @@ export async function recordRender(
 ): Promise<Outcome | undefined> {
   const rendered = await compareWithCopy(attempt.route, judged, registry)
   const { tags } = rendered
-  // A page that may show a fallback could do so at every render. If it has never been stored, it counts as live, which visits remember
-  // for a while. Otherwise each visitor would wait for a stored render before their own.
-  if (rendered.kind === 'failed' && rendered.code === 'fallback' && !await registry.page(attempt.route)) {
-    return { ...rendered, kind: 'private' }
-  }
   if (rendered.kind === 'failed') return rendered as Outcome
   if (rendered.kind !== 'content') {
     // `withdraw` adds these tags to those that the page has. Leave out the tags that record whether each request found an entry:

@@ -43,8 +43,8 @@ export function checkForFallback(scope: RenderScope): void {
 
 /** Corrects the verdict on a render that may show a fallback. */
 export function withoutFallback(rendered: Rendered): Rendered {
-  // As in an outage, the last good copy stays and the page is retried.
-  if (rendered.kind === 'content') return { kind: 'failed', tags: rendered.tags, traffic: rendered.traffic, ...REASONS.mayHaveFallback() }
+  // The page is live, and loses its copy. Keeping the copy, as in an outage, could hide an edit for as long as the page behaves so.
+  if (rendered.kind === 'content') return { kind: 'private', tags: rendered.tags, traffic: rendered.traffic, ...REASONS.mayHaveFallback() }
   // A 404, a redirect or an error may be the fallback too, so the waiting visitors get a live render and not this response.
   return { ...rendered, answer: undefined }
 }

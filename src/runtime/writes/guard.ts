@@ -30,6 +30,8 @@ const MIDDLEWARE_WAIT_MS = 300
 const PAGE_WAIT_MS = 5000
 /** How long a finished render waits for the work that the app passed to `waitUntil`, to see whether that work sends a write. */
 const BACKGROUND_WAIT_MS = 1000
+/** How long the guard stays active for a page that has responded without waiting for all of its data. */
+const UNFINISHED_PAGE_MS = 10_000
 
 /** The error that the app gets for a write that a stored render did not send. */
 export class StoppedWrite extends Error {
@@ -139,7 +141,7 @@ export class WriteGuard {
     })
   }
 
-  /** Registers work that the app passed to `waitUntil`. */
+  /** Keeps the guard active until `work` has settled, as for work that the app passed to `waitUntil`. */
   noteBackground(work: unknown): void {
     if (this.phase === 'rendering') this.background.push(Promise.resolve(work))
   }
@@ -182,6 +184,9 @@ export class WriteGuard {
     const work = [...this.background]
     // A stopped or dropped write may be followed by another, such as a retry, so the guard stays active a little longer.
     if (this.pending.size || this.stopped) work.push(sleep(BACKGROUND_WAIT_MS, undefined, { ref: false }))
+    // A page that is still waiting for data may send a write request once it has it. Its visitor's live render will send that request.
+    const isUnfinished = this.scope?.mayHaveFallback
+    if (isUnfinished) work.push(sleep(UNFINISHED_PAGE_MS, undefined, { ref: false }))
     for (const write of this.pending) write.drop()
     if (!work.length) {
       this.phase = 'over'
@@ -189,7 +194,7 @@ export class WriteGuard {
     }
 
     const finished = Promise.allSettled(work).then(() => this.phase = 'over')
-    if (this.hasWritingMiddleware || this.stopped || !this.background.length) return
+    if (this.hasWritingMiddleware || this.stopped || isUnfinished || !this.background.length) return
     const written = new Promise<void>(resolve => this.onWrite = resolve)
     await Promise.race([finished, written, sleep(BACKGROUND_WAIT_MS, undefined, { ref: false })])
   }
