@@ -56,7 +56,10 @@ installTaps({
 /** The adapter for Nitro 3, which uses h3 2. The rest of the module runs on Nuxt's compatibility layer for Nitro 2 code. */
 export const host: Host = {
   callApp,
-  publicAssets,
+  // A getter, because the bundle's chunks import each other in a circle, so this file may run before Nitro has made its table.
+  get publicAssets() {
+    return publicAssets
+  },
   publicAssetBase: base,
   aroundRequests,
   afterMiddleware,
