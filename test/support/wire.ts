@@ -24,6 +24,8 @@ export async function converse(socket, pieces) {
     await sleep(1)
   }
   return (await closed).replace(/(?<=\r\nDate: )\w{3}, \d\d \w{3} \d{4} [\d:]{8} GMT(?=\r\n)/g, '')
+    // If a response is ready while an earlier one is still being made, Node sends its head ahead of its "100 Continue". That is a race.
+    .replace(/(HTTP\/1\.1 [2-5]\d\d (?:.+\r\n)+\r\n)(HTTP\/1\.1 100 Continue\r\n\r\n)(?!HTTP\/1\.1 )/g, '$2$1')
 }
 
 const HEADERS = [
