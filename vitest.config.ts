@@ -42,7 +42,7 @@ const workers = Math.max(2, availableParallelism() >> 1)
 /** They run one after another. */
 const GROUPS = [
   { name: 'parallel', maxWorkers: workers, has: file => !isListed(file, [...WAITING, ...ALONE]) },
-  { name: 'waiting', maxWorkers: workers * 2, has: file => isListed(file, WAITING) },
+  { name: 'waiting', maxWorkers: workers * 2 + 1, has: file => isListed(file, WAITING) },
   { name: 'alone', maxWorkers: 1, has: file => isListed(file, ALONE) },
 ]
 

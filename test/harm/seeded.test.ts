@@ -32,7 +32,7 @@ const query = mostly('', '?utm_source=mail', '?utm_source=spam', '?utm_source=pa
 const visitor = fc.constantFrom({ address: '192.0.2.1' }, { address: '198.51.100.1' }, { address: '198.51.100.1', cookies: { _ga: 'GA1.1.1' } })
 const url = (pages, respelling) => fc.tuple(fc.constantFrom(...pages), respelling, query).map(([path, respell, query]) => respell(path) + query)
 
-it.each([1, 2])('gives each visitor the app\'s answer and writes, at any spelling of a URL, in order %i', async (seed) => {
+for (const seed of [1, 2]) it(`gives each visitor the app's answer and writes, at any spelling of a URL, in order ${seed}`, { tags: seed > 1 ? 'release' : [] }, async () => {
   const pair = await startPair(outputs, { backEnd })
   const pages = [...GUARDED, ...GUARDED, ...READING, ...WRITING, ...SPENDING, '/writes/login/4', '/writes/viewed/awaited-fetch', '/writes/loose']
   const steps = fc.sample(fc.tuple(url(pages, mostly(path => path, ...RESPELLINGS)), visitor), { seed, numRuns: 200 })
@@ -51,7 +51,7 @@ it.each([1, 2])('gives each visitor the app\'s answer and writes, at any spellin
 })
 
 describeWith('chromium', 'links, in Chromium', () => {
-  it.each([1, 2])('show and write what they do without the module, in order %i', async (seed) => {
+  for (const seed of [1, 2]) it(`show and write what they do without the module, in order ${seed}`, { tags: seed > 1 ? 'release' : [] }, async () => {
     const pair = await startPair(outputs, { backEnd })
     const link = url([...GUARDED, ...READING.filter(path => path !== '/urls/campaign'), ...WRITING, ...SPENDING], mostly(path => path, path => `${path}/`, escapeLastLetter))
     const walks = fc.sample(fc.tuple(fc.array(link, { minLength: 4, maxLength: 4 }), visitor), { seed, numRuns: 4 })

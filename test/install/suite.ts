@@ -14,8 +14,11 @@ import { expectLightOutput } from './weight'
 
 const PRODUCTS = Array.from({ length: 2000 }, (_, id) => `/products/${id}`)
 
-/** Each install has a file of its own, so that they can run side by side. `isBrief` is for one that differs only in how it came. */
-export function itWorksInstalled(install, { isBrief = false } = {}) {
+/**
+ * Each install has a file of its own, so that they can run side by side. `isBrief` is for one that differs only in how it came.
+ * `largeSite` has Vitest's options for the slow test of 2,000 products.
+ */
+export function itWorksInstalled(install, { isBrief = false, largeSite } = {}) {
   const { major } = install
   let node, output, cwd
 
@@ -51,7 +54,7 @@ export function itWorksInstalled(install, { isBrief = false } = {}) {
       for (const route of showing) expect(await app.get(route)).toMatchObject({ cache: 'HIT', text: expect.stringContaining(title) })
     }
   }
-  if (!isBrief) it('stores 2,000 products and re-renders just those that show an edited one, after a restart too', renewsExactly, 600_000)
+  if (!isBrief) it('stores 2,000 products and re-renders just those that show an edited one, after a restart too', { ...largeSite, timeout: 600_000 }, renewsExactly)
 
   it('can tell the reads of a page apart with the h3 that was installed', async () => {
     const { app } = await startShop(output, { node })

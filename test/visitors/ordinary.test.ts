@@ -66,7 +66,7 @@ describe('an ordinary app, by HTTP', () => {
   const visitors = {}
   const plainAnswers = {}
 
-  it.each([1, 2, 3])('gives every visitor what they get without the module, in order %i', async (seed) => {
+  for (const seed of [1, 2, 3]) it(`gives every visitor what they get without the module, in order ${seed}`, { tags: seed > 1 ? 'release' : [] }, async () => {
     const servers = await sharePair(outputs)
     // Without the module no answer depends on the visits before it, so that app gets each request only once, for all the orders.
     const get = (...request) => plainAnswers[JSON.stringify(request)] ??= servers.plain.get(...request)
@@ -156,7 +156,7 @@ describeWith('chromium', 'an ordinary app, in Chromium', () => {
     await browser.settle()
   }
 
-  it.each([1, 2])('shows every visitor the same as without the module after each click, in order %i', async (seed) => {
+  for (const seed of [1, 2]) it(`shows every visitor the same as without the module after each click, in order ${seed}`, { tags: seed > 1 ? 'release' : [] }, async () => {
     const pair = await sharePair(outputs)
     for (const [index, kind] of shuffle(CLICKERS, seed).entries()) {
       const browsers = await openBrowsers(pair, await arrive(pair, kind))

@@ -16,10 +16,12 @@ const nonceOf = ({ headers }) => /'nonce-([^']+)'/.exec(headers['content-securit
 const policyOf = ({ headers }) => Object.fromEntries(Object.entries(headers).filter(([name]) => SECURITY_HEADER.test(name)).map(([name, value]) => [name, value.replace(/'nonce-[^']+'/g, '\'nonce\'')]))
 const noncesIn = ({ text }) => [...text.matchAll(/ nonce="([^"]*)"/g)].map(([, nonce]) => nonce)
 
-describe.each([
-  { title: 'its defaults', env: undefined, hasNonce: true },
-  { title: '`nonce: false`', env: { NUXT_SECURITY_NONCE: 'false' }, hasNonce: false },
-])('nuxt-security with $title', ({ env, hasNonce }) => {
+const SETTINGS = [
+  { title: 'its defaults', env: undefined, hasNonce: true, tags: [] },
+  { title: '`nonce: false`', env: { NUXT_SECURITY_NONCE: 'false' }, hasNonce: false, tags: 'release' },
+]
+
+for (const { title, env, hasNonce, tags } of SETTINGS) describe(`nuxt-security with ${title}`, { tags }, () => {
   it('stores a page, and serves it under the same policy as without the module', async () => {
     const pair = await sharePair(outputs, { env })
     await expectStored(pair, '/products/1', someone(), { status: 200 })
