@@ -91,7 +91,7 @@ export const READ_TAPS = {
   // Like the `url` tap, but a read of `href` is not recorded, because Nuxt's renderer reads `href` only to look for a `#` fragment.
   eventUrl: viewing<URL>((url, watch) => viewUrl(url, watch, [])),
 
-  // Nuxt gives the app an event with a new `URL` object that includes the base URL. Record the reads of that object too.
+  // Nuxt gives the app a second event, whose URL has `app.baseURL` put back into its path. Watch that new URL like the request's own.
   eventWithUrl(original, [event, url]: [{ url: URL }, URL] | never[]) {
     const { watch } = quietly(() => event!.url.href)
     if (watch) viewUrl(url!, watch)

@@ -55,6 +55,7 @@ export const cache: HostCache = {
     return isPlainBody(body) ? body : unpack(await toResponse(body, event, {}), event)
   },
 
-  // Do not check whether the headers were sent: a background refresh uses the event of a request whose response has long ended.
+  // Set the header even if the response has been sent. A background refresh of the cache reuses the event of a finished request, and the
+  // new cache entry would otherwise lack the header that carries its tags.
   setHeader: (event, name, value) => (event as unknown as WebEvent).res.headers.set(name, value),
 }
